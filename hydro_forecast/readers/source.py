@@ -1,0 +1,51 @@
+"""What a study says about one series, and what the reader returns for it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, Field
+
+Quantity = Literal["price", "flow", "volume"]
+
+
+class SeriesSource(BaseModel):
+    """Where a series is. The keys after `timezone` are needed only when a message asks for one."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    file: str | list[str] = Field(description="A file, a glob, or a list of them, joined in time.")
+    column: str | None = Field(default=None, description="The column's name, or a unique part of it.")
+    scale: float = Field(default=1.0, allow_inf_nan=False, description="A factor for every value.")
+    timezone: str | None = Field(
+        default=None, description="The zone of times that carry none, such as Europe/Rome or UTC."
+    )
+    unit: str | None = Field(
+        default=None, description="The unit of the file's numbers, such as ct/kWh; overrides the header."
+    )
+    time_column: str | None = Field(default=None, description="The column of dates or timestamps.")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        default=None, description="Whether 01/02/2024 has the day first (dmy) or the month (mdy)."
+    )
+    hours: Literal["0-23", "1-24"] | None = Field(
+        default=None, description="Whether times and hour numbers mark a step's start (0-23) or end (1-24)."
+    )
+    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
+    sheet: str | None = Field(default=None, description="The sheet of a workbook.")
+    encoding: str | None = Field(default=None, description="The text encoding, such as cp1250.")
+    duplicates: Literal["first", "last"] | None = Field(
+        default=None, description="Which of two different values for one instant to keep."
+    )
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A series and how it was read. `notes` lists every conversion, choice and dropped row."""
+
+    series: pd.Series
+    files: tuple[Path, ...]
+    layout: str
+    column: str
+    unit: str | None
+    notes: tuple[str, ...]

@@ -1,0 +1,39 @@
+"""Time zones by name, and as headers state them."""
+
+import difflib
+import re
+from datetime import timedelta, timezone, tzinfo
+from functools import cache
+from zoneinfo import ZoneInfo, available_timezones
+
+from hydro_forecast.errors import DataError
+
+CENTRAL_EUROPE = "Europe/Brussels"
+_ABBREVIATIONS = {
+    **dict.fromkeys(["cet", "cest", "mez", "mesz"], CENTRAL_EUROPE),
+    **dict.fromkeys(["eet", "eest", "oez", "oesz"], "Europe/Athens"),
+    **dict.fromkeys(["wet", "west", "wez", "wesz"], "Europe/Lisbon"),
+    "bst": "Europe/London",
+}
+_OFFSET = r"(?:utc|gmt) ?([+-]) ?(\d{1,2})(?::?(\d\d))?"
+
+
+@cache
+def _known() -> dict[str, str]:
+    return {name.lower(): name for name in available_timezones()}
+
+
+@cache
+def find_timezone(name: str) -> tzinfo:
+    """The zone called `name`, in any letter case; `UTC+1` is a fixed offset, with no summer time."""
+    wanted = name.strip().lower()
+    if wanted == "utc":
+        return ZoneInfo("UTC")
+    if (offset := re.fullmatch(_OFFSET, wanted)) and int(offset[2]) <= 14:
+        span = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return timezone(span if offset[1] == "+" else -span)
+    if wanted in _known():
+        return ZoneInfo(_known()[wanted])
+    close = difflib.get_close_matches(wanted, _known(), n=1, cutoff=0.7)
+    hint = f"Did you mean {_known()[close[0]]!r}?" if close else "Use a name such as Europe/Rome, or UTC."
+    raise DataError(f"`timezone` {name!r} is not a time zone. {hint}")
