@@ -1,0 +1,58 @@
+"""Price models. A new one is a module here and a line in `MODELS`."""
+
+import importlib
+import inspect
+from typing import Any
+
+from hydro_forecast.errors import DataError
+from hydro_forecast.history import History
+from hydro_forecast.market_checks import did_you_mean
+from hydro_forecast.models.ar import AR
+from hydro_forecast.models.arimax import ARIMAX
+from hydro_forecast.models.base import Model
+from hydro_forecast.models.file import FileForecast
+from hydro_forecast.models.naive import Naive
+
+__all__ = ["MODELS", "FileForecast", "History", "Model", "make_model"]
+
+MODELS: dict[str, type[Model]] = {
+    "naive": Naive,
+    "ar": AR,
+    "arimax": ARIMAX,
+}
+
+
+def make_model(kind: str, /, **options: Any) -> Model:
+    """A built-in model by name, or a user's as "package.module:Class", with `options` as its arguments."""
+    if kind not in MODELS and ":" not in kind:
+        raise DataError(
+            f'Unknown model "{kind}".{did_you_mean(kind.lower(), list(MODELS))} '
+            f'Choose from {", ".join(MODELS)}, or name your own as "package.module:Class".'
+        )
+    model_class = MODELS.get(kind) or _import_class(kind)
+    parameters = inspect.signature(model_class).parameters
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        known = f"Its options are {', '.join(parameters)}." if parameters else "It has none."
+        if unknown := [name for name in options if name not in parameters]:
+            hints = {name: did_you_mean(name, list(parameters)) for name in unknown}
+            raise DataError(*(f'{kind}: unknown option "{name}".{hints[name]} {known}' for name in unknown))
+    try:
+        return model_class(**options)
+    except DataError:
+        raise
+    except Exception as error:
+        raise DataError(f"{kind}: could not be created: {type(error).__name__}: {error}") from error
+
+
+def _import_class(path: str) -> type[Model]:
+    module_name, _, class_name = path.partition(":")
+    try:
+        module = importlib.import_module(module_name)
+    except Exception as error:
+        raise DataError(f'{path}: cannot import "{module_name}": {type(error).__name__}: {error}') from error
+    found = getattr(module, class_name, None)
+    if found is None:
+        raise DataError(f'{path}: the module has no "{class_name}".{did_you_mean(class_name, dir(module))}')
+    if not (isinstance(found, type) and issubclass(found, Model)):
+        raise DataError(f"{path}: must be a subclass of hydro_forecast.Model.")
+    return found

@@ -1,0 +1,104 @@
+"""The recent history as arrays without NaN, and the rules for the gaps in it."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+
+from hydro_forecast.history import History
+from hydro_forecast.models.base import CannotForecast, Note
+from hydro_forecast.steps import Flags, Floats, Ints, whole_days
+
+LONGEST_LAG_DAYS = 7
+ENOUGH_REGRESSOR_DAYS = 120
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """The `days` days before the day being bid, which is row `days` of the arrays that reach it."""
+
+    first_day: date
+    prices: Floats  # (days, 24)
+    complete: Flags  # (days,): nothing of this day had to be taken from an earlier one
+    names: tuple[str, ...]  # of the regressors in use
+    regressors: Floats  # (regressors, days + 1, 24), as known when each day was bid
+    daily: Flags  # (regressors,)
+    weekday: Ints  # (days + 7,), Monday is 0
+    holiday: Flags  # (days + 7,)
+    notes: tuple[Note, ...]
+
+    @property
+    def days(self) -> int:
+        return len(self.prices)
+
+    def training_rows(self, at_least: int) -> Ints:
+        """The complete days that have a week before them."""
+        rows = np.flatnonzero(self.complete[LONGEST_LAG_DAYS:]) + LONGEST_LAG_DAYS
+        if len(rows) < at_least:
+            raise CannotForecast(f"only {len(rows)} complete days to fit on, of {at_least} needed")
+        return rows
+
+
+def recent_window(history: History, days: int, names: tuple[str, ...] | None = None) -> Window:
+    """The last `days` days, or as many as the prices and the regressors in use all reach back.
+
+    `names` are the regressors to use: by default all that `usable_regressors` finds.
+    """
+    total = len(history._prices)
+    start = max(total - days, 0)
+    notes: list[Note] = []
+    if names is None:
+        names, notes = usable_regressors(history, days)
+    tables = [history._regressors[name] for name in names]
+    regressors = np.array([_patched(t.values, weekly=not t.daily) for t in tables]).reshape(-1, total + 1, 24)
+    start = max(start, int(np.isnan(regressors).any(axis=(0, 2)).sum()))
+    if start >= total:
+        raise CannotForecast("no day has both prices and regressors")
+    complete = whole_days(history._prices)
+    if len(gaps := np.flatnonzero(~complete[::-1][:LONGEST_LAG_DAYS])):
+        latest = history.day - timedelta(int(gaps[0]) + 1)
+        notes.append(Note("on filled prices", f"prices of {latest} are missing and taken from a week before"))
+    for table in tables:
+        complete &= whole_days(table.values[:total])
+    first_day = history.day - timedelta(total - start)
+    holiday = history._holidays[start:]
+    return Window(
+        first_day,
+        _patched(history._prices, weekly=True)[start:],
+        complete[start:],
+        names,
+        regressors[:, start:],
+        np.array([table.daily for table in tables], bool),
+        (first_day.weekday() + np.arange(len(holiday))) % 7,
+        holiday,
+        tuple(notes),
+    )
+
+
+def usable_regressors(history: History, days: int) -> tuple[tuple[str, ...], list[Note]]:
+    """The regressors that are known for the day and on enough of the last `days`, and notes on the others."""
+    names, notes = [], []
+    for name, table in history._regressors.items():
+        known = whole_days(table.values[-days - 1 :])
+        needed = min(ENOUGH_REGRESSOR_DAYS, 3 * len(known) // 4)
+        if not known[-1]:
+            missing = history.day - timedelta(table.lag_days)
+            notes.append(Note(f"without {name}", f"{name} is missing on {missing}"))
+        elif known.sum() < needed:
+            notes.append(Note(f"without {name}", f"{name} has {known.sum()} days of the {needed} needed"))
+        else:
+            names.append(name)
+    return tuple(names), notes
+
+
+def _patched(table: Floats, *, weekly: bool) -> Floats:
+    """Each gap takes the same hour of the latest week that has it, or else of the latest day."""
+    if weekly and np.isnan(table).any():
+        weeks = np.pad(table, ((0, -len(table) % 7), (0, 0))).reshape(-1, 7 * 24)
+        table = _held(weeks).reshape(-1, 24)[: len(table)]
+    return _held(table) if np.isnan(table).any() else table
+
+
+def _held(table: Floats) -> Floats:
+    latest = np.maximum.accumulate(np.where(np.isnan(table), 0, np.arange(len(table))[:, None]), axis=0)
+    return np.take_along_axis(table, latest, axis=0)
