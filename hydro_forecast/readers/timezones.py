@@ -7,6 +7,7 @@ from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from hydro_forecast.errors import DataError
+from hydro_forecast.readers.names import words
 
 CENTRAL_EUROPE = "Europe/Brussels"
 _ABBREVIATIONS = {
@@ -37,3 +38,20 @@ def find_timezone(name: str) -> tzinfo:
     close = difflib.get_close_matches(wanted, _known(), n=1, cutoff=0.7)
     hint = f"Did you mean {_known()[close[0]]!r}?" if close else "Use a name such as Europe/Rome, or UTC."
     raise DataError(f"`timezone` {name!r} is not a time zone. {hint}")
+
+
+def abbreviated_zone(abbreviation: str) -> str | None:
+    """The zone behind CET, MESZ and the like. Files mean local time by them, with its summer time."""
+    return _ABBREVIATIONS.get(abbreviation.lower())
+
+
+def stated_zone(header: str) -> str | None:
+    """The zone that a header such as `time_utc`, `MTU (CET/CEST)` or `Zeit (UTC+1)` states."""
+    if (name := re.search(r"[A-Z][a-z]+/[A-Za-z_]+", header)) and name[0].lower() in _known():
+        return name[0]
+    found = words(header)
+    if local := next(filter(None, map(abbreviated_zone, found)), None):
+        return local
+    if offset := re.search(_OFFSET, header.lower()):
+        return offset[0].upper()
+    return "UTC" if any(word == "gmt" or word.endswith("utc") or word == "utctime" for word in found) else None

@@ -1,0 +1,117 @@
+"""A file's cells as text, before anything is made of them; and delimited text as such a grid."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice, zip_longest
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hydro_forecast.errors import DataError
+from hydro_forecast.readers import limits
+from hydro_forecast.readers.points import Ints, Texts
+from hydro_forecast.readers.stamps import is_date
+
+HEAD_ROWS = 300
+_SEPARATORS = "\t;,|"
+_BATCH_ROWS = 500  # small batches keep the garbage collector idle
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Trimmed cells by column, in Arrow arrays, without empty rows. `lines` are the rows' numbers."""
+
+    arrays: tuple[Any, ...]
+    lines: Ints
+    noun: str = "line"
+    separator: str = ""
+
+    @property
+    def width(self) -> int:
+        return len(self.arrays)
+
+    @cached_property
+    def head(self) -> list[list[str]]:
+        """The first rows, by which the layout is recognised."""
+        return self.rows(np.arange(min(HEAD_ROWS, len(self.lines))))
+
+    def rows(self, rows: Ints) -> list[list[str]]:
+        return [list(row) for row in zip(*(array.take(rows).to_pylist() for array in self.arrays), strict=True)]
+
+    def cells(self, column: int, rows: Ints) -> Texts:
+        texts: Texts = self.arrays[column].take(rows).to_numpy(zero_copy_only=False)
+        return texts
+
+    def distinct(self, column: int, rows: Ints, most: int = 2_000) -> list[str]:
+        """A column's different texts, in the order of their first appearance."""
+        texts: list[str] = pc.unique(self.arrays[column].take(rows))[:most].to_pylist()
+        return texts
+
+    def place(self, row: int) -> str:
+        return f"{self.noun} {self.lines[row]}"
+
+
+def grid_from_rows(rows: Iterable[tuple[int, Sequence[str]]], noun: str, separator: str = "") -> Grid:
+    """A grid of numbered rows of any lengths."""
+    chunks: list[list[Any]] = []
+    lines: list[int] = []
+    remaining = iter(rows)
+    while batch := list(islice(remaining, _BATCH_ROWS)):
+        numbers, cells = zip(*batch, strict=True)
+        width = max(len(chunks), *map(len, cells))
+        limits.check_shape(len(lines) + len(batch), width)
+        chunks += [[pa.repeat("", len(lines))] for _ in range(width - len(chunks))]
+        for chunk, column in zip_longest(chunks, zip_longest(*cells, fillvalue="")):
+            chunk.append(pa.array(column or [""] * len(batch), pa.string()))
+        lines += numbers
+    arrays = [pc.utf8_trim_whitespace(pa.concat_arrays(chunk)) for chunk in chunks]
+    filled = np.zeros(len(lines), dtype=bool)
+    for array in arrays:
+        filled |= pc.binary_length(array).to_numpy() > 0
+    kept = tuple(array.filter(filled) for array in arrays)
+    return Grid(kept, np.array(lines, dtype=np.int64)[filled], noun, separator)
+
+
+def grid_from_text(text: str, noun: str = "line") -> Grid:
+    """The cells of CSV-like text, whatever its separator."""
+    limits.check_limit(text.count("\n"), limits.MAX_ROWS, "rows")
+    sample = text[:200_000].split("\n")[:HEAD_ROWS]
+    if _is_wrapped(sample):
+        text = "\n".join("".join(row) for _, row in _split(text, "\x1f"))
+        sample = text[:200_000].split("\n")[:HEAD_ROWS]
+    separator = max(_SEPARATORS, key=lambda candidate: _fit(sample, candidate))
+    return grid_from_rows(_split(text, separator), noun, separator)
+
+
+def _is_wrapped(sample: list[str]) -> bool:
+    """Whether each whole line is in quotes, as when Excel saves a CSV that it opened as one column."""
+    lines = [line for line in sample[:20] if line.strip()]
+    return len(lines) > 1 and all(re.fullmatch(r'"(?:[^"]|"")*[,;](?:[^"]|"")*"', line) for line in lines)
+
+
+def _fit(sample: list[str], separator: str) -> tuple[int, int]:
+    """How many lines `separator` splits so that a date stands alone, and failing that, splits at all."""
+    rows = [next(csv.reader([line[:20_000]], delimiter=separator, skipinitialspace=True)) for line in sample]
+    split = [row for row in rows if len(row) > 1]
+    dated = sum(any(is_date(cell.strip()) for cell in row[:30]) for row in split)
+    return (dated, 0) if 2 * dated >= len(split) > 0 else (0, len(split))
+
+
+def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            swallowed = reader.line_num > line and re.search(r"\n[^\n]*\d[-./]\d[^\n]*[,;\t]", " ".join(row))
+            if swallowed:
+                raise DataError(f'line {line} opens a quote (") that swallows the rows below. Remove it.')
+            yield line, row
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise DataError(f'line {line} cannot be split ({error}). Look for a stray quote (").') from error

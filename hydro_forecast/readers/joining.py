@@ -1,0 +1,129 @@
+"""Joining the points of one or more files into a series with every step present once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hydro_forecast.errors import DataError
+from hydro_forecast.readers import limits
+from hydro_forecast.readers.files import blaming
+from hydro_forecast.readers.points import HOUR, Floats, Ints, Points, Rows, time_label
+from hydro_forecast.readers.steps import infer_steps
+
+
+@dataclass(frozen=True)
+class _Pool(Rows):
+    starts: Ints
+    values: Floats
+    steps: Ints
+    lines: Ints
+    part: Ints
+    parts: Sequence[tuple[Path, Points]]
+
+    def place(self, row: int) -> str:
+        path, points = self.parts[self.part[row]]
+        return f"{path}: {points.noun} {self.lines[row]}"
+
+    def conflict(self, one: int, other: int) -> DataError:
+        when = time_label(self.starts[other], daily=self.parts[0][1].daily)
+        second = self.place(other).removeprefix(f"{self.parts[self.part[one]][0]}: ")
+        return DataError(
+            f"{self.place(one)} gives {self.values[one]:.10g} for {when}, and {second} gives "
+            f'{self.values[other]:.10g}. Remove one, or set `duplicates` to "first" or "last". '
+            "If it is the hour in which clocks go back, check `timezone`."
+        )
+
+
+def join(parts: Sequence[tuple[Path, Points]], duplicates: str | None, notes: list[str]) -> pd.Series:
+    """The series of all `parts`, sorted, with NaN for every step that has no value."""
+    daily = parts[0][1].daily
+    for path, points in parts:
+        if points.daily != daily:
+            raise DataError(
+                f"{path}: of this file and {parts[0][0]}, one has dates and the other times of day. "
+                "List only one kind in `file`."
+            )
+    pool = _Pool(
+        starts=np.concatenate([points.starts for _, points in parts]),
+        values=np.concatenate([points.values for _, points in parts]),
+        steps=np.concatenate([points.steps for _, points in parts]),
+        lines=np.concatenate([points.lines for _, points in parts]),
+        part=np.repeat(np.arange(len(parts)), [len(points.starts) for _, points in parts]),
+        parts=parts,
+    )
+    pool = _without_repeats(pool, duplicates, notes)
+    if daily:
+        return pd.Series(pool.values, index=pd.DatetimeIndex(pool.starts.astype("datetime64[s]")).as_unit("ns"))
+    if not pool.steps.all():  # files of a single row
+        with blaming(parts[pool.part[pool.steps.argmin()]][0]):
+            inferred = infer_steps(pool.starts, pool.lines, parts[0][1].noun)
+        pool = replace(pool, steps=np.where(pool.steps > 0, pool.steps, np.where(inferred, inferred, HOUR)))
+    pool = _without_overlaps(pool, duplicates, notes)
+    starts = _every_step(pool)
+    values = np.full(len(starts), np.nan)
+    values[np.searchsorted(starts, pool.starts)] = pool.values
+    return pd.Series(values, index=pd.DatetimeIndex(starts.astype("datetime64[s]"), tz="UTC").as_unit("ns"))
+
+
+def _differ(one: Floats, other: Floats) -> Ints:
+    return np.flatnonzero(np.abs(one - other) > 1e-9 * np.maximum(np.abs(one), np.abs(other)))
+
+
+def _without_repeats(pool: _Pool, duplicates: str | None, notes: list[str]) -> _Pool:
+    """One row for each instant, sorted. A value wins over an empty cell."""
+    order = np.arange(len(pool.starts)) * (-1 if duplicates == "last" else 1)
+    rank = order if duplicates else pool.steps
+    pool = pool.take(np.lexsort((rank, np.isnan(pool.values), pool.starts)))
+    repeats = np.flatnonzero(np.diff(pool.starts) == 0) + 1
+    kept = np.searchsorted(pool.starts, pool.starts[repeats])
+    differing = _differ(pool.values[kept], pool.values[repeats])
+    if len(differing) and not duplicates:
+        raise pool.conflict(kept[differing[0]], repeats[differing[0]])
+    if len(differing):
+        notes.append(
+            f"kept the {duplicates} of different values for one time, and left out {len(differing)}; "
+            f"the earliest is {pool.place(repeats[differing[0]])}"
+        )
+    if equal := int((~np.isnan(pool.values[repeats])).sum()) - len(differing):
+        notes.append(f"{equal} value(s) are there more than once, and are counted once")
+    return pool.take(np.delete(np.arange(len(pool.starts)), repeats))
+
+
+def _without_overlaps(pool: _Pool, duplicates: str | None, notes: list[str]) -> _Pool:
+    """Leave out the rows that start inside a longer step that has a value."""
+    filled = ~np.isnan(pool.values)
+    ends = np.maximum.accumulate(np.where(filled, pool.starts + pool.steps, pool.starts))
+    inside = np.flatnonzero(pool.starts[1:] < ends[:-1]) + 1
+    outer = np.searchsorted(ends, pool.starts[inside], side="right")
+    differing = _differ(pool.values[outer], pool.values[inside])
+    if len(differing) and not duplicates:
+        raise pool.conflict(outer[differing[0]], inside[differing[0]])
+    if len(differing):
+        notes.append(
+            f"left out {len(differing)} value(s) that lie inside a longer step; "
+            f"the earliest is {pool.place(inside[differing[0]])}"
+        )
+    return pool.take(np.delete(np.arange(len(pool.starts)), inside))
+
+
+def _every_step(pool: _Pool) -> Ints:
+    """The starts, with each gap laid out in the step before it and, what remains, in the step after it."""
+    spacing, step, following = np.diff(pool.starts), pool.steps[:-1], pool.steps[1:]
+    whole = spacing // step
+    remainder = spacing - whole * step
+    if (odd := remainder % following != 0).any():
+        row = int(odd.argmax())
+        raise DataError(f"{pool.place(row + 1)} is out of step with {pool.place(row)}. Check their times.")
+    counts = np.column_stack([whole, remainder // following]).ravel()
+    if counts.sum() >= limits.MAX_STEPS:
+        row = int(spacing.argmax())
+        raise DataError(
+            f"{pool.place(row + 1)} jumps to {time_label(pool.starts[row + 1])}, and the series would have more "
+            f"than the limit of {limits.MAX_STEPS:,} steps. Check the dates."
+        )
+    lengths = np.repeat(np.column_stack([step, following]).ravel(), counts)
+    starts: Ints = pool.starts[0] + np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
+    return starts

@@ -1,0 +1,38 @@
+"""The layouts that the reader knows. Each is a function that lists a file's columns, or None if it is not its."""
+
+from collections.abc import Callable
+
+from hydro_forecast.readers.documents import Document
+from hydro_forecast.readers.layouts import (
+    energinet,
+    energy_charts,
+    entsoe_csv,
+    entsoe_xml,
+    gme,
+    nord_pool,
+    omie,
+    smard,
+)
+from hydro_forecast.readers.layouts.table import table_columns
+from hydro_forecast.readers.points import Column, Request
+
+# In the order in which they are tried: those that are no table of dated rows come first.
+LAYOUTS: dict[str, Callable[[Document, Request], list[Column] | None]] = {
+    "ENTSO-E XML": entsoe_xml.columns,
+    "OMIE": omie.columns,
+    "GME": gme.columns,
+    "ENTSO-E CSV": entsoe_csv.columns,
+    "SMARD": smard.columns,
+    "Nord Pool": nord_pool.columns,
+    "Energinet": energinet.columns,
+    "Energy-Charts": energy_charts.columns,
+}
+
+
+def recognise(document: Document, request: Request) -> tuple[str, list[Column]]:
+    """The name of the document's layout, and its columns. What fits no other is an ordinary table."""
+    for name, columns in LAYOUTS.items():
+        found = columns(document, request)
+        if found is not None:
+            return name, found
+    return "table", table_columns(document.table, request)

@@ -1,0 +1,218 @@
+"""An ordinary table: a timestamp, a date with an hour, or a row per day with a column per hour.
+
+Most exchanges' exports are such tables too, and differ by a `Dialect`.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+
+from hydro_forecast.errors import DataError
+from hydro_forecast.readers.axes import DAY_NAMES, MONTH_NAMES, Axis, add_labels, find_axis, read_dates
+from hydro_forecast.readers.hours import is_range, with_times_of_day
+from hydro_forecast.readers.instants import to_points
+from hydro_forecast.readers.names import mentions
+from hydro_forecast.readers.numbers import Numbers, evident_mark, is_missing, is_number, parse_numbers
+from hydro_forecast.readers.points import Column, Ints, Points, Request, Texts
+from hydro_forecast.readers.stamps import Stamps
+from hydro_forecast.readers.tables import YEAR_NAMES, Table
+from hydro_forecast.readers.units import parse_unit
+
+_UNIT_NAMES = ("unit", "units", "einheit", "unita", "unidad", "enhet", "uom", "currency", "wahrung", "valuta")
+_CALENDAR_NAMES = {"weekday", "week", "wochentag", "dayofweek", "index", "id", "nr", "row", "unnamed0"}
+_CALENDAR_NAMES |= YEAR_NAMES | MONTH_NAMES | DAY_NAMES
+_REMARK_WORDS = "remark remarks comment comments note notes bemerkung bemerkungen kommentar flag quality status"
+_VALUE_WORDS = "price preis prezzo precio prix pris value flow inflow"
+_MOST_KEYS = 200
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What a layout knows that its files do not say. `date_order` and `decimal` yield to the cells.
+
+    `keys` are the columns that tell apart series which stand one below the other; None to find them.
+    `key_label` names the series for a cell of such a column. `label` replaces the reading of hour columns.
+    """
+
+    zone: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    keys: tuple[int, ...] | None = None
+    key_label: Callable[[str], str] = str
+    ignored: tuple[int, ...] = ()
+    label: Callable[[Ints, Stamps], Stamps] | None = None
+
+
+def table_columns(table: Table, request: Request, dialect: Dialect | None = None) -> list[Column]:
+    """The series that a table offers."""
+    return _Reader(table, request, dialect or Dialect(), find_axis(table, request)).columns()
+
+
+@dataclass(frozen=True)
+class _Reader:
+    table: Table
+    request: Request
+    dialect: Dialect
+    axis: Axis
+
+    @cached_property
+    def dated(self) -> tuple[Ints, Stamps]:
+        return read_dates(self.table, self.axis, self.request, self.dialect.date_order)
+
+    @cached_property
+    def others(self) -> list[int]:
+        taken = {*self.axis.used, *self.dialect.ignored, *(self.dialect.keys or ())}
+        return [column for column in range(self.table.grid.width) if column not in taken]
+
+    @cached_property
+    def valued(self) -> list[int]:
+        return self.axis.across or [column for column in self.others if self._holds_values(column)]
+
+    def columns(self) -> list[Column]:
+        table = self.table
+        self._check_overflow()
+        found = []
+        for key, area, members in self._groups():
+            if self.axis.across:
+                load = partial(self._load_across, members)
+                corner = f"{table.title}\n{table.names[self.axis.date]}\n{table.details[self.axis.across[0]]}"
+                found.append(Column(key or "value", load, units=(key,), title=corner, area=area))
+                continue
+            for column in self.valued:
+                name = f"{self._name(column)} {key}".strip()
+                units = (table.names[column], table.details[column], key)
+                title = f"{table.groups[column]}\n{table.title}"
+                load = partial(self._load, column, members)
+                found.append(Column(name, load, units, title, aliases=(key,) if key else (), area=area))
+        return found
+
+    def _name(self, column: int) -> str:
+        table = self.table
+        name, detail = table.names[column], table.details[column]
+        if not name and detail:  # under a merged cell
+            name = next(filter(None, reversed(table.names[:column])), "")
+        shared = table.names.count(name) > 1
+        if detail and (shared or not table.names[column] or not (is_missing(detail) or parse_unit(detail))):
+            name = f"{name} {detail}"
+        elif shared and name:
+            unique = [table.groups[c] for c in self.valued if table.names[c] == name].count(table.groups[column]) == 1
+            name = f"{table.groups[column]} {name}" if unique else f"{name} (column {column + 1})"
+        return name.strip() or f"column {column + 1}"
+
+    def _holds_values(self, column: int) -> bool:
+        table = self.table
+        name, wanted = table.names[column], self.request.source.column
+        if wanted is not None and name.lower() == wanted.lower():
+            return True
+        if table.keys[column] in _CALENDAR_NAMES or table.keys[column] in _UNIT_NAMES:
+            return False
+        cells = [cell for cell in table.grid.distinct(column, table.body, 50) if not is_missing(cell)]
+        if not cells:  # An empty column still counts, or its neighbour would be read in its place.
+            return bool(name) and not mentions(name, _REMARK_WORDS)
+        if not name and column < self.axis.date and all(cell.isdigit() for cell in cells):
+            return False  # row numbers
+        if any(map(is_number, cells)):
+            return not (mentions(name, _REMARK_WORDS) and wanted is None)
+        digits = len(cells) > 20 and all(re.search(r"\d", cell) for cell in cells)
+        return digits and bool(parse_unit(name) or mentions(name, _VALUE_WORDS))
+
+    def _check_overflow(self) -> None:
+        """An unquoted decimal comma in a comma-separated file would cut every number in two."""
+        table = self.table
+        if table.grid.separator != "," or not any(table.names):
+            return
+        named = max(c for c in range(table.grid.width) if table.names[c] or table.details[c])
+        for column in range(named + 1, table.grid.width):
+            if number := next(filter(is_number, table.grid.distinct(column, table.body)), None):
+                row = table.first + int((table.grid.cells(column, table.body) == number).argmax())
+                raise DataError(
+                    f"{table.grid.place(row)} has more values than the header has names. If its numbers "
+                    "contain commas, save the file with semicolons between the columns."
+                )
+
+    def _groups(self) -> list[tuple[str, str, Ints]]:
+        """For each series of a long table: what sets it apart, its area, and its places among the dated rows."""
+        rows = self.dated[0]
+        keys = self._find_keys() if self.dialect.keys is None else self.dialect.keys
+        if not keys:
+            return [("", "", np.arange(len(rows)))]
+        labels = []
+        for column in keys:
+            codes, texts = pd.factorize(self.table.grid.cells(column, rows))
+            labels.append(np.array([self.dialect.key_label(" ".join(text.split())) for text in texts], dtype=object)[codes])
+        groups = pd.Series(rows).groupby(labels, sort=False).indices
+        found = []
+        for key, members in groups.items():
+            parts = [str(part) for part in key] if isinstance(key, tuple) else [str(key)]
+            area = "" if self.dialect.keys is None else parts[0]
+            found.append((" ".join(filter(None, parts)), area, np.asarray(members, dtype=np.int64)))
+        return found
+
+    def _find_keys(self) -> tuple[int, ...]:
+        """The columns of text without which many rows would share a time."""
+        grid, (rows, dates) = self.table.grid, self.dated
+        texts = [c for c in self.others if c not in self.valued and 1 < len(grid.distinct(c, rows)) <= _MOST_KEYS]
+        if not texts:
+            return ()
+        frame = pd.DataFrame({-1: dates.wall})
+        for column in (self.axis.label, self.axis.within):
+            if column is not None:
+                frame[column] = grid.cells(column, rows)
+        keys = []
+        for column in texts:
+            repeats = frame.duplicated().sum()
+            frame[column] = grid.cells(column, rows)
+            if repeats - frame.duplicated().sum() > len(rows) / 20:
+                keys.append(column)
+        return tuple(keys)
+
+    def _numbers(self, texts: Texts, place: Callable[[int], str]) -> Numbers:
+        return parse_numbers(texts, place, self.request.notes, self.request.source.decimal, partial(self._mark, texts))
+
+    def _mark(self, texts: Texts) -> str | None:
+        """The decimal mark for numbers that are all like 1.234: the other columns', or the layout's."""
+        grid = self.table.grid
+        mark = evident_mark(cell for column in self.valued for cell in grid.distinct(column, self.dated[0]))
+        between_commas = grid.separator == "," and not any("," in text for text in texts)
+        return mark or ("." if between_commas else self.dialect.decimal)
+
+    def _points(self, stamps: Stamps, numbers: Numbers, rows: Ints, marks_end: bool) -> Points:
+        table = self.table
+        unit_columns = [column for column, key in enumerate(table.keys) if key in _UNIT_NAMES]
+        units = [unit for column in unit_columns for unit in table.grid.distinct(column, rows)]
+        zone, elapsed = self.axis.zone or self.dialect.zone, self.dialect.label is not None
+        points = to_points(stamps, numbers.values, self.request, zone=zone, marks_end=marks_end, elapsed=elapsed)
+        return replace(points, units=(*numbers.units, *units))
+
+    def _load(self, column: int, members: Ints) -> Points:
+        table, axis = self.table, self.axis
+        rows, dates = self.dated[0][members], self.dated[1].take(members)
+        if self.dialect.label:
+            stamps = self.dialect.label(rows, dates)
+        else:
+            stamps = add_labels(table, axis, rows, dates, self.request)
+        numbers = self._numbers(
+            table.grid.cells(column, rows), lambda row: f"{dates.place(row)}, column {self._name(column)!r}"
+        )
+        self._check_ranges(table.sample(axis.date if axis.label is None else axis.label))
+        return self._points(stamps, numbers, rows, axis.marks_end)
+
+    def _check_ranges(self, labels: list[str]) -> None:
+        if self.request.source.hours == "1-24" and any(is_range(cell) or " - " in cell for cell in labels[:5]):
+            raise DataError("its times are ranges, which say where each step starts. Remove `hours`.")
+
+    def _load_across(self, members: Ints) -> Points:
+        table, across = self.table, self.axis.across
+        rows = self.dated[0][members]
+        dates = self.dated[1].take(np.repeat(members, len(across)))
+        names = [table.names[column] for column in across]
+        texts = np.column_stack([table.grid.cells(column, rows) for column in across]).ravel()
+        numbers = self._numbers(texts, lambda cell: f"{dates.place(cell)}, column {names[cell % len(names)]!r}")
+        self._check_ranges(names)
+        labels = np.tile(np.array(names, dtype=object), len(rows))
+        stamps = with_times_of_day(dates, labels, self.request.source.hours)
+        return self._points(stamps, numbers, rows, marks_end=False)

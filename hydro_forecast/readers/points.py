@@ -1,0 +1,76 @@
+"""What passes between the reader's stages."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hydro_forecast.readers.source import SeriesSource
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Texts = NDArray[np.object_]
+
+MINUTE, HOUR, DAY = 60, 3_600, 86_400
+
+
+@dataclass(frozen=True)
+class Request:
+    """The settings for reading one file, and the notes that reading it leaves."""
+
+    source: SeriesSource
+    market_timezone: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+class Rows:
+    """For a dataclass whose arrays all have one entry per row."""
+
+    def take(self, rows: Ints | Mask) -> Self:
+        """The same, with only `rows`."""
+        arrays = {name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return replace(self, **arrays)  # type: ignore[type-var]
+
+
+@dataclass(frozen=True)
+class Points(Rows):
+    """Values in the file's order, with their starts in seconds since 1970 (UTC; midnight of a `daily` date).
+
+    `steps` are in seconds, and 0 where the file states none. `units` holds what the rows say of the unit.
+    """
+
+    starts: Ints
+    values: Floats
+    steps: Ints
+    lines: Ints
+    daily: bool = False
+    noun: str = "line"
+    units: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Column:
+    """One series that a file offers. Only the chosen one is loaded.
+
+    A `secondary` column yields to any other that matches. A `caution` says why a column is not the
+    day-ahead one; such a column is secondary too. `units` holds what the header says of the unit, and
+    `title` is searched for one only if nothing else states it.
+    """
+
+    name: str
+    load: Callable[[], Points]
+    units: tuple[str, ...] = ()
+    title: str = ""
+    aliases: tuple[str, ...] = ()
+    area: str = ""
+    secondary: bool = False
+    caution: str = ""
+
+
+def time_label(seconds: int, *, daily: bool = False) -> str:
+    """An instant, or a date, for a message."""
+    moment = np.datetime64(int(seconds), "s")
+    return str(moment.astype("datetime64[D]")) if daily else f"{moment.astype('datetime64[m]')}Z"

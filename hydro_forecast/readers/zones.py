@@ -1,0 +1,93 @@
+"""Europe's bidding zones."""
+
+import difflib
+from dataclasses import dataclass
+
+from hydro_forecast.errors import DataError
+from hydro_forecast.readers.names import squeezed
+
+
+@dataclass(frozen=True)
+class Zone:
+    """A bidding zone. `timezone` is that of its market day, and `country` the code for its holidays."""
+
+    name: str
+    timezone: str
+    country: str
+    eic: str
+
+
+# The coupled auction's day runs from midnight to midnight in Central European time in every zone,
+# also where clocks are an hour ahead of that or behind it.
+_COUPLED = "Europe/Brussels"
+ZONES = (
+    Zone("AT", "Europe/Vienna", "AT", "10YAT-APG------L"),
+    Zone("BE", "Europe/Brussels", "BE", "10YBE----------2"),
+    Zone("BG", _COUPLED, "BG", "10YCA-BULGARIA-R"),
+    Zone("CH", "Europe/Zurich", "CH", "10YCH-SWISSGRIDZ"),
+    Zone("CZ", "Europe/Prague", "CZ", "10YCZ-CEPS-----N"),
+    Zone("DE-AT-LU", "Europe/Berlin", "DE", "10Y1001A1001A63L"),
+    Zone("DE-LU", "Europe/Berlin", "DE", "10Y1001A1001A82H"),
+    Zone("DK1", "Europe/Copenhagen", "DK", "10YDK-1--------W"),
+    Zone("DK2", "Europe/Copenhagen", "DK", "10YDK-2--------M"),
+    Zone("EE", _COUPLED, "EE", "10Y1001A1001A39I"),
+    Zone("ES", "Europe/Madrid", "ES", "10YES-REE------0"),
+    Zone("FI", _COUPLED, "FI", "10YFI-1--------U"),
+    Zone("FR", "Europe/Paris", "FR", "10YFR-RTE------C"),
+    Zone("GR", _COUPLED, "GR", "10YGR-HTSO-----Y"),
+    Zone("HR", "Europe/Zagreb", "HR", "10YHR-HEP------M"),
+    Zone("HU", "Europe/Budapest", "HU", "10YHU-MAVIR----U"),
+    Zone("IT-Calabria", "Europe/Rome", "IT", "10Y1001C--00096J"),
+    Zone("IT-Centre-North", "Europe/Rome", "IT", "10Y1001A1001A70O"),
+    Zone("IT-Centre-South", "Europe/Rome", "IT", "10Y1001A1001A71M"),
+    Zone("IT-North", "Europe/Rome", "IT", "10Y1001A1001A73I"),
+    Zone("IT-Sardinia", "Europe/Rome", "IT", "10Y1001A1001A74G"),
+    Zone("IT-Sicily", "Europe/Rome", "IT", "10Y1001A1001A75E"),
+    Zone("IT-South", "Europe/Rome", "IT", "10Y1001A1001A788"),
+    Zone("LT", _COUPLED, "LT", "10YLT-1001A0008Q"),
+    Zone("LV", _COUPLED, "LV", "10YLV-1001A00074"),
+    Zone("ME", "Europe/Podgorica", "ME", "10YCS-CG-TSO---S"),
+    Zone("NL", "Europe/Amsterdam", "NL", "10YNL----------L"),
+    Zone("NO1", "Europe/Oslo", "NO", "10YNO-1--------2"),
+    Zone("NO2", "Europe/Oslo", "NO", "10YNO-2--------T"),
+    Zone("NO3", "Europe/Oslo", "NO", "10YNO-3--------J"),
+    Zone("NO4", "Europe/Oslo", "NO", "10YNO-4--------9"),
+    Zone("NO5", "Europe/Oslo", "NO", "10Y1001A1001A48H"),
+    Zone("PL", "Europe/Warsaw", "PL", "10YPL-AREA-----S"),
+    Zone("PT", _COUPLED, "PT", "10YPT-REN------W"),
+    Zone("RO", _COUPLED, "RO", "10YRO-TEL------P"),
+    Zone("RS", "Europe/Belgrade", "RS", "10YCS-SERBIATSOV"),
+    Zone("SE1", "Europe/Stockholm", "SE", "10Y1001A1001A44P"),
+    Zone("SE2", "Europe/Stockholm", "SE", "10Y1001A1001A45N"),
+    Zone("SE3", "Europe/Stockholm", "SE", "10Y1001A1001A46L"),
+    Zone("SE4", "Europe/Stockholm", "SE", "10Y1001A1001A47J"),
+    Zone("SI", "Europe/Ljubljana", "SI", "10YSI-ELES-----O"),
+    Zone("SK", "Europe/Bratislava", "SK", "10YSK-SEPS-----K"),
+)
+_ITALIAN_NAMES = {
+    "nord": "IT-North",
+    "cnor": "IT-Centre-North",
+    "csud": "IT-Centre-South",
+    "sud": "IT-South",
+    "cala": "IT-Calabria",
+    "sard": "IT-Sardinia",
+    "sici": "IT-Sicily",
+}
+
+
+def known_zone(name: str) -> Zone | None:
+    """The zone with this name, EIC code or GME name, in any letter case."""
+    key = squeezed(name)
+    key = squeezed(_ITALIAN_NAMES.get(key.removeprefix("it"), key))
+    return next((zone for zone in ZONES if key in (squeezed(zone.name), squeezed(zone.eic))), None)
+
+
+def find_zone(name: str) -> Zone:
+    """The bidding zone called `name`, such as IT-North, DE-LU or NO2."""
+    if zone := known_zone(name):
+        return zone
+    names = {squeezed(zone.name): zone.name for zone in ZONES}
+    close = [zone.name for zone in ZONES if zone.country == name.strip().upper()]
+    close = close or [names[key] for key in difflib.get_close_matches(squeezed(name), names, n=2)]
+    hint = f"Did you mean {' or '.join(close)}?" if close else f"The zones are {', '.join(names.values())}."
+    raise DataError(f"`zone` {name!r} is not a bidding zone. {hint}")
