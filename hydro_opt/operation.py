@@ -1,0 +1,164 @@
+"""Running a system day by day: plan a horizon, keep its first day, carry the state on."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from hydro_opt.arrays import Floats
+from hydro_opt.errors import PlantError
+from hydro_opt.inflow import InflowForecast
+from hydro_opt.limits import breaches, released_m3
+from hydro_opt.optimiser.problem import Effort, Problem, Search
+from hydro_opt.optimiser.search import Optimiser
+from hydro_opt.outlook import Forecasted, Foresight, Level, Outlook
+from hydro_opt.policy import Policy, RuleBook, WaterValues, has_own_values
+from hydro_opt.sampling import Clock
+from hydro_opt.simulator import simulate
+from hydro_opt.span import solve_checked
+from hydro_opt.state import Dispatch, Rules, State
+from hydro_opt.system import Network, System
+from hydro_opt.tables import Leg, Operation, tabulate
+from hydro_opt.timeline import Timeline
+
+
+class Operator:
+    """Runs one strategy. `steps` are whole days, and may reach past the run for the look-ahead.
+
+    With `inflow_forecasts` (which may be empty: see `InflowForecast`) days are planned on forecast
+    inflow. `last_day` is where final volumes hold; a live run has none.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        steps: pd.DatetimeIndex,
+        timezone: str,
+        policy: Policy,
+        *,
+        values: WaterValues | None = None,
+        inflow_forecasts: Mapping[str, pd.Series] | None = None,
+        last_day: dt.date | None = None,
+    ) -> None:
+        self.network, self.policy, self.last_day = Network(system), policy, last_day
+        self.line = Timeline.of(self.network, Clock.of(steps, timezone))
+        self.book = RuleBook(self.network, policy, values)
+        self.optimiser = Optimiser(self.network, Effort(policy.time_limit_s, policy.mip_gap))
+        self.inflow = (
+            None if inflow_forecasts is None else InflowForecast(self.network, timezone, inflow_forecasts)
+        )
+
+    def window(self, first: dt.date, last: dt.date) -> Timeline:
+        return self.line.window(self._steps(first, last))
+
+    def _steps(self, first: dt.date, last: dt.date) -> slice:
+        return slice(self.line.clock.days[first].start, self.line.clock.days[last].stop)
+
+    def lacks(self, day: dt.date, *, need_inflow: bool) -> list[str]:
+        """What the system's series lack for a day."""
+        return self.line.problems(self._steps(day, day), need_inflow=need_inflow)
+
+    def horizon(self, day: dt.date, days: int) -> list[dt.date]:
+        """Up to `days` days from `day`, cut short where the data ends."""
+        if problems := self.lacks(day, need_inflow=self.inflow is None):
+            raise PlantError(*problems)
+        horizon = [day]
+        while len(horizon) < days and not (self.book.binds_last_day and horizon[-1] == self.last_day):
+            following = horizon[-1] + dt.timedelta(days=1)
+            if following not in self.line.clock.days or self.lacks(
+                following, need_inflow=self.inflow is None
+            ):
+                break
+            horizon.append(following)
+        return horizon
+
+    def plan(self, day: dt.date, state: State, outlook: Outlook) -> Leg:
+        """The first day of the best schedule for the horizon. A `Level` outlook plans one even day."""
+        flat = isinstance(outlook, Level)
+        days = self.horizon(day, 1 if flat else self.policy.lookahead_days)
+        line = self.window(day, days[-1])
+        if self.inflow is not None:
+            line = replace(line, inflow_m3s=self.inflow.over(line))
+        rules = self.book.rules(line, days, state, last=days[-1] == self.last_day)
+        prices = outlook.prices(day, line.clock.edges)
+        leg = solve_checked(
+            self.optimiser, Problem(line, state, prices, rules, constant_head=flat, even=flat)
+        )
+        if len(days) > 1:
+            steps = line.clock.days[day]
+            outcome = simulate(line.window(steps), state, leg.outcome.dispatch.head(steps.stop))
+            found = breaches(outcome) + [
+                b for b in leg.breaches if b.rule in (rules.end_name, "daily release")
+            ]
+            leg = Leg(day, outcome, leg.water_value_eur_m3[:, steps], found, leg.search)
+        return leg if flat else self._booked(leg)
+
+    def carry_out(self, day: dt.date, planned: Dispatch, state: State, value: Floats, search: Search) -> Leg:
+        """A plan, run against the real inflow.
+
+        The plants keep the flows that were bid and storage takes up the error. Water that does not
+        fit is spilled, and flows are cut only as far as missing water forces.
+        """
+        line = self.window(day, day).checked()
+        outcome = simulate(line, state, replace(planned, spill_m3s=line.min_spill_m3s))
+        if not breaches(outcome):
+            return self._booked(Leg(day, outcome, value, [], search))
+        problem = Problem(
+            line, state, np.full(len(line), 1e-3), Rules.none(self.network), True, follow_m3s=planned.flow_m3s
+        )
+        leg = solve_checked(self.optimiser, problem)
+        return self._booked(Leg(day, leg.outcome, value, leg.breaches, search))
+
+    def _booked(self, leg: Leg) -> Leg:
+        outcome = leg.outcome
+        credit = self.book.credit_after(outcome.timeline, outcome.start, released_m3(outcome))
+        return replace(leg, outcome=replace(outcome, end=replace(outcome.end, release_credit_m3=credit)))
+
+    def expected(self, real: State, planned_start: State, planned_end: State) -> State:
+        """Where a day should end that really started at `real`, while its own inflow is not yet measured."""
+        network = self.network
+        error = real.water_m3(network) - planned_start.water_m3(network)
+        volumes = np.clip(planned_end.volumes(network) + error, network.lowest_m3, network.highest_m3)
+        return replace(planned_end, volume_m3=dict(zip(network.names, volumes.tolist(), strict=True)))
+
+    def run(self, first: dt.date, last: dt.date, outlook: Outlook) -> Operation:
+        real = believed = State.initial(self.network)
+        legs = []
+        for day in (first + dt.timedelta(days=n) for n in range((last - first).days + 1)):
+            leg = plan = self.plan(day, believed, outlook)
+            believed = plan.outcome.end
+            if self.inflow is not None:
+                leg = self.carry_out(day, plan.outcome.dispatch, real, plan.water_value_eur_m3, plan.search)
+                believed = self.expected(real, plan.outcome.start, plan.outcome.end)
+            real = leg.outcome.end
+            legs.append(leg)
+        return tabulate(self.window(first, last), legs)
+
+
+def operate(
+    system: System,
+    prices: pd.Series,
+    timezone: str = "UTC",
+    policy: Policy | None = None,
+    *,
+    forecast: pd.DataFrame | Literal["flat"] | None = None,
+) -> Operation:
+    """Run a system over the whole local days of `prices` (EUR/MWh), one day at a time.
+
+    Days are planned on `prices` themselves, which is perfect foresight, unless `forecast` is
+    "flat" or a frame of `day` (the day being bid), `time` and `price`. The `water_value` policy
+    takes each reservoir's `water_value_eur_m3`.
+    """
+    policy = policy or Policy()
+    if policy.name == "water_value" and not has_own_values(system):
+        raise PlantError("the policy 'water_value' needs `water_value_eur_m3` on a reservoir, or a backtest")
+    days = list(Clock.of(prices.index, timezone).days)
+    operator = Operator(system, pd.DatetimeIndex(prices.index), timezone, policy, last_day=days[-1])
+    if isinstance(forecast, pd.DataFrame):
+        return operator.run(days[0], days[-1], Forecasted(forecast))
+    if forecast not in (None, "flat"):
+        raise PlantError('`forecast` is a frame of day, time and price, or "flat"')
+    return operator.run(days[0], days[-1], Foresight(prices) if forecast is None else Level(prices))

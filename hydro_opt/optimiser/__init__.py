@@ -1,0 +1,1 @@
+"""The scheduling optimiser: a Pyomo model, solved on HiGHS by successive linearisation."""

@@ -1,0 +1,197 @@
+"""Re-solve a Pyomo model on HiGHS, with its mutable parameters given as arrays.
+
+The model is read once. Every bound, cost and coefficient must be affine in the parameters, so that
+one sparse product refreshes them all. Pyomo's own persistent interface visits each parameter in
+Python, which costs several times the solve; the tests hold the two to the same answer.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import mkdtemp
+from typing import Any
+
+import highspy
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import numeric_expr as nodes
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
+
+from hydro_opt.arrays import Bools, Floats
+from hydro_opt.errors import SolverError
+
+Status = highspy.HighsModelStatus
+Terms = list[tuple[int, float]]
+"""An affine expression: (position of a parameter, factor). Position 0 holds the constant 1."""
+
+
+@dataclass(frozen=True)
+class Stopping:
+    seconds: float
+    relative_gap: float
+    absolute_gap: float
+
+
+@dataclass(frozen=True)
+class Answer:
+    objective: float
+    values: dict[str, Floats]
+    """Each variable, flat, in the order of its index."""
+    duals: dict[str, Floats]
+    """The objective's gain per unit of each constraint's right-hand side. Not valid with integers."""
+    bound: float
+    timed_out: bool
+    basis: Any
+
+
+class OutOfTime(SolverError):
+    """The time limit came before any solution."""
+
+
+class Program:
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        self._parameters, parameters = _number(model, pyo.Param, first=1)
+        self._variables, variables = _number(model, pyo.Var)
+        self._constraints, constraints = _number(model, pyo.Constraint)
+        self._position = {id(parameter): i + 1 for i, parameter in enumerate(parameters)}
+        column = {id(variable): i for i, variable in enumerate(variables)}
+
+        costs: list[Terms] = [[] for _ in variables]
+        objective = generate_standard_repn(model.objective.expr, compute_values=False, quadratic=False)
+        for variable, coefficient in zip(objective.linear_vars, objective.linear_coefs, strict=True):
+            costs[column[id(variable)]] = self._terms(coefficient)
+        lower = [self._terms(-np.inf if (b := v.lower) is None else b) for v in variables]
+        upper = [self._terms(np.inf if (b := v.upper) is None else b) for v in variables]
+
+        row_lower, row_upper, entries, starts, columns = [], [], [], [0], []
+        for constraint in constraints:
+            low, body, high = constraint.to_bounded_expression()
+            row = generate_standard_repn(body, compute_values=False, quadratic=False)
+            moved = self._terms(row.constant, -1.0)
+            row_lower.append(self._terms(-np.inf if low is None else low) + moved)
+            row_upper.append(self._terms(np.inf if high is None else high) + moved)
+            entries += [self._terms(coefficient) for coefficient in row.linear_coefs]
+            columns += [column[id(variable)] for variable in row.linear_vars]
+            starts.append(len(columns))
+
+        parts = [[self._terms(objective.constant)], costs, lower, upper, row_lower, row_upper, entries]
+        self._cuts = np.cumsum([0, *map(len, parts)]).tolist()
+        self._refresh = _matrix([terms for part in parts for terms in part], len(parameters) + 1)
+        self._starts, self._columns = np.array(starts, np.int32), np.array(columns, np.int32)
+        self._shape = len(variables), len(constraints)
+        self._highs = highspy.Highs()
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.setOptionValue("primal_feasibility_tolerance", 1e-8)
+        self._highs.setOptionValue("mip_feasibility_tolerance", 1e-7)
+
+    def _terms(self, expression: Any, sign: float = 1.0) -> Terms:
+        terms, pending = [], [(expression, sign)]
+        while pending:  # not recursive: the sums in a year's objective nest thousands deep
+            node, factor = pending.pop()
+            if (position := self._position.get(id(node))) is not None:
+                terms.append((position, factor))
+            elif isinstance(node, int | float):
+                terms.append((0, factor * node))
+            elif isinstance(node, nodes.NegationExpression):
+                pending.append((node.args[0], -factor))
+            elif isinstance(node, nodes.SumExpression | nodes.NPV_SumExpression):
+                pending += [(part, factor) for part in node.args]
+            elif isinstance(node, nodes.ProductExpression):
+                number, other = node.args if isinstance(node.args[0], int | float) else node.args[::-1]
+                pending += [(other, factor * number)] if number else []
+            else:
+                raise TypeError(f"{node} is not affine in the model's parameters")
+        return terms
+
+    def solve(
+        self,
+        parameters: Mapping[str, Floats],
+        integer: Mapping[str, Bools],
+        stopping: Stopping,
+        basis: Any = None,
+    ) -> Answer | None:
+        """The maximum, or None if there is no feasible point. Nothing but `basis` links two solves."""
+        vector = np.ones(self._refresh.shape[1])
+        for name, place in self._parameters.items():
+            vector[place] = parameters[name].ravel()
+        data = self._refresh @ vector
+        offset, *arrays, entries = (data[a:b] for a, b in zip(self._cuts, self._cuts[1:], strict=False))
+        integrality = np.zeros(self._shape[0], np.int32)
+        for name, mask in integer.items():
+            integrality[self._variables[name]] = mask.ravel()
+        mixed = bool(integrality.any())
+
+        highs = self._highs
+        highs.passModel(
+            *self._shape,
+            len(entries),
+            highspy.MatrixFormat.kRowwise,
+            highspy.ObjSense.kMaximize,
+            float(offset[0]),
+            *arrays,
+            self._starts,
+            self._columns,
+            entries,
+            integrality,
+        )
+        highs.setOptionValue("mip_rel_gap", stopping.relative_gap)
+        highs.setOptionValue("mip_abs_gap", stopping.absolute_gap)
+        # HiGHS times a linear programme from the object's first solve, and a mixed one from its own start.
+        highs.setOptionValue("time_limit", stopping.seconds + (0 if mixed else highs.getRunTime()))
+        if basis is not None and not mixed:
+            highs.setBasis(basis)
+        status = self._run(presolve=mixed or self._shape[1] > 2000)
+        if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
+            return None
+
+        info, solution = highs.getInfo(), highs.getSolution()
+        if status == Status.kTimeLimit and not (mixed and info.primal_solution_status == 2):
+            raise OutOfTime("no schedule was found within the time limit: raise it, or shorten the period")
+        values, duals = np.array(solution.col_value), np.array(solution.row_dual)
+        return Answer(
+            objective=info.objective_function_value,
+            values={name: values[place] for name, place in self._variables.items()},
+            duals={name: duals[place] for name, place in self._constraints.items()},
+            bound=info.mip_dual_bound if mixed else info.objective_function_value,
+            timed_out=status == Status.kTimeLimit,
+            basis=None if mixed else highs.getBasis(),
+        )
+
+    def _run(self, presolve: bool) -> Any:
+        """Solve, and on numerical trouble try once more from scratch with presolve the other way."""
+        for setting in (presolve, not presolve):
+            self._highs.setOptionValue("presolve", "on" if setting else "off")
+            self._highs.run()
+            status = self._highs.getModelStatus()
+            if status in (
+                Status.kOptimal,
+                Status.kInfeasible,
+                Status.kUnboundedOrInfeasible,
+                Status.kTimeLimit,
+            ):
+                return status
+            self._highs.clearSolver()
+        path = Path(mkdtemp(prefix="hydro-")) / "failed.mps"
+        self._highs.writeModel(str(path))
+        raise SolverError(
+            "the solver ran into numerical trouble. The likely cause is a limit or price in the wrong unit, "
+            f"so that sizes differ by many powers of ten. The model is saved as {path}"
+        )
+
+
+def _number(model: Any, kind: Any, first: int = 0) -> tuple[dict[str, slice], list[Any]]:
+    """All members of the model's components of one kind, and where each component lies among them."""
+    places, members = {}, []
+    for component in model.component_objects(kind):
+        start = first + len(members)
+        members += list(component.values())
+        places[component.local_name] = slice(start, first + len(members))
+    return places, members
+
+
+def _matrix(rows: list[Terms], width: int) -> Any:
+    flat = np.array([term for terms in rows for term in terms]).reshape(-1, 2)
+    starts = np.cumsum([0, *map(len, rows)])
+    return sparse.csr_array((flat[:, 1], flat[:, 0].astype(int), starts), shape=(len(rows), width))

@@ -1,0 +1,281 @@
+"""The Pyomo model: one function for each family of constraints.
+
+Indices: r reservoir, k link (a plant's turbines or its pump), j mode, t step, s segment.
+
+The model is scaled. Flows are shares of the largest plant's flow, and volumes are hours of that flow,
+counted from the initial volume. `parameters.py` and `linearise.py` fill the parameters in these units.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from hydro_opt.optimiser.modes import Mode
+from hydro_opt.optimiser.power import tail_row
+from hydro_opt.system import Network
+from hydro_opt.system.quantities import extent
+
+GIVE_WAY = {"end": 4.0, "release": 16.0, "ramp": 2e3, "max_spill": 1e4, "min_spill": 4e4, "volume": 2e5}
+"""What breaking a rule costs, in multiples of the most that water could earn. The cheapest yields first."""
+
+
+@dataclass(frozen=True)
+class Shape:
+    """All that decides a model's structure, given the system."""
+
+    hours: tuple[float, ...]
+    segments: int
+    cuts: tuple[int, ...]
+    """The number of cuts in each end value."""
+    follows: bool
+    """Flows pay for leaving a given or an even course."""
+    yielding: bool
+    """Every rule may give way, and not only the end volume."""
+
+
+def build(network: Network, modes: list[Mode], shape: Shape) -> Any:
+    return _Builder(network, modes, shape).model
+
+
+class _Builder:
+    def __init__(self, network: Network, modes: list[Mode], shape: Shape) -> None:
+        self.network, self.modes, self.shape, self.hours = network, modes, shape, shape.hours
+        self.edges = np.concatenate([[0.0], np.cumsum(shape.hours)])
+        self.T, self.R, self.K = range(len(shape.hours)), range(len(network.names)), range(len(network.links))
+        self.of_link = [[j for j, mode in enumerate(modes) if mode.link == k] for k in self.K]
+        self.model = pyo.ConcreteModel()
+        self.gains: list[Any] = []
+        self.parameter("penalty")
+        self.gains.append(self.parameter("assured_value"))
+
+        self.storage_and_spill()
+        self.flow_curves()
+        self.water_balance()
+        self.head_effect()
+        self.flow_limits()
+        self.one_mode_at_a_time()
+        self.starts()
+        self.ramps()
+        self.end_volume()
+        self.release_budget()
+        self.end_value()
+        if shape.follows:
+            self.course()
+        self.model.objective = pyo.Objective(expr=pyo.quicksum(self.gains), sense=pyo.maximize)
+
+    def parameter(self, name: str, *index: Any) -> Any:
+        self.model.add_component(name, pyo.Param(*index, mutable=True, initialize=0.0, within=pyo.Any))
+        return self.model.component(name)
+
+    def variable(self, name: str, *index: Any, low: Any = 0.0, high: Any = None) -> Any:
+        def bounds(_: Any, *i: int) -> tuple[Any, ...]:
+            return tuple(b[i] if isinstance(b, pyo.Param) else b for b in (low, high))
+
+        self.model.add_component(name, pyo.Var(*index, bounds=bounds))
+        return self.model.component(name)
+
+    def constraints(self, name: str) -> Any:
+        self.model.add_component(name, pyo.ConstraintList())
+        return self.model.component(name)
+
+    def breach(self, rule: str, weight: float = 1.0) -> Any:
+        """The amount by which a rule gives way, at its price; 0 in a model whose rules hold."""
+        if not self.shape.yielding:
+            return 0.0
+        if self.model.component("breach") is None:
+            self.model.breach = pyo.VarList(domain=pyo.NonNegativeReals)
+        amount = self.model.breach.add()
+        self.gains.append(-GIVE_WAY[rule] * weight * self.model.penalty * amount)
+        return amount
+
+    def flow(self, k: int, t: int) -> Any:
+        return sum(self.model.flow[j, t] for j in self.of_link[k])
+
+    def running(self, k: int, t: int) -> Any:
+        return sum(self.model.on[j, t] for j in self.of_link[k] if self.modes[j].committed)
+
+    def stored(self, r: int, t: int) -> Any:
+        """The volume at which the step's level is taken."""
+        share, volume = self.network.end_share, self.model.volume
+        return share * volume[r, t] + ((1 - share) * volume[r, t - 1] if t else 0.0)
+
+    def storage_and_spill(self) -> None:
+        """Catalão (3) and (5): volume and spill stay within their limits."""
+        for name, lowest in (("volume", None), ("spill", 0.0)):
+            low, high = (self.parameter(f"{side}_{name}", self.R, self.T) for side in ("min", "max"))
+            if not self.shape.yielding:
+                self.variable(name, self.R, self.T, low=low, high=high)
+                continue
+            value, limits = (
+                self.variable(name, self.R, self.T, low=lowest),
+                self.constraints(f"{name}_limits"),
+            )
+            for r, t in value:
+                under, over = ("volume", "volume") if name == "volume" else ("min_spill", "max_spill")
+                weight = 1.0 if name == "volume" else self.hours[t]
+                limits.add(value[r, t] + self.breach(under, weight) >= low[r, t])
+                limits.add(value[r, t] - self.breach(over, weight) <= high[r, t])
+
+    def flow_curves(self) -> None:
+        """Revenue is piecewise linear in a mode's flow, and the flow is 0 while the mode is off (Gardini (2))."""
+        J, S = range(len(self.modes)), range(self.shape.segments)
+        switched = [j for j in J if self.modes[j].switched]
+        least = self.parameter("least_flow", J, self.T)
+        span = self.parameter("flow_span", switched, self.T)
+        least_value = self.parameter("least_value", switched, self.T)
+        slope = self.parameter("segment_value", J, S, self.T)
+        segment = self.variable("segment", J, S, self.T, high=self.parameter("segment_width", J, S, self.T))
+        flow = self.variable("flow", J, self.T)
+        on_limits = {side: self.parameter(f"on_{side}", switched, self.T) for side in ("low", "high")}
+        on = self.variable("on", switched, self.T, **on_limits)
+        curve, off = self.constraints("flow_curve"), self.constraints("off_means_no_flow")
+        for j, t in flow:
+            is_on = on[j, t] if self.modes[j].switched else 1
+            above_least = sum(segment[j, s, t] for s in S)
+            curve.add(flow[j, t] - above_least - least[j, t] * is_on == 0)
+            if self.modes[j].switched:
+                off.add(above_least - span[j, t] * is_on <= 0)
+                self.gains.append(least_value[j, t] * is_on)
+            self.gains += [slope[j, s, t] * segment[j, s, t] for s in S]
+
+    def arriving(self, delay_h: float, t: int) -> Iterator[tuple[int, float]]:
+        """Gardini 3.3: the steps whose release arrives in step t, and for how many hours of it."""
+        first, last = self.edges[t] - delay_h, self.edges[t + 1] - delay_h
+        for u in range(max(int(np.searchsorted(self.edges, first, side="right")) - 1, 0), t + 1):
+            if (overlap := min(last, self.edges[u + 1]) - max(first, self.edges[u])) <= 1e-12:
+                break
+            yield u, float(overlap)
+
+    def feeds(self, r: int) -> Iterator[tuple[Any, float]]:
+        """Each flow into a reservoir, as a function of the step, with its travel time."""
+        for k, link in enumerate(self.network.links):
+            if (link.upper if link.pumping else link.lower) == r:
+                yield (lambda t, k=k: self.flow(k, t)), 0.0 if link.pumping else link.plant.delay_h
+        for source, reservoir in enumerate(self.network.reservoirs):
+            if self.network.spill_to[source] == r:
+                yield (lambda t, source=source: self.model.spill[source, t]), reservoir.spill_delay_h
+
+    def water_balance(self) -> None:
+        """Catalão (2), Korobeinikov (1). Its dual is the marginal value of water."""
+        m, balance = self.model, self.constraints("balance")
+        inflow = self.parameter("inflow", self.R, self.T)
+        for r in self.R:
+            feeds = list(self.feeds(r))
+            outlets = [
+                k for k, x in enumerate(self.network.links) if (x.lower if x.pumping else x.upper) == r
+            ]
+            for t in self.T:
+                gained = sum(h * feed(u) for feed, delay in feeds for u, h in self.arriving(delay, t))
+                lost = self.hours[t] * (m.spill[r, t] + sum(self.flow(k, t) for k in outlets))
+                balance.add(m.volume[r, t] - (m.volume[r, t - 1] if t else 0) + lost - gained == inflow[r, t])
+
+    def head_effect(self) -> None:
+        """The first-order effect on revenue of a higher level, and of spill, which raises the tailwater."""
+        per_volume, per_spill = (self.parameter(f"{x}_value", self.R, self.T) for x in ("stored", "spill"))
+        for r, t in self.model.volume:
+            self.gains += [per_volume[r, t] * self.stored(r, t), per_spill[r, t] * self.model.spill[r, t]]
+
+    def flow_limits(self) -> None:
+        """The flow that the head and the power limit allow, linear in the volumes and the spill."""
+        limited = [j for j, x in enumerate(self.modes) for has in (x.head_limited, x.power_limited) if has]
+        base, upper, lower, spill = (
+            self.parameter(f"cap_{x}", range(len(limited)), self.T)
+            for x in ("base", "upper", "lower", "spill")
+        )
+        cap = self.constraints("flow_cap")
+        for c, t in base:
+            link = self.network.links[self.modes[limited[c]].link]
+            gained = upper[c, t] * self.stored(link.upper, t) + spill[c, t] * self.model.spill[link.upper, t]
+            if (tail := tail_row(link)) is not None:
+                gained += lower[c, t] * self.stored(tail, t)
+            cap.add(self.model.flow[limited[c], t] - gained <= base[c, t])
+
+    def one_mode_at_a_time(self) -> None:
+        """A plant runs one number of units, and never pumps while it generates."""
+        exclusive = self.constraints("exclusive")
+        for row in range(len(self.network.plant_names)):
+            own = [j for j, mode in enumerate(self.modes) if self.network.links[mode.link].row == row]
+            for t in self.T if len(own) > 1 else ():
+                exclusive.add(sum(self.model.on[j, t] for j in own) <= 1)
+
+    def starts(self) -> None:
+        cost, before = self.parameter("start_cost", self.K, self.T), self.parameter("units_before", self.K)
+        costly = [k for k in self.K if extent(self.network.links[k].machine.start_cost_eur)[1]]
+        started, counted = self.variable("started", costly, self.T), self.constraints("count_starts")
+
+        def units(k: int, t: int) -> Any:
+            return (
+                before[k]
+                if t < 0
+                else sum(self.modes[j].units * self.model.on[j, t] for j in self.of_link[k])
+            )
+
+        for k, t in started:
+            counted.add(units(k, t) - units(k, t - 1) - started[k, t] <= 0)
+            self.gains.append(-1 * cost[k, t] * started[k, t])
+
+    def ramps(self) -> None:
+        """Flow changes by at most the ramp, but a start or a stop may jump by the technical minimum."""
+        ramped = [k for k in self.K if self.network.links[k].machine.max_ramp_m3s_per_h is not None]
+        ramp, jump = (self.parameter(name, ramped, self.T) for name in ("ramp", "ramp_jump"))
+        before, first_jump = (self.parameter(name, ramped) for name in ("flow_before", "first_jump"))
+        limit = self.constraints("ramp_limit")
+        for k, t in ramp:
+            rise = self.flow(k, t) - (self.flow(k, t - 1) if t else before[k])
+            to_start = jump[k, t] * (1 - self.running(k, t - 1)) if t else first_jump[k]
+            limit.add(rise - to_start - self.breach("ramp") <= ramp[k, t])
+            limit.add(-rise - jump[k, t] * (1 - self.running(k, t)) - self.breach("ramp") <= ramp[k, t])
+
+    def end_volume(self) -> None:
+        target, reach = self.parameter("end_volume", self.R), self.constraints("reach_end_volume")
+        short = self.variable("short", self.R, high=self.parameter("most_short", self.R))
+        for r in self.R:
+            reach.add(self.model.volume[r, self.T[-1]] + short[r] >= target[r])
+            self.gains.append(-GIVE_WAY["end"] * self.model.penalty * short[r])
+
+    def release_budget(self) -> None:
+        """Avesani et al.: a cap on the turbined volume."""
+        budget, within = self.parameter("release", self.R), self.constraints("within_budget")
+        for r in self.R:
+            turbines = [
+                k for k, link in enumerate(self.network.links) if link.upper == r and not link.pumping
+            ]
+            if turbines and self.network.reservoirs[r].daily_release_m3 is not None:
+                released = sum(self.hours[t] * self.flow(k, t) for k in turbines for t in self.T)
+                within.add(released - self.breach("release") <= budget[r])
+
+    def in_transit(self, r: int) -> Any:
+        end = self.edges[-1]
+        return sum(
+            float(min(self.edges[u + 1] + delay - end, self.hours[u])) * feed(u)
+            for feed, delay in self.feeds(r)
+            for u in range(
+                max(int(np.searchsorted(self.edges, end - delay, side="right")) - 1, 0), len(self.T)
+            )
+        )
+
+    def end_value(self) -> None:
+        """Catalão's Ψ in (1): the worth of the water left, as the lowest of its cuts."""
+        owner = [g for g, count in enumerate(self.shape.cuts) for _ in range(count)]
+        intercept = self.parameter("cut_intercept", range(len(owner)))
+        slope = self.parameter("cut_slope", range(len(owner)), self.R)
+        worth, below = self.variable("worth", range(len(self.shape.cuts)), low=None), self.constraints("cut")
+        water = [self.model.volume[r, self.T[-1]] + self.in_transit(r) for r in self.R]
+        for c, g in enumerate(owner):
+            below.add(worth[g] - sum(slope[c, r] * water[r] for r in self.R) <= intercept[c])
+        self.gains += list(worth.values())
+
+    def course(self) -> None:
+        """Flows pay for their distance from a plan or, above the technical minimum, from an even level."""
+        plan, exempt = (self.parameter(name, self.K, self.T) for name in ("planned_flow", "exempt_flow"))
+        weight = self.parameter("course_weight", self.K)
+        level = self.variable("even_flow", self.K, high=self.parameter("most_even_flow", self.K))
+        distance, measure = self.variable("distance", self.K, self.T), self.constraints("measure_distance")
+        for k, t in distance:
+            above = self.flow(k, t) - exempt[k, t] * self.running(k, t) - level[k]
+            measure.add(above - distance[k, t] <= plan[k, t])
+            measure.add(above + distance[k, t] >= plan[k, t])
+            self.gains.append(-self.hours[t] * weight[k] * distance[k, t])

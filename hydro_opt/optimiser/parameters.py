@@ -1,0 +1,85 @@
+"""The model's parameters that stay the same while a problem is linearised again and again."""
+
+import numpy as np
+
+from hydro_opt.arrays import Floats
+from hydro_opt.optimiser.power import Characteristic, gross_heads
+from hydro_opt.optimiser.problem import Problem
+
+EVEN_WEIGHT = 0.25
+"""Unevenness costs this share of what the water earns: enough to level a flow, too little to spill for."""
+
+
+class Scales:
+    """The model's units, and the sizes by which penalties and tolerances are judged."""
+
+    def __init__(self, problem: Problem) -> None:
+        line = problem.timeline
+        network = line.network
+        self.initial_m3 = problem.state.volumes(network)[:, None]
+        self.initial_head_m = gross_heads(line, np.repeat(self.initial_m3, len(line), axis=1))
+        self.design_m3s = np.array([link.design_flow_m3s for link in network.links])
+        full_mw = np.array(
+            [
+                np.abs(
+                    Characteristic(line, k).power_mw(self.design_m3s[k], self.initial_head_m[k], x.units)
+                ).max()
+                for k, x in enumerate(network.links)
+            ]
+        )
+        prices = np.abs(problem.price_eur_mwh)
+        typical_price = max(float(prices.mean()), 1.0)
+        self.flow_m3s = network.largest_flow_m3s
+        self.volume_m3 = self.flow_m3s * 3600
+        self.money_eur = typical_price * (float(full_mw.max()) or 1.0)
+        self.link_worth = typical_price * full_mw / self.design_m3s * self.flow_m3s / self.money_eur
+        """What a unit of water earns in each link at a typical price."""
+        self.peak_worth = self.link_worth * max(float(prices.max()), 1.0) / typical_price
+        self.full_revenue = float(line.hours.sum() * full_mw.sum()) * typical_price / self.money_eur
+
+
+def fixed_parameters(problem: Problem, scales: Scales) -> dict[str, Floats]:
+    line, state, rules = problem.timeline, problem.state, problem.rules
+    network, initial, flow, volume = line.network, scales.initial_m3, scales.flow_m3s, scales.volume_m3
+    arrivals = state.arrivals_m3(network, line.clock.edges)
+    flow_before, units_before = np.array([state.running(link) for link in network.links]).T
+    ramped = np.isfinite(line.max_ramp_m3s_per_h[:, 0])
+    ramp = line.max_ramp_m3s_per_h[ramped] * line.hours
+    jump = np.maximum(line.min_flow_m3s[ramped] - ramp, 0)
+    intercept, slope = _cuts(problem, scales, state.water_m3(network) - arrivals.sum(axis=1))
+    weight = scales.link_worth * (EVEN_WEIGHT if problem.follow_m3s is None else 100.0)
+    follows = problem.even or problem.follow_m3s is not None
+    most_worth = scales.peak_worth.sum() + np.abs(slope).max(initial=0) + follows * weight.sum()
+    return {
+        "penalty": np.array([2 * most_worth + line.start_cost_eur.max() / scales.money_eur]),
+        "inflow": (line.inflow_m3s * line.hours * 3600 + arrivals) / volume,
+        "min_volume": (line.min_volume_m3 - initial) / volume,
+        "max_volume": (line.max_volume_m3 - initial) / volume,
+        "min_spill": line.min_spill_m3s / flow,
+        "max_spill": line.max_spill_m3s / flow,
+        "start_cost": line.start_cost_eur / scales.money_eur,
+        "units_before": units_before,
+        "ramp": ramp / flow,
+        "ramp_jump": jump / flow,
+        "first_jump": jump[:, 0] * (units_before[ramped] == 0) / flow,
+        "flow_before": flow_before[ramped] / flow,
+        "end_volume": (rules.end_volume_m3 - initial[:, 0]) / volume,
+        "release": rules.release_m3 / volume,
+        "cut_intercept": intercept,
+        "cut_slope": slope,
+        "course_weight": weight,
+        "planned_flow": (0 * line.min_flow_m3s if problem.follow_m3s is None else problem.follow_m3s) / flow,
+        "exempt_flow": line.min_flow_m3s * problem.even / flow,
+        "most_even_flow": np.full(len(weight), np.inf if problem.even else 0.0),
+    }
+
+
+def _cuts(problem: Problem, scales: Scales, water_m3: Floats) -> tuple[Floats, Floats]:
+    """Each end value's segments as cuts, counted from the worth of today's water to keep them small."""
+    intercepts, slopes = [np.empty(0)], [np.empty((0, len(water_m3)))]
+    for value in problem.rules.end_values:
+        slope = np.diff(value.value_eur) / np.diff(value.amount)
+        now = value.value_eur[:-1] + slope * (value.weights @ water_m3 - value.amount[:-1])
+        intercepts.append((now - now.min()) / scales.money_eur)
+        slopes.append(np.outer(slope, value.weights) * scales.volume_m3 / scales.money_eur)
+    return np.concatenate(intercepts), np.concatenate(slopes)

@@ -1,0 +1,170 @@
+"""Successive linearisation with a trust region.
+
+Exploring chooses each plant's mode over its whole range. Refining then keeps the modes and closes in
+on the flows. Where there are modes to choose, the two alternate until the choice no longer improves.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+
+from hydro_opt.arrays import Bools, Floats
+from hydro_opt.errors import SolverError
+from hydro_opt.optimiser.highs import OutOfTime, Program
+from hydro_opt.optimiser.linearise import Point
+from hydro_opt.optimiser.model import Shape, build
+from hydro_opt.optimiser.modes import modes_of
+from hydro_opt.optimiser.problem import Effort, Problem, Search, Solution
+from hydro_opt.optimiser.subproblem import Candidate, Leeway, Subproblem
+from hydro_opt.system import Network
+
+RESTORING_STEPS = 20
+COMMITMENT_RESTARTS = 2  # each is a mixed-integer programme, and so far dearer than the others
+
+
+@dataclass(frozen=True)
+class _Refined:
+    candidate: Candidate
+    converged: bool
+    iterations: int
+    choice: Candidate
+    """The exploration that it started from."""
+
+
+class Optimiser:
+    """Solves problems of one system. It keeps a model for each shape, and nothing else between solves."""
+
+    def __init__(self, network: Network, effort: Effort) -> None:
+        self.network, self.effort = network, effort
+        self.modes = modes_of(network)
+        self._programs: dict[Shape, Program] = {}
+
+    def program(self, shape: Shape) -> Program:
+        if shape not in self._programs:
+            with PauseGC():
+                self._programs[shape] = Program(build(self.network, self.modes, shape))
+        return self._programs[shape]
+
+    def solve(self, problem: Problem) -> Solution:
+        sub = Subproblem(problem, self.modes, self.effort, self.program)
+        best = _refine(sub, _explore(sub, sub.first_point()))
+        if not sub.linear:
+            with suppress(OutOfTime):  # the best so far stands, and the solution says that time ran out
+                best = _choose_again(sub, best)
+                for better in _restarts(sub, best):
+                    best = better
+        return _solution(sub, best)
+
+
+def _better(sub: Subproblem, new: _Refined, old: _Refined) -> bool:
+    a, b = new.candidate, old.candidate
+    return a.feasible and (not b.feasible or a.merit > b.merit + _negligible(sub, b))
+
+
+def _choose_again(sub: Subproblem, best: _Refined) -> _Refined:
+    """The modes were chosen at a guessed head: choose them again at the true one."""
+    for _ in range(sub.effort.rounds - 1 if sub.strict.any() else 0):
+        if sub.late():
+            break
+        choice = _explore(sub, best.candidate.point)
+        if np.array_equal(choice.held[sub.strict], best.candidate.held[sub.strict]):
+            break
+        if not _better(sub, other := _refine(sub, choice), best):
+            break
+        best = other
+    return best
+
+
+def _restarts(sub: Subproblem, best: _Refined) -> Iterator[_Refined]:
+    count = 0 if sub.problem.constant_head or sub.leeway else sub.effort.restarts
+    rng = np.random.default_rng(0)
+    for _ in range(min(count, COMMITMENT_RESTARTS) if sub.committed.any() else count):
+        if sub.late():
+            return
+        choice = sub.explore(sub.other_point(best.candidate.point, rng))
+        if choice is not None and _better(sub, other := _refine(sub, choice), best):
+            yield (best := other)
+
+
+def _negligible(sub: Subproblem, candidate: Candidate) -> float:
+    return sub.effort.tolerance * max(abs(candidate.point.revenue), 0.01 * sub.scales.full_revenue)
+
+
+def _refine(sub: Subproblem, choice: Candidate) -> _Refined:
+    if sub.linear:  # exact already; but a mixed-integer answer has no duals, so solve it with its modes held
+        whole = np.ones_like(choice.point.excess)
+        return _Refined(_step(sub, choice, whole) if sub.strict.any() else choice, True, 1, choice)
+    effort, current, converged, iterations = sub.effort, choice, False, 1
+    # At this radius the innermost segment is too short to hide a gain of any size.
+    fine = 3.0 ** (effort.segments // 2 - 1) * 8 * np.sqrt(effort.tolerance)
+    radius = np.ones_like(current.point.excess)
+    last_move = np.zeros_like(radius)
+    while not converged and iterations < effort.iterations and not (iterations > 1 and sub.late()):
+        trial, iterations = _step(sub, current, radius), iterations + 1
+        promised, gained = trial.promised - current.merit, trial.merit - current.merit
+        move = trial.point.dispatch.flow_m3s - current.point.dispatch.flow_m3s
+        move /= sub.scales.design_m3s[:, None]
+        settled = promised <= _negligible(sub, current)
+        if gained > 0 or settled or trial.leeway > current.leeway:
+            current, turned, last_move = trial, move * last_move < 0, move
+        converged = bool(settled and current.feasible and radius.max() <= fine)
+        if settled:
+            radius = radius / (9 if radius.max() > 3 * fine else 3)
+        else:
+            radius = (
+                radius / 3 if gained < 0.1 * promised else _resized(radius, move, turned, gained / promised)
+            )
+    for _ in range(RESTORING_STEPS):
+        if current.feasible and current.answer.basis is not None:
+            break
+        radius = np.minimum(radius / 4, 1e-3)
+        current = _step(sub, current, radius)
+    return _Refined(current, converged, iterations, choice)
+
+
+def _resized(radius: Floats, move: Floats, turned: Bools, kept: float) -> Floats:
+    """The trust region after a step that kept this share of its promise. Each flow has its own radius."""
+    at_edge = np.abs(move) > 0.99 * radius
+    if not at_edge.any():
+        return radius / 3
+    onward = np.where(at_edge, 2.0, 1.0) if kept > 0.5 else 0.6
+    return np.minimum(radius * np.where(turned, 0.5, onward), 1.0)
+
+
+def _explore(sub: Subproblem, point: Point) -> Candidate:
+    while (candidate := sub.explore(point)) is None:
+        _give_way(sub)
+    return candidate
+
+
+def _step(sub: Subproblem, current: Candidate, radius: Floats) -> Candidate:
+    """Refine; and where the limits cannot be met within the radius, look further, then let rules give way."""
+    while (trial := sub.refine(current, radius)) is None:
+        if radius.min() < 1:
+            radius = np.minimum(radius * 10, 1.0)
+        elif sub.strict.any():
+            return _explore(sub, current.point)
+        else:
+            _give_way(sub)
+    return trial
+
+
+def _give_way(sub: Subproblem) -> None:
+    if sub.leeway == Leeway.ALL:
+        raise SolverError("no schedule exists even with every rule relaxed: check the units of the limits")
+    sub.leeway = Leeway(sub.leeway + 1)
+
+
+def _solution(sub: Subproblem, best: _Refined) -> Solution:
+    answer, choice, scales = best.candidate.answer, best.choice.answer, sub.scales
+    gave_way = max(answer.values[name].max() for name in ("short", "breach") if name in answer.values) > 1e-7
+    value = answer.duals["balance"].reshape(-1, len(sub.line)) * scales.money_eur / scales.volume_m3
+    size = max(abs(best.choice.point.revenue), 1e-3 * scales.full_revenue, 1e-12)
+    gap = max(choice.bound - choice.objective, 0.0) / size
+    search = Search(best.iterations, best.converged, gap, timed_out=choice.timed_out or sub.late())
+    return Solution(
+        best.candidate.point.dispatch, value * np.nan if gave_way else value, bool(gave_way), search
+    )

@@ -1,0 +1,163 @@
+"""One linearised programme: set it up around a schedule, solve it, and judge the answer by the true equations."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from hydro_opt.arrays import Bools, Floats
+from hydro_opt.optimiser.highs import Answer, Program, Stopping
+from hydro_opt.optimiser.linearise import Lineariser, Point
+from hydro_opt.optimiser.model import Shape
+from hydro_opt.optimiser.modes import Mode
+from hydro_opt.optimiser.parameters import Scales, fixed_parameters
+from hydro_opt.optimiser.problem import Effort, Problem
+from hydro_opt.state import Dispatch
+
+NO_FLOW = 1e-9
+FEASIBLE = 1e-8
+
+
+class Leeway(IntEnum):
+    """Which rules may give way."""
+
+    NONE = 0
+    END_VOLUME = 1
+    ALL = 2
+
+
+@dataclass(frozen=True)
+class Candidate:
+    point: Point
+    held: Bools
+    """The mode that each plant is in."""
+    merit: float
+    """The true objective, less a price on flows above their limits."""
+    promised: float
+    """What the linearised model expected `merit` to be."""
+    answer: Answer
+    leeway: Leeway
+
+    @property
+    def feasible(self) -> bool:
+        return bool(self.point.excess.max() <= FEASIBLE)
+
+
+class Subproblem:
+    def __init__(
+        self, problem: Problem, modes: list[Mode], effort: Effort, program: Callable[[Shape], Program]
+    ) -> None:
+        self.problem, self.modes, self.effort, self._program = problem, modes, effort, program
+        self.line = problem.timeline
+        self.links = self.line.network.links
+        self.scales = Scales(problem)
+        self.linear = not any(link.plant.needs_levels for link in self.links)
+        self.segments = 2 if self.linear else effort.segments
+        self.lineariser = Lineariser(problem, modes, self.scales, self.segments)
+        self.fixed = fixed_parameters(problem, self.scales)
+        self.leeway = Leeway.NONE
+        self.deadline = time.monotonic() + effort.time_limit_s
+        self.of_link = np.array([[mode.link == k for mode in modes] for k in range(len(self.links))])
+        self.units = np.array([mode.units for mode in modes])[:, None]
+        self.committed = np.array([mode.committed for mode in modes])
+        self.rows = np.array([self.links[mode.link].row for mode in modes])
+        self.switched = self.lineariser.switched
+        # Pumping while generating burns energy, which pays only at a price of zero or less.
+        reversible = np.array([mode.switched for mode in modes])[:, None]
+        whole_plant = np.isin(self.rows, self.rows[self.committed])[:, None]
+        self.strict: Bools = whole_plant | (reversible & (problem.price_eur_mwh <= 0))
+
+    def late(self) -> bool:
+        return time.monotonic() > self.deadline
+
+    def first_point(self) -> Point:
+        if self.problem.guess is not None:
+            return self.lineariser.evaluate(*self.problem.guess)
+        flow = np.zeros_like(self.line.max_flow_m3s)
+        idle = Dispatch(flow, flow.astype(np.int64), self.line.min_spill_m3s)
+        return self.lineariser.evaluate(idle, np.repeat(self.scales.initial_m3, len(self.line), axis=1))
+
+    def other_point(self, best: Point, rng: np.random.Generator) -> Point:
+        """A schedule that need not be possible, from which the search may find another local optimum."""
+        network, dispatch = self.line.network, best.dispatch
+        steps = np.arange(len(self.line))
+
+        def wave(rows: int) -> Floats:
+            turns, phase = rng.uniform(0.3, 3, (rows, 1)), rng.uniform(0, 1, (rows, 1))
+            return np.sin(2 * np.pi * (turns * steps / len(steps) + phase))
+
+        low, high = network.lowest_m3[:, None], network.highest_m3[:, None]
+        swing = np.minimum(high - low, self.scales.volume_m3 * 12) * rng.uniform(0, 0.6)
+        volume = np.clip(best.stored_m3 + swing * wave(len(low)), low, high)
+        flow = dispatch.flow_m3s + rng.uniform(0, 1) * self.line.max_flow_m3s * wave(len(self.links))
+        guess = Dispatch(np.clip(flow, 0, self.line.max_flow_m3s), dispatch.units, dispatch.spill_m3s)
+        return self.lineariser.evaluate(guess, volume)
+
+    def explore(self, point: Point) -> Candidate | None:
+        """The best schedule over every mode and flow, with heads linearised at `point`."""
+        return self._solve(point, None, None)
+
+    def refine(self, current: Candidate, radius: Floats) -> Candidate | None:
+        """The best schedule in the same modes, within the trust region."""
+        return self._solve(current.point, radius, current)
+
+    def _solve(self, point: Point, radius: Floats | None, current: Candidate | None) -> Candidate | None:
+        held = None if current is None else current.held
+        parameters = self.fixed | self.lineariser.around(point, radius, held, self.strict)
+        parameters["most_short"] = np.full(len(point.stored_m3), np.inf if self.leeway else 0.0)
+        shape = Shape(
+            hours=tuple(self.line.hours.tolist()),
+            segments=self.segments,
+            cuts=tuple(len(value.amount) - 1 for value in self.problem.rules.end_values),
+            follows=self.problem.even or self.problem.follow_m3s is not None,
+            yielding=self.leeway == Leeway.ALL,
+        )
+        same_model = current is not None and (current.leeway == Leeway.ALL) == shape.yielding
+        answer = self._program(shape).solve(
+            parameters,
+            {"on": self.strict[self.switched]} if current is None else {},
+            self._stopping(mixed=current is None and bool(self.strict.any())),
+            current.answer.basis if current is not None and same_model else None,
+        )
+        if answer is None:
+            return None
+        flow = answer.values["flow"].reshape(len(self.modes), -1)
+        running = flow > NO_FLOW
+        clash = np.array([running[self.rows == row].sum(axis=0) > 1 for row in self.rows]) & ~self.strict
+        if clash.any():  # a delay or a ramp made pumping while generating pay after all
+            self.strict = self.strict | clash.any(axis=1, keepdims=True)
+            return self._solve(point, radius, current)
+        return self._judge(point, parameters, answer, flow)
+
+    def _stopping(self, mixed: bool) -> Stopping:
+        # Choosing the units gets most of what time is left; making the answer feasible is never cut short.
+        seconds = 0.7 * max(self.deadline - time.monotonic(), 0.01) if mixed else np.inf
+        gap = self.effort.mip_gap
+        if self.leeway:  # penalties swell the objective, so a relative gap would be too lax
+            return Stopping(seconds, 0.0, gap * 0.1 * self.scales.full_revenue)
+        return Stopping(seconds, gap, gap * 1e-3 * self.scales.full_revenue)
+
+    def _judge(self, origin: Point, parameters: dict[str, Floats], answer: Answer, flow: Floats) -> Candidate:
+        scales, values, steps = self.scales, answer.values, len(self.line)
+        on = np.ones_like(flow)
+        on[self.switched] = values["on"].reshape(-1, steps)
+        held = np.where(self.strict, on > 0.5, flow > NO_FLOW)
+        link_flow = self.of_link @ np.where(held & (flow > NO_FLOW), flow, 0.0) * scales.flow_m3s
+        units = self.of_link @ (held * self.units) * (link_flow > 0)
+        spill = np.maximum(values["spill"].reshape(-1, steps), 0) * scales.flow_m3s
+        volume = scales.initial_m3 + values["volume"].reshape(-1, steps) * scales.volume_m3
+        point = self.lineariser.evaluate(Dispatch(link_flow, units.astype(np.int64), spill), volume)
+
+        def head_effect(at: Point) -> float:
+            stored, spilled = self.lineariser.scaled(at)
+            per_spill = parameters["spill_value"] + self.lineariser.spill_cost
+            return float(np.vdot(parameters["stored_value"], stored) + np.vdot(per_spill, spilled))
+
+        modelled = parameters["assured_value"] + np.vdot(parameters["least_value"], values["on"])
+        modelled += np.vdot(parameters["segment_value"], values["segment"])
+        exact_terms = answer.objective - modelled - head_effect(point)
+        overdrawn = 2 * scales.peak_worth.sum() * float((point.excess @ self.line.hours).sum())
+        merit = float(exact_terms + point.revenue - overdrawn)
+        return Candidate(point, held, merit, answer.objective - head_effect(origin), answer, self.leeway)

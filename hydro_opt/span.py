@@ -1,0 +1,153 @@
+"""One schedule over one span of prices: the optimum, the ceiling of a backtest, or a replay of given flows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from hydro_opt import simulator
+from hydro_opt.energy import energy_equivalent_mwh_m3
+from hydro_opt.errors import PlantError, SolverError
+from hydro_opt.limits import breaches
+from hydro_opt.optimiser.problem import Effort, Problem, Search
+from hydro_opt.optimiser.search import Optimiser
+from hydro_opt.policy import own_values
+from hydro_opt.sampling import Clock
+from hydro_opt.settlement import cash_flows
+from hydro_opt.state import EndValue, Rules, State
+from hydro_opt.system import Network, System
+from hydro_opt.tables import Leg, Operation, dispatch_in, dispatch_of, tabulate, wide
+from hydro_opt.timeline import Timeline
+
+RESTARTS = 24
+RESTART_STEPS = 1200
+"""Restarts are cut back on longer spans, so that together they plan no more steps than this."""
+LONG_SPAN_STEPS = 2000
+"""Beyond this, curves have fewer segments: the programme is half the size, and refining makes up for it."""
+
+
+@dataclass(frozen=True)
+class Schedule(Operation):
+    """An `Operation` over one span, with its `revenue_eur` after start costs and what was `filled` in its data."""
+
+    revenue_eur: float
+    filled: tuple[str, ...]
+
+    def _repr_html_(self) -> str:
+        power = wide(self.schedules, "plant", "power_mw").add_suffix(" (MW)")
+        volume = wide(self.reservoirs, "reservoir", "volume_m3").add_suffix(" (m3)")
+        table = power.join(volume).to_html(float_format="{:,.2f}".format, max_rows=30)
+        return f"<p>Revenue: <b>{self.revenue_eur:,.2f} EUR</b></p>{table}"
+
+
+def solve_checked(optimiser: Optimiser, problem: Problem) -> Leg:
+    """Solve, and pass the schedule through the simulator. Only rules that gave way may be broken."""
+    solution = optimiser.solve(problem)
+    outcome = simulator.simulate(problem.timeline, problem.state, solution.dispatch)
+    found = breaches(outcome, problem.rules)
+    if refused := [b.message for b in found if not (solution.gave_way and b.may_give_way)]:
+        raise SolverError(f"the simulator refused the optimiser's schedule: {'; '.join(refused)}")
+    day = next(iter(problem.timeline.clock.days))
+    return Leg(day, outcome, solution.water_value_eur_m3, found, solution.search)
+
+
+def schedule(
+    system: System,
+    prices: pd.Series,
+    *,
+    timezone: str = "UTC",
+    constant_head: bool = False,
+    time_limit_s: float = Effort.time_limit_s,
+    mip_gap: float = Effort.mip_gap,
+) -> Schedule:
+    """The schedule that earns most at `prices` (EUR/MWh, on consecutive steps with a time zone).
+
+    It ends at or above each `final_volume_m3`, and counts each `water_value_eur_m3`. `timezone` is
+    that of the system's dates and daily series. `constant_head` plans as if the head stayed at its
+    initial value; revenue still comes from the true physics.
+
+    Raises:
+        PlantError: if no schedule can keep the limits, with what falls short and when.
+    """
+    line = _timeline(system, prices, timezone)
+    if prices.isna().any():
+        raise PlantError(f"there is no price at {prices.index[prices.isna()][0]}: fill it, or cut the span")
+    rules = replace(
+        Rules.none(line.network),
+        end_volume_m3=line.final_volume_m3[:, -1],
+        end_values=own_values(line, range(len(system.reservoirs))),
+    )
+    problem = Problem(line, State.initial(line.network), prices.to_numpy(dtype=float), rules, constant_head)
+    effort = Effort(time_limit_s, mip_gap, restarts=min(RESTARTS, RESTART_STEPS // len(line)))
+    if len(line) > LONG_SPAN_STEPS:
+        effort = replace(effort, segments=4, tolerance=1e-5)
+    leg = solve_checked(Optimiser(line.network, effort), problem)
+    if leg.breaches:
+        raise PlantError(*(breach.message for breach in leg.breaches))
+    return _priced(line, leg, prices)
+
+
+def simulate(
+    system: System,
+    prices: pd.Series,
+    flow_m3s: pd.DataFrame,
+    *,
+    spill_m3s: pd.DataFrame | None = None,
+    units: pd.DataFrame | None = None,
+    timezone: str = "UTC",
+) -> Schedule:
+    """Replay given flows (a column for each plant, on the index of `prices`; negative to pump).
+
+    The result's `relaxed` lists every limit that they break.
+    """
+    line = _timeline(system, prices, timezone)
+    if not flow_m3s.index.equals(prices.index.tz_convert(getattr(flow_m3s.index, "tz", None))):  # type: ignore[attr-defined]
+        raise PlantError("flow_m3s needs the same index as prices")
+    outcome = simulator.simulate(
+        line, State.initial(line.network), dispatch_of(line, flow_m3s, spill_m3s, units)
+    )
+    found = breaches(outcome, replace(Rules.none(line.network), end_volume_m3=line.final_volume_m3[:, -1]))
+    leg = Leg(
+        next(iter(line.clock.days)), outcome, outcome.volume_m3 * np.nan, found, Search(0, True, 0.0, False)
+    )
+    return _priced(line, leg, prices)
+
+
+def ceiling(
+    system: System,
+    prices: pd.Series,
+    timezone: str,
+    runs: Sequence[Operation],
+    storage_price_eur_mwh: float,
+    time_limit_s: float,
+) -> Schedule:
+    """The whole period optimised at once, free of any policy.
+
+    It may end as low as the lowest of `runs`, and the water that it leaves is valued as theirs is.
+    So each of them is one of the schedules that it chooses among. The search starts from the first.
+    """
+    line = _timeline(system, prices, timezone)
+    volumes = [
+        wide(run.reservoirs, "reservoir", "volume_m3")[line.network.names].to_numpy().T for run in runs
+    ]
+    rules = replace(
+        Rules.none(line.network),
+        end_volume_m3=np.min([volume[:, -1] for volume in volumes], axis=0),
+        end_values=(EndValue.linear(energy_equivalent_mwh_m3(line.network) * storage_price_eur_mwh),),
+    )
+    scored = prices.fillna(0.0)
+    guess = dispatch_in(line, runs[0]), volumes[0]
+    problem = Problem(line, State.initial(line.network), scored.to_numpy(dtype=float), rules, guess=guess)
+    effort = Effort(time_limit_s, mip_gap=5e-4, tolerance=1e-4, segments=4, rounds=1)
+    return _priced(line, solve_checked(Optimiser(line.network, effort), problem), scored)
+
+
+def _timeline(system: System, prices: pd.Series, timezone: str) -> Timeline:
+    return Timeline.of(Network(system), Clock.of(prices.index, timezone)).checked()
+
+
+def _priced(line: Timeline, leg: Leg, prices: pd.Series) -> Schedule:
+    run = tabulate(line, [leg])
+    revenue = float(cash_flows(run.schedules, prices)["revenue"].sum(skipna=False))
+    return Schedule(run.schedules, run.reservoirs, run.days, run.relaxed, revenue, tuple(line.fillings()))

@@ -1,0 +1,92 @@
+"""A hydro system: reservoirs joined by plants."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from hydro_opt.errors import PlantError
+from hydro_opt.system import checks
+from hydro_opt.system.components import Machine, Plant, Reservoir
+from hydro_opt.system.quantities import Table, extent
+
+NO_MACHINE_M3S = 1e-12  # the design flow of a pumping station's absent turbine, safe to divide by
+
+
+@dataclass(frozen=True)
+class Link:
+    """One way through a plant, by its turbines or its pump, with the reservoirs as row numbers."""
+
+    name: str
+    plant: Plant
+    machine: Machine
+    row: int
+    """The plant's row."""
+    upper: int
+    lower: int | None
+    pumping: bool
+    units: int
+    design_flow_m3s: float
+    """The highest `max_flow_m3s`. Head loss refers to it, so that derating does not change the losses."""
+
+    @property
+    def generates(self) -> bool:
+        return not self.pumping and self.design_flow_m3s > NO_MACHINE_M3S
+
+
+class System(Table):
+    """Reservoirs and plants by name, with the keys of a system file.
+
+    Any limit, inflow or coefficient may be a pandas Series: on instants with a time zone, or on
+    plain dates for daily values.
+    """
+
+    name: str = "Hydro system"
+    head_at: Literal["middle", "start", "end"] = "middle"
+    reservoirs: dict[str, Reservoir] = Field(min_length=1)
+    plants: dict[str, Plant] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if problems := checks.problems(self.reservoirs, self.plants):
+            raise PlantError(*problems)
+        return self
+
+    def row(self, reservoir: str) -> int:
+        return list(self.reservoirs).index(reservoir)
+
+
+class Network:
+    """A system by row numbers, as the arrays of the simulator and the optimiser use it."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.names = list(system.reservoirs)
+        self.reservoirs = list(system.reservoirs.values())
+        self.plant_names = list(system.plants)
+        self.links = [
+            Link(
+                name=name,
+                plant=plant,
+                machine=machine,
+                row=row,
+                upper=system.row(plant.source),
+                lower=None if plant.to is None else system.row(plant.to),
+                pumping=machine is not plant,
+                units=plant.units if machine is plant else 1,
+                design_flow_m3s=extent(machine.max_flow_m3s)[1] or NO_MACHINE_M3S,
+            )
+            for row, (name, plant) in enumerate(system.plants.items())
+            for machine in (plant, plant.pump)
+            if machine is not None
+        ]
+        self.spill_to = [None if r.spill_to is None else system.row(r.spill_to) for r in self.reservoirs]
+        self.lowest_m3 = np.array([extent(r.min_volume_m3)[0] for r in self.reservoirs])
+        self.highest_m3 = np.array([extent(r.max_volume_m3)[1] for r in self.reservoirs])
+        self.end_share = {"start": 0.0, "middle": 0.5, "end": 1.0}[system.head_at]
+
+    @cached_property
+    def largest_flow_m3s(self) -> float:
+        return max(link.design_flow_m3s for link in self.links)

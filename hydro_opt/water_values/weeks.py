@@ -1,0 +1,23 @@
+"""The 52 weeks of a year, counted from 1 January. The last takes the odd day or two."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+
+from hydro_opt.arrays import Floats, Ints
+
+WEEKS = 52
+
+
+def week_of(dates: pd.DatetimeIndex) -> Ints:
+    """From 0."""
+    return np.asarray(np.minimum((dates.dayofyear.to_numpy() - 1) // 7, WEEKS - 1), dtype=np.int64)
+
+
+def on_day(by_week: Floats, day: dt.date) -> Floats:
+    """Between the rows for the start of the day's week and the start of the next."""
+    elapsed = day.timetuple().tm_yday - 1
+    week = min(elapsed // 7, WEEKS - 1)
+    share = (elapsed - 7 * week) / (7 if week < WEEKS - 1 else 9)
+    return np.asarray((1 - share) * by_week[week] + share * by_week[(week + 1) % WEEKS])
