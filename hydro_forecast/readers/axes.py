@@ -10,6 +10,7 @@ from hydro_forecast.errors import DataError
 from hydro_forecast.readers.hours import (
     HOUR_WORDS,
     PERIOD_WORDS,
+    hour_label,
     hour_number,
     is_range,
     time_of_day,
@@ -30,7 +31,9 @@ _SUMMARY_WORDS = (
     "durchschnitt moyenne min max minimum maximum median count base peak baseload peakload"
 )
 _LABEL_WORDS = f"{HOUR_WORDS} {PERIOD_WORDS} {_END_WORDS} {_START_WORDS}"
-_FILLER_WORDS = "of day the no nr number index delivery settlement trading local market utc cet cest 0 1 23 24"
+_FILLER_WORDS = (
+    "of day the no nr number index delivery settlement trading local market utc cet cest 0 1 23 24"
+)
 MONTH_NAMES = {"month", "mm", "monat", "mese", "mes", "mois"}
 DAY_NAMES = {"day", "dd", "tag", "giorno", "dia", "jour"}
 
@@ -63,9 +66,13 @@ def find_axis(table: Table, request: Request) -> Axis:
         parts = (date, month) if day is None else (date, month, day)
     taken = {*table.dated, *parts, date}
     free = [column for column in range(table.grid.width) if column not in taken]
-    across = [c for c in free if hour_number(table.names[c]) is not None or time_of_day(table.names[c])]
+    across = [c for c in free if hour_label(table.names[c])]
     across = across if len(across) >= 23 else []
     labels = [column for column in free if column not in across and _holds_labels(table, column)]
+    rows = table.body
+    if labels and not parts and 1 < len(rows) == len(table.grid.distinct(date, rows, len(rows))):
+        # With one row per date, a column called H holds a water level rather than hours.
+        labels = [column for column in labels if time_of_day(table.sample(column)[0])]
     minutes = table.find("minute", "minutes", "minuto")
     label = within = None
     if not across and not _has_times(table.sample(date)):
@@ -80,13 +87,24 @@ def find_axis(table: Table, request: Request) -> Axis:
         within,
         across,
         used=frozenset({*taken, *labels, *across} | {c for c in (label, minutes) if c is not None}),
-        zone=next(filter(None, map(stated_zone, [*headers, _zone_line(table.title)])), None),
+        zone=next(
+            filter(None, map(stated_zone, [*headers, _zone_cells(table), _zone_line(table.title)])), None
+        ),
         marks_end=_is_end(headers[0]) and not any(" - " in c or is_range(c) for c in table.sample(named[0])),
     )
 
 
+def _zone_cells(table: Table) -> str:
+    """What a column of time zones says, if it names one zone throughout."""
+    column = table.find("timezone", "tz", "zeitzone", "zeitzonevon")
+    cells = [] if column is None else [cell for cell in table.grid.distinct(column, table.body) if cell]
+    return cells[0] if len(set(map(stated_zone, cells))) == 1 else ""
+
+
 def _zone_line(title: str) -> str:
-    found = re.search(r"(?im)^.*(time ?zone|zeitzone|times? (are )?in|zeit(en|angaben)? in).*$", title)
+    """The line of a title that is about the rows' times, unlike one that says when the file was made."""
+    about = r"time ?zone|zeitzone|\btimes\b|time in|zeit(en|angaben)? in|\d - \d.*:\d\d \(\w"
+    found = re.search(rf"(?im)^.*({about}).*$", title)
     return found[0] if found else ""
 
 
@@ -95,9 +113,9 @@ def _is_end(name: str) -> bool:
 
 
 def _has_times(cells: list[str]) -> bool:
-    """Whether a column of dates has times of its own, rather than none or always the same."""
-    stamps = parse_stamps(np.array(cells, dtype=object), np.arange(len(cells)), "", usual_order="dmy", order="dmy")
-    return len(np.unique(stamps.clock[stamps.clock >= 0])) > 1
+    """Whether a column of dates has times of its own, other than midnight."""
+    stamps = parse_stamps(np.array(cells, dtype=object), np.arange(len(cells)), "", order="dmy")
+    return bool((stamps.clock > 0).any())
 
 
 def _date_column(table: Table, wanted: str | None) -> int:
@@ -187,7 +205,8 @@ def read_dates(table: Table, axis: Axis, request: Request, usual_order: str | No
         raise DataError("has no rows of data. Export it again, with the dates that you need.")
     if len(skipped):
         request.notes.append(
-            f"left out {len(skipped)} row(s) of totals, headers or remarks, the first at {grid.place(skipped[0])}"
+            f"left out {len(skipped)} row(s) of totals, headers or remarks, "
+            f"the first at {grid.place(skipped[0])}"
         )
     return rows[readable], dates.take(readable)
 
@@ -226,7 +245,9 @@ def add_labels(table: Table, axis: Axis, rows: Ints, dates: Stamps, request: Req
     quarters = not table.keys[axis.within].startswith("minut")
     valid = within.isin(range(1, 5) if quarters else range(60)).to_numpy()
     if not valid.all():
-        raise DataError(f"{stamps.place(int(valid.argmin()))}: correct the cell under {table.names[axis.within]!r}.")
+        raise DataError(
+            f"{stamps.place(int(valid.argmin()))}: correct the cell under {table.names[axis.within]!r}."
+        )
     seconds = ((within - 1) * 15 if quarters else within).to_numpy(dtype=np.int64) * MINUTE
     step = np.gcd.reduce(seconds, initial=HOUR)
     return replace(stamps, clock=stamps.clock + seconds, step=np.where(stamps.step > 0, step, 0))

@@ -22,7 +22,9 @@ def choose_column(columns: Sequence[Column], wanted: str | None, quantity: Quant
     found = [column for column in found if not column.secondary] or found
     if wanted is None and quantity:
         units = [parse_unit(" ".join(column.units)) for column in found]
-        fitting = [column for column, unit in zip(found, units, strict=True) if not unit or unit.kind == quantity]
+        fitting = [
+            column for column, unit in zip(found, units, strict=True) if not unit or unit.kind == quantity
+        ]
         stated = [unit for unit in units if unit and unit.kind == quantity]
         found = fitting if len(fitting) == len(stated) == 1 else found
     if len(found) > 1:

@@ -96,6 +96,8 @@ def _choose_sheet(sheets: dict[str, Grid], request: Request) -> Grid:
     names = [name for name in filled if holds_table(sheets[name], request.source.time_column)]
     if len(names) != 1:
         count = "several sheets" if names else "no sheet"
-        raise DataError(f"has {count} with dates and numbers. Set `sheet` to one of {listing(names or filled)}.")
+        raise DataError(
+            f"has {count} with dates and numbers. Set `sheet` to one of {listing(names or filled)}."
+        )
     request.notes.append(f"read sheet {names[0]!r}, the only one with dates and numbers")
     return sheets[names[0]]

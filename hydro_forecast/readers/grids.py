@@ -25,10 +25,14 @@ _BATCH_ROWS = 500  # small batches keep the garbage collector idle
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Trimmed cells by column, in Arrow arrays, without empty rows. `lines` are the rows' numbers."""
+    """Trimmed cells by column, in Arrow arrays, without empty rows.
+
+    `lines` are the rows' numbers in the file, and `lengths` how many cells each had there.
+    """
 
     arrays: tuple[Any, ...]
     lines: Ints
+    lengths: Ints
     noun: str = "line"
     separator: str = ""
 
@@ -42,7 +46,9 @@ class Grid:
         return self.rows(np.arange(min(HEAD_ROWS, len(self.lines))))
 
     def rows(self, rows: Ints) -> list[list[str]]:
-        return [list(row) for row in zip(*(array.take(rows).to_pylist() for array in self.arrays), strict=True)]
+        return [
+            list(row) for row in zip(*(array.take(rows).to_pylist() for array in self.arrays), strict=True)
+        ]
 
     def cells(self, column: int, rows: Ints) -> Texts:
         texts: Texts = self.arrays[column].take(rows).to_numpy(zero_copy_only=False)
@@ -61,6 +67,7 @@ def grid_from_rows(rows: Iterable[tuple[int, Sequence[str]]], noun: str, separat
     """A grid of numbered rows of any lengths."""
     chunks: list[list[Any]] = []
     lines: list[int] = []
+    lengths: list[int] = []
     remaining = iter(rows)
     while batch := list(islice(remaining, _BATCH_ROWS)):
         numbers, cells = zip(*batch, strict=True)
@@ -70,12 +77,19 @@ def grid_from_rows(rows: Iterable[tuple[int, Sequence[str]]], noun: str, separat
         for chunk, column in zip_longest(chunks, zip_longest(*cells, fillvalue="")):
             chunk.append(pa.array(column or [""] * len(batch), pa.string()))
         lines += numbers
+        lengths += map(len, cells)
     arrays = [pc.utf8_trim_whitespace(pa.concat_arrays(chunk)) for chunk in chunks]
     filled = np.zeros(len(lines), dtype=bool)
     for array in arrays:
         filled |= pc.binary_length(array).to_numpy() > 0
     kept = tuple(array.filter(filled) for array in arrays)
-    return Grid(kept, np.array(lines, dtype=np.int64)[filled], noun, separator)
+    return Grid(
+        kept,
+        np.array(lines, dtype=np.int64)[filled],
+        np.array(lengths, dtype=np.int64)[filled],
+        noun,
+        separator,
+    )
 
 
 def grid_from_text(text: str, noun: str = "line") -> Grid:

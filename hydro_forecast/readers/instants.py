@@ -6,6 +6,7 @@ from datetime import datetime, timedelta, tzinfo
 import numpy as np
 
 from hydro_forecast.errors import DataError
+from hydro_forecast.readers.hours import closing_midnights
 from hydro_forecast.readers.points import DAY, HOUR, Floats, Ints, Mask, Points, Request, time_label
 from hydro_forecast.readers.stamps import Stamps
 from hydro_forecast.readers.steps import infer_steps
@@ -32,6 +33,11 @@ def to_points(
     if _is_daily(stamps):
         days = _market_days(stamps, zone, request)
         return Points(days * DAY, values, np.zeros_like(days), stamps.lines, True, stamps.noun)
+    if not stamps.step.any():
+        closing = closing_midnights(
+            stamps, stamps.clock, request.source.hours or ("1-24" if marks_end else None)
+        )
+        stamps = replace(stamps, clock=np.where(closing, DAY, stamps.clock))
     filled = ~np.isnan(values)
     shift = _end_shift(stamps, marks_end, request)
     clock = find_timezone("UTC")
@@ -68,10 +74,10 @@ def _midnights(zone: tzinfo, day: Ints) -> tuple[Ints, Ints]:
 def _is_daily(stamps: Stamps) -> bool:
     if stamps.step.any():
         return False
-    times = np.unique(stamps.wall)
-    if len(times) == 1:
+    spacing = np.diff(np.sort(stamps.wall))
+    spacing = spacing[spacing > 0]
+    if not len(spacing):
         return bool(stamps.clock[0] == 0 and np.isnan(stamps.offset[0]))
-    spacing = np.diff(times)
     return bool(spacing.min() >= 12 * HOUR and np.median(spacing) >= 23 * HOUR)
 
 
@@ -103,12 +109,12 @@ def _end_shift(stamps: Stamps, marks_end: bool, request: Request) -> Ints:
         return none
     times, index = np.unique(stamps.wall, return_inverse=True)
     if hours is None and not marks_end and not (stamps.clock == DAY).any():
-        if len(times) > 2 and times[-1] % DAY == 0 and times[0] % DAY == times[1] - times[0]:
-            if np.isnan(stamps.offset).all():
-                request.notes.append(
-                    "starts one step after midnight and ends at midnight: if its times mark the ends of "
-                    'steps, set `hours` = "1-24"'
-                )
+        whole_days = len(times) > 2 and times[-1] % DAY == 0 and times[0] % DAY == times[1] - times[0]
+        if whole_days and np.isnan(stamps.offset).all():
+            request.notes.append(
+                "starts one step after midnight and ends at midnight: if its times mark the ends of "
+                'steps, set `hours` = "1-24"'
+            )
         return none
     if hours is None and not marks_end and (stamps.clock == 0).any():
         raise DataError(
@@ -126,7 +132,7 @@ def _misfits(wall: Ints, filled: Mask, zone: tzinfo) -> int:
     """How many values have a clock time that never occurs, or share one that occurs only once."""
     before, after = _offsets(zone, wall)
     once = wall[filled & (before == after)]
-    return int((filled & (before < after)).sum()) + len(once) - len(np.unique(once))
+    return int((filled & (before < after)).sum()) + int((np.diff(np.sort(once)) == 0).sum())
 
 
 def _shows_changes(stamps: Stamps, filled: Mask, shift: Ints, zone: tzinfo) -> bool:
@@ -144,7 +150,7 @@ def _shows_changes(stamps: Stamps, filled: Mask, shift: Ints, zone: tzinfo) -> b
     if (before < after).any():
         return False
     twice = wall[before > after]
-    times = np.unique(wall)
+    times = np.sort(wall)
     jumps = np.flatnonzero((np.diff(times) > HOUR) & (np.diff(times) <= 2 * HOUR))
     skipped = (_offset(zone, times[row + 1]) - _offset(zone, times[row]) for row in jumps)
     return len(twice) > len(np.unique(twice)) or any(change == HOUR for change in skipped)
@@ -175,7 +181,9 @@ def _choose_zone(stamps: Stamps, filled: Mask, shift: Ints, stated: str | None, 
         else:
             proven = _shows_changes(stamps, filled, shift, zone)
         if proven:
-            request.notes.append(f"its times have no zone, and are read in the market's, {market}, which they fit")
+            request.notes.append(
+                f"its times have no zone, and are read in the market's, {market}, which they fit"
+            )
             return zone
     example = market if market and market.upper() != "UTC" else "Europe/Rome"
     raise DataError(
@@ -184,7 +192,9 @@ def _choose_zone(stamps: Stamps, filled: Mask, shift: Ints, stated: str | None, 
     )
 
 
-def _localise(stamps: Stamps, values: Floats, zone: tzinfo, elapsed: bool, request: Request) -> tuple[Ints, Mask]:
+def _localise(
+    stamps: Stamps, values: Floats, zone: tzinfo, elapsed: bool, request: Request
+) -> tuple[Ints, Mask]:
     """Each row's start in UTC, and whether it is a real step rather than an empty stand-in."""
     wall, filled, naive = stamps.wall, ~np.isnan(values), np.isnan(stamps.offset)
     before, after = _offsets(zone, wall)
@@ -202,7 +212,8 @@ def _localise(stamps: Stamps, values: Floats, zone: tzinfo, elapsed: bool, reque
         row = int((unreal & filled).argmax())
         day = time_label(stamps.day[row] * DAY, daily=True)
         raise DataError(
-            f"{stamps.place(row)} has a value for an hour that {day} does not have in {zone}. Check `timezone` "
+            f"{stamps.place(row)} has a value for an hour that {day} does not have in {zone}. "
+            "Check `timezone` "
             '("UTC+1" is winter time all year) and `hours`, or empty the cell.'
         )
     for day in np.unique(wall[twice] // DAY):
@@ -231,7 +242,8 @@ def _second_pass(day: Stamps, values: Floats, twice: Mask, request: Request) -> 
         if differing:
             raise DataError(
                 f"{place}: this time occurs twice as clocks go back, and the rows are in no order that tells "
-                "which came first. Add offsets such as +02:00, or set `duplicates` to keep one and leave a gap."
+                "which came first. Add offsets such as +02:00, "
+                "or set `duplicates` to keep one and leave a gap."
             )
     elif backward > forward:
         rows = rows[::-1]

@@ -56,7 +56,9 @@ def join(parts: Sequence[tuple[Path, Points]], duplicates: str | None, notes: li
     )
     pool = _without_repeats(pool, duplicates, notes)
     if daily:
-        return pd.Series(pool.values, index=pd.DatetimeIndex(pool.starts.astype("datetime64[s]")).as_unit("ns"))
+        return pd.Series(
+            pool.values, index=pd.DatetimeIndex(pool.starts.astype("datetime64[s]")).as_unit("ns")
+        )
     if not pool.steps.all():  # files of a single row
         with blaming(parts[pool.part[pool.steps.argmin()]][0]):
             inferred = infer_steps(pool.starts, pool.lines, parts[0][1].noun)
@@ -121,7 +123,8 @@ def _every_step(pool: _Pool) -> Ints:
     if counts.sum() >= limits.MAX_STEPS:
         row = int(spacing.argmax())
         raise DataError(
-            f"{pool.place(row + 1)} jumps to {time_label(pool.starts[row + 1])}, and the series would have more "
+            f"{pool.place(row + 1)} jumps to {time_label(pool.starts[row + 1])}, "
+            "and the series would have more "
             f"than the limit of {limits.MAX_STEPS:,} steps. Check the dates."
         )
     lengths = np.repeat(np.column_stack([step, following]).ravel(), counts)

@@ -53,7 +53,8 @@ def load_series(
     applied to times without a zone only where the file's own clock changes bear it out.
     """
     paths = find_files(source.file, folder)
-    parts, problems = [], []
+    parts: list[_Part] = []
+    problems: list[str] = []
     for path in paths:
         try:
             with blaming(path):
@@ -68,7 +69,9 @@ def load_series(
     series = join([(part.path, part.points) for part in parts], source.duplicates, notes)
     name = parts[0].column.name
     if series.isna().all():
-        raise DataError(f"{paths[0]}: column {name!r} has no values. Choose another `column`, or other dates.")
+        raise DataError(
+            f"{paths[0]}: column {name!r} has no values. Choose another `column`, or other dates."
+        )
     layout = ", ".join(dict.fromkeys(part.layout for part in parts))
     unit = next((part.conversion.unit for part in parts if part.conversion.unit), None)
     return Reading(series.rename(name), paths, layout, name, unit, tuple(notes))
@@ -81,12 +84,14 @@ def read_series(
     timezone: str | None = None,
     **keys: Any,
 ) -> pd.Series:
-    """The series in `file`, for notebooks. `keys` are those of `SeriesSource`; notes are in `attrs["notes"]`."""
+    """The series in `file`, with its notes in `attrs["notes"]`. `keys` are those of `SeriesSource`."""
     names = [os.fspath(name) for name in ([file] if isinstance(file, str | os.PathLike) else file)]
     try:
         source = SeriesSource(file=names, column=column, timezone=timezone, **keys)
     except ValidationError as error:
-        raise DataError(*(f"`{problem['loc'][0]}`: {problem['msg']}." for problem in error.errors())) from None
+        raise DataError(
+            *(f"`{problem['loc'][0]}`: {problem['msg']}." for problem in error.errors())
+        ) from None
     reading = load_series(source, Path())
     reading.series.attrs["notes"] = reading.notes
     return reading.series
@@ -118,7 +123,9 @@ def _read_file(path: Path, request: Request, quantity: Quantity | None) -> _Part
         notes.append(converted.note)
     if np.abs(np.nan_to_num(points.values)).max() > 1e30 / max(abs(converted.factor), 1e-30):
         raise DataError(f"column {column.name!r} has a value beyond 1e30. Correct it, or check `scale`.")
-    return _Part(path, layout, column, replace(points, values=points.values * converted.factor), converted, unit, notes)
+    return _Part(
+        path, layout, column, replace(points, values=points.values * converted.factor), converted, unit, notes
+    )
 
 
 def _check_meant(column: Column, source: SeriesSource, quantity: Quantity | None) -> None:
@@ -131,14 +138,15 @@ def _unit(column: Column, points: Points, source: SeriesSource, quantity: Quanti
     unit = stated_unit(source, [*column.units, *points.units])
     if source.unit is not None or (unit and not unit.partial):
         return unit
-    titled = next(filter(None, map(parse_unit, column.title.split("\n"))), None)
-    if titled is None or titled.kind is None:
-        return unit
-    if titled.kind == "price" and (quantity not in (None, "price") or mentions(column.name, _NOT_PRICES)):
-        return unit
-    if titled.kind != "price" and (unit or titled.kind != (quantity or titled.kind)):
-        return unit
-    return titled if unit is None or unit.currency == titled.currency else unit
+    kinds = {quantity} if quantity else {"price", "flow", "volume"}
+    if mentions(column.name, _NOT_PRICES):
+        kinds.discard("price")
+    titled = [
+        found
+        for found in map(parse_unit, column.title.split("\n"))
+        if found and found.kind in kinds and (unit is None or unit.currency == found.currency)
+    ]
+    return min(titled, key=lambda found: found.partial, default=unit)
 
 
 def _notes(parts: list[_Part]) -> list[str]:
@@ -155,12 +163,13 @@ def _notes(parts: list[_Part]) -> list[str]:
 
 def _check_alike(parts: list[_Part], source: SeriesSource, notes: list[str]) -> None:
     """Files that are joined have to hold the same thing."""
-    differences = {
+    differences: dict[str, list[str | None]] = {
         "areas": [part.column.area for part in parts],
         "kinds of value": [part.column.caution or "is a day-ahead value" for part in parts],
         # One `scale` cannot be a conversion for one file and a plain factor for the next.
         "units": [
-            part.conversion.unit if source.scale == 1 else part.unit and part.unit.label for part in parts
+            part.conversion.unit if source.scale == 1 else (part.unit.label if part.unit else None)
+            for part in parts
         ],
     }
     for what, traits in differences.items():

@@ -101,9 +101,18 @@ def parse_numbers(
         if marks[code] and mark not in marks[code]:
             raise DataError(
                 f"{cell(code)} does not have the decimal mark {mark!r}, "
-                + ("which `decimal` gives." if decimal else "unlike the numbers above it. Use one throughout.")
+                + (
+                    "which `decimal` gives."
+                    if decimal
+                    else "unlike the numbers above it. Use one throughout."
+                )
             )
-        exact = "e" in digits.lower() and "," not in digits and digits.count(".") < 2 and _SCIENTIFIC.match(digits)
+        exact = (
+            "e" in digits.lower()
+            and "," not in digits
+            and digits.count(".") < 2
+            and _SCIENTIFIC.match(digits)
+        )
         value = float(digits if exact else digits.translate(dropped)) if marks[code] else math.inf
         if not math.isfinite(value):
             raise DataError(f"{cell(code)} is not a number. Correct it, or empty the cell if it is missing.")

@@ -1,6 +1,7 @@
 """Dates and clock times as files write them, before any time zone is applied."""
 
 import re
+import string
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -9,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from hydro_forecast.errors import DataError
 from hydro_forecast.readers.names import plain
@@ -211,6 +214,32 @@ def is_date_number(text: str) -> bool:
     return text[:1].isdigit() and is_date(_from_number(text))
 
 
+def _split_in_bulk(texts: Texts, dates: dict[str, int], rests: dict[str, int]) -> tuple[Ints, Ints]:
+    """Cut timestamps before the hour at their first colon, so that each date and time is looked at once.
+
+    Numbers the parts in `dates` and `rests`, and returns each row's two numbers; -1 for another shape.
+    """
+    starts = pc.list_element(pc.split_pattern(pa.array(texts, pa.string()), " - ", max_splits=1), 0)
+    heads = pc.ascii_rtrim(pc.list_element(pc.split_pattern(starts, ":", max_splits=1), 0), string.digits)
+    timed = pc.match_substring(starts, ":").to_numpy(zero_copy_only=False)
+    encoded = heads.dictionary_encode()
+    codes = []
+    for head in encoded.dictionary.to_pylist():
+        day, rest = _split(f"{head}00:00") if timed.any() else ("", "")
+        codes.append(dates.setdefault(day, len(dates)) if day and rest.lstrip(" T,") == "00:00" else -1)
+    date_codes = np.where(timed, np.array(codes, dtype=np.int64)[encoded.indices.to_numpy()], -1)
+    rest_codes = np.full(len(texts), -1)
+    widths = pc.utf8_length(heads).to_numpy()
+    for width in np.unique(widths[date_codes >= 0]).tolist():
+        rows = (widths == width) & (date_codes >= 0)
+        tails = pc.utf8_slice_codeunits(starts.filter(rows), width).dictionary_encode()
+        codes = [
+            rests.setdefault(_split(f"2000-01-01 {t}")[1], len(rests)) for t in tails.dictionary.to_pylist()
+        ]
+        rest_codes[rows] = np.array(codes)[tails.indices.to_numpy()]
+    return date_codes, rest_codes
+
+
 def parse_stamps(
     texts: Texts, lines: Ints, noun: str, *, order: str | None = None, usual_order: str | None = None
 ) -> Stamps:
@@ -218,16 +247,19 @@ def parse_stamps(
 
     `usual_order` is the layout's order of day and month, and yields to dates that contradict it.
     """
-    numeric = any(not is_date(text) and is_date_number(text) for text in texts[:20])
+    if any(not is_date(text) and is_date_number(text) for text in texts[:20]):
+        texts = np.array([_from_number(text) for text in texts], dtype=object)
     dates: dict[str, int] = {}
     rests: dict[str, int] = {}
-    date_codes, rest_codes = [], []
-    for text in map(_from_number, texts) if numeric else texts:
-        day, rest = _split(text)
-        date_codes.append(dates.setdefault(day, len(dates)))
-        rest_codes.append(rests.setdefault(rest, len(rests)))
+    date_codes, rest_codes = _split_in_bulk(texts, dates, rests)
+    for row in np.flatnonzero(date_codes < 0):
+        day, rest = _split(texts[row])
+        date_codes[row], rest_codes[row] = (
+            dates.setdefault(day, len(dates)),
+            rests.setdefault(rest, len(rests)),
+        )
     days = _days(list(dates), order, usual_order)[date_codes]
-    return with_clocks(days, [parse_clock(rest) for rest in rests], np.array(rest_codes), lines, noun)
+    return with_clocks(days, [parse_clock(rest) for rest in rests], rest_codes, lines, noun)
 
 
 def with_clocks(days: Ints, clocks: Sequence[Clock | None], codes: Ints, lines: Ints, noun: str) -> Stamps:

@@ -12,14 +12,13 @@ _COARSE_STEPS = (HOUR, 30 * MINUTE, 15 * MINUTE)
 _LASTING = 12 * HOUR
 
 
-def _stretches(times: Ints, step: int, *, short_at_edges: bool) -> list[slice]:
+def _stretches(times: Ints, step: int, *, short_at_start: bool) -> list[slice]:
     """The runs of `times` that keep to `step`, but for gaps."""
     spacing = np.diff(times)
     edges = np.flatnonzero(np.diff(np.concatenate([[0], spacing % step == 0, [0]]))).reshape(-1, 2)
     exact = np.concatenate([[0], np.cumsum(spacing == step)])
     counts = exact[edges[:, 1]] - exact[edges[:, 0]]
-    at_edge = (edges[:, 0] == 0) | (edges[:, 1] == len(spacing))
-    lasting = (counts * step >= _LASTING) | (short_at_edges & at_edge & (counts >= 2))
+    lasting = (counts * step >= _LASTING) | (short_at_start & (edges[:, 0] == 0) & (counts >= 2))
     # A run's last time has the run's step only if that leaves room for the next.
     return [slice(a, b + int(b == len(spacing) or spacing[b] >= step)) for a, b in edges[lasting]]
 
@@ -34,7 +33,7 @@ def infer_steps(times: Ints, lines: Ints, noun: str) -> Ints:
         common = int(np.gcd.reduce(spacing))
         return steps + (common if 2 * (spacing == common).sum() > len(spacing) > 1 else HOUR)
     for step in _COARSE_STEPS:
-        for stretch in _stretches(times, step, short_at_edges=True):
+        for stretch in _stretches(times, step, short_at_start=step == HOUR):
             if (spacing[stretch][steps[:-1][stretch] == 0] == step).any():
                 steps[stretch] = np.where(steps[stretch] > 0, steps[stretch], step)
     rest = np.flatnonzero(steps[:-1] == 0)
@@ -48,7 +47,8 @@ def infer_steps(times: Ints, lines: Ints, noun: str) -> Ints:
         if len(odd) or stray or usual % MINUTE or HOUR % usual:
             row = odd[0] if len(odd) and not stray else rest[0]
             raise DataError(
-                f"{noun} {lines[row + 1]} is {spacing[row] / MINUTE:g} minutes from {noun} {lines[row]}, which "
+                f"{noun} {lines[row + 1]} is {spacing[row] / MINUTE:g} "
+                f"minutes from {noun} {lines[row]}, which "
                 "fits no regular step. Correct the time, or average the data to hours or quarter-hours."
             )
         steps[rest] = usual
@@ -65,17 +65,19 @@ def with_steps(points: Points, notes: list[str]) -> Points:
         return points
     times, first, index = np.unique(points.starts, return_index=True, return_inverse=True)
     steps = infer_steps(times, points.lines[first], points.noun)
-    filled = np.unique(index[~np.isnan(points.values)])
+    filled = np.flatnonzero(np.bincount(index[~np.isnan(points.values)]))
     if len(filled) in (0, len(times)):
         return replace(points, steps=steps[index])
     own = steps[filled]
     for step in _COARSE_STEPS:
-        for stretch in _stretches(times[filled], step, short_at_edges=False):
+        for stretch in _stretches(times[filled], step, short_at_start=False):
             own[stretch] = np.maximum(own[stretch], step)
     if (coarser := own > steps[filled]).any():
         row = first[filled[coarser.argmax()]]
         minutes = own[coarser.argmax()] // MINUTE
-        notes.append(f"from {points.noun} {points.lines[row]} the column has a step of its own, {minutes} minutes")
+        notes.append(
+            f"from {points.noun} {points.lines[row]} the column has a step of its own, {minutes} minutes"
+        )
     steps[filled] = own
     following = np.searchsorted(filled, np.arange(len(times)))
     around = np.minimum(own[np.maximum(following - 1, 0)], own[np.minimum(following, len(own) - 1)])

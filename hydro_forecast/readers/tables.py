@@ -82,7 +82,11 @@ def find_table(grid: Grid, time_column: str | None) -> Table:
     names, groups = [""] * grid.width, [""] * grid.width
     if above and _has_more_than(above[-1], anchor):
         names = [" ".join(name.removeprefix("#").split()) for name in above.pop()]
-        if above and _has_more_than(above[-1], anchor) and grid.lines[len(above)] == grid.lines[len(above) - 1] + 1:
+        if (
+            above
+            and _has_more_than(above[-1], anchor)
+            and grid.lines[len(above)] == grid.lines[len(above) - 1] + 1
+        ):
             groups = _spread(above[-1])
     title = "\n".join(" ".join(filter(None, row)) for row in above)
     rows = head[first:]
@@ -152,7 +156,7 @@ def _continues_header(lower: list[str], upper: list[str], anchor: int) -> bool:
         return False
     if not lower[anchor]:
         return len(others) < 23 or not any(map(is_number, others))
-    is_format = re.search(r"(?i)yy|jj|aaaa|hh:|^\W*(utc|cet|mez|date|-)\W*$", lower[anchor])
+    is_format = re.search(r"(?i)yy|jj|aaaa|hh:|^\W*(utc|cet|mez|date|units?|einheit|-)\W*$", lower[anchor])
     return bool(is_format) and mentions(upper[anchor], TIME_WORDS) and all(map(_is_unit, others))
 
 

@@ -54,4 +54,6 @@ def stated_zone(header: str) -> str | None:
         return local
     if offset := re.search(_OFFSET, header.lower()):
         return offset[0].upper()
-    return "UTC" if any(word == "gmt" or word.endswith("utc") or word == "utctime" for word in found) else None
+    return (
+        "UTC" if any(word == "gmt" or word.endswith("utc") or word == "utctime" for word in found) else None
+    )

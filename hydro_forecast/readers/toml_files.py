@@ -20,7 +20,9 @@ _HINTS = [
     (r"=\s*[^\W\d]", 'Put text in "quotes".'),
 ]
 # In "data\new.csv" the \n is valid TOML, and silently becomes a line break.
-_SWALLOWED_BACKSLASH = re.compile(r'^[^#\n]*=\s*\[?\s*"[^"\n]*(?<!\\)\\[btnfr][^"\n]*\.\w{1,7}"', re.MULTILINE)
+_SWALLOWED_BACKSLASH = re.compile(
+    r'^[^#\n]*=\s*\[?\s*"[^"\n]*(?<!\\)\\[btnfr][^"\n]*\.\w{1,7}"', re.MULTILINE
+)
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -15,6 +15,7 @@ _SYMBOLS = {"€": " eur ", "$": " usd ", "£": " gbp ", "ø": "o", "ł": "l", "
 _CENT = r"(?:euro? ?)?(?:cents?|ct|cts|snt|centesimi|centimos)|c ?eur|eur ?c|c(?= ?(?:/|per )? ?kwh)"
 _FOREIGN = r"usd|gbp|chf|nok|sek|dkk|pln|zl|czk|huf|ron|bgn|hrk|rsd|uah|cad|aud|brl|kr|ore|rp|rappen|pence"
 _MONEY = rf"(?<![a-z])(?:(?P<cent>{_CENT})|(?P<euro>euros?|eur)|(?P<foreign>{_FOREIGN}))"
+_PRICE = r"[a-z]*(?:price|preis|prezzo|precio|prix|pris)"
 _PER = r"\.? ?(?:/|per |pro |je |-)? ?"
 _END = r"(?![a-z0-9])"
 _PER_MWH = {"wh": 1e6, "kwh": 1e3, "mwh": 1.0, "gwh": 1e-3}
@@ -53,7 +54,7 @@ def parse_unit(text: str) -> Unit | None:
 
 
 def _price(text: str) -> Unit | None:
-    if found := re.search(rf"{_MONEY}{_PER}(?P<energy>[kmg]?wh){_END}", text):
+    if found := re.search(rf"{_MONEY}{_PER}(?P<energy>[kmg]?wh)(?:el?|th)?{_END}", text):
         energy = found["energy"].replace("mwh", "Mwh").replace("gwh", "Gwh").replace("wh", "Wh")
         factor = _PER_MWH[found["energy"]]
         if found["foreign"]:
@@ -67,10 +68,9 @@ def _price(text: str) -> Unit | None:
         rf"{_MONEY} (?P<per>t|ton|tonne|tco2|m3|bbl|mw){_END}", text
     ):
         return Unit(f"{(found['foreign'] or found['cent'] or 'eur').upper()}/{found['per']}")
-    if found := re.search(rf"([a-z]+)\.? ?/ ?([km]wh){_END}", text):
-        if found[1] not in ("price", "preis", "prezzo", "precio", "prix", "pris"):
-            return Unit(found[0], "price", _PER_MWH[found[2]], found[1].upper())
-    if re.search(r"(?:price|preis|prezzo|precio|prix|pris|per|cost).*(?<![a-z])kwh", text):
+    if found := re.search(rf"(?<![a-z])(?!{_PRICE})([a-z]+)\.? ?/ ?([km]wh){_END}", text):
+        return Unit(found[0], "price", _PER_MWH[found[2]], found[1].upper())
+    if re.search(rf"(?:{_PRICE}|per|cost).*(?<![a-z])kwh", text):
         return Unit("an unstated currency per kWh", "price", None, "EUR")
     # Kr.sand is a Norwegian price area.
     if found := re.search(rf"{_MONEY}(?![a-z0-9]|\.[a-z])", text):
@@ -95,11 +95,13 @@ def _water(text: str) -> Unit | None:
 
 
 def _other(text: str) -> Unit | None:
-    if re.search(rf"(?:price|preis|prezzo|precio|prix|pris).*mwh{_END}", text):
+    if re.search(rf"(?:{_PRICE}).*mwh{_END}", text):
         return None
     if found := re.search(rf"(?<![a-z])([kmgt]wh?){_END}", text):
         return Unit(found[1].upper().replace("K", "k").replace("H", "h"))
-    if found := re.search(rf"(?<![a-z/:.-])(?:mm|cm)(?: ?/ ?[a-z]+)?(?![a-z0-9/:.-])|%|(?<=[(\[])m(?=[)\]])", text):
+    if found := re.search(
+        r"(?<![a-z/:.-])(?:mm|cm)(?: ?/ ?[a-z]+)?(?![a-z0-9/:.-])|%|(?<=[(\[])m(?=[)\]])", text
+    ):
         return Unit(found[0])
     if found := re.search(r"(?<![a-z0-9])\w+ ?/ ?(?:s|min|h|d|day|week|month|a|yr|year)(?![a-z0-9])", text):
         return Unit(found[0])
@@ -148,7 +150,8 @@ def conversion(unit: Unit | None, quantity: Quantity | None, source: SeriesSourc
     target = STANDARD[quantity or "price"]
     if unit.kind != (quantity or "price"):
         raise DataError(
-            f"the column is in {unit.label}, but a {quantity} in {target} is needed. Choose another `column`, "
+            f"the column is in {unit.label}, but a {quantity} in {target} is needed. "
+            "Choose another `column`, "
             f'or set `unit` = "{target}" with a `scale` that converts to it.'
         )
     if unit.factor is None:
@@ -170,11 +173,15 @@ def _scaled(unit: Unit, factor: float, target: str, source: SeriesSource) -> Con
         return Conversion(scale, target, f"took `scale` as the rate from {unit.currency} to EUR" * foreign)
     if math.isclose(scale, factor, rel_tol=0.02):
         if foreign:
-            raise DataError(f"`scale` converts {unit.label} to MWh, but not to EUR. Set it to the exchange rate.")
+            raise DataError(
+                f"`scale` converts {unit.label} to MWh, but not to EUR. Set it to the exchange rate."
+            )
         return Conversion(scale, target, f"took `scale` as the conversion from {unit.label} to {target}")
     if scale != 1 and source.unit is None:
         raise DataError(
-            f"the column is in {unit.label}, and `scale` = {scale:g} may or may not include the conversion to "
-            f'{target}. Set `unit` = "{unit.label}" to convert and then scale, or `unit` = "{target}" to scale only.'
+            f"the column is in {unit.label}, and `scale` = {scale:g} may "
+            "or may not include the conversion to "
+            f'{target}. Set `unit` = "{unit.label}" to convert and then scale, '
+            f'or `unit` = "{target}" to scale only.'
         )
     return Conversion(factor * scale, target, f"converted from {unit.label} to {target} (× {factor:g})")

@@ -26,7 +26,8 @@ def _damage(kind: str) -> Iterator[None]:
         raise
     except BaseException as error:
         raise DataError(
-            f"cannot be opened as {kind} ({error}). It is damaged, cut short or has a password: save it again."
+            f"cannot be opened as {kind} ({error}). It is damaged, "
+            "cut short or has a password: save it again."
         ) from error
 
 
@@ -142,5 +143,7 @@ def html_grid(text: str) -> Grid:
     with _damage("HTML"):
         parser.feed(text)
     if not parser.rows:
-        raise DataError("is a web page with no table, perhaps a login or error page. Download the data again.")
+        raise DataError(
+            "is a web page with no table, perhaps a login or error page. Download the data again."
+        )
     return grid_from_rows(enumerate(parser.rows, 1), "row")

@@ -1,4 +1,4 @@
-"""The layouts that the reader knows. Each is a function that lists a file's columns, or None if it is not its."""
+"""The layouts that the reader knows. Each has a function that lists the columns of a file of its own."""
 
 from collections.abc import Callable
 

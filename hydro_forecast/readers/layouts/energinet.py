@@ -30,4 +30,6 @@ def _marked(column: Column) -> Column:
         return column
     # The two data sets name their price differently, and a study joins them.
     aliases = [f"{name}{currency} {column.area}" for name in ("SpotPrice", "DayAheadPrice")]
-    return replace(column, aliases=(*column.aliases, *aliases), units=(f"{currency}/MWh",), secondary=currency == "DKK")
+    return replace(
+        column, aliases=(*column.aliases, *aliases), units=(f"{currency}/MWh",), secondary=currency == "DKK"
+    )

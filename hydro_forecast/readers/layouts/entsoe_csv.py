@@ -1,4 +1,4 @@
-"""The ENTSO-E Transparency Platform's CSV and Excel exports, before and since 2025.
+"""The ENTSO-E Transparency Platform's CSV exports, before and since 2025.
 
 Times are ranges, in the zone that the header names. Actual and intraday columns stand beside the day-ahead
 one, in no fixed place. Since 2025 areas, production types and auctions stand one below the other.
@@ -26,13 +26,19 @@ def columns(document: Document, request: Request) -> list[Column] | None:
         return None
     found = (table.find("area"), table.find("productiontype"), table.find("sequence"))
     keys = tuple(column for column in found if column is not None)
-    empty = [c for c in range(table.grid.width) if all(map(is_missing, table.grid.distinct(c, table.body, 9)))]
+    empty = [
+        c for c in range(table.grid.width) if all(map(is_missing, table.grid.distinct(c, table.body, 9)))
+    ]
     # The old price export names its area in a last header with no cells below it.
     areas = [c for c in empty if _AREA.fullmatch(table.names[c])]
     periods = [c for c, name in enumerate(table.names) if mentions(name, "period")]
-    dialect = Dialect(date_order="dmy", decimal=".", keys=keys, key_label=_key_label, ignored=(*areas, *periods))
+    dialect = Dialect(
+        date_order="dmy", decimal=".", keys=keys, key_label=_key_label, ignored=(*areas, *periods)
+    )
     if request.source.time_column is None:
-        request = replace(request, source=request.source.model_copy(update={"time_column": table.names[time]}))
+        request = replace(
+            request, source=request.source.model_copy(update={"time_column": table.names[time]})
+        )
     stated = " ".join(table.names[column] for column in areas)
     empty_names = tuple(table.names[column] for column in empty if table.names[column])
     return [_marked(column, stated, empty_names) for column in table_columns(table, request, dialect)]
@@ -49,7 +55,7 @@ def _key_label(cell: str) -> str:
 def _marked(column: Column, stated_area: str, empty_names: tuple[str, ...]) -> Column:
     name = column.name
     caution = ""
-    if mentions(name, "sequence") or (mentions(name, "intraday") and mentions(name, "price")):
+    if re.search(r"(?i)sequence [2-9]", name) or (mentions(name, "intraday") and mentions(name, "price")):
         caution = OTHER_AUCTION
     elif mentions(name, "actual intraday current"):
         caution = NOT_DAY_AHEAD

@@ -104,7 +104,9 @@ def _subject(root: Element, series: Element) -> _Subject:
     production = _text(series, "MktPSRType/psrType")
     if production:
         consumed = series.find("outBiddingZone_Domain.mRID") is not None
-        what = f"{'Consumption' if consumed else 'Generation'} {_PRODUCTION.get(production, '')} ({production})"
+        what = (
+            f"{'Consumption' if consumed else 'Generation'} {_PRODUCTION.get(production, '')} ({production})"
+        )
     else:
         what = "Total Load" if _text(root, "type") == "A65" else f"Quantity {_text(series, 'businessType')}"
     unit = _text(series, "quantity_Measure_Unit.name")
@@ -120,8 +122,10 @@ def _period(element: Element, number: int, *, repeats: bool) -> _Period:
         raise DataError(f"period {number} has the resolution {resolution!r}. Download hours, or finer steps.")
     step = sum(int(n or 0) * unit for n, unit in zip(found.groups(), (MINUTE, HOUR, DAY), strict=True))
     try:
-        first, last = (datetime.fromisoformat(_text(element, f"timeInterval/{tag}")) for tag in ("start", "end"))
-        valid = first.tzinfo and last.tzinfo and first < last and 1800 <= first.year and last.year <= 2200
+        first, last = (
+            datetime.fromisoformat(_text(element, f"timeInterval/{tag}")) for tag in ("start", "end")
+        )
+        valid = first.tzinfo and last.tzinfo and first < last and first.year >= 1800 and last.year <= 2200
     except ValueError:
         valid = False
     if not valid:
@@ -134,14 +138,17 @@ def _values(period: _Period) -> Floats:
     values = np.full(period.count, np.nan)
     for point in period.element.iter("Point"):
         position = _text(point, "position")
-        amount = next((c.text or "" for c in point if c.tag == "quantity" or c.tag.endswith("rice.amount")), "")
+        amount = next(
+            (c.text or "" for c in point if c.tag == "quantity" or c.tag.endswith("rice.amount")), ""
+        )
         try:
             index, value = int(position) - 1, float(amount)
         except ValueError:
             index, value = -1, np.nan
         if not (0 <= index < period.count and np.isfinite(value) and np.isnan(values[index])):
             raise DataError(
-                f"period {period.number} has a point (position {position!r}, value {amount!r}) that is no number, "
+                f"period {period.number} has a point (position {position!r}, "
+                f"value {amount!r}) that is no number, "
                 f"is there twice, or lies outside its {period.count} steps. Download the file again."
             )
         values[index] = value
@@ -151,26 +158,20 @@ def _values(period: _Period) -> Floats:
 
 
 def _preferred(periods: list[_Period], is_price: bool, request: Request) -> list[_Period]:
-    """Where two resolutions cover one day, the finer; but before October 2025 the coupled auction was hourly."""
+    """Of two resolutions for one day, the finer; but until October 2025 the coupled auction was hourly."""
 
-    def rank(period: _Period) -> int:
-        return period.step if is_price and period.start < _QUARTER_HOUR_AUCTION else -period.step
+    def yields(period: _Period, other: _Period) -> bool:
+        hourly = is_price and period.start < _QUARTER_HOUR_AUCTION
+        better = other.step > period.step if hourly else other.step < period.step
+        return better and other.start <= period.start and period.end <= other.end
 
     if len({period.step for period in periods}) == 1:
         return periods
-    kept = [
-        period
-        for period in periods
-        if not any(
-            other.step != period.step
-            and other.start <= period.start
-            and period.end <= other.end
-            and (rank(other) > rank(period) if rank(other) * rank(period) > 0 else other.step > period.step)
-            for other in periods
-        )
-    ]
+    kept = [period for period in periods if not any(yields(period, other) for other in periods)]
     if len(kept) < len(periods):
-        request.notes.append(f"left out {len(periods) - len(kept)} period(s) that repeat a day in another resolution")
+        request.notes.append(
+            f"left out {len(periods) - len(kept)} period(s) that repeat a day in another resolution"
+        )
     return kept
 
 

@@ -28,8 +28,10 @@ def columns(document: Document, request: Request) -> list[Column] | None:
     if document.xml is not None and document.xml.tag != "NewDataSet":
         return None
     table = document.table if document.xml is None else _as_table(document.xml)
-    hour, period = table.find("ora"), table.find("periodo")
-    if table.find("data") is None:  # the English export is told from a user's own table by its last header
+    hour, period = table.find("ora", "orahour"), table.find("periodo")
+    if (
+        table.find("data", "datadate", "datadateyyyymmdd") is None
+    ):  # the English export is told from a user's own table by its last header
         if table.keys[:1] != ["date"] or table.names[-1] != "€/MWh":
             return None
         hour, period = table.find("hour"), table.find("period")
@@ -70,14 +72,20 @@ def _numbers(table: Table, column: int | None, rows: Ints) -> Ints:
     valid = cells.str.fullmatch(r"[0-9]{1,3}").to_numpy(dtype=bool)
     if not valid.all():
         row = int(valid.argmin())
-        raise DataError(f"{table.grid.place(rows[row])}: {cells[row]!r} is not an hour or a period. Correct it.")
+        raise DataError(
+            f"{table.grid.place(rows[row])}: {cells[row]!r} is not an hour or a period. Correct it."
+        )
     return cells.to_numpy(dtype=np.int64)
 
 
-def _stamps(table: Table, hour_column: int | None, period_column: int | None, rows: Ints, dates: Stamps) -> Stamps:
+def _stamps(
+    table: Table, hour_column: int | None, period_column: int | None, rows: Ints, dates: Stamps
+) -> Stamps:
     hour, period = _numbers(table, hour_column, rows), _numbers(table, period_column, rows)
     if (empty := (hour == 0) & (period == 0)).any():
-        raise DataError(f"{dates.place(int(empty.argmax()))} has no hour. GME counts them from 1: correct it.")
+        raise DataError(
+            f"{dates.place(int(empty.argmax()))} has no hour. GME counts them from 1: correct it."
+        )
     if not hour.all():
         position = np.where(period > 0, period, hour) - 1
         return numbered_stamps(dates.day, position, steps_by_count(dates, position), dates.lines, dates.noun)
@@ -92,5 +100,7 @@ def _stamps(table: Table, hour_column: int | None, period_column: int | None, ro
         elif periods.min() >= 1 and periods.max() == 4:  # counted within the hour
             position[members], step[members] = (hours - 1) * 4 + periods - 1, HOUR // 4
         else:
-            raise DataError(f"{dates.place(members[0])}: this day's periods do not fit its hours. Correct them.")
+            raise DataError(
+                f"{dates.place(members[0])}: this day's periods do not fit its hours. Correct them."
+            )
     return numbered_stamps(dates.day, position, step, dates.lines, dates.noun)

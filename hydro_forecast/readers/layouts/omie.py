@@ -73,7 +73,7 @@ def _marginal_columns(grid: Grid, request: Request) -> list[Column]:
 
 def _report_columns(grid: Grid, request: Request) -> list[Column]:
     title = " ".join(grid.head[0])
-    dates = [found for cell in grid.head[0] if (found := re.fullmatch(r"(\d\d?)/(\d\d?)/(\d{4})", cell))]
+    dates = [date for cell in grid.head[0] if (date := re.fullmatch(r"(\d\d?)/(\d\d?)/(\d{4})", cell))]
     day = day_number(*map(int, reversed(dates[0].groups()))) if dates else NO_DAY
     counters = next((row for row in grid.head[1:] if grid.width > 2 and row[1] in ("1", "H1Q1", "H1")), None)
     prices = [row for row, cells in enumerate(grid.head) if _PRICE_ROW.match(plain(cells[0]))]
@@ -110,9 +110,15 @@ def _load(cells: _Cells, request: Request) -> Points:
             )
         steps[rows] = HOUR // _PERIODS_PER_HOUR[count]
         if steps[rows][0] == HOUR and day >= day_number(2025, 10, 1):
-            request.notes.append(f"has {count} periods, read as hours, on a day that was traded in quarter-hours")
+            request.notes.append(
+                f"has {count} periods, read as hours, on a day that was traded in quarter-hours"
+            )
     numbers = parse_numbers(
-        cells.texts, lambda row: f"line {cells.lines[row]}", request.notes, request.source.decimal, lambda: cells.decimal
+        cells.texts,
+        lambda row: f"line {cells.lines[row]}",
+        request.notes,
+        request.source.decimal,
+        lambda: cells.decimal,
     )
     stamps = numbered_stamps(cells.days, cells.periods - 1, steps, cells.lines, "line")
     return to_points(stamps, numbers.values, request, zone="Europe/Madrid", elapsed=True)

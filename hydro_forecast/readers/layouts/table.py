@@ -13,7 +13,7 @@ import pandas as pd
 
 from hydro_forecast.errors import DataError
 from hydro_forecast.readers.axes import DAY_NAMES, MONTH_NAMES, Axis, add_labels, find_axis, read_dates
-from hydro_forecast.readers.hours import is_range, with_times_of_day
+from hydro_forecast.readers.hours import hour_label, is_range, with_times_of_day
 from hydro_forecast.readers.instants import to_points
 from hydro_forecast.readers.names import mentions
 from hydro_forecast.readers.numbers import Numbers, evident_mark, is_missing, is_number, parse_numbers
@@ -22,10 +22,11 @@ from hydro_forecast.readers.stamps import Stamps
 from hydro_forecast.readers.tables import YEAR_NAMES, Table
 from hydro_forecast.readers.units import parse_unit
 
-_UNIT_NAMES = ("unit", "units", "einheit", "unita", "unidad", "enhet", "uom", "currency", "wahrung", "valuta")
+_UNIT_NAME = re.compile(r".*einheit|.*(?<!per)units?|unita|unidad|enhet|uom|currency|wahrung|valuta")
 _CALENDAR_NAMES = {"weekday", "week", "wochentag", "dayofweek", "index", "id", "nr", "row", "unnamed0"}
 _CALENDAR_NAMES |= YEAR_NAMES | MONTH_NAMES | DAY_NAMES
-_REMARK_WORDS = "remark remarks comment comments note notes bemerkung bemerkungen kommentar flag quality status"
+_PROSE_WORDS = "remark remarks comment comments note notes bemerkung bemerkungen kommentar"
+_REMARK_WORDS = f"{_PROSE_WORDS} flag quality status"
 _VALUE_WORDS = "price preis prezzo precio prix pris value flow inflow"
 _MOST_KEYS = 200
 
@@ -75,12 +76,15 @@ class _Reader:
     def columns(self) -> list[Column]:
         table = self.table
         self._check_overflow()
+        self._note_short_rows()
         found = []
         for key, area, members in self._groups():
             if self.axis.across:
-                load = partial(self._load_across, members)
+                load, first = partial(self._load_across, members), table.names[self.axis.across[0]]
                 corner = f"{table.title}\n{table.names[self.axis.date]}\n{table.details[self.axis.across[0]]}"
-                found.append(Column(key or "value", load, units=(key,), title=corner, area=area))
+                found.append(
+                    Column(key or "value", load, (key, first), corner, () if key else (corner, first), area)
+                )
                 continue
             for column in self.valued:
                 name = f"{self._name(column)} {key}".strip()
@@ -99,7 +103,9 @@ class _Reader:
         if detail and (shared or not table.names[column] or not (is_missing(detail) or parse_unit(detail))):
             name = f"{name} {detail}"
         elif shared and name:
-            unique = [table.groups[c] for c in self.valued if table.names[c] == name].count(table.groups[column]) == 1
+            unique = [table.groups[c] for c in self.valued if table.names[c] == name].count(
+                table.groups[column]
+            ) == 1
             name = f"{table.groups[column]} {name}" if unique else f"{name} (column {column + 1})"
         return name.strip() or f"column {column + 1}"
 
@@ -108,7 +114,7 @@ class _Reader:
         name, wanted = table.names[column], self.request.source.column
         if wanted is not None and name.lower() == wanted.lower():
             return True
-        if table.keys[column] in _CALENDAR_NAMES or table.keys[column] in _UNIT_NAMES:
+        if table.keys[column] in _CALENDAR_NAMES or _UNIT_NAME.fullmatch(table.keys[column]):
             return False
         cells = [cell for cell in table.grid.distinct(column, table.body, 50) if not is_missing(cell)]
         if not cells:  # An empty column still counts, or its neighbour would be read in its place.
@@ -126,7 +132,13 @@ class _Reader:
         if table.grid.separator != "," or not any(table.names):
             return
         named = max(c for c in range(table.grid.width) if table.names[c] or table.details[c])
-        for column in range(named + 1, table.grid.width):
+        beyond = list(range(named + 1, table.grid.width))
+        remarks = [
+            c for c in range(1, named + 1) if c - 1 in self.valued and mentions(table.names[c], _PROSE_WORDS)
+        ]
+        for column in beyond + [
+            c for c in remarks if all(map(str.isdigit, table.sample(c) + table.sample(c - 1)))
+        ]:
             if number := next(filter(is_number, table.grid.distinct(column, table.body)), None):
                 row = table.first + int((table.grid.cells(column, table.body) == number).argmax())
                 raise DataError(
@@ -134,8 +146,18 @@ class _Reader:
                     "contain commas, save the file with semicolons between the columns."
                 )
 
+    def _note_short_rows(self) -> None:
+        """Such a row may lack its last cells, or one in the middle, which would shift the others."""
+        grid, rows = self.table.grid, self.dated[0]
+        short = rows[grid.lengths[rows] <= max(self.valued, default=0)]
+        if len(self.valued) > 1 and not self.axis.across and 0 < len(short) < len(rows):
+            self.request.notes.append(
+                f"{len(short)} row(s) have fewer cells than the others, the first at {grid.place(short[0])}; "
+                "their last columns are read as empty"
+            )
+
     def _groups(self) -> list[tuple[str, str, Ints]]:
-        """For each series of a long table: what sets it apart, its area, and its places among the dated rows."""
+        """Each series of a long table: what sets it apart, its area, and its places among the dated rows."""
         rows = self.dated[0]
         keys = self._find_keys() if self.dialect.keys is None else self.dialect.keys
         if not keys:
@@ -143,7 +165,11 @@ class _Reader:
         labels = []
         for column in keys:
             codes, texts = pd.factorize(self.table.grid.cells(column, rows))
-            labels.append(np.array([self.dialect.key_label(" ".join(text.split())) for text in texts], dtype=object)[codes])
+            labels.append(
+                np.array([self.dialect.key_label(" ".join(text.split())) for text in texts], dtype=object)[
+                    codes
+                ]
+            )
         groups = pd.Series(rows).groupby(labels, sort=False).indices
         found = []
         for key, members in groups.items():
@@ -155,7 +181,9 @@ class _Reader:
     def _find_keys(self) -> tuple[int, ...]:
         """The columns of text without which many rows would share a time."""
         grid, (rows, dates) = self.table.grid, self.dated
-        texts = [c for c in self.others if c not in self.valued and 1 < len(grid.distinct(c, rows)) <= _MOST_KEYS]
+        texts = [
+            c for c in self.others if c not in self.valued and 1 < len(grid.distinct(c, rows)) <= _MOST_KEYS
+        ]
         if not texts:
             return ()
         frame = pd.DataFrame({-1: dates.wall})
@@ -171,7 +199,9 @@ class _Reader:
         return tuple(keys)
 
     def _numbers(self, texts: Texts, place: Callable[[int], str]) -> Numbers:
-        return parse_numbers(texts, place, self.request.notes, self.request.source.decimal, partial(self._mark, texts))
+        return parse_numbers(
+            texts, place, self.request.notes, self.request.source.decimal, partial(self._mark, texts)
+        )
 
     def _mark(self, texts: Texts) -> str | None:
         """The decimal mark for numbers that are all like 1.234: the other columns', or the layout's."""
@@ -182,10 +212,12 @@ class _Reader:
 
     def _points(self, stamps: Stamps, numbers: Numbers, rows: Ints, marks_end: bool) -> Points:
         table = self.table
-        unit_columns = [column for column, key in enumerate(table.keys) if key in _UNIT_NAMES]
+        unit_columns = [column for column, key in enumerate(table.keys) if _UNIT_NAME.fullmatch(key)]
         units = [unit for column in unit_columns for unit in table.grid.distinct(column, rows)]
         zone, elapsed = self.axis.zone or self.dialect.zone, self.dialect.label is not None
-        points = to_points(stamps, numbers.values, self.request, zone=zone, marks_end=marks_end, elapsed=elapsed)
+        points = to_points(
+            stamps, numbers.values, self.request, zone=zone, marks_end=marks_end, elapsed=elapsed
+        )
         return replace(points, units=(*numbers.units, *units))
 
     def _load(self, column: int, members: Ints) -> Points:
@@ -202,16 +234,20 @@ class _Reader:
         return self._points(stamps, numbers, rows, axis.marks_end)
 
     def _check_ranges(self, labels: list[str]) -> None:
-        if self.request.source.hours == "1-24" and any(is_range(cell) or " - " in cell for cell in labels[:5]):
+        if self.request.source.hours == "1-24" and any(
+            is_range(cell) or " - " in cell for cell in labels[:5]
+        ):
             raise DataError("its times are ranges, which say where each step starts. Remove `hours`.")
 
     def _load_across(self, members: Ints) -> Points:
         table, across = self.table, self.axis.across
         rows = self.dated[0][members]
         dates = self.dated[1].take(np.repeat(members, len(across)))
-        names = [table.names[column] for column in across]
+        names = [hour_label(table.names[column]) or "" for column in across]
         texts = np.column_stack([table.grid.cells(column, rows) for column in across]).ravel()
-        numbers = self._numbers(texts, lambda cell: f"{dates.place(cell)}, column {names[cell % len(names)]!r}")
+        numbers = self._numbers(
+            texts, lambda cell: f"{dates.place(cell)}, column {names[cell % len(names)]!r}"
+        )
         self._check_ranges(names)
         labels = np.tile(np.array(names, dtype=object), len(rows))
         stamps = with_times_of_day(dates, labels, self.request.source.hours)
