@@ -10,8 +10,13 @@ from hydro_forecast.market_checks import did_you_mean
 from hydro_forecast.models.ar import AR
 from hydro_forecast.models.arimax import ARIMAX
 from hydro_forecast.models.base import Model
+from hydro_forecast.models.boosted import Boosted
+from hydro_forecast.models.ensemble import Ensemble
 from hydro_forecast.models.file import FileForecast
+from hydro_forecast.models.kernel import Kernel
+from hydro_forecast.models.lear import LEAR
 from hydro_forecast.models.naive import Naive
+from hydro_forecast.models.neural import Neural
 
 __all__ = ["MODELS", "FileForecast", "History", "Model", "make_model"]
 
@@ -19,6 +24,11 @@ MODELS: dict[str, type[Model]] = {
     "naive": Naive,
     "ar": AR,
     "arimax": ARIMAX,
+    "lear": LEAR,
+    "boosted": Boosted,
+    "kernel": Kernel,
+    "neural": Neural,
+    "ensemble": Ensemble,
 }
 
 

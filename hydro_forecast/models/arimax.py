@@ -10,6 +10,7 @@ from hydro_forecast.history import History
 from hydro_forecast.models.arma import Estimate, estimate
 from hydro_forecast.models.base import BuiltIn, CannotForecast, ChosenOrder, Prediction
 from hydro_forecast.models.orders import select_order
+from hydro_forecast.models.outlook import regressor_outlook
 from hydro_forecast.models.window import LONGEST_LAG_DAYS, Window, recent_window
 from hydro_forecast.periods import Period
 from hydro_forecast.steps import Flags, Floats, Ints
@@ -45,8 +46,9 @@ class ARIMAX(BuiltIn):
             y, x = design.training(hour)
             slopes[hour, design.kept[hour]], errors[hour] = fit(y, x, start, history.horizon_days)
         prices = design.window.prices
-        for lead in range(history.horizon_days):
-            prices = np.vstack([prices, (slopes * design.following(prices)).sum(axis=1) + errors[:, lead]])
+        outlook = regressor_outlook(design.window, history.horizon_days - 1)
+        for error, regressors in zip(errors.T, [design.window.regressors[:, -1], *outlook], strict=True):
+            prices = np.vstack([prices, (slopes * design.following(prices, regressors)).sum(axis=1) + error])
         orders = tuple(ChosenOrder(selected_on, hour, *start.order) for hour, start in enumerate(starts))
         return Prediction(prices[design.window.days :], design.window.notes, orders)
 
@@ -78,18 +80,9 @@ class Design:
         """The hour's prices, and its regressors as (columns, days). The first column is the intercept."""
         return self.window.prices[self._rows, hour], self._x[hour, self.kept[hour]]
 
-    def following(self, prices: Floats) -> Floats:
-        """All columns of the day after `prices`, as (24, columns).
-
-        After the day being bid no regressor is known. A daily one keeps its last value, and any other
-        takes its mean over the last four same weekdays.
-        """
-        window, row = self.window, len(prices)
-        values = window.regressors[:, -1]
-        if row > window.days:
-            usual = window.regressors[:, row - 7 :: -7][:, :4].mean(axis=1)
-            values = np.where(window.daily[:, None], values, usual)
-        columns = self._columns(prices, values[:, None], np.array([row]))[..., 0]
+    def following(self, prices: Floats, regressors: Floats) -> Floats:
+        """All columns of the day after `prices`, given that day's regressors, as (24, columns)."""
+        columns = self._columns(prices, regressors[:, None], np.array([len(prices)]))[..., 0]
         return np.asarray((columns - self.mean) / self._scale)
 
     def _columns(self, prices: Floats, regressors: Floats, rows: Ints) -> Floats:

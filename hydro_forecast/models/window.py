@@ -1,6 +1,6 @@
 """The recent history as arrays without NaN, and the rules for the gaps in it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -30,6 +30,23 @@ class Window:
     @property
     def days(self) -> int:
         return len(self.prices)
+
+    def tail(self, days: int) -> "Window":
+        start = max(self.days - days, 0)
+        return replace(
+            self,
+            first_day=self.first_day + timedelta(start),
+            prices=self.prices[start:],
+            complete=self.complete[start:],
+            regressors=self.regressors[:, start:],
+            weekday=self.weekday[start:],
+            holiday=self.holiday[start:],
+        )
+
+    def calendar(self, rows: Ints) -> Floats:
+        """Dummies for the weekday, and for a holiday on the day, on the day before and a week before."""
+        day_off = self.holiday & (self.weekday < 6)
+        return np.column_stack([np.eye(7)[self.weekday[rows]], *(day_off[rows - lag] for lag in (0, 1, 7))])
 
     def training_rows(self, at_least: int) -> Ints:
         """The complete days that have a week before them."""

@@ -1,0 +1,43 @@
+"""Gradient-boosted trees on the day's shape, one model for all hours."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from hydro_forecast.models.features import pressure_weights
+from hydro_forecast.models.hour_table import HourTable
+from hydro_forecast.models.recursive import FEWEST_TRAINING_DAYS, NextDay, Periodic
+from hydro_forecast.models.window import Window
+from hydro_forecast.steps import Floats
+
+PARAMS = dict(learning_rate=0.08, max_leaf_nodes=31, min_samples_leaf=40, max_features=0.3, max_bins=63)
+
+
+@dataclass(frozen=True)
+class Boosted(Periodic):
+    """scikit-learn's histogram boosting with `trees` trees, under the absolute loss."""
+
+    trees: int = 300
+
+    libraries: ClassVar[tuple[str, ...]] = ("sklearn.ensemble",)
+
+    def train(self, window: Window) -> NextDay:
+        from sklearn.ensemble import HistGradientBoostingRegressor
+
+        rows = window.training_rows(FEWEST_TRAINING_DAYS)
+        weights = pressure_weights(window, rows)
+        table = HourTable.of(window, rows, weights)
+        learner = HistGradientBoostingRegressor(
+            loss="absolute_error",
+            max_iter=self.trees,
+            **PARAMS,
+            early_stopping=False,
+            random_state=0,
+        ).fit(table.features, table.target(window.prices[rows]))
+
+        def next_day(recent: Window) -> Floats:
+            day = HourTable.of(recent, np.array([recent.days]), weights)
+            return day.prices(learner.predict(day.features)).ravel()
+
+        return next_day

@@ -1,0 +1,76 @@
+"""Prices and regressors relative to their recent level, so that what was learnt outlives a jump in level."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydro_forecast.models.window import Window
+from hydro_forecast.steps import Floats, Ints
+
+
+def trailing_mean(table: Floats, days: int, rows: Ints) -> Floats:
+    """For each of `rows`, the mean of up to `days` rows before it."""
+    sums = np.cumsum(np.vstack([np.zeros_like(table[:1]), table]), axis=0)
+    first = np.maximum(rows - days, 0)
+    return np.asarray((sums[rows] - sums[first]) / (rows - first)[:, None])
+
+
+def day_mean(table: Floats) -> Floats:
+    return np.asarray(table.mean(axis=1, keepdims=True))
+
+
+def shape(table: Floats) -> Floats:
+    return table - day_mean(table)
+
+
+def squashed(values: Floats, knee: float = 2.0) -> Floats:
+    """Linear up to about `knee` and logarithmic beyond, so that spikes do not rule a fit."""
+    return knee * np.arcsinh(values / knee)
+
+
+def unsquashed(values: Floats, knee: float = 2.0) -> Floats:
+    return knee * np.sinh(values / knee)
+
+
+def season(window: Window, rows: Ints) -> Floats:
+    angle = 2 * np.pi * (window.first_day.toordinal() + rows) / 365.25
+    return np.column_stack([np.sin(angle), np.cos(angle)])
+
+
+@dataclass(frozen=True, eq=False)
+class Yardstick:
+    """The price level and the usual price movement that were known when each of some days was bid."""
+
+    level: Floats  # (days, 1)
+    scale: Floats
+
+    @classmethod
+    def of(cls, window: Window, rows: Ints) -> "Yardstick":
+        prices = window.prices
+        means = day_mean(prices)
+        movement = day_mean(np.abs(np.diff(prices, axis=0, prepend=prices[:1])) + np.abs(prices - means))
+        level = (means[rows - 1] + trailing_mean(means, 7, rows)) / 2
+        scale = (trailing_mean(movement, 7, rows) + trailing_mean(movement, 28, rows)) / 4
+        return cls(level, scale + 1e-4 * np.abs(level) + 1e-9)
+
+    def relative(self, prices: Floats) -> Floats:
+        return (prices - self.level) / self.scale
+
+    def absolute(self, relative: Floats) -> Floats:
+        return relative * self.scale + self.level
+
+
+def pressure_weights(window: Window, rows: Ints) -> Floats:
+    """How much each sub-daily regressor moves the price, from their changes from one day to the next."""
+    hourly = window.regressors[~window.daily]
+    changes = (hourly[:, rows] - hourly[:, rows - 1]).reshape(len(hourly), 24 * len(rows))
+    moves = np.arcsinh((window.prices[rows] - window.prices[rows - 1]) / Yardstick.of(window, rows).scale)
+    size = np.sqrt((changes**2).mean(axis=1)) + 1e-12
+    changes /= size[:, None]
+    gram = changes @ changes.T / moves.size + 1e-3 * np.eye(len(hourly))
+    return np.asarray(np.linalg.solve(gram, changes @ moves.ravel() / moves.size) / size)
+
+
+def pressure(window: Window, weights: Floats) -> Floats:
+    """The sub-daily regressors as one series. Given load, wind and solar, it is much like residual load."""
+    return np.tensordot(weights, window.regressors[~window.daily], axes=1)

@@ -1,0 +1,93 @@
+"""One row for each hour of each day, for the learners that pool all 24 hours in one model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydro_forecast.models.features import Yardstick, day_mean, pressure, season, shape, trailing_mean
+from hydro_forecast.models.window import Window
+from hydro_forecast.steps import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class HourTable:
+    """The features of some days. What is learnt is how a day departs from the days just before it."""
+
+    features: Floats  # (days * 24, columns); the first column is the hour
+    yardstick: Yardstick
+    baseline: Floats  # (days, 24), relative
+
+    @classmethod
+    def of(cls, window: Window, rows: Ints, pressure_weights: Floats) -> "HourTable":
+        yardstick = Yardstick.of(window, rows)
+        columns = [
+            np.arange(24.0),
+            *_price_columns(window, rows, yardstick),
+            *_calendar_columns(window, rows),
+        ]
+        if len(pressure_weights):
+            columns += _pressure_columns(pressure(window, pressure_weights), rows)
+        for values, daily in zip(window.regressors, window.daily, strict=True):
+            today, week = values[rows], trailing_mean(values, 7, rows)
+            if daily:
+                columns.append((today - week) / (trailing_mean(np.abs(values), 28, rows + 1) + 1e-9))
+            else:
+                columns += [today, today - values[rows - 1], today - week, shape(today)]
+        features = np.empty((len(rows), 24, len(columns)))
+        for i, column in enumerate(columns):
+            features[..., i] = column
+        baseline = (window.prices[rows - 1] + trailing_mean(window.prices, 7, rows)) / 2
+        return cls(features.reshape(-1, len(columns)), yardstick, yardstick.relative(baseline))
+
+    def target(self, prices: Floats) -> Floats:
+        return np.arcsinh(self.yardstick.relative(prices) - self.baseline).ravel()
+
+    def prices(self, target: Floats) -> Floats:
+        return self.yardstick.absolute(np.sinh(target).reshape(-1, 24) + self.baseline)
+
+
+def _price_columns(window: Window, rows: Ints, yardstick: Yardstick) -> list[Floats]:
+    prices = window.prices
+    yesterday, week, month = prices[rows - 1], trailing_mean(prices, 7, rows), trailing_mean(prices, 28, rows)
+    same_weekday = np.mean(
+        [prices[np.where(rows >= lag, rows - lag, rows - 7)] for lag in (7, 14, 21, 28)], axis=0
+    )
+    shapes = [
+        yesterday,
+        *_neighbours(yesterday),
+        prices[rows - 2],
+        prices[rows - 7],
+        week,
+        month,
+        same_weekday,
+    ]
+    levels = [
+        yesterday,
+        prices[rows - 7],
+        week,
+        day_mean(yesterday),
+        day_mean(prices[rows - 2]),
+        day_mean(month),
+    ]
+    levels += [yesterday[:, -1:], yesterday.min(axis=1, keepdims=True), yesterday.max(axis=1, keepdims=True)]
+    columns = [shape(table) / yardstick.scale for table in shapes] + [yardstick.relative(t) for t in levels]
+    return [*columns, yardstick.level / yardstick.scale]
+
+
+def _calendar_columns(window: Window, rows: Ints) -> list[Floats]:
+    rest = np.where(window.holiday, 2.0, np.maximum(window.weekday - 4, 0))  # working day, Saturday, Sunday
+    columns = [window.weekday[rows], rest[rows], rest[rows - 1], season(window, rows)[:, 1]]
+    return [column[:, None].astype(float) for column in columns]
+
+
+def _pressure_columns(values: Floats, rows: Ints) -> list[Floats]:
+    today = values[rows]
+    changes = [today - values[rows - 1], today - trailing_mean(values, 7, rows)]
+    columns = [shape(today), *changes, *map(shape, changes), *map(day_mean, changes)]
+    others = [values[rows - 7], values[rows - 1, -1:], day_mean(trailing_mean(values, 28, rows))]
+    return columns + [today - other for other in (*others, *_neighbours(today))]
+
+
+def _neighbours(table: Floats) -> tuple[Floats, Floats]:
+    hours = np.arange(24)
+    return table[:, np.maximum(hours - 1, 0)], table[:, np.minimum(hours + 1, 23)]

@@ -1,0 +1,67 @@
+"""Models that learn to forecast one day ahead, and reach later days by feeding on their own forecasts."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from hydro_forecast.history import History
+from hydro_forecast.models.base import BuiltIn, Prediction
+from hydro_forecast.models.outlook import regressor_outlook
+from hydro_forecast.models.window import Window, recent_window
+from hydro_forecast.periods import Period
+from hydro_forecast.steps import Floats
+
+# A fitted model: from a window of at least the last RECENT_DAYS days to the 24 prices of the next.
+NextDay = Callable[[Window], Floats]
+
+RECENT_DAYS = 35
+FEWEST_TRAINING_DAYS = 21
+
+
+@dataclass(frozen=True)
+class Recursive(BuiltIn):
+    window_days: int = 1463
+
+    min_history_days: ClassVar[int] = 60
+
+    @abstractmethod
+    def fitted(self, history: History, window: Window) -> NextDay:
+        """The model as it stands on the day being bid, for the regressors of `window`."""
+
+    def predict(self, history: History) -> Prediction:
+        window = recent_window(history, self.window_days)
+        next_day = self.fitted(history, window)
+        recent = window.tail(RECENT_DAYS)
+        prices = [next_day(recent)]
+        for regressors in regressor_outlook(window, history.horizon_days - 1):
+            recent = replace(
+                recent,
+                prices=np.vstack([recent.prices, prices[-1]]),
+                regressors=np.concatenate([recent.regressors, regressors[:, None]], axis=1),
+            )
+            prices.append(next_day(recent))
+        return Prediction(np.array(prices), window.notes)
+
+
+@dataclass(frozen=True)
+class Periodic(Recursive):
+    """A model that is slow to train, and so is trained at the start of each `retrain` only."""
+
+    retrain: Period = "month"
+
+    @abstractmethod
+    def train(self, window: Window) -> NextDay: ...
+
+    @property
+    def chunk_period(self) -> Period:
+        return "quarter" if self.retrain == "quarter" else "month"
+
+    def fitted(self, history: History, window: Window) -> NextDay:
+        return history.fitted_on(
+            self.training_day(history, self.retrain),
+            (self, window.names),
+            lambda then: self.train(recent_window(then, self.window_days, window.names)),
+        )
