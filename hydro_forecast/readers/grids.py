@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, zip_longest
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.csv
 
 from hydro_forecast.errors import DataError
 from hydro_forecast.readers import limits
@@ -78,18 +79,21 @@ def grid_from_rows(rows: Iterable[tuple[int, Sequence[str]]], noun: str, separat
             chunk.append(pa.array(column or [""] * len(batch), pa.string()))
         lines += numbers
         lengths += map(len, cells)
-    arrays = [pc.utf8_trim_whitespace(pa.concat_arrays(chunk)) for chunk in chunks]
-    filled = np.zeros(len(lines), dtype=bool)
+    arrays = [pa.concat_arrays(chunk) for chunk in chunks]
+    return _tidy(
+        Grid(
+            tuple(arrays), np.array(lines, dtype=np.int64), np.array(lengths, dtype=np.int64), noun, separator
+        )
+    )
+
+
+def _tidy(grid: Grid) -> Grid:
+    arrays = [pc.utf8_trim_whitespace(array) for array in grid.arrays]
+    filled = np.zeros(len(grid.lines), dtype=bool)
     for array in arrays:
         filled |= pc.binary_length(array).to_numpy() > 0
     kept = tuple(array.filter(filled) for array in arrays)
-    return Grid(
-        kept,
-        np.array(lines, dtype=np.int64)[filled],
-        np.array(lengths, dtype=np.int64)[filled],
-        noun,
-        separator,
-    )
+    return replace(grid, arrays=kept, lines=grid.lines[filled], lengths=grid.lengths[filled])
 
 
 def grid_from_text(text: str, noun: str = "line") -> Grid:
@@ -100,7 +104,35 @@ def grid_from_text(text: str, noun: str = "line") -> Grid:
         text = "\n".join("".join(row) for _, row in _split(text, "\x1f"))
         sample = text[:200_000].split("\n")[:HEAD_ROWS]
     separator = max(_SEPARATORS, key=lambda candidate: _fit(sample, candidate))
-    return grid_from_rows(_split(text, separator), noun, separator)
+    return _regular_grid(text, noun, separator) or grid_from_rows(_split(text, separator), noun, separator)
+
+
+def _regular_grid(text: str, noun: str, separator: str) -> Grid | None:
+    """The same grid several times faster, if all lines below the first few have equally many cells."""
+    *above, below = text.rstrip("\n").split("\n", HEAD_ROWS)
+    if len(above) < HEAD_ROWS or ' "' in below or any(line.count('"') % 2 for line in above):
+        return None
+    top = grid_from_rows(_split("\n".join(above), separator), noun, separator)
+    if not len(top.lines):
+        return None
+    width, count = int(top.lengths[-1]), below.count("\n") + 1
+    limits.check_shape(HEAD_ROWS + count, top.width)
+    names = [str(column) for column in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            io.BytesIO(below.encode()),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+            pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=True, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if table.num_rows != count:
+        return None
+    rest = [column.chunks for column in table.columns] + [[pa.repeat("", count)]] * (top.width - width)
+    arrays = tuple(pa.concat_arrays([array, *chunks]) for array, chunks in zip(top.arrays, rest, strict=True))
+    lines = np.concatenate([top.lines, HEAD_ROWS + 1 + np.arange(count)])
+    return _tidy(Grid(arrays, lines, np.concatenate([top.lengths, np.full(count, width)]), noun, separator))
 
 
 def _is_wrapped(sample: list[str]) -> bool:

@@ -7,6 +7,8 @@ from collections.abc import Iterable
 
 def plain(text: str) -> str:
     """Small letters without accents: `Dänemark m³` gives `danemark m3`."""
+    if text.isascii():
+        return text.lower()
     return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)).casefold()
 
 

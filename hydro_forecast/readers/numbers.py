@@ -21,6 +21,7 @@ _DIGITS = {
     ",": re.compile(r"-?(?:\d+|[1-9]\d{0,2}(?:[. ']\d{3})+|(?=,\d))(?:,\d*)?(?:[eE][-+]?\d+)?"),
 }
 _PLAIN = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?")
+_UNMISTAKABLE = re.compile(r"-?[0-9]+(?:([.,])[0-9][0-9]?)?")
 _SCIENTIFIC = re.compile(r"-?\d+(?:\.\d+)?[eE][-+]?\d+")
 _PARTS = re.compile(r"([-+]?)([^-+\d.,]*)([-+]?) ?([\d.,](?:[\d.,' ]*\d)?\.?(?:[eE][-+]?\d+)?)(-?) ?(.*)")
 _UNIT_ALONE = re.compile(r"[^\s/]{1,5}(?: ?/ ?\w{1,3})?")
@@ -56,7 +57,9 @@ def _bare(text: str) -> tuple[str, str]:
 
 def _marks(digits: str) -> str:
     """The decimal marks with which `digits` is a number."""
-    if "e" in digits.lower() and _SCIENTIFIC.fullmatch(digits):
+    if found := _UNMISTAKABLE.fullmatch(digits):
+        return found[1] or ".,"
+    if _SCIENTIFIC.fullmatch(digits):
         return ".,"
     return "".join(mark for mark, pattern in _DIGITS.items() if pattern.fullmatch(digits))
 
@@ -79,7 +82,8 @@ def parse_numbers(
     fallback: Callable[[], str | None] = lambda: None,
 ) -> Numbers:
     """Read a column. Its own numbers settle the decimal mark; if all are like 1.234, `fallback` is asked."""
-    codes, distinct = pd.factorize(texts)
+    codes, found = pd.factorize(texts)
+    distinct: list[str] = found.tolist()
     cells = {code: _bare(text) for code, text in enumerate(distinct) if not is_missing(text)}
     marks = {code: _marks(digits) for code, (digits, _) in cells.items()}
 
@@ -107,12 +111,7 @@ def parse_numbers(
                     else "unlike the numbers above it. Use one throughout."
                 )
             )
-        exact = (
-            "e" in digits.lower()
-            and "," not in digits
-            and digits.count(".") < 2
-            and _SCIENTIFIC.match(digits)
-        )
+        exact = _SCIENTIFIC.fullmatch(digits)
         value = float(digits if exact else digits.translate(dropped)) if marks[code] else math.inf
         if not math.isfinite(value):
             raise DataError(f"{cell(code)} is not a number. Correct it, or empty the cell if it is missing.")

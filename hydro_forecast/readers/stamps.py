@@ -177,6 +177,8 @@ def _days(texts: Sequence[str], order: str | None, usual: str | None) -> Ints:
 
 
 def _date_order(texts: Sequence[str], usual: str | None) -> str:
+    if usual and all(_day(text, usual) != NO_DAY and re.search(r"\d{4}", text) for text in texts):
+        return usual
     readings = {order: np.array([_day(text, order) for text in texts]) for order in ("dmy", "mdy", "ymd")}
     failures = {order: int((days == NO_DAY).sum()) for order, days in readings.items()}
     orders = [order for order in readings if failures[order] == min(failures.values())]

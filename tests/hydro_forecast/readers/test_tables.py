@@ -395,3 +395,19 @@ def test_totals_and_repeated_headers_are_left_out_with_a_note(read):
     reading = read([*lines[:2], lines[0], *lines[2:], "Total;6"])
     assert reading.series.tolist() == [1, 2, 3]
     assert reading.notes == ("input: left out 2 row(s) of totals, headers or remarks, the first at line 3",)
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda line: f"{line}x", "line 402, column 'price'"),
+        (lambda line: f"\n{line}x", "line 403, column 'price'"),
+        (lambda line: f"{line}x;more", "line 402, column 'price'"),
+        (lambda line: line.replace(";", ';"'), "line 402 opens a quote"),
+    ],
+)
+def test_damage_far_down_a_long_file_has_the_right_line(read, edit, message):
+    lines = ["Title", *utc(market("2023-01-02", 20))]
+    lines[401] = edit(lines[401])
+    with pytest.raises(DataError, match=message):
+        read(lines)
