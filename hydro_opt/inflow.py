@@ -80,7 +80,7 @@ class InflowForecast:
         return recent.index[-1].date(), float(recent.iloc[-1])
 
     def _normal(self, r: int, today: dt.date, days: list[dt.date], fallback: float) -> Floats:
-        """Each day's climatology; without an earlier year, the same for all, which leaves plain persistence."""
+        """Each day's climatology. Without an earlier year all are alike, which leaves persistence."""
         if r not in self.history:
             return np.full(len(days), fallback)
         history = self.history[r]

@@ -46,7 +46,7 @@ class Operator:
         self.network, self.policy, self.last_day = Network(system), policy, last_day
         self.line = Timeline.of(self.network, Clock.of(steps, timezone))
         self.book = RuleBook(self.network, policy, values)
-        self.optimiser = Optimiser(self.network, Effort(policy.time_limit_s, policy.mip_gap))
+        self.optimiser = Optimiser(self.network, Effort(policy.time_limit_s, policy.mip_gap, rounds=2))
         self.inflow = (
             None if inflow_forecasts is None else InflowForecast(self.network, timezone, inflow_forecasts)
         )

@@ -46,7 +46,7 @@ class Forecasted:
 
 
 class Foresight:
-    """One series, whatever the day. A long gap, whose day is not scored, takes the prices of the day before."""
+    """One series, whatever the day. A long gap, whose day is not scored, takes the day before's prices."""
 
     def __init__(self, prices: pd.Series) -> None:
         if prices.isna().any():
@@ -58,7 +58,7 @@ class Foresight:
 
 
 class Level:
-    """No shape at all: the mean price of the week before, and at least 1 EUR/MWh so that water is worth using."""
+    """No shape: the mean price of the week before, and at least 1 EUR/MWh so that water is worth using."""
 
     def __init__(self, prices: pd.Series) -> None:
         known = prices.dropna()
@@ -67,6 +67,4 @@ class Level:
     def prices(self, day: dt.date, edges: Ints) -> Floats:
         last = max(int(np.searchsorted(self.starts, edges[0])), 1)
         first = np.searchsorted(self.starts, self.starts[last - 1] - FLAT_PRICE_DAYS * 86400, side="right")
-        level = max(float(self.values[first:last].mean()), 1.0)
-        # Where a technical minimum forbids an even flow, this spreads the running hours over the day.
-        return level * (1 + 1e-3 * (np.arange(len(edges) - 1) * 0.618034 % 1))
+        return np.full(len(edges) - 1, max(float(self.values[first:last].mean()), 1.0))

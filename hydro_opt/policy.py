@@ -39,7 +39,7 @@ class Policy:
     name: PolicyName = "guide"
     lookahead_days: int = 1
     time_limit_s: float = 60.0
-    mip_gap: float = 1e-4
+    mip_gap: float = 1e-3
 
     def __post_init__(self) -> None:
         if self.name not in ("guide", "budget", "water_value"):
@@ -124,7 +124,7 @@ class RuleBook:
         return np.array([state.release_credit_m3.get(name, 0.0) for name in self.network.names])
 
     def credit_after(self, day: Timeline, state: State, released_m3: Floats) -> dict[str, float]:
-        """Under look-ahead a day may borrow from the days after it, or leave them up to a horizon's budget."""
+        """Under look-ahead a day may borrow from later days, or leave them up to a horizon's budget."""
         if self.policy.lookahead_days == 1:
             return {}
         budget = self.budget_m3(day)

@@ -1,4 +1,4 @@
-"""The value of a quantity in each step. Missing is never zero: short gaps are filled and said, long ones are NaN."""
+"""A quantity's value in each step. Missing is never zero: short gaps are filled and said, long ones NaN."""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ LONGEST_HOLD_DAYS = 4  # a weekend with a holiday on either side
 
 
 def seconds(index: pd.Index) -> Ints:
-    return pd.DatetimeIndex(index).as_unit("s").values.astype(np.int64)
+    return np.array(pd.DatetimeIndex(index).as_unit("s").astype(np.int64))
 
 
 def instants(seconds: Ints) -> pd.DatetimeIndex:
@@ -56,7 +56,7 @@ class Clock:
     @cached_property
     def days(self) -> dict[dt.date, slice]:
         """The steps of each local day."""
-        dates, first = np.unique(self.local[:-1].values.astype("datetime64[D]"), return_index=True)
+        dates, first = np.unique(self.local[:-1].to_numpy().astype("datetime64[D]"), return_index=True)
         last = [*first[1:], len(self.edges) - 1]
         return {day: slice(int(a), int(b)) for day, a, b in zip(dates.tolist(), first, last, strict=True)}
 

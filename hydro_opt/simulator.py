@@ -1,4 +1,4 @@
-"""Flows in, volumes and power out. Every reported figure comes from here; the optimiser's equations are its own."""
+"""Flows in, volumes and power out. Every reported figure comes from here, not from the optimiser."""
 
 from dataclasses import dataclass, replace
 

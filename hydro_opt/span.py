@@ -1,4 +1,4 @@
-"""One schedule over one span of prices: the optimum, the ceiling of a backtest, or a replay of given flows."""
+"""One schedule over one span of prices: the optimum, the ceiling of a backtest, or a replay of flows."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -29,7 +29,7 @@ LONG_SPAN_STEPS = 2000
 
 @dataclass(frozen=True)
 class Schedule(Operation):
-    """An `Operation` over one span, with its `revenue_eur` after start costs and what was `filled` in its data."""
+    """An `Operation` over one span, with `revenue_eur` after start costs and the gaps that were `filled`."""
 
     revenue_eur: float
     filled: tuple[str, ...]

@@ -85,6 +85,9 @@ class Program:
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("primal_feasibility_tolerance", 1e-8)
         self._highs.setOptionValue("mip_feasibility_tolerance", 1e-7)
+        # On programmes of a day's size these two cost about as much as all the rest, and rarely help.
+        self._highs.setOptionValue("mip_allow_restart", False)
+        self._highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
 
     def _terms(self, expression: Any, sign: float = 1.0) -> Terms:
         terms, pending = [], [(expression, sign)]
@@ -110,9 +113,9 @@ class Program:
         parameters: Mapping[str, Floats],
         integer: Mapping[str, Bools],
         stopping: Stopping,
-        basis: Any = None,
+        start: Answer | None = None,
     ) -> Answer | None:
-        """The maximum, or None if there is no feasible point. Nothing but `basis` links two solves."""
+        """The maximum, or None if there is no feasible point. Nothing but `start` links two solves."""
         vector = np.ones(self._refresh.shape[1])
         for name, place in self._parameters.items():
             vector[place] = parameters[name].ravel()
@@ -140,8 +143,12 @@ class Program:
         highs.setOptionValue("mip_abs_gap", stopping.absolute_gap)
         # HiGHS times a linear programme from the object's first solve, and a mixed one from its own start.
         highs.setOptionValue("time_limit", stopping.seconds + (0 if mixed else highs.getRunTime()))
-        if basis is not None and not mixed:
-            highs.setBasis(basis)
+        if start is not None and mixed:
+            highs.setSolution(
+                self._shape[0], np.arange(self._shape[0]), np.concatenate([*start.values.values()])
+            )
+        elif start is not None and start.basis is not None:
+            highs.setBasis(start.basis)
         status = self._run(presolve=mixed or self._shape[1] > 2000)
         if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
             return None

@@ -120,7 +120,7 @@ class _Builder:
                 limits.add(value[r, t] - self.breach(over, weight) <= high[r, t])
 
     def flow_curves(self) -> None:
-        """Revenue is piecewise linear in a mode's flow, and the flow is 0 while the mode is off (Gardini (2))."""
+        """Gardini (2): revenue is piecewise linear in a mode's flow, which is 0 while the mode is off."""
         J, S = range(len(self.modes)), range(self.shape.segments)
         switched = [j for j in J if self.modes[j].switched]
         least = self.parameter("least_flow", J, self.T)

@@ -5,6 +5,7 @@ with no technical minimum, efficiency curve or pump has one mode and needs no bi
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -74,4 +75,4 @@ def _bands(link: Link) -> list[tuple[float, float]]:
         if error(cuts[-1], i) > BAND_ERROR * np.abs(value).max():
             cuts.append(i - 1)
     edges = [0.0, *flow[cuts[1:]].tolist(), np.inf]
-    return list(zip(edges, edges[1:], strict=False))
+    return list(pairwise(edges))

@@ -66,7 +66,7 @@ def _better(sub: Subproblem, new: _Refined, old: _Refined) -> bool:
 
 def _choose_again(sub: Subproblem, best: _Refined) -> _Refined:
     """The modes were chosen at a guessed head: choose them again at the true one."""
-    for _ in range(sub.effort.rounds - 1 if sub.strict.any() else 0):
+    for _ in range(sub.effort.rounds - 1 if sub.strict.any() and not sub.problem.even else 0):
         if sub.late():
             break
         choice = _explore(sub, best.candidate.point)

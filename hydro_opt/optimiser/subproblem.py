@@ -1,8 +1,8 @@
-"""One linearised programme: set it up around a schedule, solve it, and judge the answer by the true equations."""
+"""One linearised programme: set up around a schedule, solved, and judged by the true equations."""
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -14,10 +14,13 @@ from hydro_opt.optimiser.model import Shape
 from hydro_opt.optimiser.modes import Mode
 from hydro_opt.optimiser.parameters import Scales, fixed_parameters
 from hydro_opt.optimiser.problem import Effort, Problem
+from hydro_opt.optimiser.rounding import rounded
 from hydro_opt.state import Dispatch
 
 NO_FLOW = 1e-9
 FEASIBLE = 1e-8
+EVEN_GAP = 0.5
+"""An even schedule has many equals, which a search could not tell apart: the first good one will do."""
 
 
 class Leeway(IntEnum):
@@ -62,11 +65,12 @@ class Subproblem:
         self.of_link = np.array([[mode.link == k for mode in modes] for k in range(len(self.links))])
         self.units = np.array([mode.units for mode in modes])[:, None]
         self.committed = np.array([mode.committed for mode in modes])
-        self.rows = np.array([self.links[mode.link].row for mode in modes])
+        rows = np.array([self.links[mode.link].row for mode in modes])
+        self.same_plant = (rows[:, None] == rows).astype(int)
         self.switched = self.lineariser.switched
         # Pumping while generating burns energy, which pays only at a price of zero or less.
         reversible = np.array([mode.switched for mode in modes])[:, None]
-        whole_plant = np.isin(self.rows, self.rows[self.committed])[:, None]
+        whole_plant = np.isin(rows, rows[self.committed])[:, None]
         self.strict: Bools = whole_plant | (reversible & (problem.price_eur_mwh <= 0))
 
     def late(self) -> bool:
@@ -97,16 +101,30 @@ class Subproblem:
 
     def explore(self, point: Point) -> Candidate | None:
         """The best schedule over every mode and flow, with heads linearised at `point`."""
-        return self._solve(point, None, None)
+        parameters = self._parameters(point, None, None)
+        answer = self._choose_modes(parameters) if self.strict.any() else self._solve(parameters)
+        if answer is None:
+            return None
+        return self.explore(point) if self._clashes(answer) else self._judge(point, parameters, answer)
 
     def refine(self, current: Candidate, radius: Floats) -> Candidate | None:
         """The best schedule in the same modes, within the trust region."""
-        return self._solve(current.point, radius, current)
+        parameters = self._parameters(current.point, radius, current.held)
+        same_model = (current.leeway == Leeway.ALL) == (self.leeway == Leeway.ALL)
+        answer = self._solve(parameters, current.answer if same_model else None)
+        if answer is None:
+            return None
+        if self._clashes(answer):
+            return self.refine(current, radius)
+        return self._judge(current.point, parameters, answer)
 
-    def _solve(self, point: Point, radius: Floats | None, current: Candidate | None) -> Candidate | None:
-        held = None if current is None else current.held
+    def _parameters(self, point: Point, radius: Floats | None, held: Bools | None) -> dict[str, Floats]:
         parameters = self.fixed | self.lineariser.around(point, radius, held, self.strict)
-        parameters["most_short"] = np.full(len(point.stored_m3), np.inf if self.leeway else 0.0)
+        return parameters | {"most_short": np.full(len(point.stored_m3), np.inf if self.leeway else 0.0)}
+
+    def _solve(
+        self, parameters: dict[str, Floats], start: Answer | None = None, mixed: Stopping | None = None
+    ) -> Answer | None:
         shape = Shape(
             hours=tuple(self.line.hours.tolist()),
             segments=self.segments,
@@ -114,35 +132,57 @@ class Subproblem:
             follows=self.problem.even or self.problem.follow_m3s is not None,
             yielding=self.leeway == Leeway.ALL,
         )
-        same_model = current is not None and (current.leeway == Leeway.ALL) == shape.yielding
-        answer = self._program(shape).solve(
-            parameters,
-            {"on": self.strict[self.switched]} if current is None else {},
-            self._stopping(mixed=current is None and bool(self.strict.any())),
-            current.answer.basis if current is not None and same_model else None,
-        )
-        if answer is None:
-            return None
+        integer = {} if mixed is None else {"on": self.strict[self.switched]}
+        return self._program(shape).solve(parameters, integer, mixed or Stopping(np.inf, 0, 0), start)
+
+    def _by_mode(self, answer: Answer) -> tuple[Floats, Floats]:
+        """Each mode's flow, and how far it is on."""
         flow = answer.values["flow"].reshape(len(self.modes), -1)
-        running = flow > NO_FLOW
-        clash = np.array([running[self.rows == row].sum(axis=0) > 1 for row in self.rows]) & ~self.strict
-        if clash.any():  # a delay or a ramp made pumping while generating pay after all
-            self.strict = self.strict | clash.any(axis=1, keepdims=True)
-            return self._solve(point, radius, current)
-        return self._judge(point, parameters, answer, flow)
-
-    def _stopping(self, mixed: bool) -> Stopping:
-        # Choosing the units gets most of what time is left; making the answer feasible is never cut short.
-        seconds = 0.7 * max(self.deadline - time.monotonic(), 0.01) if mixed else np.inf
-        gap = self.effort.mip_gap
-        if self.leeway:  # penalties swell the objective, so a relative gap would be too lax
-            return Stopping(seconds, 0.0, gap * 0.1 * self.scales.full_revenue)
-        return Stopping(seconds, gap, gap * 1e-3 * self.scales.full_revenue)
-
-    def _judge(self, origin: Point, parameters: dict[str, Floats], answer: Answer, flow: Floats) -> Candidate:
-        scales, values, steps = self.scales, answer.values, len(self.line)
         on = np.ones_like(flow)
-        on[self.switched] = values["on"].reshape(-1, steps)
+        on[self.switched] = answer.values["on"].reshape(-1, len(self.line))
+        return flow, on
+
+    def _choose_modes(self, parameters: dict[str, Floats]) -> Answer | None:
+        """Relax the binaries and round them. Branch and bound follows only if that leaves too wide a gap."""
+        relaxed = self._solve(parameters | {"exempt_flow": 0 * parameters["exempt_flow"]})
+        if relaxed is None:
+            return None
+        low = parameters["least_flow"]
+        high = low + parameters["segment_width"].sum(axis=1)
+        high[self.switched] = np.where(parameters["on_high"] > 0, high[self.switched], -1)
+        held = rounded(self.line, self.modes, *self._by_mode(relaxed), (low, high))[self.switched]
+        strict = self.strict[self.switched]
+        on = {"on_low": strict * held * 1.0, "on_high": np.where(strict, held, parameters["on_high"])}
+        quick = self._solve(parameters | on, relaxed)
+
+        # Choosing the units gets most of what time is left; making the answer feasible is never cut short.
+        seconds, full = 0.7 * max(self.deadline - time.monotonic(), 0.01), self.scales.full_revenue
+        gap = EVEN_GAP if self.problem.even else self.effort.mip_gap
+        # Penalties swell the objective, so where rules give way a relative gap would be too lax.
+        stop = (
+            Stopping(seconds, 0.0, gap * 0.1 * full)
+            if self.leeway
+            else Stopping(seconds, gap, gap * 1e-3 * full)
+        )
+        if quick is not None:
+            if self.problem.even and self.leeway < Leeway.ALL:
+                return quick
+            enough = max(stop.absolute_gap, stop.relative_gap * abs(quick.objective))
+            if relaxed.objective - quick.objective <= enough:
+                return replace(quick, bound=relaxed.objective)
+        answer = self._solve(parameters, quick, stop)
+        return answer and replace(answer, bound=min(answer.bound, relaxed.objective))
+
+    def _clashes(self, answer: Answer) -> bool:
+        """Whether a plant pumps while it generates, as a delay or a ramp can make pay. It may not again."""
+        running = self._by_mode(answer)[0] > NO_FLOW
+        clash = (self.same_plant @ running > 1) & ~self.strict
+        self.strict = self.strict | clash.any(axis=1, keepdims=True)
+        return bool(clash.any())
+
+    def _judge(self, origin: Point, parameters: dict[str, Floats], answer: Answer) -> Candidate:
+        scales, values, steps = self.scales, answer.values, len(self.line)
+        flow, on = self._by_mode(answer)
         held = np.where(self.strict, on > 0.5, flow > NO_FLOW)
         link_flow = self.of_link @ np.where(held & (flow > NO_FLOW), flow, 0.0) * scales.flow_m3s
         units = self.of_link @ (held * self.units) * (link_flow > 0)

@@ -1,0 +1,89 @@
+"""Small systems and seeded random networks for the tests."""
+
+import numpy as np
+import pandas as pd
+
+from hydro_opt import System
+
+
+def series(values, start="2018-01-10", minutes=60, timezone="UTC"):
+    index = pd.date_range(start, periods=len(values), freq=f"{minutes}min", tz=timezone).tz_convert("UTC")
+    return pd.Series(np.asarray(values, dtype=float), index=index)
+
+
+def lake(reservoir=None, plant=None, **system):
+    """One reservoir with 10 hours of water in it, and a plant that makes 1 MW of each m3/s, up to 10."""
+    reservoir = {"max_volume_m3": 720_000, "initial_volume_m3": 360_000} | (reservoir or {})
+    plant = {"from": "lake", "max_flow_m3s": 10, "energy_kwh_m3": 1 / 3.6} | (plant or {})
+    return System(reservoirs={"lake": given(reservoir)}, plants={"plant": given(plant)}, **system)
+
+
+def given(table):
+    return {key: value for key, value in table.items() if value is not None}
+
+
+def random_prices(rng, days=1, minutes=60, negative=False, start="2018-01-10", timezone="UTC"):
+    hour = np.arange(days * 24 * 60 // minutes) * minutes / 60
+    shape = 15 * np.sin((hour - 9) * np.pi / 12) + 12 * np.sin((hour - 5) * np.pi / 6)
+    values = (20 if negative else 60) + shape * rng.uniform(0.3, 1.6) + rng.normal(0, 7, len(hour))
+    return series(values, start, minutes, timezone)
+
+
+def random_network(rng, size=None, pumps=True, delays=True, commitment=False):
+    """A branching cascade whose heads move by several per cent in a day. Reservoir 0 is the lowest."""
+    size = size or int(rng.integers(2, 5))
+    reservoirs, plants, tops = {}, {}, []
+    for i in range(size):
+        below = int(rng.integers(max(i - 2, 0), i)) if i else None
+        flow = float(rng.uniform(30, 150))
+        top = flow * 3600 * float(rng.uniform(6, 40))
+        base = (0 if below is None else tops[below]) + float(rng.uniform(25, 120))
+        rise = float(rng.uniform(4, 25))
+        tops.append(base + rise)
+        start = top * float(rng.uniform(0.35, 0.8))
+        curves = [
+            {"polynomial": [base, rise / top]},
+            {"polynomial": [base, 1.5 * rise / top, -0.5 * rise / top**2]},
+            {"base_level_m": base, "base_volume_m3": 0, "alpha": rise / top**0.6, "beta": 0.6},
+        ]
+        delay = float(rng.choice([0, 0, 0.5, 1, 1.8, 3])) if delays and i else 0.0
+        reservoirs[f"r{i}"] = {
+            "min_volume_m3": 0.1 * top,
+            "max_volume_m3": top,
+            "initial_volume_m3": start,
+            "final_volume_m3": start,
+            "inflow_m3s": flow * float(rng.uniform(0.08, 0.45)),
+            "min_spill_m3s": flow * float(rng.choice([0, 0.02])),
+            "level_curve": curves[rng.integers(3)],
+            "spill_to": None if below is None else f"r{below}",
+            "spill_delay_h": delay,
+        }
+        head = base + rise / 2 - (0 if below is None else tops[below])
+        plant = {"from": f"r{i}", "max_flow_m3s": flow, "efficiency": 0.9, "delay_h": delay}
+        plant |= {"tailwater_m": 0} if below is None else {"to": f"r{below}"}
+        plant["head_loss_m"] = head * float(rng.choice([0, 0.02, 0.06]))
+        options = {
+            "rated_head_m": head,
+            "max_power_mw": 9.81e-3 * 0.9 * flow * head * 0.85,
+            "tailwater_rise_m_per_m3s": 0.02 * head / flow,
+        }
+        plant |= {key: value for key, value in options.items() if rng.random() < 0.4}
+        if pumps and i and rng.random() < 0.5:
+            plant["pump"] = {"max_flow_m3s": 0.8 * flow, "efficiency": 0.88, "head_loss_m": 0.02 * head}
+            if "rated_head_m" in plant:
+                plant["pump"]["flow_drop_m3s_per_m"] = 0.5 * flow / head
+        if commitment:
+            units = int(rng.integers(1, 3))
+            plant |= {"units": units, "min_flow_m3s": 0.35 * flow / units}
+            options = {
+                "start_cost_eur": 80,
+                "max_ramp_m3s_per_h": flow / 2,
+                "efficiency": {
+                    "flow_m3s": [share * flow / units for share in (0.3, 0.55, 0.8, 1)],
+                    "values": [0.74, 0.87, 0.92, 0.9],
+                },
+            }
+            plant |= {key: value for key, value in options.items() if rng.random() < 0.4}
+        plants[f"p{i}"] = plant
+    head_at = str(rng.choice(["middle", "start", "end"]))
+    return System(reservoirs=reservoirs, plants=plants, head_at=head_at)
