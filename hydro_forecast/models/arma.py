@@ -16,7 +16,9 @@ from hydro_forecast.steps import Floats
 LONGEST_AR = 3
 LONGEST_MA = 2
 LARGEST_INVERSE_ROOT = 0.995
-TOLERANCE = 1e-4  # the relative fall in the sum of squares that is not worth another step
+# Conditioning on the first shocks is harmless only if the filter forgets them well within the sample.
+MA_MEMORY_SHARE = 1 / 15
+TOLERANCE = 0.2  # the fall in AIC that is not worth another step
 
 
 class Order(NamedTuple):
@@ -62,14 +64,15 @@ def estimate(y: Floats, x: Floats, d: int, ar: Floats, ma: Floats, max_steps: in
     data = np.diff(np.vstack([x, y]), d) if d else np.vstack([x, y])
     p = len(ar)
     weights = np.concatenate([ar, ma])
+    largest_ma_root = min(LARGEST_INVERSE_ROOT, 1 - 1 / (MA_MEMORY_SHARE * len(y)))
     fit = _regress(data, weights, p)
     for _ in range(max_steps if len(weights) else 0):
         step, gain = _gauss_newton_step(data, fit, weights, p)
-        if gain <= TOLERANCE * fit.squares:
+        if gain * len(y) <= TOLERANCE * fit.squares:
             break
         for length in (1.0, 0.5, 0.2, 0.05):
             trial = weights + length * step
-            if _is_stable(trial[:p]) and _is_stable(-trial[p:]):
+            if _is_stable(trial[:p], LARGEST_INVERSE_ROOT) and _is_stable(-trial[p:], largest_ma_root):
                 better = _regress(data, trial, p)
                 if better.squares < fit.squares:
                     weights, fit = trial, better
@@ -90,9 +93,8 @@ class _Regression(NamedTuple):
 
 def _regress(data: Floats, weights: Floats, p: int) -> _Regression:
     # Every order conditions on the same first observations, so that their sums of squares compare.
-    innovations = data[:, LONGEST_AR:].copy()
-    for lag in range(1, p + 1):
-        innovations -= weights[lag - 1] * data[:, LONGEST_AR - lag : -lag]
+    flat = np.convolve(data.ravel(), np.concatenate([[1.0], -weights[:p]]))[: data.size]
+    innovations = flat.reshape(data.shape)[:, LONGEST_AR:]  # the dropped columns are where rows ran together
     filtered = _without_ma(innovations, weights[p:])
     gram = filtered @ filtered.T
     beta = _solve(gram[:-1, :-1], gram[:-1, -1])
@@ -126,9 +128,9 @@ def _solve(gram: Floats, moment: Floats) -> Floats:
     return np.asarray(np.linalg.solve(gram + ridge, moment), float)
 
 
-def _is_stable(weights: Floats) -> bool:
-    """Whether 1 - w1·B - ... keeps its roots clear of the unit circle, by the Schur-Cohn recursion."""
-    rest = [weight / LARGEST_INVERSE_ROOT ** (lag + 1) for lag, weight in enumerate(weights.tolist())]
+def _is_stable(weights: Floats, radius: float) -> bool:
+    """Whether 1 - w1·B - ... has all its inverse roots within `radius`, by the Schur-Cohn recursion."""
+    rest = [weight / radius ** (lag + 1) for lag, weight in enumerate(weights.tolist())]
     while rest:
         last = rest.pop()
         if not abs(last) < 1:

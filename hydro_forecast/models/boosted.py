@@ -11,7 +11,13 @@ from hydro_forecast.models.recursive import FEWEST_TRAINING_DAYS, NextDay, Perio
 from hydro_forecast.models.window import Window
 from hydro_forecast.steps import Floats
 
-PARAMS = dict(learning_rate=0.08, max_leaf_nodes=31, min_samples_leaf=40, max_features=0.3, max_bins=63)
+PARAMS = {
+    "learning_rate": 0.08,
+    "max_leaf_nodes": 31,
+    "min_samples_leaf": 40,
+    "max_features": 0.3,
+    "max_bins": 63,
+}
 
 
 @dataclass(frozen=True)

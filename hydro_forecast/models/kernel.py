@@ -26,22 +26,22 @@ Singles = NDArray[np.float32]
 NOISE = 0.1
 LINEAR_SHARE = 0.3
 REACH = 1.2
-W = dict(
-    y=1.0,
-    last=3.0,
-    older=0.5,
-    week=1.0,
-    month=0.5,
-    scale=2.0,
-    net=1.0,
-    reg=0.6,
-    lev=1.5,
-    fuel=0.75,
-    cal=2.0,
-    sea=2.0,
-    netlev=0.0,
-    ratio=0.0,
-)
+W = {
+    "y": 1.0,
+    "last": 3.0,
+    "older": 0.5,
+    "week": 1.0,
+    "month": 0.5,
+    "scale": 2.0,
+    "net": 1.0,
+    "reg": 0.6,
+    "lev": 1.5,
+    "fuel": 0.75,
+    "cal": 2.0,
+    "sea": 2.0,
+    "netlev": 0.0,
+    "ratio": 0.0,
+}
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,9 @@ class Kernel(Recursive):
         factor /= np.sqrt(np.hstack([block.values for block in blocks]).var(axis=0) @ factor**2) + 1e-12
 
         def points(described: list[_Block]) -> Singles:
-            return ((np.hstack([block.values for block in described]) - centre) * factor).astype(np.float32)
+            return np.asarray(
+                (np.hstack([block.values for block in described]) - centre) * factor, np.float32
+            )
 
         x, y = points(blocks), squashed(Yardstick.of(window, rows).relative(window.prices[rows]))
         dual = _robust_dual(_similarity(x, x), (y - y.mean(axis=0)).astype(np.float32))

@@ -48,7 +48,7 @@ def _inputs(window: Window, rows: Ints) -> Floats:
 
 
 def _penalty_factors(window: Window, columns: int) -> Floats:
-    """An input costs more the further its hour is from the hour to forecast. Yesterday's last price does not."""
+    """An input costs more the further it is from the hour to forecast, yesterday's last price aside."""
     apart = np.abs(np.arange(24)[:, None] - np.arange(24))
     blocks = 4 + 3 * int((~window.daily).sum())
     factors = np.ones((columns, 24))

@@ -14,7 +14,7 @@ from hydro_forecast.steps import Floats
 
 EPOCHS = 12
 STEPS_PER_EPOCH = 128
-PARAMS = dict(hidden_layer_sizes=(64, 32), alpha=0.1, learning_rate_init=0.003)
+PARAMS = {"hidden_layer_sizes": (64, 32), "alpha": 0.1, "learning_rate_init": 0.003}
 HUBER = 1.5
 NOISE = 0.0
 
@@ -57,7 +57,7 @@ def _network(x: NDArray[np.float32], y: NDArray[np.float32], seed: int) -> Any:
     network = MLPRegressor(**PARAMS, batch_size=batch, random_state=np.random.RandomState(seed))
     target, snapshots = y, []
     rng = np.random.default_rng(seed)
-    for epoch in range(EPOCHS):
+    for _ in range(EPOCHS):
         network.partial_fit(
             x
             + NOISE

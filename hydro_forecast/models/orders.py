@@ -7,14 +7,14 @@ import numpy as np
 from hydro_forecast.models.arma import LONGEST_AR, LONGEST_MA, Estimate, estimate
 from hydro_forecast.steps import Floats
 
-FINALISTS = 3
+FINALISTS = 2
 
 
 def select_order(y: Floats, x: Floats) -> Estimate:
     """The fast estimate of the order that pmdarima prefers.
 
-    pmdarima's KPSS test picks d. The fast estimator then screens every (p, q), and pmdarima fits the best
-    few by exact maximum likelihood to their regression errors. The lowest AIC among those wins.
+    pmdarima's KPSS test picks d. The fast estimator then screens every (p, q), and pmdarima's ARIMA takes the
+    best two one step further under the exact likelihood of their regression errors. The lower AIC wins.
     """
     from pmdarima.arima import ndiffs
 
@@ -44,11 +44,11 @@ def _exact_aic(candidate: Estimate) -> float:
     from pmdarima.arima import ARIMA
 
     start = np.r_[candidate.ar, candidate.ma, np.mean(candidate.shocks**2)]
-    model = ARIMA(candidate.order, start_params=start, with_intercept=False, maxiter=10)
+    model = ARIMA(candidate.order, start_params=start, with_intercept=False, maxiter=1)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of convergence: a candidate that stops early only scores worse
         try:
-            aic = float(model.fit(candidate.errors, cov_type="none").aic())
+            aic = float(model.fit(candidate.errors, cov_type="none", low_memory=True).aic())
         except (np.linalg.LinAlgError, ValueError):
             return np.inf
     return aic if np.isfinite(aic) else np.inf

@@ -1,0 +1,79 @@
+"""The project's own estimators against those of statsmodels and scikit-learn."""
+
+from datetime import date
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn.linear_model import Lasso
+from statsmodels.tsa.ar_model import AutoReg
+from statsmodels.tsa.arima_process import arma_generate_sample
+from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+from hydro_forecast import Market, forecast, make_model
+from hydro_forecast.models.arma import _is_stable, estimate
+from hydro_forecast.models.lasso import SharedLasso
+from hydro_forecast.models.orders import select_order
+from tests.hydro_forecast.markets import ZONE, local, market_of, series, three_hours_of
+
+
+def arimax_series(ar, d, ma, seed=0, days=730):
+    random = np.random.default_rng(seed)
+    errors = arma_generate_sample(np.r_[1, -np.array(ar)], np.r_[1, ma], days, distrvs=random.standard_normal)
+    x = np.vstack([np.ones(days), random.normal(size=(2, days))])
+    return np.array([5, 2, -1]) @ x + (np.cumsum(errors) if d else errors), x
+
+
+def test_ar_equals_autoreg_at_every_lead():
+    prices, day = series()[0], date(2018, 10, 10)
+    ours = forecast(Market(prices, ZONE), make_model("ar", window_days=100), day, day, horizon_days=7)
+    table = prices[prices.index < local("2018-10-10")].to_numpy().reshape(-1, 24)[-100:]
+    theirs = np.column_stack([AutoReg(hour, 7).fit().forecast(7) for hour in table.T])
+    np.testing.assert_allclose(ours.prices["price"], theirs.ravel(), rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("ar", "d", "ma"),
+    [([0.7], 0, []), ([], 0, [0.5, 0.3]), ([0.9, -0.3], 0, [0.4]), ([0.4], 1, [0.3]), ([], 1, [-0.6])],
+)
+def test_the_fast_estimator_agrees_with_sarimax(ar, d, ma):
+    y, x = arimax_series(ar, d, ma)
+    fast = estimate(y, x, d, np.zeros(len(ar)), np.zeros(len(ma)), max_steps=25)
+    exact = SARIMAX(y, x[d:].T, order=(len(ar), d, len(ma))).fit(disp=False, maxiter=200)
+    np.testing.assert_allclose(np.r_[fast.beta[d:], fast.ar, fast.ma], exact.params[:-1], atol=0.03)
+    future = np.vstack([np.ones(7), np.linspace(-1, 1, 14).reshape(2, 7)])
+    expected = exact.forecast(7, exog=future[d:].T)
+    np.testing.assert_allclose(fast.beta @ future + fast.future_errors(7), expected, atol=0.05)
+
+
+def test_the_exact_option_gives_nearly_the_fast_forecast_but_not_the_same():
+    prices, *regressors = series()
+    market, day = market_of(three_hours_of(prices), *regressors), date(2018, 11, 20)
+    fast, exact = (forecast(market, make_model("arimax", estimator=e), day, day) for e in ("fast", "exact"))
+    assert exact.fallbacks.empty
+    assert exact.orders.equals(fast.orders)
+    assert 0 < (fast.day_ahead - exact.day_ahead).abs().max() < 0.05 * fast.day_ahead.max()
+
+
+def test_selection_finds_the_structure_of_the_errors():
+    assert select_order(*arimax_series([], 1, [0.5])).order.d == 1
+    order = select_order(*arimax_series([0.5, -0.6], 0, [])).order
+    assert order.d == 0
+    assert order.p >= 2
+
+
+@given(st.lists(st.integers(-150, 150), min_size=1, max_size=3))
+def test_stability_agrees_with_the_roots(hundredths):
+    weights = np.array(hundredths) / 101
+    assert _is_stable(weights, 0.995) == (np.abs(np.roots(np.r_[1, -weights])).max() < 0.995)
+
+
+@pytest.mark.parametrize("days", [40, 400])
+def test_the_shared_lasso_equals_scikit_learns(days):
+    random = np.random.default_rng(0)
+    x = random.normal(size=(days, 60)) + random.normal(size=(days, 1))
+    y = x[:, :5] @ random.normal(size=(5, 3)) + random.normal(size=(days, 3))
+    x, y, penalties = x - x.mean(axis=0), y - y.mean(axis=0), np.array([0.05, 0.1, 0.3])
+    expected = [Lasso(a, tol=1e-10, max_iter=10**5).fit(x, y[:, i]).coef_ for i, a in enumerate(penalties)]
+    np.testing.assert_allclose(SharedLasso(x, y).solve(penalties, iterations=1000).T, expected, atol=1e-3)
