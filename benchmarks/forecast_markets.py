@@ -15,8 +15,7 @@ def read_table(path: Path) -> pd.DataFrame:
 def load_market(data: Path, name: str) -> Market:
     if name in ("epf_np", "epf_de"):
         table = read_table(data / f"{name}.csv")
-        holidays = {"epf_np": "NO", "epf_de": "DE"}[name]
-        return Market(table.pop("price"), "UTC", dict(table.items()), holidays)
+        return Market(table.pop("price"), "UTC", dict(table.items()))
     if name == "nord_15min":
         files = ("nord_2019_2025.csv", "nord_15min_2025_2026.csv")
         return Market(

@@ -11,14 +11,6 @@ from hydro_forecast.models.recursive import FEWEST_TRAINING_DAYS, NextDay, Perio
 from hydro_forecast.models.window import Window
 from hydro_forecast.steps import Floats
 
-PARAMS = {
-    "learning_rate": 0.08,
-    "max_leaf_nodes": 31,
-    "min_samples_leaf": 40,
-    "max_features": 0.3,
-    "max_bins": 63,
-}
-
 
 @dataclass(frozen=True)
 class Boosted(Periodic):
@@ -37,7 +29,10 @@ class Boosted(Periodic):
         learner = HistGradientBoostingRegressor(
             loss="absolute_error",
             max_iter=self.trees,
-            **PARAMS,
+            learning_rate=0.08,
+            min_samples_leaf=40,
+            max_features=0.3,
+            max_bins=63,
             early_stopping=False,
             random_state=0,
         ).fit(table.features, table.target(window.prices[rows]))

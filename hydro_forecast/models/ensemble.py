@@ -14,12 +14,14 @@ from hydro_forecast.models.recursive import NextDay, Recursive
 from hydro_forecast.models.window import Window
 from hydro_forecast.periods import Period
 
+LEAR_WINDOW_DAYS = 364  # it is in the mix for its short memory, which the others lack
+
 
 @dataclass(frozen=True)
 class Ensemble(Recursive):
     """A weighted mean of `kernel`, `boosted`, `neural` and `lear`, which get its options."""
 
-    retrain: Period = "month"
+    retrain: Period = Boosted.retrain
     trees: int = Boosted.trees
     networks: int = Neural.networks
 
@@ -31,10 +33,9 @@ class Ensemble(Recursive):
 
     def fitted(self, history: History, window: Window) -> NextDay:
         members = [
-            (0.35, Kernel(self.window_days)),
-            (0.25, Boosted(self.window_days, self.retrain, self.trees)),
-            (0.20, Neural(self.window_days, self.retrain, self.networks)),
-            (0.20, LEAR(self.window_days)),
+            (0.4, Kernel().fitted(history, window)),
+            (0.2, Boosted(self.window_days, self.retrain, self.trees).fitted(history, window)),
+            (0.2, Neural(self.window_days, self.retrain, self.networks).fitted(history, window)),
+            (0.2, LEAR().fitted(history, window.tail(LEAR_WINDOW_DAYS))),
         ]
-        fitted = [(weight, member.fitted(history, window)) for weight, member in members]
-        return lambda recent: np.sum([weight * next_day(recent) for weight, next_day in fitted], axis=0)
+        return lambda recent: np.sum([weight * next_day(recent) for weight, next_day in members], axis=0)

@@ -10,6 +10,8 @@ from hydro_forecast.steps import Floats, Ints
 
 def trailing_mean(table: Floats, days: int, rows: Ints) -> Floats:
     """For each of `rows`, the mean of up to `days` rows before it."""
+    if len(rows) == 1:
+        return np.asarray(table[max(rows[0] - days, 0) : rows[0]].mean(axis=0, keepdims=True))
     sums = np.cumsum(np.vstack([np.zeros_like(table[:1]), table]), axis=0)
     first = np.maximum(rows - days, 0)
     return np.asarray((sums[rows] - sums[first]) / (rows - first)[:, None])
@@ -39,7 +41,11 @@ def season(window: Window, rows: Ints) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Yardstick:
-    """The price level and the usual price movement that were known when each of some days was bid."""
+    """The price level and the usual price movement that were known when each of some days was bid.
+
+    A spike hardly moves either: the level leaves out each day's three highest and three lowest hours, and
+    the movement is averaged as a fourth root.
+    """
 
     level: Floats  # (days, 1)
     scale: Floats
@@ -47,10 +53,10 @@ class Yardstick:
     @classmethod
     def of(cls, window: Window, rows: Ints) -> "Yardstick":
         prices = window.prices
-        means = day_mean(prices)
-        movement = day_mean(np.abs(np.diff(prices, axis=0, prepend=prices[:1])) + np.abs(prices - means))
-        level = (means[rows - 1] + trailing_mean(means, 7, rows)) / 2
-        scale = (trailing_mean(movement, 7, rows) + trailing_mean(movement, 28, rows)) / 4
+        middle = day_mean(np.sort(prices)[:, 3:-3])
+        level = (middle[rows - 1] + trailing_mean(middle, 7, rows)) / 2
+        root = day_mean(np.abs(np.diff(prices, axis=0, prepend=prices[:1])) + np.abs(shape(prices))) ** 0.25
+        scale = ((trailing_mean(root, 7, rows) + trailing_mean(root, 28, rows)) / 2) ** 4 / 2
         return cls(level, scale + 1e-4 * np.abs(level) + 1e-9)
 
     def relative(self, prices: Floats) -> Floats:

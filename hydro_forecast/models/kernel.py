@@ -24,24 +24,8 @@ from hydro_forecast.steps import Floats, Ints
 Singles = NDArray[np.float32]
 
 NOISE = 0.1
-LINEAR_SHARE = 0.3
-REACH = 1.2
-W = {
-    "y": 1.0,
-    "last": 3.0,
-    "older": 0.5,
-    "week": 1.0,
-    "month": 0.5,
-    "scale": 2.0,
-    "net": 1.0,
-    "reg": 0.6,
-    "lev": 1.5,
-    "fuel": 0.75,
-    "cal": 2.0,
-    "sea": 2.0,
-    "netlev": 0.0,
-    "ratio": 0.0,
-}
+LINEAR_SHARE = 0.1
+DECAY = 1.2  # how fast similarity falls with distance, where the mean squared distance between days is 2
 
 
 @dataclass(frozen=True)
@@ -54,21 +38,17 @@ class Kernel(Recursive):
         rows = window.training_rows(FEWEST_TRAINING_DAYS)
         weights = pressure_weights(window, rows[-364:])
         blocks = _blocks(window, rows, weights)
-        centre = np.hstack([block.values for block in blocks]).mean(axis=0)
-        factor = np.concatenate([block.factors() for block in blocks])
-        factor /= np.sqrt(np.hstack([block.values for block in blocks]).var(axis=0) @ factor**2) + 1e-12
-
-        def points(described: list[_Block]) -> Singles:
-            return np.asarray(
-                (np.hstack([block.values for block in described]) - centre) * factor, np.float32
-            )
-
-        x, y = points(blocks), squashed(Yardstick.of(window, rows).relative(window.prices[rows]))
+        described = np.hstack([block.values for block in blocks])
+        centre, factor = described.mean(axis=0), np.concatenate([block.factors() for block in blocks])
+        factor /= np.sqrt(described.var(axis=0) @ factor**2) + 1e-12
+        x = ((described - centre) * factor).astype(np.float32)
+        y = squashed(Yardstick.of(window, rows).relative(window.prices[rows]))
         dual = _robust_dual(_similarity(x, x), (y - y.mean(axis=0)).astype(np.float32))
 
         def next_day(recent: Window) -> Floats:
             row = np.array([recent.days])
-            relative = y.mean(axis=0) + _similarity(points(_blocks(recent, row, weights)), x) @ dual
+            point = (np.hstack([block.values for block in _blocks(recent, row, weights)]) - centre) * factor
+            relative = y.mean(axis=0) + _similarity(point.astype(np.float32), x) @ dual
             return Yardstick.of(recent, row).absolute(unsquashed(relative.clip(y.min(), y.max()))).ravel()
 
         return next_day
@@ -91,45 +71,48 @@ class _Block:
 def _blocks(window: Window, rows: Ints, weights: Floats) -> list[_Block]:
     prices, yardstick = window.prices, Yardstick.of(window, rows)
     past = [
-        (W["y"], prices[rows - 1]),
-        (W["last"], prices[rows - 1, -1:]),
-        (W["older"], prices[rows - 2]),
-        (W["older"], prices[rows - 7]),
-        (W["week"], trailing_mean(prices, 7, rows)),
-        (W["month"], trailing_mean(prices, 28, rows)),
+        (1.0, prices[rows - 1]),
+        (3.0, prices[rows - 1, -1:]),
+        (0.5, prices[rows - 2]),
+        (0.5, prices[rows - 7]),
+        (1.0, trailing_mean(prices, 7, rows)),
+        (0.5, trailing_mean(prices, 28, rows)),
     ]
     blocks = [_Block(weight, squashed(yardstick.relative(table))) for weight, table in past]
-    blocks.append(_Block(W["scale"], np.log(yardstick.scale)))
-    blocks.append(_Block(W["ratio"], np.arcsinh(yardstick.level / yardstick.scale)))
-    blocks += [_Block(W["cal"], window.calendar(rows)), _Block(W["sea"], season(window, rows))]
+    blocks += [_Block(2.0, v) for v in (np.log(yardstick.scale), window.calendar(rows), season(window, rows))]
     net = pressure(window, weights)
-    week = trailing_mean(net, 7, rows)
-    blocks.append(
-        _Block(
-            W["net"],
-            net[rows][:, None].repeat(3, 1).reshape(len(rows), -1)
-            - np.hstack([day_mean(week).repeat(24, 1), net[rows - 1], week]),
-            True,
-        )
-    )
-    blocks.append(_Block(W["netlev"], day_mean(week), True))
+    today, week = net[rows], trailing_mean(net, 7, rows)
+    changes = np.hstack([today - day_mean(week), today - net[rows - 1], today - week])
+    blocks += [_Block(1.0, changes, standardise=True), _Block(1.5, day_mean(week), standardise=True)]
     for values, daily in zip(window.regressors, window.daily, strict=True):
-        today, level = values[rows], day_mean(trailing_mean(values, 7, rows))
-        if daily:
-            size = day_mean(trailing_mean(np.abs(values), 28, rows + 1)) + 1e-9
-            changes = np.hstack([today[:, :1] - values[rows - 2, :1], today[:, :1] - level]) / size
-            blocks.append(_Block(W["fuel"], squashed(changes, 0.1), True))
-        else:
-            blocks.append(_Block(W["reg"], np.hstack([today - level, today - values[rows - 1]]), True))
-            blocks.append(_Block(W["lev"], level, True))
+        blocks += _daily_blocks(values[:, :1], rows) if daily else _hourly_blocks(values, rows)
     return blocks
 
 
+def _daily_blocks(values: Floats, rows: Ints) -> list[_Block]:
+    changes = np.hstack([values[rows] - values[rows - 2], values[rows] - trailing_mean(values, 7, rows)])
+    size = trailing_mean(np.abs(values), 28, rows + 1) + 1e-9
+    return [_Block(0.75, squashed(changes / size, 0.1), standardise=True)]
+
+
+def _hourly_blocks(values: Floats, rows: Ints) -> list[_Block]:
+    today, level = values[rows], trailing_mean(day_mean(values), 7, rows)
+    changes = np.hstack([today - level, today - values[rows - 1]])
+    return [_Block(0.6, changes, standardise=True), _Block(1.5, level, standardise=True)]
+
+
 def _similarity(a: Singles, b: Singles) -> Singles:
+    """Matérn 3/2 plus a linear term. It works in place, since fresh matrices cost more than the sums."""
     product = a @ b.T
-    distance = (a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * product
-    distance = np.sqrt(np.maximum(distance, 0, out=distance), out=distance) * REACH
-    return np.asarray((1 + distance) * np.exp(-distance) + LINEAR_SHARE * product)
+    distance = -2 * product
+    distance += (a * a).sum(axis=1)[:, None]
+    distance += (b * b).sum(axis=1)
+    np.sqrt(np.abs(distance, out=distance), out=distance)
+    distance *= -DECAY
+    similarity = np.exp(distance)
+    similarity *= np.subtract(1, distance, out=distance)
+    similarity += np.multiply(product, LINEAR_SHARE, out=product)
+    return np.asarray(similarity)
 
 
 def _robust_dual(similarity: Singles, y: Singles) -> Singles:

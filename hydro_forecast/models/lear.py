@@ -12,9 +12,8 @@ from hydro_forecast.models.window import Window
 from hydro_forecast.steps import Floats, Ints
 
 SHORTER_WINDOWS_DAYS = (56, 84, 364)
-PENALTY = 0.7
-FAR_PENALTY = 2.0
-KNEE = 1.0
+PENALTY = 0.7  # in standard errors of a slope
+FAR_PENALTY = 2.0  # its factor for inputs three or more hours away
 
 
 @dataclass(frozen=True)
@@ -65,9 +64,7 @@ class _Asinh:
         low, self._median, high = (ordered[:, len(table) * quarter // 4] for quarter in (1, 2, 3))
         # The floors keep a column that is mostly constant, such as solar at dawn, from being blown up.
         deviation = table.std(axis=0)
-        self._scale = KNEE * np.maximum((high - low) / 1.349, deviation / 4) + 1e-9 * (
-            1 + np.abs(self._median)
-        )
+        self._scale = np.maximum((high - low) / 1.349, deviation / 4) + 1e-9 * (1 + np.abs(self._median))
 
     def forward(self, table: Floats) -> Floats:
         return np.asarray(np.arcsinh((table - self._median) / self._scale))
@@ -85,9 +82,8 @@ class _Fit:
         spread = np.maximum(x.std(axis=0), 1e-3)
         x, y = (x - self._x_mean) / spread, y - self._y_mean
         lasso, noise = SharedLasso(x, y), np.full(24, 0.4)
-        for _ in range(
-            2
-        ):  # the penalty is in proportion to each hour's noise, which the first round measures
+        # The penalty is in proportion to each hour's noise, which the first round measures.
+        for _ in range(2):
             slopes = lasso.solve(PENALTY * penalty_factors * noise / np.sqrt(len(x)), iterations=30)
             noise = (y - x @ slopes).std(axis=0)
         self._slopes = slopes / spread[:, None]

@@ -14,9 +14,7 @@ from hydro_forecast.steps import Floats
 
 EPOCHS = 12
 STEPS_PER_EPOCH = 128
-PARAMS = {"hidden_layer_sizes": (64, 32), "alpha": 0.1, "learning_rate_init": 0.003}
-HUBER = 1.5
-NOISE = 0.0
+HUBER_LIMIT = 1.5  # in mean absolute errors
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,8 @@ class Neural(Periodic):
 
         def next_day(recent: Window) -> Floats:
             day = HourTable.of(recent, np.array([recent.days]), weights)
-            target = np.mean([network.predict(inputs(day.features)) for network in networks], axis=0)
+            known = inputs(day.features)
+            target = np.mean([network.predict(known) for network in networks], axis=0)
             return day.prices(np.clip(target, y.min(), y.max()).astype(float)).ravel()
 
         return next_day
@@ -54,22 +53,19 @@ def _network(x: NDArray[np.float32], y: NDArray[np.float32], seed: int) -> Any:
     from sklearn.neural_network import MLPRegressor
 
     batch = max(len(y) // STEPS_PER_EPOCH, 32)
-    network = MLPRegressor(**PARAMS, batch_size=batch, random_state=np.random.RandomState(seed))
+    network = MLPRegressor(
+        hidden_layer_sizes=(64, 32),
+        alpha=0.1,
+        learning_rate_init=0.003,
+        batch_size=batch,
+        random_state=np.random.RandomState(seed),
+    )
     target, snapshots = y, []
-    rng = np.random.default_rng(seed)
     for _ in range(EPOCHS):
-        network.partial_fit(
-            x
-            + NOISE
-            * np.repeat(rng.standard_normal((len(x) // 24, x.shape[1]), np.float32), 24, 0)
-            * (np.arange(x.shape[1]) < x.shape[1] - 24)
-            if NOISE
-            else x,
-            target,
-        )
+        network.partial_fit(x, target)
         snapshots.append([layer.copy() for layer in network.coefs_ + network.intercepts_])
         fitted = network.predict(x)
-        limit = HUBER * np.abs(y - fitted).mean()
+        limit = HUBER_LIMIT * np.abs(y - fitted).mean()
         target = fitted + np.clip(y - fitted, -limit, limit)
     layers = [np.mean(layer, axis=0) for layer in zip(*snapshots[EPOCHS // 3 :], strict=True)]
     network.coefs_, network.intercepts_ = layers[: len(layers) // 2], layers[len(layers) // 2 :]

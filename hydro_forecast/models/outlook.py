@@ -34,9 +34,8 @@ def _continued(values: Floats, window: Window, days: int) -> Floats:
     slopes = np.linalg.solve(gram + np.diag(ridge), x @ (y - y_mean)[..., None])
     low, high = values.min(axis=0), values.max(axis=0)
     for _ in range(days):
-        following = ((_columns(values, window, np.array([len(values)])) - x_mean) * slopes).sum(
-            axis=1
-        ) + y_mean
+        columns = _columns(values, window, np.array([len(values)]))
+        following = ((columns - x_mean) * slopes).sum(axis=1) + y_mean
         values = np.vstack([values, np.clip(following[:, 0], low, high)])
     return values[-days:]
 

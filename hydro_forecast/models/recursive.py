@@ -50,7 +50,7 @@ class Recursive(BuiltIn):
 class Periodic(Recursive):
     """A model that is slow to train, and so is trained at the start of each `retrain` only."""
 
-    retrain: Period = "month"
+    retrain: Period = "quarter"
 
     @abstractmethod
     def train(self, window: Window) -> NextDay: ...

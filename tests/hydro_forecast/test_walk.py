@@ -167,7 +167,11 @@ def test_bad_arguments_are_refused(arguments, message):
 def test_chunks_are_cut_on_the_calendar():
     start, end = date(2018, 2, 20), date(2018, 4, 2)
     assert chunks("arimax", start, end) == [(start, date(2018, 3, 31)), (date(2018, 4, 1), end)]
-    assert [first.day for first, _ in chunks("ensemble", start, end)] == [20, 1, 1]
+    assert [first.day for first, _ in chunks(make_model("ensemble", retrain="month"), start, end)] == [
+        20,
+        1,
+        1,
+    ]
     assert chunks(make_model("arimax", reselect="week"), start, end)[1] == (
         date(2018, 2, 26),
         date(2018, 3, 4),
