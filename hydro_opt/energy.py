@@ -36,7 +36,7 @@ def downstream(network: Network, link_yield: Floats) -> Floats:
     @cache
     def below(r: int | None) -> Floats:
         if r is None:
-            return np.zeros_like(link_yield[0])
+            return np.zeros(link_yield.shape[1:])
         ways = [
             link_yield[k] + below(link.lower)
             for k, link in enumerate(network.links)

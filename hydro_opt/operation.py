@@ -2,24 +2,24 @@
 
 import datetime as dt
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from hydro_opt.arrays import Floats
 from hydro_opt.errors import PlantError
 from hydro_opt.inflow import InflowForecast
 from hydro_opt.limits import breaches, released_m3
-from hydro_opt.optimiser.problem import Effort, Problem, Search
+from hydro_opt.optimiser.problem import Effort, Problem
 from hydro_opt.optimiser.search import Optimiser
 from hydro_opt.outlook import Forecasted, Foresight, Level, Outlook
 from hydro_opt.policy import Policy, RuleBook, WaterValues, has_own_values
 from hydro_opt.sampling import Clock
 from hydro_opt.simulator import simulate
 from hydro_opt.span import solve_checked
-from hydro_opt.state import Dispatch, Rules, State
+from hydro_opt.state import Rules, State
 from hydro_opt.system import Network, System
 from hydro_opt.tables import Leg, Operation, tabulate
 from hydro_opt.timeline import Timeline
@@ -47,9 +47,19 @@ class Operator:
         self.line = Timeline.of(self.network, Clock.of(steps, timezone))
         self.book = RuleBook(self.network, policy, values)
         self.optimiser = Optimiser(self.network, Effort(policy.time_limit_s, policy.mip_gap, rounds=2))
-        self.inflow = (
-            None if inflow_forecasts is None else InflowForecast(self.network, timezone, inflow_forecasts)
-        )
+        self.inflow = self._forecaster(inflow_forecasts)
+        self.known_to = dt.date.max
+
+    def _forecaster(self, given: Mapping[str, pd.Series] | None) -> InflowForecast | None:
+        return None if given is None else InflowForecast(self.network, self.line.clock.timezone, given)
+
+    def seeing(
+        self, inflow_forecasts: Mapping[str, pd.Series] | None, prices_to: dt.date = dt.date.max
+    ) -> "Operator":
+        """The same plant and models, planned on other inflow and on no day after `prices_to`."""
+        other = copy(self)
+        other.inflow, other.known_to = self._forecaster(inflow_forecasts), prices_to
+        return other
 
     def window(self, first: dt.date, last: dt.date) -> Timeline:
         return self.line.window(self._steps(first, last))
@@ -68,20 +78,22 @@ class Operator:
         horizon = [day]
         while len(horizon) < days and not (self.book.binds_last_day and horizon[-1] == self.last_day):
             following = horizon[-1] + dt.timedelta(days=1)
-            if following not in self.line.clock.days or self.lacks(
-                following, need_inflow=self.inflow is None
-            ):
+            ended = following not in self.line.clock.days or following > self.known_to
+            if ended or self.lacks(following, need_inflow=self.inflow is None):
                 break
             horizon.append(following)
         return horizon
 
+    def timeline(self, day: dt.date, days: int) -> Timeline:
+        """The horizon as it is seen when `day` is bid."""
+        line = self.window(day, self.horizon(day, days)[-1])
+        return line if self.inflow is None else replace(line, inflow_m3s=self.inflow.over(line))
+
     def plan(self, day: dt.date, state: State, outlook: Outlook) -> Leg:
         """The first day of the best schedule for the horizon. A `Level` outlook plans one even day."""
         flat = isinstance(outlook, Level)
-        days = self.horizon(day, 1 if flat else self.policy.lookahead_days)
-        line = self.window(day, days[-1])
-        if self.inflow is not None:
-            line = replace(line, inflow_m3s=self.inflow.over(line))
+        line = self.timeline(day, 1 if flat else self.policy.lookahead_days)
+        days = list(line.clock.days)
         rules = self.book.rules(line, days, state, last=days[-1] == self.last_day)
         prices = outlook.prices(day, line.clock.edges)
         leg = solve_checked(
@@ -96,21 +108,22 @@ class Operator:
             leg = Leg(day, outcome, leg.water_value_eur_m3[:, steps], found, leg.search)
         return leg if flat else self._booked(leg)
 
-    def carry_out(self, day: dt.date, planned: Dispatch, state: State, value: Floats, search: Search) -> Leg:
-        """A plan, run against the real inflow.
+    def carry_out(self, plan: Leg, state: State) -> Leg:
+        """A plan, run against the real inflow from the real state.
 
         The plants keep the flows that were bid and storage takes up the error. Water that does not
         fit is spilled, and flows are cut only as far as missing water forces.
         """
-        line = self.window(day, day).checked()
+        planned = plan.outcome.dispatch
+        line = self.window(plan.day, plan.day).checked()
         outcome = simulate(line, state, replace(planned, spill_m3s=line.min_spill_m3s))
         if not breaches(outcome):
-            return self._booked(Leg(day, outcome, value, [], search))
+            return self._booked(replace(plan, outcome=outcome, breaches=[]))
         problem = Problem(
             line, state, np.full(len(line), 1e-3), Rules.none(self.network), True, follow_m3s=planned.flow_m3s
         )
         leg = solve_checked(self.optimiser, problem)
-        return self._booked(Leg(day, leg.outcome, value, leg.breaches, search))
+        return self._booked(replace(plan, outcome=leg.outcome, breaches=leg.breaches))
 
     def _booked(self, leg: Leg) -> Leg:
         outcome = leg.outcome
@@ -131,7 +144,7 @@ class Operator:
             leg = plan = self.plan(day, believed, outlook)
             believed = plan.outcome.end
             if self.inflow is not None:
-                leg = self.carry_out(day, plan.outcome.dispatch, real, plan.water_value_eur_m3, plan.search)
+                leg = self.carry_out(plan, real)
                 believed = self.expected(real, plan.outcome.start, plan.outcome.end)
             real = leg.outcome.end
             legs.append(leg)

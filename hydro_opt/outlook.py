@@ -18,7 +18,7 @@ class Outlook(Protocol):
         """A price for each of the steps between `edges`, as seen when `day` is bid."""
 
 
-def _on_steps(starts: Ints, prices: Floats, edges: Ints) -> Floats:
+def on_steps(starts: Ints, prices: Floats, edges: Ints) -> Floats:
     """Each step takes the mean of the prices that start in it, or else the price in force."""
     first = np.searchsorted(starts, edges[:-1], side="right") - 1
     count = np.maximum(np.searchsorted(starts, edges[1:]) - first, 1)
@@ -42,19 +42,22 @@ class Forecasted:
             raise PlantError(
                 f"the forecast made for {day} does not cover its horizon: forecast as many days ahead"
             )
-        return _on_steps(starts, values, edges)
+        return on_steps(starts, values, edges)
+
+
+def with_stand_ins(prices: pd.Series) -> pd.Series:
+    """A long gap takes the day before's prices, so that the plant can run through an unscored day."""
+    return prices.groupby(seconds(prices.index) % 86400).ffill().ffill().bfill()
 
 
 class Foresight:
-    """One series, whatever the day. A long gap, whose day is not scored, takes the day before's prices."""
+    """One series, whatever the day."""
 
     def __init__(self, prices: pd.Series) -> None:
-        if prices.isna().any():
-            prices = prices.groupby(seconds(prices.index) % 86400).ffill().ffill().bfill()
-        self.starts, self.values = seconds(prices.index), prices.to_numpy(dtype=float)
+        self.starts, self.values = seconds(prices.index), with_stand_ins(prices).to_numpy(dtype=float)
 
     def prices(self, day: dt.date, edges: Ints) -> Floats:
-        return _on_steps(self.starts, self.values, edges)
+        return on_steps(self.starts, self.values, edges)
 
 
 class Level:

@@ -87,7 +87,7 @@ def sample(value: Varying, clock: Clock, *, volume: bool = False) -> tuple[Float
 
 def _monthly(values: Floats, clock: Clock, volume: bool) -> Floats:
     if not volume:
-        return values[clock.local.month.to_numpy()[:-1] - 1]
+        return np.asarray(values[clock.local.month.to_numpy()[:-1] - 1])
     ends = clock.local[1:]
     month = ends.month.to_numpy() - 1
     elapsed = (ends.day - 1 + (ends.hour + ends.minute / 60) / 24) / ends.days_in_month
@@ -140,7 +140,7 @@ def _intraday(series: pd.Series, clock: Clock) -> tuple[Floats, Bools]:
 
     def mean(of: Floats) -> Floats:
         total = np.concatenate([[0.0], np.cumsum(of * np.diff(edges))])
-        return np.diff(np.interp(clock.edges, edges, total)) / np.diff(clock.edges)
+        return np.asarray(np.diff(np.interp(clock.edges, edges, total)) / np.diff(clock.edges))
 
     row = (np.searchsorted(edges, clock.edges[:-1], side="right") - 1).clip(0, len(values) - 1)
     one_row = edges[row + 1] >= clock.edges[1:]  # taken as it is, free of the sum's rounding

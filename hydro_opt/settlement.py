@@ -9,6 +9,8 @@ from hydro_opt.sampling import HOUR_S, Clock, instants
 from hydro_opt.tables import Operation
 
 PERFECT, FLAT = "perfect", "flat"
+PERFECT_PRICE = "perfect_price"
+"""Realised prices with forecast inflow: what it falls short by is the cost of the inflow forecast."""
 SUMS = ["revenue", "generated_mwh", "pumped_mwh", "start_cost", "spill_m3", "storage_change_mwh"]
 STORAGE_PRICE_DAYS = 30
 NOISE = 1e-5
@@ -81,8 +83,15 @@ def _with_ratios(table: pd.DataFrame, by: str, money: str) -> pd.DataFrame:
     )
 
 
-def storage_price(prices: pd.Series) -> float:
-    """The one price at which water left over is valued: the mean of the last 30 days, and not below 0."""
+def storage_price(prices: pd.Series, policy: str, perfect_days: pd.DataFrame) -> float:
+    """The one price at which water left over is valued: the mean of the last 30 days, and not below 0.
+
+    The `water_value` policy has its own opinion, and at any other price a worse forecast could seem
+    to beat `perfect`. So there it is the median marginal value of perfect's last week.
+    """
+    marginal = perfect_days["storage_value_eur_mwh"].dropna()
+    if policy == "water_value" and len(marginal):
+        return max(float(marginal.iloc[-7:].median()), 0.0)
     hours = _hours(prices)[prices.notna().to_numpy()]
     recent = hours[hours.index > hours.index[-1] - pd.Timedelta(days=STORAGE_PRICE_DAYS)]
     return max(float(np.average(prices.dropna().iloc[-len(recent) :], weights=recent)), 0.0)

@@ -25,6 +25,7 @@ RESTART_STEPS = 1200
 """Restarts are cut back on longer spans, so that together they plan no more steps than this."""
 LONG_SPAN_STEPS = 2000
 """Beyond this, curves have fewer segments: the programme is half the size, and refining makes up for it."""
+CEILING_EFFORT = Effort(time_limit_s=240, mip_gap=5e-4, tolerance=1e-4, segments=4, rounds=1)
 
 
 @dataclass(frozen=True)
@@ -118,29 +119,25 @@ def ceiling(
     system: System,
     prices: pd.Series,
     timezone: str,
-    runs: Sequence[Operation],
+    start_from: Operation,
+    end_volume_m3: Sequence[float],
     storage_price_eur_mwh: float,
-    time_limit_s: float,
 ) -> Schedule:
     """The whole period optimised at once, free of any policy.
 
-    It may end as low as the lowest of `runs`, and the water that it leaves is valued as theirs is.
-    So each of them is one of the schedules that it chooses among. The search starts from the first.
+    It may end as low as `end_volume_m3`, and the water that it leaves is valued as in settlement.
+    So every run that ends no lower is one of the schedules that it chooses among.
     """
     line = _timeline(system, prices, timezone)
-    volumes = [
-        wide(run.reservoirs, "reservoir", "volume_m3")[line.network.names].to_numpy().T for run in runs
-    ]
     rules = replace(
         Rules.none(line.network),
-        end_volume_m3=np.min([volume[:, -1] for volume in volumes], axis=0),
+        end_volume_m3=np.array(end_volume_m3),
         end_values=(EndValue.linear(energy_equivalent_mwh_m3(line.network) * storage_price_eur_mwh),),
     )
-    scored = prices.fillna(0.0)
-    guess = dispatch_in(line, runs[0]), volumes[0]
-    problem = Problem(line, State.initial(line.network), scored.to_numpy(dtype=float), rules, guess=guess)
-    effort = Effort(time_limit_s, mip_gap=5e-4, tolerance=1e-4, segments=4, rounds=1)
-    return _priced(line, solve_checked(Optimiser(line.network, effort), problem), scored)
+    volume = wide(start_from.reservoirs, "reservoir", "volume_m3")[line.network.names].to_numpy().T
+    guess = dispatch_in(line, start_from), volume
+    problem = Problem(line, State.initial(line.network), prices.to_numpy(dtype=float), rules, guess=guess)
+    return _priced(line, solve_checked(Optimiser(line.network, CEILING_EFFORT), problem), prices)
 
 
 def _timeline(system: System, prices: pd.Series, timezone: str) -> Timeline:

@@ -13,7 +13,7 @@ from hydro_opt.errors import PlantError
 from hydro_opt.limits import Breach
 from hydro_opt.optimiser.problem import Search
 from hydro_opt.sampling import instants
-from hydro_opt.simulator import Outcome
+from hydro_opt.simulator import Outcome, simulate
 from hydro_opt.state import Dispatch, State
 from hydro_opt.timeline import Timeline
 
@@ -38,8 +38,8 @@ class Operation:
             `break_even_eur_mwh`, the price above which generating pays for the water.
         reservoirs: `time`, `reservoir`, `volume_m3`, `spill_m3s`, `inflow_m3s`, `level_m`, the volume
             limits, and the marginal `water_value_eur_m3` and `water_value_eur_mwh`.
-        days: for each search its `day`, `storage_change_mwh`, `iterations`, `converged`, `mip_gap`
-            and `timed_out`.
+        days: for each search its `day`, `storage_change_mwh`, the marginal `storage_value_eur_mwh`
+            at its end, `iterations`, `converged`, `mip_gap` and `timed_out`.
         relaxed: `day`, `rule` and `message` for each limit that was not kept.
     """
 
@@ -99,9 +99,14 @@ def tabulate(line: Timeline, legs: Sequence[Leg]) -> Operation:
     def stored_mwh(state: State) -> float:
         return float(equivalent @ state.water_m3(network))
 
+    room = network.highest_m3 - network.lowest_m3
     days = [
-        {"day": leg.day, "storage_change_mwh": stored_mwh(leg.outcome.end) - stored_mwh(leg.outcome.start)}
-        | asdict(leg.search)
+        {
+            "day": leg.day,
+            "storage_change_mwh": stored_mwh(leg.outcome.end) - stored_mwh(leg.outcome.start),
+            "storage_value_eur_mwh": leg.water_value_eur_m3[:, -1] @ room / (equivalent @ room or np.nan),
+            **asdict(leg.search),
+        }
         for leg in legs
     ]
     relaxed = [(leg.day, breach.rule, breach.message) for leg in legs for breach in leg.breaches]
@@ -161,3 +166,11 @@ def dispatch_of(
 def dispatch_in(line: Timeline, operation: Operation) -> Dispatch:
     flow, units = (wide(operation.schedules, "plant", column) for column in ("flow_m3s", "units"))
     return dispatch_of(line, flow, wide(operation.reservoirs, "reservoir", "spill_m3s"), units)
+
+
+def leg_of(line: Timeline, day: Operation, start: State) -> Leg:
+    """One day's tables as a leg again, played from `start`."""
+    value = wide(day.reservoirs, "reservoir", "water_value_eur_m3")[line.network.names].to_numpy().T
+    record = day.days.iloc[0]
+    search = Search(**{name: record[name] for name in Search.__dataclass_fields__})
+    return Leg(record["day"], simulate(line, start, dispatch_in(line, day)), value, [], search)

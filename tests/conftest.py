@@ -10,10 +10,25 @@ settings.load_profile("seeded")
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
+def lacking(what):
+    """CI insists on every test; elsewhere one that lacks something skips."""
+    (pytest.fail if os.environ.get("HYDRO_REQUIRE_ALL_TESTS") else pytest.skip)(f"needs {what}")
+
+
 @pytest.fixture(scope="session")
 def shared():
-    """The folder of third-party data beside the clone. CI insists on it; elsewhere its tests skip."""
+    """The folder of third-party data beside the clone."""
     if not (SHARED / "data").is_dir():
-        stop = pytest.fail if os.environ.get("HYDRO_REQUIRE_ALL_TESTS") else pytest.skip
-        stop("needs the third-party data in ../shared, which the project may not ship")
+        lacking("the third-party data in ../shared, which the project may not ship")
     return SHARED
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_homes(tmp_path_factory):
+    """No test touches the user's cache or Prefect server."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("PREFECT_")]:
+            patch.delenv(name)
+        patch.setenv("HYDRO_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect")))
+        yield

@@ -6,7 +6,6 @@ Python, which costs several times the solve; the tests hold the two to the same 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from tempfile import mkdtemp
 from typing import Any
@@ -20,33 +19,11 @@ from scipy import sparse
 
 from hydro_opt.arrays import Bools, Floats
 from hydro_opt.errors import SolverError
+from hydro_opt.optimiser.programme import Answer, OutOfTime, Stopping
 
 Status = highspy.HighsModelStatus
 Terms = list[tuple[int, float]]
 """An affine expression: (position of a parameter, factor). Position 0 holds the constant 1."""
-
-
-@dataclass(frozen=True)
-class Stopping:
-    seconds: float
-    relative_gap: float
-    absolute_gap: float
-
-
-@dataclass(frozen=True)
-class Answer:
-    objective: float
-    values: dict[str, Floats]
-    """Each variable, flat, in the order of its index."""
-    duals: dict[str, Floats]
-    """The objective's gain per unit of each constraint's right-hand side. Not valid with integers."""
-    bound: float
-    timed_out: bool
-    basis: Any
-
-
-class OutOfTime(SolverError):
-    """The time limit came before any solution."""
 
 
 class Program:
@@ -190,7 +167,8 @@ class Program:
 
 def _number(model: Any, kind: Any, first: int = 0) -> tuple[dict[str, slice], list[Any]]:
     """All members of the model's components of one kind, and where each component lies among them."""
-    places, members = {}, []
+    places: dict[str, slice] = {}
+    members: list[Any] = []
     for component in model.component_objects(kind):
         start = first + len(members)
         members += list(component.values())

@@ -129,8 +129,8 @@ class Lineariser:
         # earlier one and would be filled first. The concave envelope keeps them in order.
         ordered = np.minimum.accumulate(np.where(wide, slope, np.inf), axis=1)
         if (bent := (wide & (slope > ordered + 1e-9)).any(axis=1)).any():
-            j, t = np.nonzero(bent)
-            slope[j, :, t] = envelope_slopes(x[j, :, t].T, y[j, :, t].T).T
+            at = np.nonzero(bent)[0], slice(None), np.nonzero(bent)[1]
+            slope[at] = envelope_slopes(x[at].T, y[at].T).T
         return {
             "least_flow": x[:, 0],
             "least_value": y[self.switched, 0],

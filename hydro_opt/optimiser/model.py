@@ -7,7 +7,6 @@ counted from the initial volume. `parameters.py` and `linearise.py` fill the par
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,25 +14,12 @@ import pyomo.environ as pyo
 
 from hydro_opt.optimiser.modes import Mode
 from hydro_opt.optimiser.power import tail_row
+from hydro_opt.optimiser.programme import Shape
 from hydro_opt.system import Network
 from hydro_opt.system.quantities import extent
 
 GIVE_WAY = {"end": 4.0, "release": 16.0, "ramp": 2e3, "max_spill": 1e4, "min_spill": 4e4, "volume": 2e5}
 """What breaking a rule costs, in multiples of the most that water could earn. The cheapest yields first."""
-
-
-@dataclass(frozen=True)
-class Shape:
-    """All that decides a model's structure, given the system."""
-
-    hours: tuple[float, ...]
-    segments: int
-    cuts: tuple[int, ...]
-    """The number of cuts in each end value."""
-    follows: bool
-    """Flows pay for leaving a given or an even course."""
-    yielding: bool
-    """Every rule may give way, and not only the end volume."""
 
 
 def build(network: Network, modes: list[Mode], shape: Shape) -> Any:

@@ -68,7 +68,7 @@ class Characteristic:
         return (self.power_mw(flow, head + 1e-3, units) - self.power_mw(flow, head - 1e-3, units)) / 2e-3
 
     def rise_per_spill(self) -> Floats:
-        return self.line.tailwater_rise_m_per_m3s[self.k] * (not self.link.pumping)
+        return np.asarray(self.line.tailwater_rise_m_per_m3s[self.k] * (not self.link.pumping))
 
     def flow_limit(self, head: Floats, units: Ints | int) -> Floats:
         """Equations (4) and (5) of Korobeinikov et al., at a gross head."""

@@ -7,19 +7,21 @@ on the flows. Where there are modes to choose, the two alternate until the choic
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-from pyomo.common.gc_manager import PauseGC
 
 from hydro_opt.arrays import Bools, Floats
 from hydro_opt.errors import SolverError
-from hydro_opt.optimiser.highs import OutOfTime, Program
 from hydro_opt.optimiser.linearise import Point
-from hydro_opt.optimiser.model import Shape, build
 from hydro_opt.optimiser.modes import modes_of
 from hydro_opt.optimiser.problem import Effort, Problem, Search, Solution
+from hydro_opt.optimiser.programme import OutOfTime, Shape
 from hydro_opt.optimiser.subproblem import Candidate, Leeway, Subproblem
 from hydro_opt.system import Network
+
+if TYPE_CHECKING:
+    from hydro_opt.optimiser.highs import Program
 
 RESTORING_STEPS = 20
 COMMITMENT_RESTARTS = 2  # each is a mixed-integer programme, and so far dearer than the others
@@ -42,8 +44,13 @@ class Optimiser:
         self.modes = modes_of(network)
         self._programs: dict[Shape, Program] = {}
 
-    def program(self, shape: Shape) -> Program:
+    def program(self, shape: Shape) -> "Program":
         if shape not in self._programs:
+            from pyomo.common.gc_manager import PauseGC
+
+            from hydro_opt.optimiser.highs import Program
+            from hydro_opt.optimiser.model import build
+
             with PauseGC():
                 self._programs[shape] = Program(build(self.network, self.modes, shape))
         return self._programs[shape]

@@ -4,18 +4,21 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hydro_opt.arrays import Bools, Floats
-from hydro_opt.optimiser.highs import Answer, Program, Stopping
 from hydro_opt.optimiser.linearise import Lineariser, Point
-from hydro_opt.optimiser.model import Shape
 from hydro_opt.optimiser.modes import Mode
 from hydro_opt.optimiser.parameters import Scales, fixed_parameters
 from hydro_opt.optimiser.problem import Effort, Problem
+from hydro_opt.optimiser.programme import Answer, Shape, Stopping
 from hydro_opt.optimiser.rounding import rounded
 from hydro_opt.state import Dispatch
+
+if TYPE_CHECKING:
+    from hydro_opt.optimiser.highs import Program
 
 NO_FLOW = 1e-9
 FEASIBLE = 1e-8
@@ -50,7 +53,7 @@ class Candidate:
 
 class Subproblem:
     def __init__(
-        self, problem: Problem, modes: list[Mode], effort: Effort, program: Callable[[Shape], Program]
+        self, problem: Problem, modes: list[Mode], effort: Effort, program: Callable[[Shape], "Program"]
     ) -> None:
         self.problem, self.modes, self.effort, self._program = problem, modes, effort, program
         self.line = problem.timeline

@@ -53,9 +53,10 @@ class PolynomialCurve(Table):
     polynomial: tuple[float, ...] = Field(min_length=1)
 
     def at(self, x: Floats) -> Floats:
-        return np.polyval(self.polynomial[::-1], x)
+        return np.asarray(np.polyval(self.polynomial[::-1], x), dtype=float)
 
-    level = at
+    def level(self, volume_m3: Floats) -> Floats:
+        return self.at(volume_m3)
 
 
 class PowerLaw(Table):
@@ -140,8 +141,8 @@ class EfficiencyTable(Table):
             raise ValueError("`values` is one list without `head_m`, and a list for each head with it")
         if self.head_m is not None:
             _check_axis("head_m", self.head_m, "values", len(rows))
-        for row in rows or [self.values]:
-            _check_axis("flow_m3s", self.flow_m3s, "values", len(row))
+        for length in [len(row) for row in rows] or [len(self.values)]:
+            _check_axis("flow_m3s", self.flow_m3s, "values", length)
         _check_fraction(float(np.min(self.values)), float(np.max(self.values)))
         return self
 

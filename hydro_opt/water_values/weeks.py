@@ -12,7 +12,7 @@ WEEKS = 52
 
 def week_of(dates: pd.DatetimeIndex) -> Ints:
     """From 0."""
-    return np.asarray(np.minimum((dates.dayofyear.to_numpy() - 1) // 7, WEEKS - 1), dtype=np.int64)
+    return np.asarray(np.minimum((dates.day_of_year.to_numpy() - 1) // 7, WEEKS - 1), dtype=np.int64)
 
 
 def on_day(by_week: Floats, day: dt.date) -> Floats:

@@ -1,0 +1,40 @@
+"""The application: study in, run out. The names listed here are the public API.
+
+They are imported on first use, so that `hydro --help` and the workers start quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from flows.backtesting import backtest
+    from flows.errors import InputError
+    from flows.examples import demo_study
+    from flows.store.files import open_run
+    from flows.store.run import Run
+    from flows.study.loading import load_study
+    from flows.study.study import Study
+    from flows.study.system_file import load_system
+
+__all__ = ["InputError", "Run", "Study", "backtest", "demo_study", "load_study", "load_system", "open_run"]
+
+_HOMES = {
+    "InputError": "errors",
+    "Run": "store.run",
+    "Study": "study.study",
+    "backtest": "backtesting",
+    "demo_study": "examples",
+    "load_study": "study.loading",
+    "load_system": "study.system_file",
+    "open_run": "store.files",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'flows' has no attribute {name!r}")
+    return getattr(import_module(f"flows.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,56 @@
+"""The `hydro` command. Each command imports its libraries when it runs, so that help is quick."""
+
+import sys
+from collections.abc import Callable
+
+import typer
+
+from flows.cli import data, runs, service
+from flows.cli.failures import explain
+
+app = typer.Typer(
+    help="What a day-ahead price forecast is worth to a hydropower producer, in money.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+_COMMANDS: tuple[Callable[..., None], ...] = (
+    runs.demo,
+    data.init,
+    data.check,
+    runs.backtest,
+    runs.forecast,
+    runs.schedule,
+    runs.water_values,
+    runs.report,
+    service.day_ahead,
+    service.serve,
+    data.read,
+    data.fetch,
+)
+for _command in _COMMANDS:
+    app.command()(explain(_command))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from flows.versions import installed
+
+        typer.echo(f"hydro-backtest {installed('hydro-backtest')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(False, "--version", help="Show the version.", callback=_print_version),
+) -> None:
+    pass
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a name that the terminal's code page lacks must not end a run
+            stream.reconfigure(errors="replace")
+    app(prog_name="hydro")

@@ -1,0 +1,60 @@
+"""Run a checked fleet from the terminal, through Prefect or without it."""
+
+import datetime as dt
+from collections.abc import Sequence
+from pathlib import Path
+
+from flows.backtesting import local_runner
+from flows.cli.quiet_prefect import quiet_server
+from flows.cli.terminal import progress_bars, say, show_run, show_table, warn
+from flows.fleet import Fleet, comparison
+from flows.report.document import Column, Table
+from flows.store.run import Run
+from flows.work.cache import Cache
+
+
+def run_fleet(
+    fleet: Fleet,
+    files: Sequence[Path],
+    *,
+    direct: bool,
+    workers: int | None,
+    cached: bool,
+    dask: str | None = None,
+    overrides: tuple[dt.date | None, dt.date | None, list[str] | None] = (None, None, None),
+) -> None:
+    """`files` and `overrides` are what the fleet was loaded from, for the record of the flow run."""
+    cache, studies = Cache() if cached else None, list(fleet.studies.values())
+    for study in studies:
+        say(f"{study.name}: {study.start} to {study.end}{', on simulated data' * study.simulated}")
+    if direct:
+        with progress_bars() as bars, local_runner(studies, workers, cache, bars) as runner:
+            runs = fleet.run(runner)
+    else:
+        from flows.orchestration.backtest import Caller, backtest_flow, caller, check_dask
+
+        if dask:
+            check_dask(dask)
+        with quiet_server(), progress_bars() as bars:
+            caller.set(shared := Caller(fleet, cache, bars))
+            backtest_flow([str(file) for file in files], str(fleet.out), *overrides, workers, dask)
+        runs = shared.runs
+    warn([cache.trouble] if cache and cache.trouble else [])
+    for folder, run in runs.items():
+        show_run(run, folder)
+    if len(runs) > 1:
+        show_table(_fleet_table(runs, fleet.out))
+
+
+def _fleet_table(runs: dict[Path, Run], out: Path) -> Table:
+    table = comparison(runs)
+    table["study"] += table["simulated"].map({True: " (simulated)", False: ""})
+    columns = [
+        Column("study", "Study"),
+        Column("strategy", "Strategy"),
+        Column("revenue", "Revenue EUR", "whole"),
+        Column("ratio", "Ratio", "percent"),
+        Column("captured", "Captured", "percent"),
+        Column("mae", "MAE", "two"),
+    ]
+    return Table("The fleet", table, columns, f"Saved as {out / 'fleet.csv'}")

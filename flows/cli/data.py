@@ -1,0 +1,158 @@
+"""The commands that set up a study and its data."""
+
+import datetime as dt
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flows.cli import options
+from flows.cli.options import StudyFile, day_option
+
+
+class Service(StrEnum):
+    ENERGY_CHARTS = "energy-charts"
+    ENTSOE = "entsoe"
+
+
+Zone = Annotated[str | None, typer.Option("--zone", metavar="ZONE", help="A bidding zone, such as IT-North.")]
+Source = Annotated[Service | None, typer.Option(help="The service; entsoe needs ENTSOE_API_TOKEN.")]
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write to.")] = Path(),
+    zone: Zone = None,
+    source: Source = None,
+) -> None:
+    """Write a commented study that runs.
+
+    It comes with simulated data or, with --zone, is one `hydro fetch` away from real prices.
+    """
+    if source and not zone:
+        raise typer.BadParameter("it needs --zone", param_hint="--source")
+    from flows.cli.terminal import say
+    from flows.examples import write_study
+    from hydro_forecast.downloads import find_zone
+
+    file = write_study(folder, find_zone(zone) if zone else None, source or Service.ENERGY_CHARTS)
+    say(f"Wrote {file} and {file.with_name('system.toml')}{', with simulated data' * (not zone)}. Next:")
+    for command in ("fetch" if zone else "check", "backtest"):
+        say(f"  hydro {command} {options.quoted(file)}")
+
+
+def check(study: StudyFile) -> None:
+    """Report every problem in a study, and what its data covers."""
+    from flows.cli.terminal import say, warn
+    from flows.errors import InputError
+    from flows.study import coverage
+    from flows.study.loading import read_study
+    from flows.study.sources import Sources
+
+    sources = Sources()
+    try:
+        loaded = read_study(study, "any", sources=sources)
+    except InputError:
+        loaded = None
+    for place, reading in sources.readings.items():
+        say(place, "bold")
+        for line in coverage.series_lines(place, reading, sources.timezone or "UTC"):
+            say(f"  {line}")
+    sources.raise_problems()
+    assert loaded is not None
+    warn(coverage.warnings(loaded) + coverage.short_series(loaded) + coverage.plant_fillings(loaded))
+    realised = loaded.market.realised(loaded.start, loaded.end)
+    say(f"\nNo problems{' (simulated data)' * loaded.simulated}.", "bold")
+    say(f"{loaded.start} to {loaded.end}: {len(realised.prices):,} steps, models {', '.join(loaded.models)}.")
+    say(f"Prices to interpolate: {len(realised.filled)}. Days left unscored: {len(realised.unscored_days)}.")
+    if loaded.system is None:
+        say("It names no `system`, so it serves `hydro forecast` alone.")
+
+
+def read(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A file, or a glob in quotes.")],
+    column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A column's name, or part of it.")
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="The zone of times without one.")
+    ] = None,
+    unit: Annotated[str | None, typer.Option(help="The unit of the numbers, such as ct/kWh.")] = None,
+    scale: Annotated[float, typer.Option(help="A factor for every value.")] = 1.0,
+    time_column: Annotated[str | None, typer.Option(metavar="NAME", help="The column of times.")] = None,
+    date_order: Annotated[
+        str | None, typer.Option(metavar="dmy|mdy|ymd", help="How to read 01/02/2024.")
+    ] = None,
+    hours: Annotated[str | None, typer.Option(metavar="0-23|1-24", help="Hours mark starts or ends.")] = None,
+    decimal: Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark.")] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="Such as cp1250.")] = None,
+    duplicates: Annotated[
+        str | None, typer.Option(metavar="first|last", help="Which repeat to keep.")
+    ] = None,
+) -> None:
+    """Print what the reader makes of a file.
+
+    It prints CSV, time_utc,value. Each option is also a key of a series. Notes go to standard error.
+    """
+    keys = {name: value for name, value in locals().items() if name != "file"}
+    from hydro_forecast.readers import read_series, to_csv_text
+
+    series = read_series(file, **keys)
+    for note in series.attrs["notes"]:
+        typer.echo(f"Note: {note}", err=True)
+    sys.stdout.write(to_csv_text(series, timezone))
+    sys.stdout.flush()
+
+
+def fetch(
+    study: Annotated[
+        Path | None, typer.Argument(metavar="[STUDY]", help="A study with a download; by default study.toml.")
+    ] = None,
+    zone: Zone = None,
+    out: Annotated[str | None, typer.Option(metavar="FILE", help="With --zone, the CSV to add to.")] = None,
+    source: Source = None,
+    start: Annotated[dt.datetime | None, day_option("By default the file's last day.")] = None,
+    end: Annotated[dt.datetime | None, day_option("By default tomorrow.")] = None,
+    url: Annotated[str | None, typer.Option(help="Another address for the service.")] = None,
+) -> None:
+    """Download market data into a local file.
+
+    It fetches what a study's [market] download names or, without a study, --zone into --out.
+    """
+    from flows.cli.terminal import say, warn
+    from flows.errors import InputError
+    from flows.study.loading import read_keys
+    from flows.study.sources import Sources
+    from hydro_forecast import downloads
+
+    if zone is not None and study is None:
+        download, folder = (
+            downloads.Download(zone=zone, file=out or f"{downloads.find_zone(zone).name}.csv"),
+            Path(),
+        )
+    elif zone is not None or out is not None:
+        raise typer.BadParameter("give a study, or else --zone and --out")
+    else:
+        file, sources = study or Path("study.toml"), Sources()
+        file = file / "study.toml" if file.is_dir() else file
+        if study is None and not file.exists():
+            raise InputError(
+                "There is no study.toml here. Name a study, or give --zone, as in --zone IT-North."
+            )
+        named = read_keys(file, sources)[0].market.download
+        sources.raise_problems()
+        if named is None:
+            example = 'download = { zone = "IT-North", file = "market.csv" }'
+            raise InputError(f"{file}: market.download: is missing: add it under [market], as in {example}")
+        download, folder = named, file.parent
+    changes = {key: str(value) for key, value in (("source", source), ("url", url)) if value}
+    fetched = downloads.fetch(
+        download.model_copy(update=changes), folder, start=options.date(start), end=options.date(end)
+    )
+    warn(fetched.notes)
+    say(
+        f"{fetched.path}: {fetched.added:,} rows added and {fetched.revised:,} revised. Its prices run from "
+        f"{fetched.first:%Y-%m-%dT%H:%MZ} to {fetched.last:%Y-%m-%dT%H:%MZ}."
+    )

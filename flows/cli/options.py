@@ -1,0 +1,51 @@
+"""Arguments that several commands share."""
+
+import datetime as dt
+import os
+import shlex
+import subprocess
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def day_option(text: str) -> Any:
+    return typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help=text, show_default=False)
+
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.", show_default=False)]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The folder for the results; by default under runs/.")
+]
+Start = Annotated[dt.datetime | None, day_option("The first day, in place of the study's.")]
+End = Annotated[dt.datetime | None, day_option("The last day, in place of the study's.")]
+Models = Annotated[str | None, typer.Option(metavar="A,B", help="The models, in place of the study's.")]
+Workers = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Processes; by default one for each core.")
+]
+Direct = Annotated[bool, typer.Option("--direct", help="Run the same stages without Prefect.")]
+NoCache = Annotated[bool, typer.Option("--no-cache", help="Neither reuse nor keep finished work.")]
+
+
+def date(moment: dt.datetime | None) -> dt.date | None:
+    return moment.date() if moment else None
+
+
+def names(listed: str | None) -> list[str] | None:
+    if listed is None:
+        return None
+    if found := [name.strip() for name in listed.split(",") if name.strip()]:
+        return found
+    raise typer.BadParameter("name one or more, as in --models ar,arimax", param_hint="--models")
+
+
+def default_out(file: Path, suffix: str = "") -> Path:
+    """A study that has the template's name is told apart by its folder."""
+    name = file.resolve().parent.name if file.stem in ("study", "system") else file.stem
+    return Path("runs") / f"{name or file.stem}{suffix}"
+
+
+def quoted(path: Path) -> str:
+    """The path as one word of a command that the user may paste."""
+    return subprocess.list2cmdline([str(path)]) if os.name == "nt" else shlex.quote(str(path))

@@ -1,0 +1,137 @@
+"""The commands that make a run folder, or its report."""
+
+import datetime as dt
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+import typer
+
+from flows.cli import options
+from flows.cli.options import Direct, End, Models, NoCache, Out, Start, StudyFile, Workers, day_option
+
+
+def demo(out: Out = None, direct: Direct = False, workers: Workers = None, no_cache: NoCache = False) -> None:
+    """Run the main job on a simulated market and river."""
+    from flows.cli.backtesting import run_fleet
+    from flows.examples import write_study
+    from flows.fleet import Fleet
+
+    with TemporaryDirectory() as folder:
+        fleet = Fleet.load([write_study(Path(folder))], out or Path("runs/demo"), "backtest")
+    run_fleet(fleet, [Path("demo")], direct=direct, workers=workers, cached=not no_cache)
+
+
+def backtest(
+    studies: Annotated[
+        list[Path], typer.Argument(metavar="STUDY...", help="One study file, or a fleet of them.")
+    ],
+    out: Out = None,
+    start: Start = None,
+    end: End = None,
+    models: Models = None,
+    workers: Workers = None,
+    direct: Direct = False,
+    dask: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run the tasks on this Dask scheduler.")
+    ] = None,
+    no_cache: NoCache = False,
+) -> None:
+    """Forecast, schedule, re-price and report: the main job."""
+    if dask and direct:
+        raise typer.BadParameter("Dask is reached through Prefect: leave out --direct", param_hint="--dask")
+    from flows.cli.backtesting import run_fleet
+    from flows.fleet import Fleet
+
+    out = out or (options.default_out(studies[0]) if len(studies) == 1 else Path("runs/fleet"))
+    overrides = options.date(start), options.date(end), options.names(models)
+    fleet = Fleet.load(studies, out, "backtest", *overrides)
+    run_fleet(
+        fleet, studies, direct=direct, workers=workers, cached=not no_cache, dask=dask, overrides=overrides
+    )
+
+
+def forecast(
+    study: StudyFile,
+    out: Out = None,
+    start: Start = None,
+    end: End = None,
+    models: Models = None,
+    workers: Workers = None,
+    no_cache: NoCache = False,
+) -> None:
+    """Forecast prices and score their accuracy; needs no plant."""
+    from flows.cli.backtesting import run_fleet
+    from flows.fleet import Fleet
+
+    overrides = options.date(start), options.date(end), options.names(models)
+    fleet = Fleet.load([study], out or options.default_out(study, "-forecast"), "forecast", *overrides)
+    run_fleet(fleet, [study], direct=True, workers=workers, cached=not no_cache)
+
+
+def schedule(
+    system: Annotated[Path, typer.Argument(metavar="SYSTEM", help="The system file.")],
+    prices: Annotated[str, typer.Option(metavar="FILE", help="The prices, from a day to a year of them.")],
+    out: Out = None,
+    column: Annotated[str | None, typer.Option(metavar="NAME", help="The column of prices.")] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="The zone of local times and dates; by default UTC.")
+    ] = None,
+    constant_head: Annotated[
+        bool, typer.Option("--constant-head", help="Plan at the initial head, and earn on the true one.")
+    ] = False,
+    time_limit: Annotated[
+        float, typer.Option(min=0.001, metavar="SECONDS", help="When the search stops.")
+    ] = 300,
+    mip_gap: Annotated[
+        float, typer.Option(min=0, max=1, metavar="SHARE", help="The relative gap that will do for units.")
+    ] = 1e-5,
+) -> None:
+    """Find the best schedule for a file of prices."""
+    from flows.cli.terminal import show_run, show_table
+    from flows.one_schedule import schedule_file
+    from flows.report.schedule import water_value_table
+    from flows.report.view import View
+    from hydro_forecast.readers import SeriesSource
+    from hydro_opt.optimiser.problem import Effort
+
+    out = out or options.default_out(system, "-schedule")
+    source = SeriesSource(file=prices, column=column, timezone=timezone)
+    run = schedule_file(system, source, out, constant_head=constant_head, effort=Effort(time_limit, mip_gap))
+    run.save(out)
+    show_table(water_value_table(View(run, None)))
+    show_run(run, out)
+
+
+def water_values(
+    study: StudyFile,
+    out: Out = None,
+    day: Annotated[
+        dt.datetime | None, day_option("As known when this day is bid; by default the start.")
+    ] = None,
+) -> None:
+    """Compute the value of stored water by week and volume."""
+    from flows.cli.terminal import say, show_run
+    from flows.valuing import value_water
+
+    out = out or options.default_out(study, "-water-values")
+    run = value_water(study, options.date(day), out)
+    run.save(out)
+    show_run(run, out)
+    say(f"Table: {out / 'water_values.csv'}")
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
+    month: Annotated[
+        str | None, typer.Option(metavar="YYYY-MM", help='One month alone, or "last" for the last full one.')
+    ] = None,
+) -> None:
+    """Write the report of a stored run, or of one month."""
+    from flows.cli.terminal import say
+    from flows.report.writing import write_report
+
+    path, written = write_report(folder, month)
+    say(written.title + " (simulated data)" * written.simulated, "bold")
+    say(" ".join(written.lead))
+    say(f"Report: {path}\nWorkbook: {path.with_suffix('.xlsx')}")

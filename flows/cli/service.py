@@ -1,0 +1,77 @@
+"""The commands of daily operation."""
+
+import datetime as dt
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flows.cli import options
+from flows.cli.options import Direct, Out, StudyFile, day_option
+
+
+def day_ahead(
+    study: StudyFile,
+    day: Annotated[dt.datetime | None, day_option("The day to bid; by default tomorrow.")] = None,
+    out: Out = None,
+    catch_up: Annotated[
+        bool, typer.Option("--catch-up", help="Bid the missed days before it first.")
+    ] = False,
+    direct: Direct = False,
+) -> None:
+    """Forecast and schedule one day, and settle earlier ones."""
+    from flows.cli.quiet_prefect import quiet_server
+    from flows.cli.terminal import say, show_table, warn
+    from flows.errors import InputError
+    from flows.live.daily import run_day
+    from flows.live.inputs import day_after, live_keys, prepare
+    from flows.report.closing import closing_table
+    from flows.store.folder import Folder
+    from flows.study.loading import read_study
+
+    out, keys = out or options.default_out(study) / "live", live_keys(study)
+    bid_day = options.date(day) or day_after(dt.datetime.now(dt.UTC), keys)
+    if problems := Folder(out).problems("live"):
+        raise InputError(*problems)
+    if direct:
+        loaded, late = prepare(study, bid_day, say)
+        morning = run_day(loaded, out, late, catch_up=catch_up)
+    else:
+        if keys.market.download is None:
+            read_study(study, "live", start=bid_day, end=bid_day)  # a mistake need not wait for the server
+        with quiet_server():
+            from flows.orchestration.daily import day_ahead_flow
+
+            morning = day_ahead_flow(str(study), str(out), bid_day, catch_up).value
+    if len(morning.run.daily):
+        show_table(closing_table(morning.run))
+    show_table(morning.table())
+    warn(morning.warnings())
+    if bid_day not in morning.issued:
+        say(f"{bid_day} had been bid before, and its bid stands.")
+    say(f"Bid: {morning.bid_file}\nReport: {out / 'report.html'}")
+
+
+def serve(
+    study: StudyFile,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The folder for live/ and backtest/; by default under runs/."),
+    ] = None,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="For the server started without PREFECT_API_URL; 0 is any.")
+    ] = 4200,
+) -> None:
+    """Serve the daily, the monthly and the backtest deployment."""
+    from flows.cli.terminal import say
+    from flows.orchestration.deployments import checked_deployments, serve_forever
+    from flows.orchestration.server import server
+
+    out = out or options.default_out(study)
+    planned = checked_deployments(study, out)
+    with server(scheduling=True, port=port) as address:
+        say(f"Prefect server: {address}", "bold")
+        for deployment in planned:
+            say(f"  {deployment.flow_name}/{deployment.name}: {deployment.description}")
+        say(f"Results go to {out}. Ctrl-C stops serving.")
+        serve_forever(planned)

@@ -1,0 +1,98 @@
+"""What the commands print. Text is never read as markup."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from flows.report.closing import closing_table, policy_table
+from flows.report.document import Table, counted
+from flows.report.record import exceptions
+from flows.report.view import View
+from flows.store.run import Run
+
+NOTICES_SHOWN = 8
+
+
+def _plain(text: str, style: str = "") -> Text:
+    return Text(re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text), style)
+
+
+def say(text: str, style: str = "") -> None:
+    Console().print(_plain(text, style), soft_wrap=True)
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        Console(stderr=True).print(_plain(f"Note: {message}", "yellow"), soft_wrap=True)
+
+
+def show_table(table: Table) -> None:
+    drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    rows = table.rows()
+    for i, column in enumerate(table.columns):
+        least = max((len(row[i]) for row in rows), default=0)
+        drawn.add_column(
+            _plain(column.title), justify="left" if column.style == "text" else "right", min_width=least
+        )
+    for row in rows:
+        drawn.add_row(*map(_plain, row))
+    say(f"\n{table.title}", "bold")
+    # Wider than the terminal if need be: a figure is never cut short.
+    needed = Console(width=10_000).measure(drawn).maximum
+    Console(width=max(Console().width, needed)).print(drawn)
+    if table.note:
+        say(table.note)
+
+
+def show_run(run: Run, folder: Path) -> None:
+    for table in (closing_table(run), policy_table(run)):
+        if table is not None:
+            show_table(table)
+    notices = run.notices.fillna("").itertuples(index=False)
+    messages = [f"{day}: {message}" if day else message for day, message in notices]
+    more = len(messages) - NOTICES_SHOWN
+    warn(messages[:NOTICES_SHOWN] + [f"and {counted(more, 'more notice')}, in the report."] * (more > 0))
+    if phrases := exceptions(View(run, None)):
+        warn([f"{'; '.join(phrases)}. The report lists them."])
+    say(f"Report: {folder / 'report.html'}")
+
+
+class Bars:
+    """A progress bar for each group of jobs."""
+
+    def __init__(self, progress: Progress) -> None:
+        self.progress, self.reused = progress, 0
+        self.bars: dict[str, TaskID] = {}
+        self.totals: dict[str, int] = {}
+
+    def expect(self, group: str, jobs: int) -> None:
+        if group not in self.bars:
+            self.bars[group] = self.progress.add_task(_plain(group).plain)
+        self.totals[group] = self.totals.get(group, 0) + jobs
+        self.progress.update(self.bars[group], total=self.totals[group])
+
+    def finish(self, group: str, *, reused: bool) -> None:
+        self.reused += reused
+        self.progress.advance(self.bars[group])
+
+
+@contextmanager
+def progress_bars() -> Iterator[Bars]:
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+    )
+    with Progress(*columns, console=Console(stderr=True), refresh_per_second=2) as progress:
+        bars = Bars(progress)
+        yield bars
+    if bars.reused:
+        say(f"Reused {bars.reused} of {counted(sum(bars.totals.values()), 'job')} from the cache.")

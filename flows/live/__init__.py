@@ -1,0 +1,1 @@
+"""Daily operation: bid tomorrow, and settle earlier days as their prices arrive."""

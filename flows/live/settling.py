@@ -1,0 +1,118 @@
+"""Settle the days that were bid, once their prices and their inflow are there."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+
+from flows.live.issuing import real_start
+from flows.live.ledger import Ledger, Settlement
+from flows.live.storage import start_state
+from flows.study.study import Study
+from hydro_forecast.accuracy import weekly_naive
+from hydro_opt.operation import Operator
+from hydro_opt.outlook import FLAT_PRICE_DAYS, Foresight, Level, on_steps
+from hydro_opt.sampling import Clock, seconds
+from hydro_opt.settlement import FLAT, PERFECT, PERFECT_PRICE
+from hydro_opt.state import State
+from hydro_opt.tables import Leg, leg_of, tabulate, wide
+
+
+def bid_steps(study: Study, ledger: Ledger, day: dt.date) -> pd.DatetimeIndex:
+    """They differ from the market's only on the day that it changes its step."""
+    if day not in ledger.records.issues:
+        return study.market.steps(day)
+    return pd.DatetimeIndex(ledger.issued[day, next(iter(study.models))].schedules["time"].unique())
+
+
+def _on(index: pd.DatetimeIndex, values: pd.Series) -> list[float]:
+    return list(
+        on_steps(seconds(values.index), values.to_numpy(dtype=float), Clock.of(index, "UTC").edges).tolist()
+    )
+
+
+def settle_days(study: Study, ledger: Ledger, operator: Operator, redone: set[dt.date]) -> dict[dt.date, str]:
+    """Settle what can be, and again where prices were corrected. Returns why each other day waits.
+
+    `redone` holds the days that are settled on this morning's data already, and gains the new ones.
+    """
+    records, market = ledger.records, study.market
+    if not records.issues:
+        return {}
+    realised = market.realised(min(records.issues), max(records.issues)).prices
+    waiting = {}
+    for day in sorted(set(records.issues) - redone):
+        index, earlier = bid_steps(study, ledger, day), records.settlements.get(day)
+        prices, follows = _on(index, realised), records.issues[day].follows
+        complete = not np.isnan(prices).any()
+        corrected = earlier is not None and complete and prices != earlier.prices
+        if earlier is not None:
+            outdated = not earlier.final or follows in redone
+            if not (corrected or (outdated and (complete or None in earlier.prices))):
+                continue
+        if not complete and day >= market.last_day:
+            waiting[day] = "its prices are not there yet"
+        elif follows is not None and follows not in records.settlements:
+            waiting[day] = f"it follows {follows}, which is not settled"
+        elif problems := operator.lacks(day, need_inflow=True):
+            waiting[day] = f"{problems[0].partition(': ')[0]} does not cover it yet"
+        else:
+            _settle(study, ledger, operator.seeing(None, market.last_day), day, prices)
+            redone.add(day)
+            notices = ["Its prices were corrected, and it was settled again."] * corrected
+            records.settlements[day].notices = notices or (earlier.notices if earlier else [])
+    return {day: why for day, why in waiting.items() if day not in records.settlements}
+
+
+def _settle(study: Study, ledger: Ledger, runner: Operator, day: dt.date, prices: list[float]) -> None:
+    market, records, lookahead = study.market, ledger.records, study.policy.lookahead_days
+    issue, index = records.issues[day], bid_steps(study, ledger, day)
+    last = day + dt.timedelta(lookahead - 1)
+    realised = market.realised(day - dt.timedelta(FLAT_PRICE_DAYS), last)
+    before = None if issue.follows is None else records.settlements[issue.follows]
+    ends: dict[str, State] = {}
+
+    def start(strategy: str) -> State:
+        state = real_start(runner, ledger, day, strategy)
+        assert state is not None
+        return state
+
+    def book(strategy: str, leg: Leg) -> None:
+        ledger.settled[day, strategy], ends[strategy] = (
+            tabulate(runner.window(day, day), [leg]),
+            leg.outcome.end,
+        )
+
+    for name in study.models:
+        bid = ledger.issued[day, name]
+        if start(name) == issue.start[name] and _planned_on_real_inflow(runner, day, bid.reservoirs):
+            ledger.settled[day, name], ends[name] = bid, issue.end[name]
+        else:
+            book(name, runner.carry_out(leg_of(runner.window(day, day), bid, issue.start[name]), start(name)))
+    book(PERFECT, runner.plan(day, start(PERFECT), Foresight(realised.prices)))
+    book(FLAT, runner.plan(day, start(FLAT), Level(market.prices)))
+    believed_end = None
+    if study.inflow_forecast is not None:
+        planner = runner.seeing({} if issue.on_persistence else study.inflow_forecast, market.last_day)
+        believed = start_state(
+            runner.network, day, issue.follows, before.believed_end if before else None, issue.measured_m3
+        )
+        plan = planner.plan(day, believed, Foresight(realised.prices))
+        book(PERFECT_PRICE, runner.carry_out(plan, start(PERFECT_PRICE)))
+        believed_end = planner.expected(start(PERFECT_PRICE), believed, plan.outcome.end)
+
+    filled = pd.Series(realised.prices.index.isin(realised.filled), realised.prices.index)
+    records.settlements[day] = Settlement(
+        prices=[None if np.isnan(price) else price for price in prices],
+        filled=[share > 0 for share in _on(index, filled)],
+        naive=_on(index, weekly_naive(market, day, day)),
+        end=ends,
+        believed_end=believed_end,
+        final=len(runner.horizon(day, lookahead)) == lookahead and (before is None or before.final),
+        notices=[],
+    )
+
+
+def _planned_on_real_inflow(runner: Operator, day: dt.date, reservoirs: pd.DataFrame) -> bool:
+    planned = wide(reservoirs, "reservoir", "inflow_m3s")[runner.network.names].to_numpy().T
+    return bool(np.allclose(planned, runner.window(day, day).inflow_m3s, rtol=1e-9, atol=0))

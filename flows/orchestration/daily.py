@@ -1,0 +1,74 @@
+"""The daily and the monthly flow."""
+
+import datetime as dt
+from dataclasses import replace
+from pathlib import Path
+
+from prefect import flow, get_run_logger, task
+from prefect.cache_policies import NO_CACHE
+from prefect.runtime import flow_run
+
+from flows.live.daily import Morning, run_day
+from flows.live.inputs import day_after, live_keys, prepare
+from flows.orchestration.artifacts import publish
+from flows.orchestration.sealed import Sealed
+from flows.report.closing import closing_table
+from flows.report.writing import LAST, write_report
+from flows.study.study import Study
+
+
+def _day(study: str, day: dt.date | None) -> dt.date:
+    """The day after the one that the run was scheduled for, even if it starts late."""
+    return day or day_after(flow_run.scheduled_start_time, live_keys(Path(study)))
+
+
+def _daily_name() -> str:
+    study, day = flow_run.parameters["study"], flow_run.parameters.get("day")
+    try:
+        return f"bid {Path(study).stem} for {_day(study, day)}"
+    except ValueError:  # the flow itself reports what is wrong with the study
+        return f"bid {Path(study).stem}"
+
+
+@flow(name="hydro-day-ahead", flow_run_name=_daily_name, persist_result=False)
+def day_ahead_flow(
+    study: str, out: str, day: dt.date | None = None, catch_up: bool = False
+) -> Sealed[Morning]:
+    """Refresh the data, bid a day (by default tomorrow), and settle earlier days, in the folder `out`."""
+    log, day = get_run_logger(), _day(study, day)
+
+    @task(
+        name="refresh inputs", task_run_name=f"inputs for {day}", cache_policy=NO_CACHE, persist_result=False
+    )
+    def refresh() -> Sealed[tuple[Study, list[str]]]:
+        return Sealed(prepare(Path(study), day, log.info))
+
+    @task(name="bid and settle", task_run_name=f"bid {day}", cache_policy=NO_CACHE, persist_result=False)
+    def bid() -> Sealed[Morning]:
+        return Sealed(run_day(loaded, Path(out), late, catch_up=catch_up))
+
+    loaded, late = refresh().value
+    morning = bid().value
+    for message in morning.warnings():
+        log.warning(message)
+    publish(morning.table(), f"bid {loaded.name}")
+    if len(morning.run.daily):
+        publish(closing_table(morning.run), f"live {loaded.name}")
+    return Sealed(morning)
+
+
+def _monthly_name() -> str:
+    month = flow_run.parameters.get("month") or "the last full month"
+    return f"report {Path(flow_run.parameters['folder']).name}, {month}"
+
+
+@flow(name="hydro-monthly-report", flow_run_name=_monthly_name, persist_result=False)
+def monthly_flow(folder: str, month: str | None = None) -> str:
+    """Write the report of a month, by default the last full one, in a live folder or a backtest's."""
+    path, report = write_report(Path(folder), month or LAST)
+    label = " (simulated data)" * report.simulated
+    publish(
+        replace(report.tables()[0], title=report.title + label), f"month {report.title.rpartition(',')[0]}"
+    )
+    get_run_logger().info("Wrote %s", path)
+    return str(path)

@@ -1,0 +1,117 @@
+"""The Prefect server that a command talks to: the user's, or else one of its own.
+
+Prefect's temporary server would outlive a killed command, print tracebacks as it stops, and never
+schedule a run. So the same application, on the same database, is started here.
+"""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from tempfile import TemporaryFile
+from urllib.parse import urlsplit
+
+import httpx
+from filelock import FileLock
+from prefect import get_client
+from prefect.events.worker import EventsWorker
+from prefect.logging.handlers import APILogWorker
+from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+
+from flows.errors import InputError, RunError
+
+STOP_WAIT_S = 8
+
+
+@contextmanager
+def server(*, scheduling: bool = False, port: int = 0) -> Iterator[str]:
+    """Yields the server's address. One that is `scheduling` has its web interface too; port 0 is any."""
+    if url := get_current_settings().api.url:
+        parts = urlsplit(url)
+        address = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
+        with get_client(sync_client=True) as client:
+            if (error := client.api_healthcheck()) is not None:
+                raise RunError(
+                    f"The Prefect server at {address} does not answer ({type(error).__name__}). Start it, or "
+                    "unset PREFECT_API_URL to use an embedded one."
+                )
+        yield address
+        return
+    with _own_server(_free_port(port), scheduling) as address:
+        os.environ["PREFECT_API_URL"] = f"{address}/api"  # for the processes of scheduled runs
+        try:
+            with temporary_settings({PREFECT_API_URL: f"{address}/api"}):
+                yield address
+        finally:
+            del os.environ["PREFECT_API_URL"]
+            APILogWorker.drain_all(timeout=STOP_WAIT_S)
+            EventsWorker.drain_all(timeout=STOP_WAIT_S)
+
+
+def _free_port(wanted: int) -> int:
+    try:
+        with socket.create_server(("127.0.0.1", wanted)) as probe:
+            return int(probe.getsockname()[1])
+    except OSError as error:
+        raise InputError(
+            f"Port {wanted} cannot be used ({os.strerror(error.errno or 0)}). Choose another with --port, "
+            "or set PREFECT_API_URL if a Prefect server runs there."
+        ) from error
+
+
+@contextmanager
+def _own_server(port: int, scheduling: bool) -> Iterator[str]:
+    settings, address = get_current_settings(), f"http://127.0.0.1:{port}"
+    own = {"PREFECT_API_URL": f"{address}/api", "PREFECT__SERVER_FINAL": "1"}
+    if not scheduling:
+        own |= {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_UI_ENABLED": "0"}
+    for name in ("no_proxy", "NO_PROXY"):
+        os.environ[name] = ",".join(filter(None, [os.environ.get(name), "127.0.0.1"]))
+    settings.home.mkdir(parents=True, exist_ok=True)
+    with TemporaryFile() as log:
+        process = None
+        try:
+            with FileLock(
+                settings.home / "hydro-start.lock"
+            ):  # two first starts would both build the database
+                process = subprocess.Popen(
+                    [sys.executable, "-P", "-m", "flows.orchestration.server_process", str(port)],
+                    stdin=subprocess.PIPE,
+                    stdout=log,
+                    stderr=log,
+                    env=os.environ | own,
+                    start_new_session=True,  # Ctrl-C is for the command, which still needs its server
+                )
+                if not _comes_up(process, address, settings.server.ephemeral.startup_timeout_seconds):
+                    log.seek(0)
+                    last = (log.read().decode(errors="replace").strip().splitlines() or ["it timed out"])[-1]
+                    raise RunError(
+                        f"Prefect's server did not start: {last[:300]}. Set PREFECT_HOME to a new folder, or "
+                        "use --direct."
+                    )
+            yield address
+        finally:
+            if process is not None:
+                _stop(process)
+
+
+def _comes_up(process: "subprocess.Popen[bytes]", address: str, timeout_s: float) -> bool:
+    deadline = time.monotonic() + timeout_s
+    with httpx.Client(trust_env=False) as client:
+        while process.poll() is None and time.monotonic() < deadline:
+            with suppress(httpx.TransportError):
+                if client.get(f"{address}/api/health").status_code in (200, 401):
+                    return True
+            time.sleep(0.1)
+    return False
+
+
+def _stop(process: "subprocess.Popen[bytes]") -> None:
+    try:
+        process.communicate(timeout=STOP_WAIT_S)  # closes its input, which is its sign to stop
+    except subprocess.TimeoutExpired:
+        process.kill()
+        process.wait()

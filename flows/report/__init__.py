@@ -1,0 +1,1 @@
+"""Reports: one document, written as a page and as a workbook."""

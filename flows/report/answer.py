@@ -1,0 +1,129 @@
+"""The top of the report: what was earned, and how far that is from perfect foresight."""
+
+import pandas as pd
+
+from flows.report.document import Card, Column, Section, Table, counted, eur, shown
+from flows.report.view import View, month_name, months_of
+from hydro_opt.settlement import FLAT, PERFECT
+
+
+def _two_months(view: View) -> tuple[str, str] | None:
+    """The month in question, which for a whole run is its last, and the calendar month before it."""
+    month = view.month or months_of(view.run)[-1]
+    before = str(pd.Period(month) - 1)
+    return (month, before) if before in months_of(view.run) else None
+
+
+def _of_month(view: View, month: str) -> pd.DataFrame:
+    return view.run.monthly[view.run.monthly["month"] == month].set_index("strategy")
+
+
+def lead(view: View) -> list[str]:
+    best = view.results.loc[view.best]
+    who = f"scheduling on {view.best}" + f", the best of {len(view.models)} forecasts," * (
+        len(view.models) > 1
+    )
+    valued = " with its end storage valued" * (view.storage_differs and view.month is None)
+    short = float(view.results["shortfall"][view.best])
+    gap = f"{eur(abs(short))} {'less' if short >= 0 else 'more'} than perfect foresight"
+    ratio = "" if pd.isna(best["ratio"]) else f", or {shown(best['ratio'], 'percent')} of it"
+    when = f"{'From' if ' to ' in view.period else 'On' if view.first == view.last else 'In'} {view.period}"
+    earned = eur(view.results["earned"][view.best])
+    sentences = [f"{when}, {who} earned {earned}{valued}: {gap}{ratio}."]
+    if months := _two_months(view):
+        now, then = (_of_month(view, month)["ratio"][view.best] for month in months)
+        if pd.notna(now) and pd.notna(then):
+            sentences.append(
+                f"Its ratio was {shown(now, 'percent')} in {month_name(months[0])}, "
+                f"after {shown(then, 'percent')} in {month_name(months[1])}."
+            )
+    if view.month is not None and view.storage_differs:
+        kept, net = view.results["kept_mwh"][view.best], view.results["net_shortfall"][view.best]
+        sentences.append(
+            f"It put {abs(kept):,.0f} MWh {'more' if kept >= 0 else 'less'} into storage; "
+            f"with that valued, the shortfall is {eur(net)}."
+        )
+    scored, days = view.daily["day"].nunique(), (view.last - view.first).days + 1
+    if scored < days:
+        sentences.append(f"{scored} of {counted(days, 'day')} are scored; the notices say why.")
+    if fallbacks := int(view.fallback_days()[view.best]):
+        sentences.append(f"On {counted(fallbacks, 'day')} it used a fallback.")
+    return sentences
+
+
+def cards(view: View) -> list[Card]:
+    results, best = view.results, view.best
+    found = [
+        Card(
+            f"Earned on {best}", eur(results["earned"][best]), f"flat output: {eur(results['earned'][FLAT])}"
+        ),
+        Card(
+            "Short of perfect foresight",
+            eur(results["shortfall"][best]),
+            f"of {eur(results['earned'][PERFECT])}",
+        ),
+        Card("Ratio", shown(results["ratio"][best], "percent"), "of perfect foresight's earnings"),
+        Card("Captured", shown(results["captured"][best], "percent"), "of the value of timing"),
+    ]
+    if view.month and (months := _two_months(view)):
+        change = results["ratio"][best] - _of_month(view, months[1])["ratio"][best]
+        if pd.notna(change):
+            found[2] = found[2]._replace(
+                detail=f"{shown(change, 'points')} points on {month_name(months[1])}"
+            )
+    return found
+
+
+def results_section(view: View) -> Section:
+    table, whole = view.results.copy(), view.month is None
+    columns = [Column("strategy", "Strategy"), Column("revenue", "Revenue, EUR", "whole")]
+    if view.storage_differs and whole:
+        columns += [
+            Column("storage_value", "End storage, EUR", "signed"),
+            Column("total", "Total, EUR", "whole"),
+        ]
+    columns += [
+        Column("shortfall", "Shortfall, EUR", "whole"),
+        Column("ratio", "Ratio", "percent"),
+        Column("captured", "Captured", "percent"),
+    ]
+    if view.storage_differs and not whole:
+        columns += [
+            Column("kept_mwh", "Stored beyond perfect, MWh", "signed"),
+            Column("net_shortfall", "Shortfall after storage, EUR", "whole"),
+        ]
+    if not whole and (months := _two_months(view)):
+        before = _of_month(view, months[1])
+        table["revenue_before"], table["change"] = before["revenue"], table["ratio"] - before["ratio"]
+        columns += [
+            Column("revenue_before", "Revenue the month before, EUR", "whole"),
+            Column("change", "Change in ratio, points", "points"),
+        ]
+    note = (
+        "Every schedule is re-priced at realised prices. perfect runs the same policy on those prices, "
+        "and flat releases its water evenly over each day. Ratio is earnings over perfect's; captured is the "
+        "share won of the gap between flat and perfect."
+    )
+    if view.storage_differs:
+        note += f" Water kept beyond perfect's is valued at {view.storage_price:,.2f} EUR/MWh for all."
+    blocks: list[str | Table] = [Table("Results", table.reset_index(), columns, note)]
+    if view.summary["settings"]["inflow"] == "known":
+        blocks.append(
+            "Inflow is taken as known when a day is bid, so the shortfall is that of the price forecast."
+        )
+    if whole and (ceiling := view.summary.get("ceiling")):
+        blocks.append(_ceiling(view, ceiling))
+    return Section("What each strategy earned", blocks)
+
+
+def _ceiling(view: View, ceiling: dict[str, float | str | None]) -> str:
+    total = ceiling["total"]
+    if not isinstance(total, float | int):
+        return f"There is no ceiling for this run: {ceiling['reason']}."
+    more = total - view.results["total"][PERFECT]
+    share = "" if ceiling["ratio"] is None else f" ({shown(float(ceiling['ratio']) - 1, 'percent')})"
+    caveat = "" if ceiling["converged"] else " Its search stopped early, so the true ceiling may be higher."
+    return (
+        f"The ceiling is {eur(total)}: the whole period optimised at once on realised prices, free of any "
+        f"policy. That is {eur(more)}{share} above perfect, which keeps to the policy.{caveat}"
+    )

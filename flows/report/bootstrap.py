@@ -1,0 +1,26 @@
+"""How far a sum of daily figures could be off by chance."""
+
+import numpy as np
+import pandas as pd
+
+RESAMPLES = 4000
+BLOCK_DAYS = 7
+FEWEST_DAYS = 14
+
+
+def block_days(days: int) -> int:
+    """A week, which keeps spells and weekdays together; less where that would leave under eight blocks."""
+    return max(min(BLOCK_DAYS, days // 8), 2)
+
+
+def interval_of_sum(daily: pd.Series) -> tuple[float, float]:
+    """A 95 % interval from a seeded circular block bootstrap. NaN for fewer than two weeks."""
+    values = daily.to_numpy(dtype=float)
+    days, block = len(values), block_days(len(values))
+    if days < FEWEST_DAYS:
+        return np.nan, np.nan
+    running = np.concatenate([[0.0], np.cumsum(np.concatenate([values, values[:block]]))])
+    lengths = np.diff([*range(0, days, block), days])
+    starts = np.random.default_rng(0).integers(days, size=(RESAMPLES, len(lengths)))
+    low, high = np.quantile((running[starts + lengths] - running[starts]).sum(axis=1), [0.025, 0.975])
+    return float(low), float(high)

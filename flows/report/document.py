@@ -1,0 +1,119 @@
+"""What a report is made of. All text in it is plain text: each writer escapes it in its own way."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from html import escape
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+Style = Literal["text", "whole", "signed", "two", "three", "five", "percent", "points", "p"]
+NOTHING = "–"
+_FORMATS = {"whole": "z,.0f", "signed": "+z,.0f", "two": "z,.2f", "three": "z,.3f", "five": "z,.5f"}
+
+
+def shown(value: Any, style: Style) -> str:
+    """A value as a reader sees it. "points" is a difference of two shares."""
+    if pd.isna(value):
+        return "" if style == "text" else NOTHING
+    if style == "text":
+        return str(value)
+    if style == "p":
+        return "< 0.001" if value < 0.001 else f"{value:.3f}"
+    if style == "percent":
+        return f"{100 * value:z,.2f} %"
+    if style == "points":
+        return f"{100 * value:+z,.2f}"
+    text = format(value, _FORMATS[style])
+    return "0" if text == "+0" else text
+
+
+def eur(value: float) -> str:
+    return f"{shown(value, 'whole' if abs(value) >= 1000 else 'two')} EUR"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+class Column(NamedTuple):
+    key: str
+    title: str
+    style: Style = "text"
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    frame: pd.DataFrame
+    columns: Sequence[Column]
+    note: str = ""
+    folded: bool = False
+    """The page shows only its title, until it is opened or printed."""
+
+    def values(self) -> list[list[Any]]:
+        return [list(row) for row in zip(*(self.frame[column.key] for column in self.columns), strict=True)]
+
+    def rows(self) -> list[list[str]]:
+        return [[shown(v, c.style) for v, c in zip(row, self.columns, strict=True)] for row in self.values()]
+
+    def text(self) -> str:
+        cells = pd.DataFrame(self.rows(), columns=[column.title for column in self.columns])
+        return "\n".join(filter(None, [self.title, cells.to_string(index=False), self.note]))
+
+    def html(self) -> str:
+        cells = pd.DataFrame(self.rows(), columns=[column.title for column in self.columns])
+        return f"<p><b>{escape(self.title)}</b></p>{cells.to_html(index=False)}<p>{escape(self.note)}</p>"
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    title: str
+    figure: dict[str, Any]
+    note: str = ""
+
+
+class Card(NamedTuple):
+    label: str
+    figure: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[str | Table | Chart]
+    """A string is a paragraph."""
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    subtitle: str
+    simulated: bool
+    lead: Sequence[str]
+    sections: Sequence[Section]
+    cards: Sequence[Card] = field(default_factory=tuple)
+
+    def tables(self) -> list[Table]:
+        return [block for section in self.sections for block in section.blocks if isinstance(block, Table)]
+
+    @property
+    def charts(self) -> list[Chart]:
+        return [block for section in self.sections for block in section.blocks if isinstance(block, Chart)]
+
+    def figures(self) -> "dict[str, Figure]":
+        """For use outside the page, so each gets its title."""
+        from plotly.graph_objects import Figure
+
+        label = " (simulated data)" * self.simulated
+        return {
+            chart.name: Figure(chart.figure).update_layout(
+                template="none", title=escape(chart.title + label, False), margin_t=80
+            )
+            for chart in self.charts
+        }

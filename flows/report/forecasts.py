@@ -1,0 +1,98 @@
+"""The sections on the forecasts themselves: their errors, and the days on which those cost most."""
+
+import datetime as dt
+
+import pandas as pd
+
+from flows.report.document import Chart, Column, Section, Table, eur
+from flows.report.drawing import INK, axis, colour, figure, shaded, stairs
+from flows.report.view import View
+from flows.scoring import local_days
+from hydro_opt.settlement import PERFECT
+
+COSTLIEST_DAYS = 3
+
+
+def accuracy_table(view: View) -> Table:
+    versus = view.summary["benchmark"]
+    columns = [
+        Column("strategy", "Model"),
+        Column("mae", "MAE", "three"),
+        Column("rmse", "RMSE", "three"),
+        Column("rmae", "rMAE", "three"),
+        Column("shape_mae", "Shape MAE", "three"),
+        Column("rank_correlation", "Rank correlation", "three"),
+        Column("dm_p_value", f"Diebold-Mariano p, against {versus}", "p"),
+        Column("fallback_days", "Fallback days", "whole"),
+    ]
+    note = (
+        "Errors are in EUR/MWh. rMAE is the MAE over that of last week's prices. Money is made on the day's "
+        "shape: shape MAE removes each day's mean, and rank correlation compares the order of its hours. "
+        f"A p below 0.05 says that the model's errors are smaller than those of {versus} by more than chance."
+    )
+    return Table(
+        "Accuracy", view.accuracy.assign(fallback_days=view.fallback_days()).reset_index(), columns, note
+    )
+
+
+def accuracy_section(view: View) -> Section:
+    return Section("How accurate the forecasts were", [accuracy_table(view)])
+
+
+def day_chart(view: View, day: dt.date, model: str, name: str, title: str) -> Chart:
+    """The forecast and the schedule of one day, with the realised prices and their schedule once known."""
+    run, stroke = view.run, colour(model, view.models)
+
+    def on_day(table: pd.DataFrame, column: str) -> tuple[pd.DatetimeIndex, pd.Series]:
+        rows = table[local_days(table["time"], view.timezone) == day]
+        values = rows.groupby("time")[column].sum(min_count=1)
+        return view.local(values.index), values
+
+    power = {who: run.schedules[run.schedules["strategy"] == who] for who in (model, PERFECT)}
+    parts = [
+        (on_day(run.prices, "price"), "realised price", INK, "y"),
+        (on_day(run.forecasts[run.forecasts["model"] == model], "price"), f"{model} forecast", stroke, "y"),
+        (on_day(power[PERFECT], "power_mw"), "perfect schedule", INK, "y2"),
+        (on_day(power[model], "power_mw"), f"{model} schedule", stroke, "y2"),
+    ]
+    traces = [
+        stairs(times, values, label, ink, yaxis=panel, **(shaded(ink) if panel == "y2" else {}))
+        for (times, values), label, ink, panel in parts
+        if values.notna().any()
+    ]
+    chart = figure(traces, axis("EUR/MWh"), axis("MW"), height=380, type="date", tickformat="%H:%M")
+    return Chart(name, title, chart)
+
+
+def costliest_section(view: View) -> Section:
+    worth = view.worth
+    worst = {name: (worth[PERFECT] - worth[name]).nlargest(COSTLIEST_DAYS) for name in view.models}
+    daily = view.daily.set_index(["day", "strategy"])
+    rows = [
+        (name, day, cost, daily["revenue"][day, name], daily["revenue"][day, PERFECT])
+        for name in view.models
+        for day, cost in zip(worst[name].index, worst[name], strict=True)
+    ]
+    columns = [
+        Column("model", "Model"),
+        Column("day", "Day"),
+        Column("cost", "Shortfall, EUR", "whole"),
+        Column("revenue", "Revenue, EUR", "whole"),
+        Column("perfect", "Perfect's revenue, EUR", "whole"),
+    ]
+    note = "The shortfall counts the day's change of storage too." * (
+        view.water_moves or view.storage_differs
+    )
+    table = Table("Costliest days", pd.DataFrame(rows, columns=[c.key for c in columns]), columns, note, True)
+    charts = [
+        day_chart(view, day, view.best, f"costliest_day_{i}", f"{day:%A %Y-%m-%d}: {eur(cost)} short")
+        for i, (day, cost) in enumerate(zip(worst[view.best].index, worst[view.best], strict=True), 1)
+    ]
+    return Section(f"The costliest days of {view.best}", [*charts, table])
+
+
+def bid_section(view: View) -> Section | None:
+    if view.summary["kind"] != "live" or view.month is not None:
+        return None
+    model = view.summary["bid_model"]
+    return Section("The latest bid", [day_chart(view, view.last, model, "bid", f"{view.last:%A %Y-%m-%d}")])

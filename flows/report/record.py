@@ -1,0 +1,89 @@
+"""The sections that let a reader judge the run: what was not as planned, and the settings."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from flows.report.document import Column, Section, Table, counted
+from flows.report.view import View
+
+LONGEST_OPEN = 12
+
+
+def _table(title: str, rows: pd.DataFrame, *columns: tuple[str, str]) -> Table:
+    return Table(title, rows, [Column(*column) for column in columns], folded=len(rows) > LONGEST_OPEN)
+
+
+def unfinished(searches: pd.DataFrame) -> pd.DataFrame:
+    """The searches that stopped before their optimum."""
+    return searches if searches.empty else searches[~searches["converged"] | searches["timed_out"]]
+
+
+def exceptions(view: View) -> list[str]:
+    """One phrase for each kind of thing that was not as planned."""
+    run, found = view.run, []
+    for rows, phrase in (
+        (view.within(run.fallbacks), "a model used a fallback"),
+        (view.within(run.relaxed), "a rule gave way"),
+        (unfinished(view.within(run.searches)), "a search stopped early"),
+    ):
+        if len(rows):
+            found.append(f"{phrase} on {counted(rows['day'].nunique(), 'day')}")
+    return found
+
+
+def exceptions_section(view: View) -> Section:
+    run = view.run
+    notices, fallbacks, relaxed = (view.within(table) for table in (run.notices, run.fallbacks, run.relaxed))
+    phrases = exceptions(view)
+    text = (
+        "; ".join(phrases).capitalize() + "."
+        if phrases
+        else "No model used a fallback, and no rule gave way."
+    )
+    blocks: list[str | Table] = [text + " The data has no gaps in the period." * notices.empty]
+    if len(notices):
+        blocks.append(_table("Notices", notices, ("day", "Day"), ("message", "Notice")))
+    if len(fallbacks):
+        titles = ("day", "Day"), ("model", "Model"), ("used", "Used"), ("reason", "Reason")
+        blocks.append(_table("Fallbacks", fallbacks.sort_values("day", kind="stable"), *titles))
+    if len(relaxed):
+        alike = relaxed.groupby(["day", "message"])["strategy"].agg(", ".join).reset_index()
+        blocks.append(
+            _table("Relaxed rules", alike, ("day", "Day"), ("strategy", "Strategies"), ("message", "Rule"))
+        )
+    if len(stopped := unfinished(view.within(run.searches))):
+        why = stopped["timed_out"].map({True: "reached the time limit", False: "did not converge"})
+        columns = [Column("day", "Day"), Column("strategy", "Strategy"), Column("why", "The search")]
+        note = "These schedules keep every limit, but may earn less than the best."
+        columns += [Column("mip_gap", "Gap", "percent")]
+        blocks.append(Table("Unfinished searches", stopped.assign(why=why), columns, note, folded=True))
+    return Section("Data gaps, fallbacks and relaxed rules", blocks)
+
+
+def _flat(tree: Any, place: str = "") -> Iterator[tuple[str, str]]:
+    if isinstance(tree, dict):
+        for key, value in tree.items():
+            yield from _flat(value, f"{place}.{key}" if place else key)
+    elif tree is not None:
+        yield place, str(tree).lower() if isinstance(tree, bool) else str(tree)
+
+
+def settings_section(view: View) -> Section:
+    summary = view.summary
+    settings = {key: summary.get(key) for key in ("name", "start", "end", "timezone", "benchmark")}
+    settings |= {key: value for key, value in summary["settings"].items() if key != "system"}
+    trees = {
+        "Settings": settings,
+        "Plant": summary["settings"].get("system"),
+        "Input files and their SHA-256": summary["inputs"],
+        "Versions": summary["versions"],
+    }
+    columns = [Column("key", "Key"), Column("value", "Value")]
+    tables = [
+        Table(title, pd.DataFrame(_flat(tree), columns=["key", "value"]), columns, folded=True)
+        for title, tree in trees.items()
+        if tree
+    ]
+    return Section("How this run was made", tables)

@@ -1,0 +1,146 @@
+"""A run, or one month of it, as the report looks at it."""
+
+import datetime as dt
+import re
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from flows.errors import InputError
+from flows.scoring import accuracies, local_days, scored_prices
+from flows.store.run import Run
+from hydro_opt.settlement import FLAT, PERFECT, storage_price, totals
+
+MATERIAL = 5e-5
+"""A difference in storage worth less than this share of revenue does not show in a ratio."""
+
+
+def month_name(month: str) -> str:
+    return f"{dt.date.fromisoformat(f'{month}-01'):%B %Y}"
+
+
+def months_of(run: Run) -> list[str]:
+    if "month" in run.monthly:
+        return list(dict.fromkeys(run.monthly["month"]))
+    if run.summary["kind"] != "forecast":
+        return []
+    return [str(month) for month in pd.period_range(run.summary["start"], run.summary["end"], freq="M")]
+
+
+def last_full_month(run: Run) -> str:
+    """The last calendar month that the run has covered from its first day to its last."""
+    start = dt.date.fromisoformat(run.summary["start"])
+    end = dt.date.fromisoformat(run.summary.get("settled_to") or run.summary["end"])
+    for month in reversed(months_of(run)):
+        period = pd.Period(month)
+        if start <= period.start_time.date() and period.end_time.date() <= end:
+            return month
+    raise InputError(
+        f"the run has no full month yet: it is scored from {start} to {end}. Name a month instead."
+    )
+
+
+class View:
+    def __init__(self, run: Run, month: str | None) -> None:
+        self.run, self.month, self.summary = run, month, run.summary
+        self.timezone: str = run.summary["timezone"]
+        self.first, self.last = (dt.date.fromisoformat(run.summary[key]) for key in ("start", "end"))
+        if month is not None:
+            months = months_of(run) if run.summary["kind"] != "schedule" else []
+            if not re.fullmatch(r"\d{4}-\d\d", month) or month not in months:
+                choice = f"choose from {months[0]} to {months[-1]}" if months else "leave the month out"
+                raise InputError(f"the run has no figures for the month {month!r}: {choice}")
+            period = pd.Period(month)
+            self.first = max(self.first, period.start_time.date())
+            self.last = min(self.last, period.end_time.date())
+        self.models: list[str] = list(run.summary["settings"].get("models", {}))
+
+    @property
+    def period(self) -> str:
+        whole_year = (self.first, self.last) == (
+            dt.date(self.first.year, 1, 1),
+            dt.date(self.first.year, 12, 31),
+        )
+        if self.month is not None and self.first.day == 1 and (self.last + dt.timedelta(1)).day == 1:
+            return month_name(self.month)
+        if self.first == self.last:
+            return str(self.first)
+        return str(self.first.year) if whole_year else f"{self.first} to {self.last}"
+
+    def within(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The rows of the period, and those that have no day."""
+        if self.month is None or table.empty:
+            return table
+        days = table["day"] if "day" in table else local_days(table["time"], self.timezone)
+        return table[[pd.isna(day) or self.first <= day <= self.last for day in days]]
+
+    def local(self, times: pd.Series | pd.Index) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex(times).tz_convert(self.timezone).tz_localize(None)
+
+    @cached_property
+    def daily(self) -> pd.DataFrame:
+        return self.within(self.run.daily)
+
+    @cached_property
+    def storage_price(self) -> float:
+        if self.month is None:
+            return float(self.summary["storage_price_eur_mwh"])
+        prices, days = (
+            scored_prices(self.within(self.run.prices), self.timezone),
+            self.within(self.run.searches),
+        )
+        return storage_price(
+            prices, self.summary["settings"]["policy"]["name"], days[days["strategy"] == PERFECT]
+        )
+
+    @cached_property
+    def results(self) -> pd.DataFrame:
+        """By strategy. A month's ratios compare cash, as in monthly.csv; a whole run's count storage too."""
+        table = totals(self.daily, self.storage_price)
+        money = "total" if self.month is None else "revenue"
+        if self.month is not None:
+            stored = self.run.monthly[self.run.monthly["month"] == self.month].set_index("strategy")
+            table[["ratio", "captured"]] = stored[["ratio", "captured"]]
+        return table.assign(
+            earned=table[money],
+            shortfall=table[money][PERFECT] - table[money],
+            net_shortfall=table["total"][PERFECT] - table["total"],
+            kept_mwh=table["storage_change_mwh"] - table["storage_change_mwh"][PERFECT],
+        )
+
+    @cached_property
+    def best(self) -> str:
+        return str(self.results["total"][self.models].idxmax())
+
+    @cached_property
+    def worth(self) -> pd.DataFrame:
+        """By day and strategy: revenue, plus the value of the day's change of storage."""
+        daily = self.daily.assign(
+            worth=self.daily["revenue"] + self.daily["storage_change_mwh"] * self.storage_price
+        )
+        return daily.pivot(index="day", columns="strategy", values="worth")
+
+    @cached_property
+    def storage_differs(self) -> bool:
+        """At the period's end."""
+        scale = abs(self.results["revenue"][PERFECT])
+        return bool(self.results["storage_value"].abs().max() > MATERIAL * scale)
+
+    @cached_property
+    def water_moves(self) -> bool:
+        """Whether a model keeps more or less water than perfect foresight in some month."""
+        monthly = self.run.monthly[self.run.monthly["strategy"] != FLAT]
+        change = monthly.pivot(index="month", columns="strategy", values="storage_change_mwh")
+        revenue = monthly[monthly["strategy"] == PERFECT].set_index("month")["revenue"].abs()
+        moved = change.sub(change[PERFECT], axis=0).abs().max(axis=1) * self.storage_price
+        return bool((moved > MATERIAL * revenue).any())
+
+    @cached_property
+    def accuracy(self) -> pd.DataFrame:
+        forecasts, prices = self.within(self.run.forecasts), self.within(self.run.prices)
+        return accuracies(forecasts, prices, self.timezone, self.summary["benchmark"])
+
+    def fallback_days(self) -> pd.Series:
+        counts = self.within(self.run.fallbacks)["model"].value_counts()
+        return counts.reindex(self.models, fill_value=0).astype(np.int64)

@@ -1,0 +1,54 @@
+"""Tables as bytes, and back."""
+
+import io
+from pathlib import Path
+
+import pandas as pd
+
+_TEXT = {"month", "strategy", "model", "policy", "plant", "reservoir", "used", "reason", "rule", "message"}
+_DATES = {"day", "selected_on"}
+_FORMULA = r"^(?=[=+\-@\t\r'])"
+"""Where a spreadsheet would start a formula. An apostrophe there keeps it text; reading undoes that."""
+
+
+def encode(name: str, table: pd.DataFrame) -> bytes:
+    if name.endswith(".parquet"):
+        return table.to_parquet(index=False)
+    texts = {
+        str(column): table[column]
+        .astype(str)
+        .str.replace(_FORMULA, "'", regex=True)
+        .where(table[column].notna())
+        for column in table
+        if pd.api.types.infer_dtype(table[column]) == "string"
+    }
+    return table.assign(**texts).to_csv(index=False, lineterminator="\n").encode()
+
+
+def decode(path: Path) -> pd.DataFrame:
+    if path.suffix == ".parquet":
+        return pd.read_parquet(io.BytesIO(path.read_bytes()))
+    table = pd.read_csv(
+        path,
+        dtype=dict.fromkeys(_TEXT | _DATES, str),
+        keep_default_na=False,
+        na_values=[""],
+    )
+    for column in _TEXT & set(table):
+        table[column] = table[column].str.removeprefix("'")
+    for column in _DATES & set(table):
+        table[column] = pd.to_datetime(table[column], format="%Y-%m-%d").dt.date
+    return table
+
+
+def stacked(key: str, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """One table of several, with their names in the second column, `key`."""
+    if not tables:
+        return pd.DataFrame()
+    table = joined([part.assign(**{key: name}) for name, part in tables.items()])
+    first, *others = (column for column in table if column != key)
+    return table[[first, key, *others]]
+
+
+def joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)

@@ -1,0 +1,143 @@
+"""Named checks across the parts of a study. They fit and solve nothing, so they take a moment."""
+
+import datetime as dt
+from collections.abc import Iterator
+from typing import Literal
+
+import pandas as pd
+
+from flows.study.study import Study, days, origin, plant, policies, steps, water_values
+from hydro_forecast import FileForecast, Model
+from hydro_forecast.walk import history_problems
+from hydro_opt import PlantError
+from hydro_opt.inflow import InflowForecast
+from hydro_opt.sampling import Clock
+from hydro_opt.settlement import FLAT, PERFECT, PERFECT_PRICE
+from hydro_opt.system import Network
+from hydro_opt.timeline import Timeline
+from hydro_opt.water_values.computed import ComputedValues
+
+Purpose = Literal["backtest", "forecast", "live", "values", "any"]
+""""any" is a backtest if the study has a system, and a forecast if not."""
+
+
+def problems(study: Study, purpose: Purpose, *, complete: bool = True) -> list[str]:
+    """Each problem with its file. `complete` is false if some parts could not be read and are left out."""
+    if purpose == "values":
+        return []
+    bad_period = list(_period(study, purpose))
+    own = [*bad_period, *_names(study, complete), *_history(study)]
+    if not bad_period and purpose != "live":
+        own += [*_scored_days(study), *_vendors(study)]
+    of_system: list[str] = []
+    if study.system is not None:
+        unknown = list(_reservoir_names(study))
+        own += [*unknown, *_policies(study, values=not bad_period)]
+        if not bad_period and purpose != "live":
+            line = Timeline.of(
+                Network(study.system),
+                Clock.of(steps(study.market, study.start, study.end), study.market.timezone),
+            )
+            of_system = line.problems(slice(0, len(line)))
+            own += [] if of_system or unknown else _inflow_forecast(study, line)
+    files = origin(study)
+    return [f"{files.file}: {p}" for p in own] + [f"{files.system_file}: {p}" for p in of_system]
+
+
+def _period(study: Study, purpose: Purpose) -> Iterator[str]:
+    market = study.market
+    span = f"the prices, which run from {market.first_day} to {market.last_day}"
+    last = market.last_day + dt.timedelta(days=purpose == "forecast")
+    for key, day in (("start", study.start), ("end", study.end)):
+        if not isinstance(day, dt.date) or isinstance(day, dt.datetime):
+            yield f"{key}: must be a datetime.date, not {day!r}"
+            return
+        if purpose != "live" and not market.first_day <= day <= last:
+            yield f"{key}: {day} is outside {span}: choose a day within them, or add prices"
+    if study.end < study.start:
+        yield f"end: {study.end} is before start ({study.start}): swap or correct them"
+
+
+def _names(study: Study, complete: bool) -> Iterator[str]:
+    for name, model in study.models.items():
+        if name in (PERFECT, FLAT, PERFECT_PRICE, "ceiling") or not name.strip():
+            yield f'models: "{name}" cannot be the name of a model: choose another'
+        if not isinstance(model, Model):
+            yield f"models: {name} is not a Model: pass make_model(...), or an instance of your own class"
+    if complete and not study.models:
+        yield "models: is empty: name one or more"
+    keys = origin(study).keys
+    for key, chosen, listed in (
+        ("benchmark", study.benchmark, list(study.models)),
+        ("live.model", keys.live.model, keys.listed_models),
+    ):
+        if complete and chosen is not None and chosen not in listed:
+            yield f'{key}: "{chosen}" is not among the models: choose from {", ".join(listed)}'
+
+
+def _history(study: Study) -> Iterator[str]:
+    if type(study.start) is dt.date and study.start >= study.market.first_day:
+        for name, model in study.models.items():
+            if isinstance(model, Model):
+                yield from (f"model {name}: {p}" for p in history_problems(study.market, model, study.start))
+
+
+def _scored_days(study: Study) -> Iterator[str]:
+    unscored = study.market.realised(study.start, study.end).unscored_days
+    if study.system is not None and len(unscored) == len(days(study.start, study.end)):
+        yield f"market.prices: every day from {study.start} to {study.end} has a long gap: choose other days"
+
+
+def _vendors(study: Study) -> Iterator[str]:
+    for name, model in study.models.items():
+        if isinstance(model, FileForecast):
+            covered = pd.DatetimeIndex(model.prices.index).tz_convert(study.market.timezone).date
+            if not ((covered >= study.start) & (covered <= study.end)).any():
+                yield (
+                    f"model.{name}: its forecasts run from {covered[0]} to {covered[-1]}, and so miss "
+                    f"{study.start} to {study.end}: choose another period or file"
+                )
+
+
+def _reservoir_names(study: Study) -> Iterator[str]:
+    reservoirs, live = plant(study).reservoirs, origin(study).keys.live
+    tables = {
+        "operation.inflow_forecast": list(study.inflow_forecast or {}),
+        "live.volume_m3": list(live.volume_m3),
+        "live.level_m": list(live.level_m),
+    }
+    for place, names in tables.items():
+        for name in names:
+            if name not in reservoirs:
+                yield f"{place}.{name}: there is no such reservoir: choose from {', '.join(reservoirs)}"
+            elif place == "live.level_m" and reservoirs[name].level_curve is None:
+                yield f"{place}.{name}: needs a `level_curve` on the reservoir, or give live.volume_m3"
+            elif place == "live.level_m" and name in live.volume_m3:
+                yield f"{place}.{name}: is in live.volume_m3 too: keep one"
+
+
+def _policies(study: Study, *, values: bool) -> Iterator[str]:
+    for name, policy in policies(study).items():
+        place = f"compare.{name}" if name in study.compare else "operation"
+        yield from (f"{place}.policy: {problem}" for problem in policy.problems(plant(study)))
+        try:
+            source = water_values(study, policy)
+        except PlantError as error:
+            yield from (f"operation.water_values: {problem}" for problem in error.problems)
+            continue
+        if values and isinstance(source, ComputedValues):
+            yield from (f"{place}.policy: {problem}" for problem in source.problems(study.start))
+    if study.water_values is not None and all(p.name != "water_value" for p in policies(study).values()):
+        yield 'operation.water_values: is used only by policy = "water_value": set that, or remove the table'
+
+
+def _inflow_forecast(study: Study, line: Timeline) -> list[str]:
+    if study.inflow_forecast is None:
+        return []
+    forecast = InflowForecast(line.network, study.market.timezone, study.inflow_forecast)
+    try:
+        for day in line.clock.days.values():
+            forecast.over(line.window(day))
+    except PlantError as error:
+        return [f"operation.inflow_forecast: {problem}" for problem in error.problems]
+    return []

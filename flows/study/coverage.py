@@ -1,0 +1,101 @@
+"""What a study's data covers, and what is doubtful in it."""
+
+import datetime as dt
+
+import pandas as pd
+
+from flows.study.study import Study, origin, steps
+from hydro_forecast import FileForecast
+from hydro_forecast.inspection import Gap, describe, suspicions
+from hydro_forecast.market import LONGEST_HOLD_DAYS
+from hydro_forecast.readers import Reading
+from hydro_opt.sampling import LONGEST_HOLD_DAYS as PLANT_HOLD_DAYS
+from hydro_opt.sampling import Clock
+from hydro_opt.system import Network
+from hydro_opt.timeline import Timeline
+
+GAPS_SHOWN = 3
+
+
+def warnings(study: Study) -> list[str]:
+    """What the reader converted or left out, and signs that a series is not what it is taken for."""
+    market, files = study.market, origin(study)
+    readings = files.sources.readings
+    found = [f"{place}: {note}" for place, reading in readings.items() for note in reading.notes]
+    columns = {
+        place.removeprefix("market.regressors."): reading.column for place, reading in readings.items()
+    }
+    found += suspicions(
+        market.prices,
+        {name: regressor.values for name, regressor in market.regressors.items()},
+        columns,
+        {name: regressor.lag_days for name, regressor in market.regressors.items()},
+    )
+    for name, model in study.models.items():
+        if isinstance(model, FileForecast):
+            error = (model.prices - market.prices).dropna().abs()
+            if len(error) and (error < 0.006).mean() > 0.9:
+                found.append(f"model {name}: its forecasts equal the realised prices. Check its `column`.")
+    return found + [
+        f"model.{name}: is defined but not run: add it to `models`"
+        for name in files.keys.model
+        if name not in files.keys.listed_models and name not in study.models
+    ]
+
+
+def short_series(study: Study) -> list[str]:
+    """Regressors and forecast files that do not span the period."""
+    market = study.market
+    spans = {f"regressor {name}": (r.values, r.lag_days) for name, r in market.regressors.items()}
+    spans |= {f"model {n}": (m.prices, 0) for n, m in study.models.items() if isinstance(m, FileForecast)}
+    found = []
+    for name, (series, lag_days) in spans.items():
+        first, last = (local_day(series.index[i], market.timezone) for i in (0, -1))
+        held = LONGEST_HOLD_DAYS * (pd.DatetimeIndex(series.index).tz is None)
+        if first > study.start or last + dt.timedelta(lag_days + held) < study.end:
+            found.append(
+                f"{name}: runs from {first} to {last}, less than the period. Days beyond that use a fallback."
+            )
+    return found
+
+
+def plant_fillings(study: Study) -> list[str]:
+    if study.system is None:
+        return []
+    clock = Clock.of(steps(study.market, study.start, study.end), study.market.timezone)
+    return Timeline.of(Network(study.system), clock).fillings()
+
+
+def local_day(time: pd.Timestamp, timezone: str) -> dt.date:
+    return (time.tz_convert(timezone) if time.tz else time).date()
+
+
+def series_lines(place: str, reading: Reading, timezone: str) -> list[str]:
+    """One series in words: its source, then its span and step, then its gaps and what becomes of them."""
+
+    def when(time: pd.Timestamp) -> str:
+        return f"{time.tz_convert(timezone):%Y-%m-%d %H:%M}" if time.tz else f"{time:%Y-%m-%d}"
+
+    def listed(gaps: list[Gap], fate: str) -> list[str]:
+        shown = [f"{when(gap.start)} ({_length(gap)})" for gap in gaps[:GAPS_SHOWN]]
+        more = f" and {len(gaps) - GAPS_SHOWN} more" * (len(gaps) > GAPS_SHOWN)
+        return [f"{len(gaps)} gap{'s' * (len(gaps) > 1)}, {fate}: {', '.join(shown)}{more}"] * bool(gaps)
+
+    cover = describe(reading.series)
+    files = reading.files[0].name + f" and {len(reading.files) - 1} more" * (len(reading.files) > 1)
+    lines = [
+        f"{files} ({reading.layout}), column {reading.column}{f' in {reading.unit}' * bool(reading.unit)}",
+        f"{when(cover.first)} to {when(cover.last)}, {cover.steps}{', no gaps' * (not cover.gaps)}",
+    ]
+    of_market = place.startswith(("market.", "model."))
+    hold = pd.Timedelta(days=LONGEST_HOLD_DAYS if of_market else PLANT_HOLD_DAYS)
+    filled = [g for g in cover.gaps if (g.interpolated if cover.first.tz else g.end - g.start <= hold)]
+    lines += listed(filled, "filled by interpolation" if cover.first.tz else "filled with the value before")
+    fate = "too long to fill, so " + ("a fallback is used" if of_market else "no period may span it")
+    fate = "too long to fill, so the day is not scored" if place == "market.prices" else fate
+    return lines + listed([gap for gap in cover.gaps if gap not in filled], fate)
+
+
+def _length(gap: Gap) -> str:
+    hours = (gap.end - gap.start) / pd.Timedelta(hours=1)
+    return f"{hours:g} h" if hours < 48 else f"{hours / 24:.0f} days"

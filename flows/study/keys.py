@@ -1,0 +1,90 @@
+"""The keys of a study file. Those that a job needs are optional here, so that all else is still checked."""
+
+from datetime import date
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from hydro_forecast.downloads import Download
+from hydro_forecast.readers import SeriesSource
+from hydro_opt import Policy
+from hydro_opt.policy import LONGEST_LOOKAHEAD_DAYS, PolicyName
+
+DEFAULT_MODELS = ("naive", "ar", "arimax")
+
+
+class Keys(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class RegressorKeys(SeriesSource):
+    lag_days: int = Field(default=0, ge=0, le=366, strict=True)
+
+
+def _file_alone(value: object) -> object:
+    return {"file": value} if isinstance(value, str | list) else value
+
+
+def _persistence(value: object) -> object:
+    if isinstance(value, str) and value != "persistence":
+        raise ValueError(f'must be "persistence" or a table of series by reservoir, not {value!r}')
+    return {} if value == "persistence" else value
+
+
+Source = Annotated[SeriesSource, BeforeValidator(_file_alone)]
+
+
+class MarketKeys(Keys):
+    timezone: str | None = None
+    holidays: str | None = None
+    prices: Source | None = None
+    regressors: dict[str, Annotated[RegressorKeys, BeforeValidator(_file_alone)]] = {}
+    download: Download | None = None
+
+
+class PolicyKeys(Keys):
+    policy: PolicyName = "guide"
+    lookahead_days: int = Field(default=1, ge=1, le=LONGEST_LOOKAHEAD_DAYS, strict=True)
+
+
+class OperationKeys(PolicyKeys):
+    time_limit_s: float = Field(default=Policy.time_limit_s, gt=0)
+    mip_gap: float = Field(default=Policy.mip_gap, ge=0, lt=1)
+    water_values: str | None = None
+    inflow_forecast: Annotated[dict[str, Source] | None, BeforeValidator(_persistence)] = None
+    ceiling: bool | None = None
+
+    def under(self, other: PolicyKeys) -> Policy:
+        """This policy, with the keys that `other` sets."""
+        keys = self.model_copy(update=other.model_dump(exclude_unset=True))
+        return Policy(keys.policy, keys.lookahead_days, self.time_limit_s, self.mip_gap)
+
+
+class LiveKeys(Keys):
+    model: str | None = None
+    cron: str = "0 9 * * *"
+    monthly_cron: str = "0 13 2 * *"
+    retries: int = Field(default=2, ge=0, le=100)
+    retry_delay_s: float = Field(default=60, ge=0, le=3600)
+    volume_m3: dict[str, Source] = {}
+    level_m: dict[str, Source] = {}
+
+
+class StudyKeys(Keys):
+    format_version: Literal[1] = 1
+    name: str | None = None
+    simulated: bool = False
+    system: str | None = None
+    start: date | None = None
+    end: date | None = None
+    models: list[str] | None = Field(default=None, min_length=1)
+    benchmark: str | None = None
+    model: dict[str, dict[str, Any]] = {}
+    market: MarketKeys = MarketKeys()
+    operation: OperationKeys = OperationKeys()
+    compare: dict[str, PolicyKeys] = {}
+    live: LiveKeys = LiveKeys()
+
+    @property
+    def listed_models(self) -> list[str]:
+        return self.models or list(dict.fromkeys([*DEFAULT_MODELS, *self.model]))

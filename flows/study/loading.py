@@ -1,0 +1,159 @@
+"""From a study file to a `Study`, or to all of its problems at once."""
+
+import datetime as dt
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from flows.study import checks
+from flows.study.keys import StudyKeys
+from flows.study.models import read_models
+from flows.study.sources import Sources, beside
+from flows.study.study import Origin, Study
+from flows.study.system_file import read_system
+from flows.study.validation import salvage
+from flows.study.value_table import read_value_table
+from hydro_forecast import DataError, Market, Regressor
+from hydro_forecast.market_checks import timezone_problems
+from hydro_forecast.public_holidays import holiday_problems
+
+
+def load_study(
+    file: str | os.PathLike[str],
+    *,
+    start: dt.date | None = None,
+    end: dt.date | None = None,
+    models: Sequence[str] | None = None,
+) -> Study:
+    """Read a study file and all that it names. `start`, `end` and `models` replace the file's.
+
+    Raises:
+        InputError: with every problem that would stop a backtest.
+    """
+    return read_study(Path(file), "any", start=start, end=end, models=models)
+
+
+def read_keys(file: Path, sources: Sources) -> tuple[StudyKeys, dict[str, Any]]:
+    """The keys that are valid, and the file's tables. The other keys are problems in `sources`."""
+    tables = sources.tables("study", file)
+    if tables is not None and "plants" in tables and "market" not in tables:
+        sources.blame(file, ["this is a system file: name a study, or use `hydro schedule`"])
+    sources.raise_problems()
+    assert tables is not None
+    keys, problems = salvage(StudyKeys, tables)
+    sources.blame(file, problems)
+    return keys or StudyKeys(), tables
+
+
+def read_study(
+    file: Path,
+    purpose: checks.Purpose,
+    *,
+    start: dt.date | None = None,
+    end: dt.date | None = None,
+    models: Sequence[str] | None = None,
+    sources: Sources | None = None,
+) -> Study:
+    """For a live run, `start` and `end` are the day being bid. `sources` keeps what was read, always."""
+    sources = sources or Sources()
+    keys, tables = read_keys(file, sources)
+    sources.blame(file, _missing(tables, purpose, has_start=start is not None))
+    market = _read_market(file, keys, sources)
+    system_file = beside(file, keys.system or "system")
+    system = read_system(system_file, sources) if keys.system and purpose != "forecast" else None
+    named = read_models(file, keys, models, sources)
+    inflow, values = _read_operation(file, keys, sources) if purpose != "forecast" else (None, None)
+    if purpose in ("live", "any"):
+        for name, source in keys.live.volume_m3.items():
+            sources.series(file, f"live.volume_m3.{name}", source, "volume")
+        for name, source in keys.live.level_m.items():
+            sources.series(file, f"live.level_m.{name}", source, None)
+
+    start = start or keys.start
+    if market is not None and start is not None:
+        study = Study(
+            market=market,
+            start=start,
+            end=end or keys.end or max(market.last_day, start),
+            models=named,
+            system=system,
+            policy=keys.operation.under(keys.operation),
+            compare={name: keys.operation.under(other) for name, other in keys.compare.items()},
+            benchmark=keys.benchmark if not models or keys.benchmark in models else None,
+            inflow_forecast=inflow,
+            water_values=values,
+            ceiling=keys.operation.ceiling,
+            name=keys.name or _default_name(file),
+            simulated=keys.simulated,
+            _origin=Origin(file, system_file, keys, sources),
+        )
+        sources.problems += checks.problems(study, purpose, complete=not sources.problems)
+    sources.raise_problems()
+    return study
+
+
+def _default_name(file: Path) -> str:
+    return file.resolve().parent.name or file.stem if file.stem == "study" else file.stem
+
+
+def _missing(tables: dict[str, Any], purpose: checks.Purpose, *, has_start: bool) -> list[str]:
+    market = tables.get("market", {})
+    needed = {
+        'system: is missing: name the plant\'s file, as in system = "system.toml"': "system" not in tables
+        and purpose in ("backtest", "live", "values"),
+        "start: is missing: give the first day, as in start = 2024-01-01": not has_start
+        and "start" not in tables,
+        'market.timezone: is missing: add it under [market], as in timezone = "Europe/Rome"': (
+            isinstance(market, dict) and "timezone" not in market
+        ),
+        'market.prices: is missing: add it under [market], as in prices = { file = "prices.csv" }': (
+            isinstance(market, dict) and "prices" not in market
+        ),
+    }
+    return [problem for problem, lacking in needed.items() if lacking]
+
+
+def _read_market(file: Path, keys: StudyKeys, sources: Sources) -> Market | None:
+    given = keys.market
+    bad_zone = [] if given.timezone is None else timezone_problems(given.timezone)
+    bad_holidays = holiday_problems(given.holidays)
+    sources.blame(file, (f"market.{problem}" for problem in bad_zone + bad_holidays))
+    sources.timezone = None if bad_zone else given.timezone
+    if given.download and not beside(file, given.download.file).exists():
+        sources.blame(file, [f"market.download: {given.download.file} is not there yet: run `hydro fetch`"])
+        return None
+    prices = sources.series(file, "market.prices", given.prices, "price") if given.prices else None
+    regressors = {
+        name: Regressor(series, source.lag_days)
+        for name, source in given.regressors.items()
+        if (series := sources.series(file, f"market.regressors.{name}", source, None)) is not None
+    }
+    if prices is None or sources.timezone is None:
+        return None
+    try:
+        return Market(prices, sources.timezone, regressors, None if bad_holidays else given.holidays)
+    except DataError as error:
+        sources.blame(file, (f"market: {problem}" for problem in error.problems))
+        return None
+
+
+def _read_operation(
+    file: Path, keys: StudyKeys, sources: Sources
+) -> tuple[dict[str, pd.Series] | None, pd.DataFrame | None]:
+    operation, inflow, values = keys.operation, None, None
+    if operation.inflow_forecast is not None:
+        inflow = {
+            name: series
+            for name, source in operation.inflow_forecast.items()
+            if (series := sources.series(file, f"operation.inflow_forecast.{name}", source, "flow"))
+            is not None
+        }
+    if operation.water_values is not None:
+        with sources.blaming(file, "operation.water_values"):
+            path = beside(file, operation.water_values)
+            values = read_value_table(path)
+            sources.record("operation.water_values", [path])
+    return inflow, values

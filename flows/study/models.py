@@ -1,0 +1,70 @@
+"""The models that a study names: built in, a vendor's file, or the user's own class."""
+
+import importlib
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from flows.study.keys import StudyKeys
+from flows.study.sources import Sources
+from flows.study.validation import salvage
+from hydro_forecast import FileForecast, Model, make_model
+from hydro_forecast.models import MODELS
+from hydro_forecast.readers import SeriesSource
+
+
+def read_models(
+    file: Path, keys: StudyKeys, chosen: Sequence[str] | None, sources: Sources
+) -> dict[str, Model]:
+    names = list(chosen or keys.listed_models)
+    for name in dict.fromkeys(name for name in names if names.count(name) > 1):
+        sources.blame(file, [f'models: "{name}" is there twice: give the second a [model.NAME] of its own'])
+    models = {name: _read_model(file, keys, name, sources) for name in names}
+    return {name: model for name, model in models.items() if model is not None}
+
+
+def _read_model(file: Path, keys: StudyKeys, name: str, sources: Sources) -> Model | None:
+    options = dict(keys.model.get(name, {}))
+    place = f"model.{name}" if name in keys.model else "models"
+    kind = str(options.pop("kind", "file" if "file" in options else name))
+    with sources.blaming(file, place):
+        if kind == "file":
+            source, problems = salvage(SeriesSource, options)
+            sources.blame(file, (f"{place}.{problem}" for problem in problems))
+            series = sources.series(file, place, source, "price") if source else None
+            return None if series is None else FileForecast(series)
+        if name in keys.model and kind == name and kind not in MODELS and ":" not in kind:
+            sources.blame(file, [f'{place}: needs a `kind`, such as "arimax", or the `file` of a forecast'])
+            return None
+        if ":" not in kind:
+            return make_model(kind, **options)
+        with _importing_from(file.parent.resolve()) as imported:
+            model = make_model(kind, **options)
+        sources.record(place, imported)
+        return model
+    return None
+
+
+@contextmanager
+def _importing_from(folder: Path) -> Iterator[list[Path]]:
+    """Find modules beside the study first, and forget them afterwards.
+
+    So two studies may each have their own `model.py`. And a class whose module is not loaded is sent
+    to the workers whole, so they need no shared disk.
+    """
+    before, imported = set(sys.modules), list[Path]()
+    sys.path.insert(0, str(folder))
+    importlib.invalidate_caches()
+    try:
+        yield imported
+    finally:
+        sys.path.remove(str(folder))
+        if str(folder) not in sys.path:
+            sys.path.append(str(folder))  # for what the model imports only when it runs
+        for name in sorted(set(sys.modules) - before):
+            top = folder / name.partition(".")[0]
+            path = Path(getattr(sys.modules[name], "__file__", None) or top)
+            if path.exists() and (path.is_relative_to(top) or path == top.with_suffix(".py")):
+                imported += [path] * path.is_file()
+                del sys.modules[name]

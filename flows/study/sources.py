@@ -1,0 +1,68 @@
+"""Reading the files that a study names, with a record of what was read and what went wrong."""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from flows.errors import InputError
+from hydro_forecast import DataError
+from hydro_forecast.readers import Reading, SeriesSource, load_series, read_toml
+from hydro_forecast.readers.source import Quantity
+from hydro_opt import PlantError
+
+
+@dataclass
+class Sources:
+    timezone: str | None = None
+    readings: dict[str, Reading] = field(default_factory=dict)
+    """By the key that names the series, such as `market.prices`."""
+    hashes: dict[str, dict[str, str]] = field(default_factory=dict)
+    """By that key too: the SHA-256 of each file."""
+    problems: list[str] = field(default_factory=list)
+
+    def blame(self, file: Path, problems: Iterable[str]) -> None:
+        self.problems += [f"{file}: {problem}" for problem in problems]
+
+    @contextmanager
+    def blaming(self, file: Path, place: str) -> Iterator[None]:
+        """Keep the problems of a block, and go on after it."""
+        try:
+            yield
+        except (DataError, PlantError) as error:
+            self.blame(file, (f"{place}: {problem}" for problem in error.problems))
+
+    def record(self, place: str, files: Iterable[Path]) -> None:
+        self.hashes[place] = {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in files}
+
+    def tables(self, place: str, file: Path) -> dict[str, Any] | None:
+        try:
+            tables = read_toml(file)
+        except DataError as error:
+            self.problems += error.problems
+            return None
+        self.record(place, [file])
+        return tables
+
+    def series(
+        self, file: Path, place: str, source: SeriesSource, quantity: Quantity | None
+    ) -> pd.Series | None:
+        with self.blaming(file, place):
+            reading = load_series(source, file.parent, quantity=quantity, market_timezone=self.timezone)
+            self.readings[place] = reading
+            self.record(place, reading.files)
+            return reading.series
+        return None
+
+    def raise_problems(self) -> None:
+        if self.problems:
+            raise InputError(*self.problems)
+
+
+def beside(file: Path, name: str) -> Path:
+    """The path that `file` means by `name`, which may have been written on Windows."""
+    return file.parent / Path(name.replace("\\", "/")).expanduser()

@@ -1,0 +1,114 @@
+"""All that a backtest needs, in memory."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from flows.study.keys import StudyKeys
+from flows.study.sources import Sources
+from hydro_forecast import Market, Model
+from hydro_opt import Policy, System
+from hydro_opt.policy import has_own_values
+from hydro_opt.water_values.computed import ComputedValues
+from hydro_opt.water_values.given import GivenValues
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The file that a study came from, and what was read for it."""
+
+    file: Path = Path("study")
+    system_file: Path = Path("system")
+    keys: StudyKeys = field(default_factory=StudyKeys)
+    sources: Sources = field(default_factory=Sources)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Study:
+    """A market, a plant, models and a period. Load one from a file, or build one from frames of your own.
+
+    Change one with `dataclasses.replace`.
+
+    Attributes:
+        start: the first market day; `end` is the last.
+        models: each by the name that it has in the results.
+        system: without one, forecasts are scored for accuracy alone.
+        compare: further policies by name, each run with every strategy.
+        benchmark: the model that others are tested against; by default `ar`, or else the first.
+        inflow_forecast: None takes inflow as known. Otherwise days are planned on these series (m3/s,
+            by reservoir), and on persistence for a reservoir that has none; `{}` is persistence for all.
+        water_values: a table of `week`, `reservoir`, `volume_m3` and `water_value_eur_m3` for the
+            `water_value` policy. Without one it takes the system's own values, or computes them.
+        ceiling: whether to optimise the whole period at once; by default, unless that is too large.
+        simulated: marks every result as coming from simulated data.
+    """
+
+    market: Market
+    start: dt.date
+    end: dt.date
+    models: Mapping[str, Model]
+    system: System | None = None
+    policy: Policy = field(default_factory=Policy)
+    compare: Mapping[str, Policy] = field(default_factory=dict)
+    benchmark: str | None = None
+    inflow_forecast: Mapping[str, pd.Series] | None = None
+    water_values: pd.DataFrame | None = None
+    ceiling: bool | None = None
+    name: str = "study"
+    simulated: bool = False
+    _origin: Origin = field(default_factory=Origin)
+
+    def __repr__(self) -> str:
+        plant = self.system.name if self.system else "no system"
+        period = f"{self.start} to {self.end}{', simulated data' * self.simulated}"
+        return f"Study({self.name}: {plant}, {period}, models {', '.join(self.models)})"
+
+
+def origin(study: Study) -> Origin:
+    return study._origin
+
+
+def plant(study: Study) -> System:
+    assert study.system is not None, "the checks ask for a system"
+    return study.system
+
+
+def policy_label(policy: Policy) -> str:
+    days = policy.lookahead_days
+    return policy.name if days == 1 else f"{policy.name}, {days} days ahead"
+
+
+def policies(study: Study) -> dict[str, Policy]:
+    """The study's own policy first, then those that it is compared with."""
+    label = policy_label(study.policy)
+    return {f"{label} (main)" if label in study.compare else label: study.policy, **study.compare}
+
+
+def benchmark(study: Study) -> str:
+    return study.benchmark or ("ar" if "ar" in study.models else next(iter(study.models)))
+
+
+def horizon_days(study: Study) -> int:
+    return max(policy.lookahead_days for policy in policies(study).values()) if study.system else 1
+
+
+def water_values(study: Study, policy: Policy) -> ComputedValues | GivenValues | None:
+    """The values by week that a policy runs on; None if it needs none, or the system has its own."""
+    if policy.name != "water_value":
+        return None
+    if study.water_values is not None:
+        return GivenValues(plant(study), study.water_values)
+    if has_own_values(plant(study)):
+        return None
+    return ComputedValues(plant(study), study.market.prices, study.market.timezone)
+
+
+def days(first: dt.date, last: dt.date) -> list[dt.date]:
+    return [first + dt.timedelta(n) for n in range((last - first).days + 1)]
+
+
+def steps(market: Market, first: dt.date, last: dt.date) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(market.realised(first, last).prices.index)

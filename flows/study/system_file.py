@@ -1,0 +1,72 @@
+"""A system file, with its series read in."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from flows.study.sources import Sources
+from flows.study.validation import Place, salvage
+from hydro_forecast.readers import SeriesSource
+from hydro_forecast.readers.source import Quantity
+from hydro_opt import System
+
+_QUANTITIES: dict[str, Quantity] = {
+    "flow_m3s": "flow",
+    "spill_m3s": "flow",
+    "volume_m3": "volume",
+    "release_m3": "volume",
+}
+
+
+def load_system(file: str | os.PathLike[str], *, timezone: str | None = None) -> System:
+    """Read a system file. `timezone` is tried on series whose times carry none.
+
+    Whatever the reader converted or left out is given as a warning.
+
+    Raises:
+        InputError: with every problem in the file.
+    """
+    sources = Sources(timezone)
+    system = read_system(Path(file), sources)
+    sources.raise_problems()
+    assert system is not None
+    for place, reading in sources.readings.items():
+        for note in reading.notes:
+            warnings.warn(f"{place}: {note}", stacklevel=2)
+    return system
+
+
+def read_system(file: Path, sources: Sources) -> System | None:
+    """The system, or None if it has problems, which are left in `sources`."""
+    tables = sources.tables("system", file)
+    if tables is None:
+        return None
+    if "market" in tables and "plants" not in tables:
+        sources.blame(file, ["this is a study: name the system file, with its reservoirs and plants"])
+        return None
+    before, unreadable = len(sources.problems), []
+    for place, table in list(_series_in(tables, ())):
+        key, name = str(place[-1]), ".".join(map(str, place))
+        source, problems = salvage(SeriesSource, table[key])
+        sources.blame(file, (f"{name}.{problem}" for problem in problems))
+        quantity = next((kind for ending, kind in _QUANTITIES.items() if key.endswith(ending)), None)
+        series = sources.series(file, name, source, quantity) if source else None
+        if series is None:
+            unreadable.append(place)
+        else:
+            table[key] = series
+    system, problems = salvage(System, {"name": file.stem} | tables, unreadable)
+    sources.blame(file, problems)
+    return system if len(sources.problems) == before else None
+
+
+def _series_in(tables: dict[str, Any], place: Place) -> Iterator[tuple[Place, dict[str, Any]]]:
+    """The place of each `{ file, column }`, and the table that holds it."""
+    for key, value in tables.items():
+        if isinstance(value, dict):
+            if len(place) >= 2 and {"file", "column"} & set(value):
+                yield (*place, key), tables
+            else:
+                yield from _series_in(value, (*place, key))

@@ -1,0 +1,74 @@
+"""Run each job once: take it from the cache, or start it and cache it the moment it ends."""
+
+import pickle
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextvars import copy_context
+from typing import Any, Protocol, TypeVar
+
+import cloudpickle
+
+from flows.errors import InputError
+from flows.work.cache import Cache, job_key
+from flows.work.jobs import Job
+from flows.work.pool import Start
+
+T = TypeVar("T")
+
+
+class Watcher(Protocol):
+    """Follows the progress of groups of jobs."""
+
+    def expect(self, group: str, jobs: int) -> None: ...
+
+    def finish(self, group: str, *, reused: bool) -> None: ...
+
+
+class Runner:
+    def __init__(self, start: Start, cache: Cache | None, watcher: Watcher | None = None) -> None:
+        self._start, self._cache, self._watcher = start, cache, watcher
+        self._started: dict[str, Future[Any]] = {}
+
+    def expect(self, group: str, jobs: int) -> None:
+        if self._watcher is not None:
+            self._watcher.expect(group, jobs)
+
+    def submit(self, job: Job[T], name: str, group: str) -> Future[T]:
+        key = job_key(job)
+        future: Future[T] = self._started.get(key or "") or Future()
+        reused = key in self._started
+        if not reused and key and self._cache and (content := self._cache.get(key)) is not None:
+            future.set_result(pickle.loads(content))
+            reused = True
+        if not reused:
+            wait = self._start(job.stage, name, _packed(job, name))
+            context = copy_context()  # Prefect finds its flow run there
+            threading.Thread(target=context.run, args=(self._collect, wait, key, future), daemon=True).start()
+        if key:
+            self._started[key] = future
+        if (watcher := self._watcher) is not None:
+            future.add_done_callback(
+                lambda f: None if f.exception() else watcher.finish(group, reused=reused)
+            )
+        return future
+
+    def _collect(self, wait: Callable[[], object], key: str | None, future: Future[Any]) -> None:
+        try:
+            result = wait()
+            if key and self._cache:
+                self._cache.put(key, result)
+        except BaseException as error:  # noqa: BLE001 - raised again where the future is awaited
+            future.set_exception(error)
+        else:
+            future.set_result(result)
+
+
+def _packed(job: Job[object], name: str) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(job))
+    except (pickle.PicklingError, TypeError) as error:
+        raise InputError(
+            f"{name}: the model cannot be sent to a worker ({error}). Open files and connections inside "
+            "`predict`, and do not keep them in the model."
+        ) from error

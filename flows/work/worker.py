@@ -1,0 +1,29 @@
+"""What runs in a worker process. It imports little, so that the process is soon under control."""
+
+import os
+import pickle
+import signal
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection
+
+
+def run_packed(job: bytes) -> object:
+    return pickle.loads(job).run()
+
+
+def start_worker(lifeline: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C, once
+    when_cut(lifeline.recv_bytes, lambda: os._exit(1))
+
+
+def when_cut(read: Callable[[], object], then: Callable[[], None]) -> None:
+    """Call `then` once the parent's end of a pipe closes, as it does even if the parent is killed."""
+
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            read()
+        then()
+
+    threading.Thread(target=watch, daemon=True).start()

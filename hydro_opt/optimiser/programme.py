@@ -1,0 +1,44 @@
+"""What passes between the search and the solver. It needs no Pyomo, which takes seconds to import."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from hydro_opt.arrays import Floats
+from hydro_opt.errors import SolverError
+
+
+@dataclass(frozen=True)
+class Shape:
+    """All that decides a model's structure, given the system."""
+
+    hours: tuple[float, ...]
+    segments: int
+    cuts: tuple[int, ...]
+    """The number of cuts in each end value."""
+    follows: bool
+    """Flows pay for leaving a given or an even course."""
+    yielding: bool
+    """Every rule may give way, and not only the end volume."""
+
+
+@dataclass(frozen=True)
+class Stopping:
+    seconds: float
+    relative_gap: float
+    absolute_gap: float
+
+
+@dataclass(frozen=True)
+class Answer:
+    objective: float
+    values: dict[str, Floats]
+    """Each variable, flat, in the order of its index."""
+    duals: dict[str, Floats]
+    """The objective's gain per unit of each constraint's right-hand side. Not valid with integers."""
+    bound: float
+    timed_out: bool
+    basis: Any
+
+
+class OutOfTime(SolverError):
+    """The time limit came before any solution."""

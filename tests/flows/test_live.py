@@ -1,0 +1,165 @@
+import datetime as dt
+import subprocess
+
+import pandas as pd
+import pytest
+
+from flows import backtest, open_run
+from flows.live import inputs
+from hydro_forecast.simulated import simulate_market
+from tests.flows.desk import INFLOW, MARKET, command, contents, hydro
+
+FIRST = dt.date(2023, 3, 21)
+
+
+def midnight(day):
+    return pd.Timestamp(day, tz="Europe/Rome")
+
+
+def morning(desk, day, *options, inflow_to=None, status=0):
+    """Bid a day, with the prices known on its eve and inflow up to `inflow_to` days after it."""
+    day = dt.date.fromisoformat(day) if isinstance(day, str) else day
+    inflow = INFLOW if inflow_to is None else INFLOW[: str(day + dt.timedelta(inflow_to))]
+    desk.write_data(MARKET[MARKET.index < midnight(day)], inflow)
+    return bid(desk, day, *options, status=status)
+
+
+def bid(desk, day, *options, status=0):
+    return hydro(
+        "day-ahead",
+        desk.study,
+        "--day",
+        day,
+        "--out",
+        desk.folder / "live",
+        "--direct",
+        *options,
+        status=status,
+    )
+
+
+def start_volume(desk, day):
+    run = open_run(desk.folder / "live")
+    step = run.reservoirs.merge(run.schedules).query("strategy == 'ar'").set_index("time").loc[midnight(day)]
+    return step["volume_m3"] - 3600 * (step["inflow_m3s"] - step["flow_m3s"] - step["spill_m3s"])
+
+
+@pytest.mark.parametrize(
+    ("operation", "inflow_to"),
+    [("", 0), ('policy = "water_value"\nlookahead_days = 3\ninflow_forecast = "persistence"', -2)],
+)
+def test_ten_mornings_across_a_clock_change_equal_the_backtest(desk, operation, inflow_to):
+    desk.write_study(operation=f"ceiling = false\n{operation}")
+    expected = backtest(desk.study, workers=1)
+    for n in range(10):
+        morning(desk, FIRST + dt.timedelta(n), inflow_to=inflow_to)
+    desk.write_data()
+    bid(desk, "2023-03-30")
+    live = open_run(desk.folder / "live")
+    for table in ("forecasts", "schedules", "reservoirs", "daily"):
+        pd.testing.assert_frame_equal(
+            getattr(live, table), getattr(expected, table), check_dtype=False, atol=1e-6
+        )
+    pd.testing.assert_frame_equal(live.results, expected.results, atol=1e-6)
+    sheet = pd.read_csv(desk.folder / "live" / "bids" / "2023-03-26.csv")
+    assert list(sheet["start"][:3]) == [
+        f"2023-03-26 {t}" for t in ("00:00+01:00", "01:00+01:00", "03:00+02:00")
+    ]
+    assert len(sheet) == 23
+
+
+def test_a_day_is_bid_once_and_settled_on_what_was_issued(desk):
+    morning(desk, "2023-03-21")
+    before, issued = contents(desk.folder / "live"), open_run(desk.folder / "live")
+    assert "its bid stands" in bid(desk, "2023-03-21")
+    assert contents(desk.folder / "live") == before
+    desk.write_data(MARKET * 2)  # another history would give another forecast
+    bid(desk, "2023-03-21")
+    run = open_run(desk.folder / "live")
+    assert run.forecasts.equals(issued.forecasts)
+    power = issued.schedules.query("strategy == 'ar'").set_index("time")["power_mw"]
+    assert run.results["revenue"]["ar"] == pytest.approx((power * 2 * MARKET["price_eur_mwh"]).sum())
+    desk.write_data(MARKET)
+    assert "prices were corrected" in bid(desk, "2023-03-21")
+    assert open_run(desk.folder / "live").results["revenue"]["ar"] == pytest.approx(
+        run.results["revenue"]["ar"] / 2
+    )
+
+
+def test_missed_days_are_reported_and_caught_up(desk):
+    morning(desk, "2023-03-21")
+    assert "Missed 2 days: 2023-03-22, 2023-03-23" in morning(desk, "2023-03-24")
+    sent = (desk.folder / "live" / "bids" / "2023-03-24.csv").read_bytes()
+    assert "Missed" not in morning(desk, "2023-03-26", "--catch-up")
+    assert open_run(desk.folder / "live").daily["day"].nunique() == 5
+    assert (desk.folder / "live" / "bids" / "2023-03-24.csv").read_bytes() == sent
+
+
+def test_two_runs_at_once_leave_both_days(desk):
+    options = "--out", desk.folder / "live", "--direct"
+    both = [
+        subprocess.Popen(command("day-ahead", desk.study, "--day", day, *options), stdout=subprocess.DEVNULL)
+        for day in ("2023-03-21", "2023-03-22")
+    ]
+    assert [process.wait() for process in both] == [0, 0]
+    assert len(open_run(desk.folder / "live").daily) == 2 * 4
+
+
+def test_it_starts_from_the_measured_storage_moved_on_by_the_bid_then_from_the_schedule(desk):
+    desk.write_study(top='[live.volume_m3]\nlake = "gauge.csv"')
+    (desk.folder / "gauge.csv").write_text("date,volume_m3\n2023-03-20,900000\n2023-03-21,1000000\n")
+    morning(desk, "2023-03-21")
+    assert start_volume(desk, "2023-03-21") == pytest.approx(1e6)
+    (desk.folder / "gauge.csv").write_text("date,volume_m3\n2023-03-20,900000\n2023-03-21,1100000\n")
+    morning(desk, "2023-03-22")  # the 21st lay below the guide, so all its inflow was kept
+    assert start_volume(desk, "2023-03-22") == pytest.approx(1.1e6 + INFLOW["2023-03-21"] * 86400)
+    assert "no reading in the last two days" in morning(desk, "2023-03-24", "--catch-up")
+    assert start_volume(desk, "2023-03-24") == pytest.approx(1.5e6)
+    (desk.folder / "gauge.csv").write_text("date,volume_m3\n2023-03-24,1.4\n2023-03-25,1.5\n")
+    assert "Correct the reading" in morning(desk, "2023-03-25", status=2)
+
+
+def test_a_measured_level_is_turned_into_a_volume(desk):
+    desk.write_study(top='[live.level_m]\nlake = "gauge.csv"')
+    (desk.folder / "gauge.csv").write_text("date,level\n2023-03-20,214\n2023-03-21,215\n")
+    morning(desk, "2023-03-21")
+    assert start_volume(desk, "2023-03-21") == pytest.approx(2.25e6)
+
+
+def test_stale_inputs_give_a_declared_fallback_and_then_a_failure(desk):
+    desk.write_data(MARKET[MARKET.index < midnight("2023-03-20")], INFLOW[:"2023-03-19"])
+    output = bid(desk, "2023-03-21")
+    assert "Prices end on 2023-03-19" in output
+    assert "forecast from the latest measurement" in output
+    before = contents(desk.folder / "live")
+    assert "they end on 2023-03-19" in bid(desk, "2023-03-25", status=2)
+    assert contents(desk.folder / "live") == before
+
+
+def test_tomorrows_bid_waits_for_late_prices(desk, monkeypatch):
+    today = pd.Timestamp.now("Europe/Rome").date()
+    market = simulate_market(today - dt.timedelta(90), today).rename_axis("time_utc")
+    desk.edit(desk.system, '{ file = "inflow.csv" }', "3")
+    desk.write_data(market[market.index < midnight(today)])
+    monkeypatch.setattr(inputs, "sleep", lambda seconds: desk.write_data(market))
+    assert bid(desk, today + dt.timedelta(1)).count("Trying again") == 1
+    assert not open_run(desk.folder / "live").notices["message"].str.contains("Prices end").any()
+
+
+def test_the_first_quarter_hourly_day_is_settled_on_the_hours_that_were_bid(desk):
+    morning(desk, "2023-03-21")
+    hourly = MARKET["price_eur_mwh"]
+    quarters = hourly[hourly.index >= midnight("2023-03-21")].resample("15min").interpolate()
+    desk.write_data(pd.concat([hourly[hourly.index < midnight("2023-03-21")], quarters]))
+    bid(desk, "2023-03-22")
+    run = open_run(desk.folder / "live")
+    power = run.schedules.query("strategy == 'ar'").set_index("time")["power_mw"]
+    assert len(power) == 24 + 96
+    earned = (power.resample("15min").ffill() * quarters).sum() / 4
+    assert run.results["revenue"]["ar"] == pytest.approx(earned)
+
+
+def test_a_folder_keeps_its_models(desk):
+    morning(desk, "2023-03-21")
+    desk.edit(desk.study, '"naive", ', "")
+    assert "was started with the models ar, naive" in morning(desk, "2023-03-22", status=2)

@@ -1,0 +1,122 @@
+"""The flows on a real Prefect server and a real Dask cluster, all on loopback."""
+
+import datetime as dt
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from importlib import import_module
+from pathlib import Path
+
+import httpx
+import pandas as pd
+import pytest
+import yaml
+
+from flows import backtest, open_run
+from hydro_forecast.simulated import simulate_market
+from tests.flows.desk import command, contents, hydro_process
+
+
+def until(look, process):
+    deadline = time.monotonic() + 500
+    while not (found := look()):
+        assert process.poll() is None and time.monotonic() < deadline
+        time.sleep(1)
+    return found
+
+
+def started(stack, arguments, log, stop=signal.SIGTERM, **options):
+    process = subprocess.Popen(
+        arguments, stdout=stack.enter_context(log.open("w")), stderr=subprocess.STDOUT, **options
+    )
+    stack.callback(process.wait, 120)
+    stack.callback(process.send_signal, stop)
+    return process
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_served_deployments_run_on_schedule_and_a_dask_cluster_gives_the_local_figures(desk, tmp_path):
+    today = pd.Timestamp.now("Europe/Rome").date()
+    desk.write_data(
+        simulate_market(dt.date(2023, 1, 1), today + dt.timedelta(1)).rename_axis("time_utc")["price_eur_mwh"]
+    )
+    desk.edit(desk.system, '{ file = "inflow.csv" }', "3")
+    desk.write_study(top='[live]\ncron = "* * * * *"')
+    desk.edit(desk.study, "2023-03-21", "2023-03-01")
+    desk.edit(desk.study, "2023-03-30", "2023-04-01")
+    out, log = tmp_path / "served", tmp_path / "serve.log"
+    with ExitStack() as stack:
+        serving = started(stack, command("serve", desk.study, "--out", out, "--port", 0), log)
+        address = until(
+            lambda: re.search(r"Prefect server: (http://127.0.0.1:\d+)", log.read_text()), serving
+        )[1]
+        api = stack.enter_context(httpx.Client(base_url=f"{address}/api", trust_env=False, timeout=120))
+
+        def listed(kind, **query):
+            return api.post(f"/{kind}/filter", json=query).json()
+
+        def completed(name):
+            query = {"name": {"like_": name}, "state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}}
+            run = until(lambda: listed("flow_runs", flow_runs=query), serving)[0]
+            assert run["state_type"] == "COMPLETED", log.read_text()
+            return run
+
+        run = completed("bid study for")
+        deployments = {d["entrypoint"].rpartition(".")[2]: d for d in listed("deployments")}
+        api.post(f"/deployments/{deployments['day_ahead_flow']['id']}/pause_deployment")
+        assert run["auto_scheduled"]
+        assert (out / "live" / "bids" / f"{run['name'].split()[-1]}.csv").exists()
+        zones = {name: [s["schedule"]["timezone"] for s in d["schedules"]] for name, d in deployments.items()}
+        assert zones == {
+            "day_ahead_flow": ["Europe/Rome"],
+            "monthly_flow": ["Europe/Rome"],
+            "backtest_flow": [],
+        }
+
+        environment = os.environ | {
+            "PREFECT_API_URL": f"{address}/api",
+            "HYDRO_CACHE_DIR": str(tmp_path / "none"),
+        }
+        scheduler = dask_cluster(stack, tmp_path)
+        hydro_process(
+            "backtest", desk.study, "--out", tmp_path / "dask", "--dask", scheduler, env=environment
+        )
+        backtest(desk.study, tmp_path / "local", workers=1)
+        assert contents(tmp_path / "dask") == contents(tmp_path / "local")
+        assert "Finished in state Completed" in (tmp_path / "workers.log").read_text()
+
+        parameters = {"parameters": {"folder": str(tmp_path / "dask")}}
+        api.post(f"/deployments/{deployments['monthly_flow']['id']}/create_flow_run", json=parameters)
+        completed("report dask")
+        assert (tmp_path / "dask" / "report-2023-03.html").exists()
+        revenue = f"{open_run(tmp_path / 'local').results['revenue']['ar']:,.0f}"
+        artifacts = {artifact["key"].partition("-")[0]: artifact["data"] for artifact in listed("artifacts")}
+        assert {"bid", "backtest", "month"} <= set(artifacts)
+        assert revenue in artifacts["backtest"]
+
+
+def dask_cluster(stack, folder):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    dask, address = [sys.executable, "-m", "dask"], f"tcp://127.0.0.1:{port}"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    (folder / "elsewhere").mkdir()
+    started(stack, [*dask, "scheduler", "--port", str(port), *local], folder / "scheduler.log")
+    workers = [*dask, "worker", address, "--nworkers", "2", "--nthreads", "1", *local]
+    process = started(stack, workers, folder / "workers.log", cwd=folder / "elsewhere")
+    until(lambda: (folder / "workers.log").read_text().count("Registered to") == 2, process)
+    return address
+
+
+def test_prefect_yaml_names_flows_and_parameters_that_exist():
+    config = yaml.safe_load((Path(__file__).parents[2] / "prefect.yaml").read_text(encoding="utf-8"))
+    assert len(config["deployments"]) == 3
+    for deployment in config["deployments"]:
+        module, _, name = deployment["entrypoint"].rpartition(".")
+        schema = getattr(import_module(module), name).parameters
+        assert set(schema.required) <= set(deployment["parameters"]) <= set(schema.properties)
