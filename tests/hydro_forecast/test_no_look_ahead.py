@@ -1,6 +1,7 @@
 """Every model, at every horizon, gives the same bits whatever happens after bidding time."""
 
 import pickle
+from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache
 
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 
 from hydro_forecast import FileForecast, Forecast, Market, Model, forecast
+from hydro_forecast.one_day import forecast_day
 from tests.hydro_forecast.markets import (
     KINDS,
     ZONE,
@@ -17,6 +19,7 @@ from tests.hydro_forecast.markets import (
     quarter_hourly_from,
     series,
     small_model,
+    three_hours_of,
     without,
 )
 
@@ -60,35 +63,39 @@ def backtest(kind):
     return forecast(market_of(*gappy_series()), model_of(kind), DAY - timedelta(2), DAY, horizon_days=7)
 
 
-def of_day(result, leads=7):
+def of_day(result, leads):
     prices = result.prices
     return prices[(prices["day"] == DAY) & (prices["lead_days"] <= leads)].reset_index(drop=True)
 
 
 @pytest.mark.parametrize("kind", [*KINDS, "user"])
-def test_spoiling_the_unknown_and_moving_the_first_day_changes_nothing(kind):
+def test_spoiling_the_unknown_changes_nothing_at_any_horizon(kind):
     random = np.random.default_rng(0)
     spoilt = [
         values.where(values.index < end, random.normal(0, 1e5, len(values)))
         for values, end in zip(gappy_series(), known_until(), strict=True)
     ]
-    result = forecast(market_of(*spoilt), model_of(kind), DAY, DAY, horizon_days=7)
-    pd.testing.assert_frame_equal(of_day(result), of_day(backtest(kind)), check_exact=True)
-    assert set(result.prices["lead_days"]) == set(range(1, 8))
+    market = market_of(*spoilt)
+    history = market.history(DAY)  # one for all horizons, so that slow models train once
+    for days in range(1, 8):
+        result = forecast_day(model_of(kind), replace(history, horizon_days=days), market.step_s(DAY))
+        assert len(result.prices) == days
+        np.testing.assert_array_equal(np.concatenate(result.prices), of_day(backtest(kind), days)["price"])
     assert all(used.startswith(kind) for used in backtest(kind).fallbacks["used"])
 
 
 @pytest.mark.parametrize("kind", [*KINDS, "user"])
-def test_the_daily_run_with_a_short_horizon_equals_the_backtest(kind):
+def test_a_run_of_one_day_on_the_known_data_equals_the_backtest(kind):
     known = [values[values.index < end] for values, end in zip(gappy_series(), known_until(), strict=True)]
     market, model = pickle.loads(pickle.dumps((market_of(*known), model_of(kind))))
     result = forecast(market, model, DAY, DAY)
-    pd.testing.assert_frame_equal(of_day(result), of_day(backtest(kind), leads=1), check_exact=True)
+    pd.testing.assert_frame_equal(result.prices, of_day(backtest(kind), leads=1), check_exact=True)
 
 
 @pytest.mark.parametrize("kind", ["arimax", "ensemble"])
 def test_chunks_join_to_the_whole_across_a_retraining(kind):
-    market, model = market_of(*series()), small_model(kind)
+    prices, *regressors = series()
+    market, model = market_of(three_hours_of(prices), *regressors), small_model(kind)
     days = [date(2018, 9, 30), date(2018, 10, 1), date(2018, 10, 2)]
     whole = forecast(market, model, days[0], days[2], horizon_days=2)
     spans = [(days[2], days[2]), (days[0], days[1])]
