@@ -5,7 +5,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from hydro_forecast.models.features import pressure_weights
 from hydro_forecast.models.hour_table import HourTable
 from hydro_forecast.models.recursive import FEWEST_TRAINING_DAYS, NextDay, Periodic
 from hydro_forecast.models.window import Window
@@ -24,8 +23,7 @@ class Boosted(Periodic):
         from sklearn.ensemble import HistGradientBoostingRegressor
 
         rows = window.training_rows(FEWEST_TRAINING_DAYS)
-        weights = pressure_weights(window, rows)
-        table = HourTable.of(window, rows, weights)
+        table = HourTable.of(window, rows)
         learner = HistGradientBoostingRegressor(
             loss="absolute_error",
             max_iter=self.trees,
@@ -38,7 +36,7 @@ class Boosted(Periodic):
         ).fit(table.features, table.target(window.prices[rows]))
 
         def next_day(recent: Window) -> Floats:
-            day = HourTable.of(recent, np.array([recent.days]), weights)
+            day = HourTable.of(recent, np.array([recent.days]))
             return day.prices(learner.predict(day.features)).ravel()
 
         return next_day

@@ -64,19 +64,3 @@ class Yardstick:
 
     def absolute(self, relative: Floats) -> Floats:
         return relative * self.scale + self.level
-
-
-def pressure_weights(window: Window, rows: Ints) -> Floats:
-    """How much each sub-daily regressor moves the price, from their changes from one day to the next."""
-    hourly = window.regressors[~window.daily]
-    changes = (hourly[:, rows] - hourly[:, rows - 1]).reshape(len(hourly), 24 * len(rows))
-    moves = np.arcsinh((window.prices[rows] - window.prices[rows - 1]) / Yardstick.of(window, rows).scale)
-    size = np.sqrt((changes**2).mean(axis=1)) + 1e-12
-    changes /= size[:, None]
-    gram = changes @ changes.T / moves.size + 1e-3 * np.eye(len(hourly))
-    return np.asarray(np.linalg.solve(gram, changes @ moves.ravel() / moves.size) / size)
-
-
-def pressure(window: Window, weights: Floats) -> Floats:
-    """The sub-daily regressors as one series. Given load, wind and solar, it is much like residual load."""
-    return np.tensordot(weights, window.regressors[~window.daily], axes=1)

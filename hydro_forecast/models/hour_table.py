@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydro_forecast.models.features import Yardstick, day_mean, pressure, season, shape, trailing_mean
+from hydro_forecast.models.features import Yardstick, day_mean, season, shape, trailing_mean
+from hydro_forecast.models.pressure import Pressure
 from hydro_forecast.models.window import Window
 from hydro_forecast.steps import Floats, Ints
 
@@ -18,15 +19,15 @@ class HourTable:
     baseline: Floats  # (days, 24), relative
 
     @classmethod
-    def of(cls, window: Window, rows: Ints, pressure_weights: Floats) -> "HourTable":
+    def of(cls, window: Window, rows: Ints) -> "HourTable":
         yardstick = Yardstick.of(window, rows)
         columns = [
             np.arange(24.0),
             *_price_columns(window, rows, yardstick),
             *_calendar_columns(window, rows),
         ]
-        if len(pressure_weights):
-            columns += _pressure_columns(pressure(window, pressure_weights), rows)
+        if not window.daily.all():
+            columns += _pressure_columns(Pressure.of(window, rows))
         for values, daily in zip(window.regressors, window.daily, strict=True):
             today, week = values[rows], trailing_mean(values, 7, rows)
             if daily:
@@ -80,12 +81,11 @@ def _calendar_columns(window: Window, rows: Ints) -> list[Floats]:
     return [column[:, None].astype(float) for column in columns]
 
 
-def _pressure_columns(values: Floats, rows: Ints) -> list[Floats]:
-    today = values[rows]
-    changes = [today - values[rows - 1], today - trailing_mean(values, 7, rows)]
-    columns = [shape(today), *changes, *map(shape, changes), *map(day_mean, changes)]
-    others = [values[rows - 7], values[rows - 1, -1:], day_mean(trailing_mean(values, 28, rows))]
-    return columns + [today - other for other in (*others, *_neighbours(today))]
+def _pressure_columns(net: Pressure) -> list[Floats]:
+    changes = [net.today - net.yesterday, net.today - net.week]
+    columns = [shape(net.today), *changes, *map(shape, changes), *map(day_mean, changes)]
+    others = [net.week_ago, net.yesterday[:, -1:], day_mean(net.month), *_neighbours(net.today)]
+    return columns + [net.today - other for other in others]
 
 
 def _neighbours(table: Floats) -> tuple[Floats, Floats]:

@@ -10,13 +10,12 @@ from hydro_forecast.history import History
 from hydro_forecast.models.features import (
     Yardstick,
     day_mean,
-    pressure,
-    pressure_weights,
     season,
     squashed,
     trailing_mean,
     unsquashed,
 )
+from hydro_forecast.models.pressure import Pressure
 from hydro_forecast.models.recursive import FEWEST_TRAINING_DAYS, NextDay, Recursive
 from hydro_forecast.models.window import Window
 from hydro_forecast.steps import Floats, Ints
@@ -36,8 +35,7 @@ class Kernel(Recursive):
 
     def fitted(self, history: History, window: Window) -> NextDay:
         rows = window.training_rows(FEWEST_TRAINING_DAYS)
-        weights = pressure_weights(window, rows[-364:])
-        blocks = _blocks(window, rows, weights)
+        blocks = _blocks(window, rows)
         described = np.hstack([block.values for block in blocks])
         centre, factor = described.mean(axis=0), np.concatenate([block.factors() for block in blocks])
         factor /= np.sqrt(described.var(axis=0) @ factor**2) + 1e-12
@@ -47,7 +45,7 @@ class Kernel(Recursive):
 
         def next_day(recent: Window) -> Floats:
             row = np.array([recent.days])
-            point = (np.hstack([block.values for block in _blocks(recent, row, weights)]) - centre) * factor
+            point = (np.hstack([block.values for block in _blocks(recent, row)]) - centre) * factor
             relative = y.mean(axis=0) + _similarity(point.astype(np.float32), x) @ dual
             return Yardstick.of(recent, row).absolute(unsquashed(relative.clip(y.min(), y.max()))).ravel()
 
@@ -68,7 +66,7 @@ class _Block:
         return np.full(self.values.shape[1], self.weight / spread if varies else 0.0)
 
 
-def _blocks(window: Window, rows: Ints, weights: Floats) -> list[_Block]:
+def _blocks(window: Window, rows: Ints) -> list[_Block]:
     prices, yardstick = window.prices, Yardstick.of(window, rows)
     past = [
         (1.0, prices[rows - 1]),
@@ -80,10 +78,12 @@ def _blocks(window: Window, rows: Ints, weights: Floats) -> list[_Block]:
     ]
     blocks = [_Block(weight, squashed(yardstick.relative(table))) for weight, table in past]
     blocks += [_Block(2.0, v) for v in (np.log(yardstick.scale), window.calendar(rows), season(window, rows))]
-    net = pressure(window, weights)
-    today, week = net[rows], trailing_mean(net, 7, rows)
-    changes = np.hstack([today - day_mean(week), today - net[rows - 1], today - week])
-    blocks += [_Block(1.0, changes, standardise=True), _Block(1.5, day_mean(week), standardise=True)]
+    net = Pressure.of(window, rows)
+    changes = np.hstack([net.today - other for other in (day_mean(net.week), net.yesterday, net.week)])
+    blocks += [
+        _Block(1.15, changes, standardise=True),
+        _Block(1.0, (window.first_day.toordinal() + rows[:, None]) / 365),
+    ]
     for values, daily in zip(window.regressors, window.daily, strict=True):
         blocks += _daily_blocks(values[:, :1], rows) if daily else _hourly_blocks(values, rows)
     return blocks
@@ -98,7 +98,7 @@ def _daily_blocks(values: Floats, rows: Ints) -> list[_Block]:
 def _hourly_blocks(values: Floats, rows: Ints) -> list[_Block]:
     today, level = values[rows], trailing_mean(day_mean(values), 7, rows)
     changes = np.hstack([today - level, today - values[rows - 1]])
-    return [_Block(0.6, changes, standardise=True), _Block(1.5, level, standardise=True)]
+    return [_Block(0.5, changes, standardise=True), _Block(1.5, level, standardise=True)]
 
 
 def _similarity(a: Singles, b: Singles) -> Singles:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from hydro_forecast.models.features import pressure_weights, squashed
+from hydro_forecast.models.features import squashed
 from hydro_forecast.models.hour_table import HourTable
 from hydro_forecast.models.recursive import FEWEST_TRAINING_DAYS, NextDay, Periodic
 from hydro_forecast.models.window import Window
@@ -27,8 +27,7 @@ class Neural(Periodic):
 
     def train(self, window: Window) -> NextDay:
         rows = window.training_rows(FEWEST_TRAINING_DAYS)
-        weights = pressure_weights(window, rows)
-        table = HourTable.of(window, rows, weights)
+        table = HourTable.of(window, rows)
         mean, spread = table.features.mean(axis=0), table.features.std(axis=0)
         spread[spread <= 1e-9 * (1 + np.abs(mean))] = np.inf
 
@@ -40,7 +39,7 @@ class Neural(Periodic):
         networks = [_network(x, y, seed) for seed in range(self.networks)]
 
         def next_day(recent: Window) -> Floats:
-            day = HourTable.of(recent, np.array([recent.days]), weights)
+            day = HourTable.of(recent, np.array([recent.days]))
             known = inputs(day.features)
             target = np.mean([network.predict(known) for network in networks], axis=0)
             return day.prices(np.clip(target, y.min(), y.max()).astype(float)).ravel()

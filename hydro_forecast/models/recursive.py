@@ -10,6 +10,7 @@ import numpy as np
 from hydro_forecast.history import History
 from hydro_forecast.models.base import BuiltIn, Prediction
 from hydro_forecast.models.outlook import regressor_outlook
+from hydro_forecast.models.pressure import WEIGHING_DAYS
 from hydro_forecast.models.window import Window, recent_window
 from hydro_forecast.periods import Period
 from hydro_forecast.steps import Floats
@@ -17,7 +18,7 @@ from hydro_forecast.steps import Floats
 # A fitted model: from a window of at least the last RECENT_DAYS days to the 24 prices of the next.
 NextDay = Callable[[Window], Floats]
 
-RECENT_DAYS = 35
+RECENT_DAYS = WEIGHING_DAYS + 29  # a yardstick looks back 28 days, and a move one more
 FEWEST_TRAINING_DAYS = 21
 
 
