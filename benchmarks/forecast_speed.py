@@ -100,8 +100,8 @@ def auto_arima(tasks: list[Task], market: Market) -> tuple[list[float], float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--every-days", type=int, default=6, help="the peers get every n-th day")
-    parser.add_argument("--every-hours", type=int, default=4, help="and every n-th hour of it")
+    parser.add_argument("--every-days", type=int, default=19, help="the peers get every n-th day")
+    parser.add_argument("--every-hours", type=int, default=6, help="and every n-th hour of it")
     arguments = parser.parse_args()
     market = load_market(arguments.data, "nord_2015_2019")
 

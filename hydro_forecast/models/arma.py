@@ -3,7 +3,7 @@
     y = x·beta + u,    (1 - ar1·B - ...)(1 - B)^d u = (1 + ma1·B + ...) e
 
 The sum of e² is minimised by damped Gauss-Newton steps. Each step is one pass of a linear filter over the
-data, which is why it is about a thousand times faster than maximising the Kalman filter's likelihood.
+data, which is why it is far faster than maximising the Kalman filter's likelihood.
 """
 
 from dataclasses import dataclass

@@ -33,9 +33,9 @@ class Ensemble(Recursive):
 
     def fitted(self, history: History, window: Window) -> NextDay:
         members = [
-            (0.4, Kernel().fitted(history, window)),
-            (0.2, Boosted(self.window_days, self.retrain, self.trees).fitted(history, window)),
-            (0.2, Neural(self.window_days, self.retrain, self.networks).fitted(history, window)),
-            (0.2, LEAR().fitted(history, window.tail(LEAR_WINDOW_DAYS))),
+            (0.45, Kernel().fitted(history, window)),
+            (0.20, Boosted(self.window_days, self.retrain, self.trees).fitted(history, window)),
+            (0.20, Neural(self.window_days, self.retrain, self.networks).fitted(history, window)),
+            (0.15, LEAR().fitted(history, window.tail(LEAR_WINDOW_DAYS))),
         ]
         return lambda recent: np.sum([weight * next_day(recent) for weight, next_day in members], axis=0)

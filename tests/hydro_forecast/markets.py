@@ -11,7 +11,7 @@ from hydro_forecast.models import MODELS, make_model
 from hydro_forecast.simulated import simulate_market
 
 ZONE = "Europe/Rome"
-SMALL = {"boosted": {"trees": 15}, "neural": {"networks": 1}, "ensemble": {"trees": 15, "networks": 1}}
+SMALL = {"boosted": {"trees": 30}, "neural": {"networks": 1}, "ensemble": {"trees": 30, "networks": 1}}
 KINDS = list(MODELS)
 
 

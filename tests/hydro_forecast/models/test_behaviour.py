@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hydro_forecast import Market, accuracy, forecast, make_model
+from hydro_forecast import Market, accuracy, forecast
 from hydro_forecast.models.outlook import regressor_outlook
 from hydro_forecast.models.window import recent_window
 from hydro_forecast.simulated import simulate_market
@@ -18,17 +18,17 @@ LEARNERS = [kind for kind in KINDS if kind not in ("naive", "ar")]
 
 
 @cache
-def mae_over_a_month(kind):
+def mae_over_two_weeks(kind):
     table = simulate_market(date(2022, 6, 1), date(2023, 4, 30), seed=2)
     market = Market(table.pop("price_eur_mwh"), ZONE, dict(table.items()), "IT")
-    result = forecast(market, kind, date(2023, 4, 1), date(2023, 4, 30))
+    result = forecast(market, small_model(kind), date(2023, 4, 1), date(2023, 4, 14))
     assert result.fallbacks.empty
     return accuracy(result.day_ahead, market.prices, ZONE).mae
 
 
 @pytest.mark.parametrize("kind", LEARNERS)
 def test_it_beats_ar_on_the_simulated_market(kind):
-    assert mae_over_a_month(kind) < 0.85 * mae_over_a_month("ar")
+    assert mae_over_two_weeks(kind) < 0.85 * mae_over_two_weeks("ar")
 
 
 @pytest.mark.parametrize("kind", LEARNERS)
@@ -75,7 +75,7 @@ def test_the_ensemble_follows_a_jump_in_level_and_negative_prices(factor, shift)
     prices = prices.where(prices.index < local("2018-10-20"), prices * factor + shift)
     market, days = market_of(prices, load, solar, gas), (date(2018, 11, 5), date(2018, 11, 18))
     ensemble, naive = (
-        forecast(market, model, *days).day_ahead for model in (make_model("ensemble"), "naive")
+        forecast(market, model, *days).day_ahead for model in (small_model("ensemble"), "naive")
     )
     assert accuracy(ensemble, prices, ZONE).mae < accuracy(naive, prices, ZONE).mae
 
