@@ -13,12 +13,12 @@ import pandas as pd
 
 from flows.ceiling import Ceiling
 from flows.errors import InputError
-from flows.scoring import Notice, gap_notices, operation_tables, price_table, scored
+from flows.scoring import data_notices, gap_notices, operation_tables, price_table, scored
 from flows.store.folder import Folder
 from flows.store.run import Run
 from flows.store.summary import plain
 from flows.store.tables import stacked
-from flows.study import checks, coverage
+from flows.study import checks
 from flows.study.loading import load_study
 from flows.study.study import Study, horizon_days, origin, plant, policies, steps, water_values
 from flows.work.cache import Cache
@@ -173,10 +173,7 @@ class _Backtest:
             policy: {name: futures[name].result() for name in order if name in futures}
             for policy, futures in self.operations.items()
         }
-        found = coverage.warnings(study) + coverage.short_series(study) + coverage.plant_fillings(study)
-        notices = [Notice(None, message) for message in found] + gap_notices(
-            self.prices, study.market.timezone
-        )
+        notices = data_notices(study) + gap_notices(self.prices, study.market.timezone)
         main = next(iter(runs.values()), {})
         forecasts = {name: self.forecasts[name] for name in study.models}
         run = scored(kind_of(study), study, self.prices, forecasts, main, notices)

@@ -15,9 +15,10 @@ from hydro_opt import Operation, Schedule
 from hydro_opt.optimiser.modes import modes_of
 from hydro_opt.outlook import with_stand_ins
 from hydro_opt.settlement import cash_flows, storage_price
+from hydro_opt.span import STAGED
 from hydro_opt.system import Network
 
-LARGEST = 40_000
+LARGEST = 60_000
 """Steps times modes, up to which the ceiling is computed unless the study says otherwise."""
 
 
@@ -64,7 +65,7 @@ class Ceiling:
         return {
             "total": perfect_total + gain,
             "ratio": (perfect_total + gain) / perfect_total if perfect_total > 0 else None,
-            "converged": bool(search["converged"] and not search["timed_out"]),
+            "exact": bool(search["converged"] and not search["timed_out"] and STAGED not in found.notes),
             "mip_gap": search["mip_gap"],
         }
 

@@ -52,7 +52,7 @@ def schedule_file(
         raise InputError(*(f"{system_file}: {problem}" for problem in error.problems)) from error
 
     notes = [f"{place}: {note}" for place, reading in sources.readings.items() for note in reading.notes]
-    notes += [*suspicions(realised, {}, {}, {}), *found.filled, *_free_water(system)]
+    notes += [*suspicions(realised, {}, {}, {}), *found.notes, *_free_water(system)]
     notes += [
         f"The price at {time:%Y-%m-%dT%H:%MZ} was interpolated." for time in prices["time"][prices["filled"]]
     ]

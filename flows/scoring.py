@@ -11,6 +11,7 @@ import pandas as pd
 from flows.store.run import Run
 from flows.store.summary import study_summary
 from flows.store.tables import stacked
+from flows.study import coverage
 from flows.study.study import Study, benchmark
 from hydro_forecast import Forecast, accuracy
 from hydro_forecast.accuracy import diebold_mariano
@@ -60,6 +61,14 @@ def gap_notices(prices: pd.DataFrame, timezone: str) -> list[Notice]:
         elif filled:
             notices.append(Notice(day, f"Steps whose price was interpolated: {filled}."))
     return notices
+
+
+def data_notices(study: Study) -> list[Notice]:
+    """What was converted, filled or found doubtful in the study's series."""
+    found = coverage.warnings(study) + coverage.short_series(study) + coverage.plant_fillings(study)
+    return [Notice(None, message) for message in found] + [
+        Notice(*gap) for gap in coverage.regressor_gaps(study)
+    ]
 
 
 def notice_table(notices: Iterable[Notice]) -> pd.DataFrame:

@@ -9,12 +9,13 @@ import pandas as pd
 from hydro_opt import simulator
 from hydro_opt.energy import energy_equivalent_mwh_m3
 from hydro_opt.errors import PlantError, SolverError
-from hydro_opt.limits import breaches
+from hydro_opt.limits import Breach, breaches
 from hydro_opt.optimiser.problem import Effort, Problem, Search
 from hydro_opt.optimiser.search import Optimiser
 from hydro_opt.policy import own_values
 from hydro_opt.sampling import Clock
 from hydro_opt.settlement import cash_flows
+from hydro_opt.staged import needs_stages, solve_in_stages
 from hydro_opt.state import EndValue, Rules, State
 from hydro_opt.system import Network, System
 from hydro_opt.tables import Leg, Operation, dispatch_in, dispatch_of, tabulate, wide
@@ -25,15 +26,16 @@ RESTART_STEPS = 1200
 """Restarts are cut back on longer spans, so that together they plan no more steps than this."""
 LONG_SPAN_STEPS = 2000
 """Beyond this, curves have fewer segments: the programme is half the size, and refining makes up for it."""
-CEILING_EFFORT = Effort(time_limit_s=240, mip_gap=5e-4, tolerance=1e-4, segments=4, rounds=1)
+STAGED = "The span is too long for one programme and was solved in two stages: the optimum may be higher."
+CEILING_EFFORT = Effort(time_limit_s=300, mip_gap=5e-4, tolerance=1e-4, segments=4, rounds=1)
 
 
 @dataclass(frozen=True)
 class Schedule(Operation):
-    """An `Operation` over one span, with `revenue_eur` after start costs and the gaps that were `filled`."""
+    """An `Operation` over one span, with `revenue_eur` after start costs, and `notes` on its making."""
 
     revenue_eur: float
-    filled: tuple[str, ...]
+    notes: tuple[str, ...]
 
     def _repr_html_(self) -> str:
         power = wide(self.schedules, "plant", "power_mw").add_suffix(" (MW)")
@@ -47,10 +49,15 @@ def solve_checked(optimiser: Optimiser, problem: Problem) -> Leg:
     solution = optimiser.solve(problem)
     outcome = simulator.simulate(problem.timeline, problem.state, solution.dispatch)
     found = breaches(outcome, problem.rules)
-    if refused := [b.message for b in found if not (solution.gave_way and b.may_give_way)]:
-        raise SolverError(f"the simulator refused the optimiser's schedule: {'; '.join(refused)}")
+    _refuse([breach for breach in found if not (solution.gave_way and breach.may_give_way)])
     day = next(iter(problem.timeline.clock.days))
     return Leg(day, outcome, solution.water_value_eur_m3, found, solution.search)
+
+
+def _refuse(broken: Sequence[Breach]) -> None:
+    if broken:
+        messages = "; ".join(breach.message for breach in broken)
+        raise SolverError(f"the simulator refused the optimiser's schedule: {messages}")
 
 
 def schedule(
@@ -83,10 +90,20 @@ def schedule(
     effort = Effort(time_limit_s, mip_gap, restarts=min(RESTARTS, RESTART_STEPS // len(line)))
     if len(line) > LONG_SPAN_STEPS:
         effort = replace(effort, segments=4, tolerance=1e-5)
-    leg = solve_checked(Optimiser(line.network, effort), problem)
-    if leg.breaches:
-        raise PlantError(*(breach.message for breach in leg.breaches))
-    return _priced(line, leg, prices)
+    found = _solved(problem, effort, prices)
+    if len(found.relaxed):
+        raise PlantError(*found.relaxed["message"])
+    return found
+
+
+def _solved(problem: Problem, effort: Effort, prices: pd.Series) -> Schedule:
+    line = problem.timeline
+    if not needs_stages(line):
+        return _priced(line, solve_checked(Optimiser(line.network, effort), problem), prices)
+    leg = solve_in_stages(problem, effort)
+    _refuse([breach for breach in leg.breaches if not breach.may_give_way])
+    found = _priced(line, leg, prices)
+    return replace(found, notes=(*found.notes, STAGED))
 
 
 def simulate(
@@ -137,7 +154,7 @@ def ceiling(
     volume = wide(start_from.reservoirs, "reservoir", "volume_m3")[line.network.names].to_numpy().T
     guess = dispatch_in(line, start_from), volume
     problem = Problem(line, State.initial(line.network), prices.to_numpy(dtype=float), rules, guess=guess)
-    return _priced(line, solve_checked(Optimiser(line.network, CEILING_EFFORT), problem), prices)
+    return _solved(problem, CEILING_EFFORT, prices)
 
 
 def _timeline(system: System, prices: pd.Series, timezone: str) -> Timeline:

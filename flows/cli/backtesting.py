@@ -1,16 +1,22 @@
 """Run a checked fleet from the terminal, through Prefect or without it."""
 
 import datetime as dt
+import pickle
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 
-from flows.backtesting import local_runner
+from flows.backtesting import local_runner, most_jobs
 from flows.cli.quiet_prefect import quiet_server
 from flows.cli.terminal import progress_bars, say, show_run, show_table, warn
 from flows.fleet import Fleet, comparison
 from flows.report.document import Column, Table
 from flows.store.run import Run
+from flows.study.study import Study
 from flows.work.cache import Cache
+from flows.work.pool import Start, processes, worker_count
+from flows.work.worker import Imports
+from hydro_forecast.models.base import BuiltIn
 
 
 def run_fleet(
@@ -31,19 +37,38 @@ def run_fleet(
         with progress_bars() as bars, local_runner(studies, workers, cache, bars) as runner:
             runs = fleet.run(runner)
     else:
-        from flows.orchestration.backtest import Caller, backtest_flow, caller, check_dask
+        count = worker_count(workers, most_jobs(studies))
+        with nullcontext() if dask else processes(count) as pool:
+            if pool is not None:
+                _warm_up(pool, count, studies)
+            from flows.orchestration.backtest import backtest_flow
+            from flows.orchestration.caller import Caller
+            from flows.orchestration.tasks import check_dask
 
-        if dask:
-            check_dask(dask)
-        with quiet_server(), progress_bars() as bars:
-            caller.set(shared := Caller(fleet, cache, bars))
-            backtest_flow([str(file) for file in files], str(fleet.out), *overrides, workers, dask)
+            if dask:
+                check_dask(dask)
+            with quiet_server(), progress_bars() as bars:
+                shared = Caller(fleet, cache, bars, pool)
+                shared.attach()
+                backtest_flow([str(file) for file in files], str(fleet.out), *overrides, workers, dask)
         runs = shared.runs
     warn([cache.trouble] if cache and cache.trouble else [])
     for folder, run in runs.items():
         show_run(run, folder)
     if len(runs) > 1:
         show_table(_fleet_table(runs, fleet.out))
+
+
+def _warm_up(pool: Start, workers: int, studies: Sequence[Study]) -> None:
+    """The workers import their libraries while Prefect starts, which takes one core only."""
+    models = [model for study in studies for model in study.models.values() if isinstance(model, BuiltIn)]
+    modules = (
+        "flows.work.jobs",
+        "hydro_opt.optimiser.highs",
+        *(name for m in models for name in m.libraries),
+    )
+    for _ in range(workers):
+        pool("import", "its start", pickle.dumps(Imports(modules)))
 
 
 def _fleet_table(runs: dict[Path, Run], out: Path) -> Table:

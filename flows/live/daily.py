@@ -13,12 +13,11 @@ from flows.live.settling import bid_steps, settle_days
 from flows.live.storage import bid_model
 from flows.report.document import Column, Table, counted
 from flows.report.water import step_ends
-from flows.scoring import Notice, gap_notices, scored
+from flows.scoring import Notice, data_notices, gap_notices, scored
 from flows.store.files import run_files
 from flows.store.folder import Folder
 from flows.store.run import Run
 from flows.store.tables import encode, joined
-from flows.study import coverage
 from flows.study.study import Study, days, plant, water_values
 from hydro_forecast import Forecast
 from hydro_opt import Operation
@@ -130,7 +129,7 @@ def _as_run(study: Study, ledger: Ledger, waiting: dict[dt.date, str]) -> Run:
     issues, settlements = ledger.records.issues, ledger.records.settlements
     first, last = min(issues), max(issues)
     study = replace(study, start=first, end=last, compare={})
-    notices = [Notice(None, message) for message in coverage.warnings(study) + coverage.plant_fillings(study)]
+    notices = data_notices(study)
     tables = []
     for day in days(first, last):
         index = bid_steps(study, ledger, day)

@@ -1,6 +1,8 @@
 """A run's table of results in Prefect's interface."""
 
 import re
+import unicodedata
+import zlib
 
 from prefect.artifacts import create_table_artifact
 
@@ -8,7 +10,10 @@ from flows.report.document import Table
 
 
 def slug(text: str) -> str:
-    return re.sub(r"[^a-z0-9]+", "-", text.lower()).strip("-") or "study"
+    """Prefect's keys take ASCII alone. A hash tells apart names that would lose a letter."""
+    lost = f"-{zlib.crc32(text.encode()):08x}" * (not text.isascii())
+    letters = unicodedata.normalize("NFKD", text.lower()).encode("ascii", "ignore").decode()
+    return (re.sub(r"[^a-z0-9]+", "-", letters).strip("-") or "study") + lost
 
 
 def _literal(text: str) -> str:

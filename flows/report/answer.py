@@ -26,17 +26,15 @@ def lead(view: View) -> list[str]:
     valued = " with its end storage valued" * (view.storage_differs and view.month is None)
     short = float(view.results["shortfall"][view.best])
     gap = f"{eur(abs(short))} {'less' if short >= 0 else 'more'} than perfect foresight"
-    ratio = "" if pd.isna(best["ratio"]) else f", or {shown(best['ratio'], 'percent')} of it"
+    ratio = "" if pd.isna(best["ratio"]) else f", a ratio of {shown(best['ratio'], 'percent')}"
     when = f"{'From' if ' to ' in view.period else 'On' if view.first == view.last else 'In'} {view.period}"
     earned = eur(view.results["earned"][view.best])
     sentences = [f"{when}, {who} earned {earned}{valued}: {gap}{ratio}."]
     if months := _two_months(view):
         now, then = (_of_month(view, month)["ratio"][view.best] for month in months)
         if pd.notna(now) and pd.notna(then):
-            sentences.append(
-                f"Its ratio was {shown(now, 'percent')} in {month_name(months[0])}, "
-                f"after {shown(then, 'percent')} in {month_name(months[1])}."
-            )
+            latest = "" if view.month else f"{shown(now, 'percent')} in {month_name(months[0])}, after "
+            sentences.append(f"Its ratio was {latest}{shown(then, 'percent')} in {month_name(months[1])}.")
     if view.month is not None and view.storage_differs:
         kept, net = view.results["kept_mwh"][view.best], view.results["net_shortfall"][view.best]
         sentences.append(
@@ -54,15 +52,13 @@ def lead(view: View) -> list[str]:
 def cards(view: View) -> list[Card]:
     results, best = view.results, view.best
     found = [
+        Card(f"Earned on {best}", eur(results["earned"][best]), f"flat: {eur(results['earned'][FLAT])}"),
         Card(
-            f"Earned on {best}", eur(results["earned"][best]), f"flat output: {eur(results['earned'][FLAT])}"
-        ),
-        Card(
-            "Short of perfect foresight",
+            "Short of perfect",
             eur(results["shortfall"][best]),
             f"of {eur(results['earned'][PERFECT])}",
         ),
-        Card("Ratio", shown(results["ratio"][best], "percent"), "of perfect foresight's earnings"),
+        Card("Ratio", shown(results["ratio"][best], "percent"), "to perfect foresight"),
         Card("Captured", shown(results["captured"][best], "percent"), "of the value of timing"),
     ]
     if view.month and (months := _two_months(view)):
@@ -96,8 +92,8 @@ def results_section(view: View) -> Section:
         before = _of_month(view, months[1])
         table["revenue_before"], table["change"] = before["revenue"], table["ratio"] - before["ratio"]
         columns += [
-            Column("revenue_before", "Revenue the month before, EUR", "whole"),
-            Column("change", "Change in ratio, points", "points"),
+            Column("revenue_before", "Month before, EUR", "whole"),
+            Column("change", "Ratio change, points", "points"),
         ]
     note = (
         "Every schedule is re-priced at realised prices. perfect runs the same policy on those prices, "
@@ -122,7 +118,7 @@ def _ceiling(view: View, ceiling: dict[str, float | str | None]) -> str:
         return f"There is no ceiling for this run: {ceiling['reason']}."
     more = total - view.results["total"][PERFECT]
     share = "" if ceiling["ratio"] is None else f" ({shown(float(ceiling['ratio']) - 1, 'percent')})"
-    caveat = "" if ceiling["converged"] else " Its search stopped early, so the true ceiling may be higher."
+    caveat = "" if ceiling["exact"] else " Its search was not exact, so the true ceiling may be higher."
     return (
         f"The ceiling is {eur(total)}: the whole period optimised at once on realised prices, free of any "
         f"policy. That is {eur(more)}{share} above perfect, which keeps to the policy.{caveat}"

@@ -23,7 +23,7 @@ def closing_table(run: Run) -> Table:
         return _values(run.water_values, title)
     if run.daily.empty:
         table = accuracy_table(view)
-        short = {"rank_correlation": "Rank corr.", "dm_p_value": "DM p", "fallback_days": "Fallbacks"}
+        short = {"rank_correlation": "Rank corr.", "fallback_days": "Fallbacks"}
         columns = [column._replace(title=short.get(column.key, column.title)) for column in table.columns]
         return Table(
             title, table.frame, columns, f"Errors in EUR/MWh. DM tests against {summary['benchmark']}."

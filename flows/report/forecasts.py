@@ -22,13 +22,13 @@ def accuracy_table(view: View) -> Table:
         Column("rmae", "rMAE", "three"),
         Column("shape_mae", "Shape MAE", "three"),
         Column("rank_correlation", "Rank correlation", "three"),
-        Column("dm_p_value", f"Diebold-Mariano p, against {versus}", "p"),
+        Column("dm_p_value", "DM p", "p"),
         Column("fallback_days", "Fallback days", "whole"),
     ]
     note = (
         "Errors are in EUR/MWh. rMAE is the MAE over that of last week's prices. Money is made on the day's "
         "shape: shape MAE removes each day's mean, and rank correlation compares the order of its hours. "
-        f"A p below 0.05 says that the model's errors are smaller than those of {versus} by more than chance."
+        f"A Diebold-Mariano (DM) p below 0.05 says that its errors are below those of {versus} beyond chance."
     )
     return Table(
         "Accuracy", view.accuracy.assign(fallback_days=view.fallback_days()).reset_index(), columns, note

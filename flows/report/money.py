@@ -25,13 +25,14 @@ def _monthly_chart(view: View, monthly: pd.DataFrame, measure: str, title: str) 
         rows, stroke = monthly[monthly["strategy"] == name], colour(name, view.models)
         months = [f"{pd.Period(month).strftime('%b %Y')}" for month in rows["month"]]
         traces.append(line(months, rows[measure], name, stroke, mode="lines+markers", legendgroup=name))
-        overall = view.results[measure][name] if view.month is None else rows[measure].iloc[-1]
-        quiet = {"showlegend": False, "hoverinfo": "skip", "legendgroup": name}
-        ends, dashed = [months[0], months[-1]], {"dash": "dash", "width": 1.2}
-        traces.append(line(ends, [overall] * 2, name, stroke, style=dashed, **quiet))
+        if view.month is None:
+            quiet = {"showlegend": False, "hoverinfo": "skip", "legendgroup": name}
+            ends, dashed = [months[0], months[-1]], {"dash": "dash", "width": 1.2}
+            traces.append(line(ends, [view.results[measure][name]] * 2, name, stroke, style=dashed, **quiet))
     panel = axis(measure.capitalize(), ".1~%")
     chart = figure(traces, panel, type="category", nticks=12)
-    return Chart(f"monthly_{measure}", title, chart, f"Dashed lines are the figures for {view.period}.")
+    note = f"Dashed lines are the figures for {view.period} as a whole." * (view.month is None)
+    return Chart(f"monthly_{measure}", title, chart, note)
 
 
 def months_section(view: View) -> Section:

@@ -1,5 +1,6 @@
 """A document as one HTML file that needs no network."""
 
+import re
 from functools import cache
 from importlib.resources import files
 
@@ -23,5 +24,6 @@ def _template() -> Template:
     )
     environment.tests["table"] = lambda block: isinstance(block, Table)
     environment.tests["chart"] = lambda block: isinstance(block, Chart)
+    environment.filters["unbroken"] = lambda text: re.sub(r"(?<=\d) (?=EUR|MWh|%)", "\u00a0", text)
     assets = {"style": asset("page.css"), "script": asset("page.js"), "plotly": get_plotlyjs()}
     return environment.from_string(asset("page.html.jinja"), assets)

@@ -59,6 +59,23 @@ def short_series(study: Study) -> list[str]:
     return found
 
 
+def regressor_gaps(study: Study) -> list[tuple[dt.date, str]]:
+    """The gaps that begin in the period. `hydro check` shows the earlier ones."""
+    found = []
+    for name, regressor in study.market.regressors.items():
+        for gap in describe(_with_gaps(regressor.values)).gaps:
+            day = local_day(gap.start, study.market.timezone)
+            fate = "filled" if _is_filled(gap, LONGEST_HOLD_DAYS) else "too long to fill"
+            if study.start <= day <= study.end:
+                found.append((day, f"Regressor {name} has a gap of {_length(gap)}, {fate}."))
+    return found
+
+
+def _with_gaps(series: pd.Series) -> pd.Series:
+    """A market keeps gaps as absent rows. Here whole hours without a value become NaN."""
+    return series.resample("h").mean() if pd.DatetimeIndex(series.index).tz else series
+
+
 def plant_fillings(study: Study) -> list[str]:
     if study.system is None:
         return []
@@ -88,12 +105,15 @@ def series_lines(place: str, reading: Reading, timezone: str) -> list[str]:
         f"{when(cover.first)} to {when(cover.last)}, {cover.steps}{', no gaps' * (not cover.gaps)}",
     ]
     of_market = place.startswith(("market.", "model."))
-    hold = pd.Timedelta(days=LONGEST_HOLD_DAYS if of_market else PLANT_HOLD_DAYS)
-    filled = [g for g in cover.gaps if (g.interpolated if cover.first.tz else g.end - g.start <= hold)]
+    filled = [g for g in cover.gaps if _is_filled(g, LONGEST_HOLD_DAYS if of_market else PLANT_HOLD_DAYS)]
     lines += listed(filled, "filled by interpolation" if cover.first.tz else "filled with the value before")
     fate = "too long to fill, so " + ("a fallback is used" if of_market else "no period may span it")
     fate = "too long to fill, so the day is not scored" if place == "market.prices" else fate
     return lines + listed([gap for gap in cover.gaps if gap not in filled], fate)
+
+
+def _is_filled(gap: Gap, hold_days: int) -> bool:
+    return gap.interpolated if gap.start.tz else gap.end - gap.start <= pd.Timedelta(days=hold_days)
 
 
 def _length(gap: Gap) -> str:

@@ -1,5 +1,6 @@
 """Worker processes on this machine."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from multiprocessing import Pipe
@@ -12,6 +13,7 @@ from flows.work.worker import run_packed, start_worker
 Start = Callable[[str, str, bytes], Callable[[], object]]
 """Starts a packed job, given its stage and its name. What it returns waits for the result."""
 
+_QUIET_TRACKER = "ignore:resource_tracker"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -22,6 +24,9 @@ def worker_count(wanted: int | None, jobs: int) -> int:
 @contextmanager
 def processes(workers: int) -> Iterator[Start]:
     """Spawned on the first job. loky does not import the caller's script, so that needs no guard."""
+    # A killed worker leaves Pyomo's lock behind. Python's tracker removes it, and need not say so.
+    if _QUIET_TRACKER not in sys.warnoptions:
+        sys.warnoptions.append(_QUIET_TRACKER)
     lifeline, held = Pipe(duplex=False)
     pool = loky.ProcessPoolExecutor(workers, initializer=start_worker, initargs=(lifeline,), env=_ONE_THREAD)
 

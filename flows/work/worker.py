@@ -6,7 +6,20 @@ import signal
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
+from importlib import import_module
 from multiprocessing.connection import Connection
+
+
+@dataclass(frozen=True)
+class Imports:
+    """A job that only readies a worker."""
+
+    modules: tuple[str, ...]
+
+    def run(self) -> None:
+        for module in self.modules:
+            import_module(module)
 
 
 def run_packed(job: bytes) -> object:

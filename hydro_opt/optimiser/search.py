@@ -6,7 +6,7 @@ on the flows. Where there are modes to choose, the two alternate until the choic
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -55,8 +55,9 @@ class Optimiser:
                 self._programs[shape] = Program(build(self.network, self.modes, shape))
         return self._programs[shape]
 
-    def solve(self, problem: Problem) -> Solution:
-        sub = Subproblem(problem, self.modes, self.effort, self.program)
+    def solve(self, problem: Problem, time_limit_s: float | None = None) -> Solution:
+        effort = replace(self.effort, time_limit_s=time_limit_s or self.effort.time_limit_s)
+        sub = Subproblem(problem, self.modes, effort, self.program)
         best = _refine(sub, _explore(sub, sub.first_point()))
         if not sub.linear:
             with suppress(OutOfTime):  # the best so far stands, and the solution says that time ran out

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 from scipy.optimize import linprog
 
-from hydro_opt import Policy, System, operate, schedule
+from hydro_opt import Policy, System, operate, schedule, span, staged
 from hydro_opt.optimiser.highs import Program
 from hydro_opt.optimiser.problem import Effort, Problem
 from hydro_opt.optimiser.search import Optimiser
@@ -177,3 +177,27 @@ def test_water_is_kept_where_its_concave_value_beats_the_price():
 def test_nothing_is_spilled_for_nothing():
     best = schedule(lake({"inflow_m3s": 1, "min_spill_m3s": 0.5}), series([0, -5, 0, 0]))
     assert list(best.reservoirs["spill_m3s"]) == pytest.approx([0.5] * 4)
+
+
+@pytest.mark.parametrize("kind", ["limits", "units"])
+def test_a_long_span_in_two_stages_comes_close_to_the_whole_programme(kind, monkeypatch):
+    rng = np.random.default_rng(5)
+    keys = {"units": 2, "min_flow_m3s": 3, "start_cost_eur": 20}
+    if kind == "limits":
+        keys = {
+            "energy_kwh_m3": None,
+            "efficiency": 0.9,
+            "tailwater_m": 0,
+            "rated_head_m": 110,
+            "max_power_mw": 9.6,
+        }
+    curve = {"polynomial": [100, 2e-5]}
+    system = lake({"inflow_m3s": 3, "final_volume_m3": 360_000, "level_curve": curve}, keys)
+    prices = random_prices(rng, days=9) + np.repeat(rng.normal(0, 10, 9), 24)
+    monkeypatch.setattr(span, "RESTARTS", 0)
+    whole = schedule(system, prices, mip_gap=1e-3)
+    monkeypatch.setattr(staged, "LARGEST_WHOLE", 0)
+    found = schedule(system, prices)
+    assert (whole.notes, found.notes) == ((), (span.STAGED,))
+    assert found.revenue_eur == pytest.approx(whole.revenue_eur, rel=2e-3)
+    assert found.reservoirs["volume_m3"].iloc[-1] >= 360_000 - 1

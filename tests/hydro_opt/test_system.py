@@ -54,7 +54,7 @@ def test_a_short_gap_in_a_series_is_filled_and_listed_and_a_long_one_refused():
     inflow = series([1, np.nan, 3, 3, 3, 3, 3])
     best = schedule(lake({"inflow_m3s": inflow}), series([50] * 7))
     assert best.reservoirs["inflow_m3s"][1] == 2
-    assert "2018-01-10 01:00" in best.filled[0]
+    assert "2018-01-10 01:00" in best.notes[0]
     inflow.iloc[1:5] = np.nan
     with pytest.raises(PlantError, match="inflow_m3s: has no value at 2018-01-10 01:00"):
         schedule(lake({"inflow_m3s": inflow}), series([50] * 7))

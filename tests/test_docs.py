@@ -1,0 +1,57 @@
+"""The docs' examples run, and their links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+import typer
+
+from flows import load_study, load_system
+from flows.cli import app
+from hydro_opt import schedule
+from tests.flows.desk import MARKET, hydro
+from tests.hydro_opt.systems import series
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def test_the_tutorial_runs_on_simulated_prices(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("prices").mkdir()
+    MARKET["price_eur_mwh"].to_csv("prices/2023.csv")
+    for text in blocks("docs/own-plant.md", "toml"):
+        Path(text.split()[1]).write_text(text, encoding="utf-8")
+    for line in blocks("docs/own-plant.md", "console")[-1].splitlines():
+        hydro(*shlex.split(line)[1:], *["--workers", 1] * ("backtest" in line))
+    assert Path("runs/lago/report-2023-03.html").exists()
+    exec(blocks("docs/own-plant.md", "python")[0], {})
+    assert "captured" in capsys.readouterr().out
+
+    models, system = blocks("docs/reference.md", "toml")
+    (MARKET["price_eur_mwh"] + 1).to_csv("vendor.csv")
+    Path("study.toml").write_text(Path("study.toml").read_text(encoding="utf-8") + models, encoding="utf-8")
+    assert load_study("study.toml", models=["short", "vendor"]).models["short"].window_days == 90
+    Path("pumped.toml").write_text(system, encoding="utf-8")
+    assert schedule(load_system("pumped.toml"), series([-10, 90])).schedules[
+        "flow_m3s"
+    ].tolist() == pytest.approx([-80, 100])
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_commands_have_their_options_and_links_their_targets(page):
+    text, commands = page.read_text(encoding="utf-8"), typer.main.get_command(app).commands
+    for name, rest in re.findall(r"(?:^|`|bin/)hydro ([a-z][a-z-]+)([^`\n#]*)", text, re.MULTILINE):
+        options = {option for parameter in commands[name].params for option in parameter.opts}
+        assert set(re.findall(r"--[a-z-]+", rest)) <= options
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in headings]
