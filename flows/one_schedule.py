@@ -1,6 +1,5 @@
 """One optimal schedule over a file of prices, as a run."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -51,8 +50,7 @@ def schedule_file(
     except PlantError as error:
         raise InputError(*(f"{system_file}: {problem}" for problem in error.problems)) from error
 
-    notes = [f"{place}: {note}" for place, reading in sources.readings.items() for note in reading.notes]
-    notes += [*suspicions(realised, {}, {}, {}), *found.notes, *_free_water(system)]
+    notes = [*sources.notes, *suspicions(realised, {}, {}, {}), *found.notes, *_free_water(system)]
     notes += [
         f"The price at {time:%Y-%m-%dT%H:%MZ} was interpolated." for time in prices["time"][prices["filled"]]
     ]
@@ -97,8 +95,9 @@ def schedule_file(
 
 
 def _read_prices(source: SeriesSource, sources: Sources) -> pd.DataFrame:
-    reading = sources.readings["prices"] = load_series(source, Path(), quantity="price")
+    reading = load_series(source, Path(), quantity="price")
     sources.record("prices", reading.files)
+    sources.notes += [f"prices: {note}" for note in reading.notes]
     cover = describe(reading.series)
     if cover.first.tz is None:
         raise DataError(f"{source.file}: has one price a day. Give a price for each hour or quarter-hour.")
@@ -109,9 +108,7 @@ def _read_prices(source: SeriesSource, sources: Sources) -> pd.DataFrame:
         )
     given = reading.series[cover.first : cover.last]
     if len(given) < len(reading.series):
-        sources.readings["prices"] = replace(
-            reading, notes=(*reading.notes, "the empty steps at the file's start or end are left out")
-        )
+        sources.notes.append("prices: the empty steps at the file's start or end are left out")
     table = pd.DataFrame({"price": given.interpolate("time"), "filled": given.isna()})
     return table.rename_axis("time").reset_index()
 

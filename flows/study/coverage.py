@@ -21,7 +21,7 @@ def warnings(study: Study) -> list[str]:
     """What the reader converted or left out, and signs that a series is not what it is taken for."""
     market, files = study.market, origin(study)
     readings = files.sources.readings
-    found = [f"{place}: {note}" for place, reading in readings.items() for note in reading.notes]
+    found = list(files.sources.notes)
     columns = {
         place.removeprefix("market.regressors."): reading.column for place, reading in readings.items()
     }

@@ -24,6 +24,7 @@ class Sources:
     hashes: dict[str, dict[str, str]] = field(default_factory=dict)
     """By that key too: the SHA-256 of each file."""
     problems: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def blame(self, file: Path, problems: Iterable[str]) -> None:
         self.problems += [f"{file}: {problem}" for problem in problems]
@@ -46,6 +47,9 @@ class Sources:
             self.problems += error.problems
             return None
         self.record(place, [file])
+        content = file.read_bytes()
+        if b"\0" not in content and content.decode(errors="ignore").encode() != content:
+            self.notes.append(f"{file.name}: is not UTF-8, and was read as Windows-1252. Check its names.")
         return tables
 
     def series(
@@ -54,6 +58,7 @@ class Sources:
         with self.blaming(file, place):
             reading = load_series(source, file.parent, quantity=quantity, market_timezone=self.timezone)
             self.readings[place] = reading
+            self.notes += [f"{place}: {note}" for note in reading.notes]
             self.record(place, reading.files)
             return reading.series
         return None

@@ -32,9 +32,8 @@ def load_system(file: str | os.PathLike[str], *, timezone: str | None = None) ->
     system = read_system(Path(file), sources)
     sources.raise_problems()
     assert system is not None
-    for place, reading in sources.readings.items():
-        for note in reading.notes:
-            warnings.warn(f"{place}: {note}", stacklevel=2)
+    for note in sources.notes:
+        warnings.warn(note, stacklevel=2)
     return system
 
 

@@ -108,6 +108,7 @@ def _refine(sub: Subproblem, choice: Candidate) -> _Refined:
     effort, current, converged, iterations = sub.effort, choice, False, 1
     # At this radius the innermost segment is too short to hide a gain of any size.
     fine = 3.0 ** (effort.segments // 2 - 1) * 8 * np.sqrt(effort.tolerance)
+    fine = 1.0 if sub.problem.even else fine  # an even schedule has no shape to refine
     radius = np.ones_like(current.point.excess)
     last_move = np.zeros_like(radius)
     while not converged and iterations < effort.iterations and not (iterations > 1 and sub.late()):
