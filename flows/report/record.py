@@ -42,6 +42,8 @@ def exceptions_section(view: View) -> Section:
         if phrases
         else "No model used a fallback, and no rule gave way."
     )
+    if not view.models:
+        text = "No rule gave way."
     blocks: list[str | Table] = [text + " The prices have no gaps in the period." * notices.empty]
     if len(notices):
         blocks.append(_table("Notices", notices, ("day", "Day"), ("message", "Notice")))

@@ -12,7 +12,11 @@ BLOCKS = 24
 SEASON_YEARS = 6
 SHAPE_YEARS = 2
 NEIGHBOUR_WEEKS = 2
-LEVEL_DAYS = 56
+LEVEL_DAYS = (7, 56)
+"""Half of a dear week is taken to last: on the long mean alone, its first days would empty the reservoir.
+
+Chosen on seven years up to 2016 of the Italian, German and Nordic markets.
+"""
 LOWEST_LEVEL_EUR_MWH = 1.0
 
 
@@ -52,7 +56,9 @@ class PricePattern:
         return cls(smooth, smooth[:, None] * np.array(blocks))
 
     def level_eur_mwh(self, hourly: pd.Series) -> float:
-        """The year's level that the last eight weeks imply."""
-        recent = hourly.iloc[-LEVEL_DAYS * 24 :]
-        level = recent.abs().mean() / self.season[week_of(pd.DatetimeIndex(recent.index))].mean()
-        return max(float(level), LOWEST_LEVEL_EUR_MWH)
+        """The year's level that recent prices imply."""
+        spans = (hourly.iloc[-days * 24 :] for days in LEVEL_DAYS)
+        levels = [
+            span.abs().mean() / self.season[week_of(pd.DatetimeIndex(span.index))].mean() for span in spans
+        ]
+        return max(float(np.mean(levels)), LOWEST_LEVEL_EUR_MWH)
