@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flows.scoring import scored_prices
+from flows.scoring import local_days, scored_prices
 from flows.study.study import Study, plant
 from flows.work.jobs import CeilingJob
 from flows.work.runner import Runner
@@ -66,6 +66,9 @@ class Ceiling:
             "total": perfect_total + gain,
             "ratio": (perfect_total + gain) / perfect_total if perfect_total > 0 else None,
             "exact": bool(search["converged"] and not search["timed_out"] and STAGED not in found.notes),
+            "stand_in_days": local_days(
+                self.scored.index[self.scored.isna()], self.study.market.timezone
+            ).nunique(),
             "mip_gap": search["mip_gap"],
         }
 

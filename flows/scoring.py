@@ -11,7 +11,7 @@ import pandas as pd
 from flows.store.run import Run
 from flows.store.summary import study_summary
 from flows.store.tables import stacked
-from flows.study import coverage
+from flows.study import coverage, doubts
 from flows.study.study import Study, benchmark
 from hydro_forecast import Forecast, accuracy
 from hydro_forecast.accuracy import diebold_mariano
@@ -65,7 +65,7 @@ def gap_notices(prices: pd.DataFrame, timezone: str) -> list[Notice]:
 
 def data_notices(study: Study) -> list[Notice]:
     """What was converted, filled or found doubtful in the study's series."""
-    found = coverage.warnings(study) + coverage.short_series(study) + coverage.plant_fillings(study)
+    found = doubts.warnings(study) + coverage.short_series(study) + coverage.plant_fillings(study)
     return [Notice(None, message) for message in found] + [
         Notice(*gap) for gap in coverage.regressor_gaps(study)
     ]

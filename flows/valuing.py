@@ -5,11 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from flows.errors import InputError
+from flows.scoring import Notice, notice_table
 from flows.store.folder import Folder
 from flows.store.run import Run
 from flows.store.summary import study_summary
+from flows.study import doubts
 from flows.study.loading import read_study
 from flows.study.study import plant
+from hydro_opt import Policy
 from hydro_opt.water_values.computed import ComputedValues
 
 
@@ -25,4 +28,6 @@ def value_water(file: Path, day: dt.date | None, out: Path) -> Run:
     if problems := problems + Folder(out).problems("water_values"):
         raise InputError(*problems)
     summary = study_summary("water_values", replace(study, end=study.start, models={}))
-    return Run(summary=summary, water_values=values.table(study.start))
+    found = doubts.warnings(replace(study, policy=Policy("water_value"), water_values=None, models={}))
+    notices = notice_table(Notice(None, message) for message in found)
+    return Run(summary=summary, water_values=values.table(study.start), notices=notices)

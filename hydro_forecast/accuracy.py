@@ -56,7 +56,7 @@ def diebold_mariano(forecast: pd.Series, benchmark: pd.Series, realised: pd.Seri
     The variance allows for correlation between nearby days (Newey-West). NaN with fewer than seven days,
     or where the difference in loss never varies.
     """
-    from scipy.stats import t
+    from scipy.special import stdtr  # scipy.stats takes seconds to import
 
     losses = []
     for prices in (benchmark, forecast):
@@ -69,7 +69,7 @@ def diebold_mariano(forecast: pd.Series, benchmark: pd.Series, realised: pd.Seri
     centred, lags = gain - gain.mean(), int(days ** (1 / 3))
     covariances = sum((1 - k / (lags + 1)) * centred[k:] @ centred[:-k] for k in range(1, lags + 1))
     variance = (centred @ centred + 2 * covariances) / days
-    return float(t.sf(gain.mean() / np.sqrt(variance / days), days - 1))
+    return float(stdtr(days - 1, -gain.mean() / np.sqrt(variance / days)))
 
 
 def _scored_steps(forecast: pd.Series, realised: pd.Series, timezone: str) -> pd.DataFrame:

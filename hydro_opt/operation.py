@@ -11,7 +11,7 @@ import pandas as pd
 
 from hydro_opt.errors import PlantError
 from hydro_opt.inflow import InflowForecast
-from hydro_opt.limits import breaches, released_m3
+from hydro_opt.limits import Breach, breaches, released_m3
 from hydro_opt.optimiser.problem import Effort, Problem
 from hydro_opt.optimiser.search import Optimiser
 from hydro_opt.outlook import Forecasted, Foresight, Level, Outlook
@@ -123,7 +123,17 @@ class Operator:
             line, state, np.full(len(line), 1e-3), Rules.none(self.network), True, follow_m3s=planned.flow_m3s
         )
         leg = solve_checked(self.optimiser, problem)
-        return self._booked(replace(plan, outcome=leg.outcome, breaches=leg.breaches))
+        found = leg.breaches
+        missed_mwh = float(np.abs(leg.outcome.power_mw - plan.outcome.power_mw).sum(axis=0) @ line.hours)
+        if (
+            np.abs(leg.outcome.dispatch.flow_m3s - planned.flow_m3s).max()
+            > 1e-4 * self.network.largest_flow_m3s
+        ):
+            message = (
+                f"the bid cannot be delivered: output is {missed_mwh:,.1f} MWh off it, at no imbalance charge"
+            )
+            found = [*found, Breach("bid", message, may_give_way=True)]
+        return self._booked(replace(plan, outcome=leg.outcome, breaches=found))
 
     def _booked(self, leg: Leg) -> Leg:
         outcome = leg.outcome

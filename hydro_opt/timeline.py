@@ -116,7 +116,7 @@ class Timeline:
 
     def window(self, steps: slice) -> "Timeline":
         clock = Clock(self.clock.edges[steps.start : steps.stop + 1], self.clock.timezone)
-        arrays = {name: getattr(self, name)[:, steps] for name in _ARRAYS}
+        arrays = {name: getattr(self, name)[:, steps] for name in ARRAYS}
         return replace(self, clock=clock, missing={}, filled={}, **arrays)
 
     def problems(self, steps: slice, *, need_inflow: bool = True) -> list[str]:
@@ -151,4 +151,4 @@ class Timeline:
         ]
 
 
-_ARRAYS = [f.name for f in fields(Timeline) if f.name in RESERVOIR_KEYS | MACHINE_KEYS | PLANT_KEYS]
+ARRAYS = [f.name for f in fields(Timeline) if f.name in RESERVOIR_KEYS | MACHINE_KEYS | PLANT_KEYS]

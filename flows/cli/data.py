@@ -46,22 +46,22 @@ def check(study: StudyFile) -> None:
     """Report every problem in a study, and what its data covers."""
     from flows.cli.terminal import say, warn
     from flows.errors import InputError
-    from flows.study import coverage
+    from flows.study import coverage, doubts
     from flows.study.loading import read_study
     from flows.study.sources import Sources
 
     sources = Sources()
     try:
         loaded = read_study(study, "any", sources=sources)
-    except InputError:
-        loaded = None
+    except InputError as error:
+        loaded, sources.problems = None, list(error.problems)
     for place, reading in sources.readings.items():
         say(place, "bold")
         for line in coverage.series_lines(place, reading, sources.timezone or "UTC"):
             say(f"  {line}")
     sources.raise_problems()
     assert loaded is not None
-    warn(coverage.warnings(loaded) + coverage.short_series(loaded) + coverage.plant_fillings(loaded))
+    warn(doubts.warnings(loaded) + coverage.short_series(loaded) + coverage.plant_fillings(loaded))
     realised = loaded.market.realised(loaded.start, loaded.end)
     say(f"\nNo problems{' (simulated data)' * loaded.simulated}.", "bold")
     say(f"{loaded.start} to {loaded.end}: {len(realised.prices):,} steps, models {', '.join(loaded.models)}.")

@@ -29,7 +29,7 @@ def day_ahead(
     from flows.store.folder import Folder
     from flows.study.loading import read_study
 
-    out, keys = out or options.default_out(study) / "live", live_keys(study)
+    out, keys = out or options.default_out(study, "-daily") / "live", live_keys(study)
     bid_day = options.date(day) or day_after(dt.datetime.now(dt.UTC), keys)
     if problems := Folder(out).problems("live"):
         raise InputError(*problems)
@@ -67,7 +67,7 @@ def serve(
     from flows.orchestration.deployments import checked_deployments, serve_forever
     from flows.orchestration.server import server
 
-    out = out or options.default_out(study)
+    out = out or options.default_out(study, "-daily")
     planned = checked_deployments(study, out)
     with server(scheduling=True, port=port) as address:
         say(f"Prefect server: {address}", "bold")

@@ -10,9 +10,10 @@ import pandas as pd
 from flows.live.issuing import issue
 from flows.live.ledger import Ledger
 from flows.live.settling import bid_steps, settle_days
-from flows.live.storage import bid_model
+from flows.report.contents import document
 from flows.report.document import Column, Table, counted
 from flows.report.water import step_ends
+from flows.report.writing import report_files
 from flows.scoring import Notice, data_notices, gap_notices, scored
 from flows.store.files import run_files
 from flows.store.folder import Folder
@@ -36,6 +37,7 @@ class Morning:
     bid_file: Path
     issued: list[dt.date]
     """The days that were bid this time; none if `day` had been bid before."""
+    settled: list[dt.date]
     missed: list[dt.date]
 
     def table(self) -> Table:
@@ -54,13 +56,18 @@ class Morning:
             message if pd.isna(when) or when == day else f"{when}: {message}"
             for when, message in zip(run.notices["day"], run.notices["message"], strict=True)
             if pd.isna(when)
-            or (when < day - dt.timedelta(1) if message.startswith(NOT_SETTLED) else when == day)
+            or (
+                when < day - dt.timedelta(1)
+                if message.startswith(NOT_SETTLED)
+                else when in (day, *self.settled)
+            )
         ]
         found += [
             f"{r.model} used {r.used}: {r.reason}"
             for r in run.fallbacks[run.fallbacks["day"] == day].itertuples()
         ]
-        found += [f"{r.strategy}: {r.message}" for r in run.relaxed[run.relaxed["day"] == day].itertuples()]
+        recent = run.relaxed[(run.relaxed["day"] == day) | run.relaxed["day"].isin(self.settled)]
+        found += [f"{r.day}, {r.strategy}: {r.message}" for r in recent.itertuples()]
         if self.missed:
             shown = ", ".join(map(str, self.missed[:MISSED_SHOWN])) + ", ..." * (
                 len(self.missed) > MISSED_SHOWN
@@ -83,14 +90,24 @@ def run_day(study: Study, out: Path, notices: list[str], *, catch_up: bool) -> M
         operator, redone = _operator(study, ledger), set[dt.date]()
         for each in issued:
             settle_days(study, ledger, operator, redone)
-            late = ["The day was missed, and caught up later on what was known on its eve."]
+            late = ["The day was missed, and caught up later on the forecasts of its eve."]
             issue(study, ledger, operator, each, notices if each == day else late)
+            redone -= {later for later in redone if later > each}  # they now follow another day
         run = _as_run(study, ledger, settle_days(study, ledger, operator, redone))
         bids = {f"bids/{each}.csv": _bid(study, ledger, each) for each in dict.fromkeys([*issued, day])}
         name = f"bids/{day}.csv"
         new = {file: encode(file, bid) for file, bid in bids.items() if not (out / file).exists()}
-        folder.commit(run_files(run) | ledger.files() | new)
-    return Morning(run, day, bids[name], out / name, issued, _missed(ledger, day))
+        folder.commit(run_files(run) | _outdated_reports(run, out, redone) | ledger.files() | new)
+    return Morning(run, day, bids[name], out / name, issued, sorted(redone), _missed(ledger, day))
+
+
+def _outdated_reports(run: Run, out: Path, redone: set[dt.date]) -> dict[str, bytes]:
+    """The monthly reports that are there, for months in which a day has been settled since."""
+    files: dict[str, bytes] = {}
+    for month in {f"{day:%Y-%m}" for day in redone} & set(run.monthly["month"]):
+        if (out / f"report-{month}.html").exists():
+            files |= report_files(document(run, month), month)
+    return files
 
 
 def _operator(study: Study, ledger: Ledger) -> Operator:
@@ -109,7 +126,7 @@ def _missed(ledger: Ledger, day: dt.date) -> list[dt.date]:
 
 def _bid(study: Study, ledger: Ledger, day: dt.date) -> pd.DataFrame:
     """In local time, with the offset, so that the hour that autumn repeats is told apart."""
-    model, index = bid_model(study), bid_steps(study, ledger, day)
+    model, index = ledger.records.issues[day].bid_model, bid_steps(study, ledger, day)
 
     def labels(times: pd.DatetimeIndex) -> list[str]:
         return [time.isoformat(" ", "minutes") for time in times.tz_convert(study.market.timezone)]
@@ -155,7 +172,7 @@ def _as_run(study: Study, ledger: Ledger, waiting: dict[dt.date, str]) -> Run:
     operations = {name: Operation.join(parts) for name, parts in by_strategy.items() if parts}
     forecasts = {name: Forecast.join(ledger.forecasts[day, name] for day in issues) for name in study.models}
     run = scored("live", study, prices, forecasts, operations, notices)
-    run.summary["bid_model"] = bid_model(study)
+    run.summary["bid_model"] = issues[last].bid_model
     run.summary["settled_to"] = str(max(settlements, default=first - dt.timedelta(1)))
     values = water_values(study, study.policy)
     return run if values is None else replace(run, water_values=values.table(last))

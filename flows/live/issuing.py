@@ -1,30 +1,40 @@
 """Bid one day: forecast it, and schedule it on each model."""
 
 import datetime as dt
+import hashlib
 
 from flows.backtesting import check_own_forecast
 from flows.errors import InputError
 from flows.live.ledger import Issue, Ledger
 from flows.live.storage import measured, start_state
-from flows.study.study import Study, origin
+from flows.store.summary import plain
+from flows.study.study import Study, origin, policy_label
 from hydro_forecast import forecast
 from hydro_opt import PlantError
 from hydro_opt.operation import Operator
 from hydro_opt.outlook import Forecasted
 from hydro_opt.state import State
+from hydro_opt.system.components import Machine
+from hydro_opt.system.quantities import Periods, Table
 from hydro_opt.tables import tabulate
+from hydro_opt.timeline import ARRAYS
 
 
 def issue(study: Study, ledger: Ledger, operator: Operator, day: dt.date, notices: list[str]) -> None:
     market, lookahead = study.market, study.policy.lookahead_days
     planner, inflow_notices = _planner(study, operator, day)
-    follows = max((earlier for earlier in ledger.records.issues if earlier < day), default=None)
+    follows = ledger.records.before(day)
     measured_m3, storage_notices = measured(study, ledger, day)
     notices = [*notices, *inflow_notices, *storage_notices]
     if follows is not None and (day - follows).days > 1 and len(measured_m3) < len(planner.network.names):
         notices.append(f"The day before was missed, so storage starts from the end of {follows}.")
     if (reach := len(planner.horizon(day, lookahead))) < lookahead:
         notices.append(f"The plant's series end, so the plan looks {reach} of {lookahead} days ahead.")
+
+    if follows is not None:
+        earlier = ledger.records.issues[follows]
+        for was, now in ((earlier.bid_model, bid_model(study)), (earlier.policy, policy_label(study.policy))):
+            notices += [f"From this day bids are made on {now}, no longer on {was}."] * (was != now)
 
     starts, ends = {}, {}
     for name, model in study.models.items():
@@ -38,13 +48,33 @@ def issue(study: Study, ledger: Ledger, operator: Operator, day: dt.date, notice
         ledger.forecasts[day, name] = made
         ledger.issued[day, name] = tabulate(planner.window(day, day), [leg])
     ledger.records.issues[day] = Issue(
-        follows=follows,
+        bid_model=bid_model(study),
+        policy=policy_label(study.policy),
+        terms=terms(planner, day),
         measured_m3=measured_m3,
         on_persistence=bool(inflow_notices),
         start=starts,
         end=ends,
         notices=notices,
     )
+
+
+def bid_model(study: Study) -> str:
+    return origin(study).keys.live.model or list(study.models)[-1]
+
+
+def terms(operator: Operator, day: dt.date) -> str:
+    """A hash of all that a day's schedule must keep to, but for its inflow."""
+    line, network = operator.window(day, day), operator.network
+    limits = [getattr(line, key).round(9).tolist() for key in ARRAYS if key != "inflow_m3s"]
+    tables = [*network.reservoirs, *(link.machine for link in network.links)]
+    curves = [
+        plain(value)
+        for table in tables
+        for _, value in table
+        if isinstance(value, Table) and not isinstance(value, Periods | Machine)
+    ]
+    return hashlib.sha256(repr((policy_label(operator.policy), limits, curves)).encode()).hexdigest()[:16]
 
 
 def _planner(study: Study, operator: Operator, day: dt.date) -> tuple[Operator, list[str]]:
@@ -69,11 +99,11 @@ def _planner(study: Study, operator: Operator, day: dt.date) -> tuple[Operator, 
 
 def real_start(runner: Operator, ledger: Ledger, day: dt.date, strategy: str) -> State | None:
     """None while the day before is not settled."""
-    record, settlements = ledger.records.issues[day], ledger.records.settlements
-    if record.follows is not None and record.follows not in settlements:
+    follows, settlements = ledger.records.before(day), ledger.records.settlements
+    if follows is not None and follows not in settlements:
         return None
-    before = None if record.follows is None else settlements[record.follows].end[strategy]
-    return start_state(runner.network, day, record.follows, before, record.measured_m3)
+    end = None if follows is None else settlements[follows].end[strategy]
+    return start_state(runner.network, day, follows, end, ledger.records.issues[day].measured_m3)
 
 
 def _believed_end(planner: Operator, ledger: Ledger, day: dt.date, model: str) -> State:

@@ -22,8 +22,10 @@ Key = tuple[dt.date, str]
 class Issue(BaseModel):
     """How a day was bid. It never changes."""
 
-    follows: dt.date | None
-    """The day whose end it starts from."""
+    bid_model: str
+    policy: str
+    terms: str
+    """A hash of the day's limits, curves and policy."""
     measured_m3: dict[str, float]
     on_persistence: bool
     """The study's inflow, or its forecast of it, did not cover the day."""
@@ -35,6 +37,10 @@ class Issue(BaseModel):
 class Settlement(BaseModel):
     """How a day turned out, on the steps that were bid."""
 
+    follows: dt.date | None
+    """The day whose end it starts from."""
+    inflow_m3s: list[float]
+    """Each reservoir's mean."""
     prices: list[float | None]
     filled: list[bool]
     naive: list[float]
@@ -50,6 +56,10 @@ class Records(BaseModel):
     identity: dict[str, list[str]]
     issues: dict[dt.date, Issue] = {}
     settlements: dict[dt.date, Settlement] = {}
+
+    def before(self, day: dt.date) -> dt.date | None:
+        """The last day that was bid before this one."""
+        return max((earlier for earlier in self.issues if earlier < day), default=None)
 
 
 def _identity(study: Study) -> dict[str, list[str]]:

@@ -5,7 +5,7 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from flows.live.issuing import real_start
+from flows.live.issuing import real_start, terms
 from flows.live.ledger import Ledger, Settlement
 from flows.live.storage import start_state
 from flows.study.study import Study
@@ -16,6 +16,11 @@ from hydro_opt.sampling import Clock, seconds
 from hydro_opt.settlement import FLAT, PERFECT, PERFECT_PRICE
 from hydro_opt.state import State
 from hydro_opt.tables import Leg, leg_of, tabulate, wide
+
+CHANGED = (
+    "The plant or its policy changed after the bid. The bid is carried out under the new limits, which "
+    "perfect knew, so this day's ratio does not measure the forecast alone."
+)
 
 
 def bid_steps(study: Study, ledger: Ledger, day: dt.date) -> pd.DatetimeIndex:
@@ -32,7 +37,7 @@ def _on(index: pd.DatetimeIndex, values: pd.Series) -> list[float]:
 
 
 def settle_days(study: Study, ledger: Ledger, operator: Operator, redone: set[dt.date]) -> dict[dt.date, str]:
-    """Settle what can be, and again where prices were corrected. Returns why each other day waits.
+    """Settle what can be, and again where its data was corrected. Returns why each other day waits.
 
     `redone` holds the days that are settled on this morning's data already, and gains the new ones.
     """
@@ -43,12 +48,12 @@ def settle_days(study: Study, ledger: Ledger, operator: Operator, redone: set[dt
     waiting = {}
     for day in sorted(set(records.issues) - redone):
         index, earlier = bid_steps(study, ledger, day), records.settlements.get(day)
-        prices, follows = _on(index, realised), records.issues[day].follows
+        prices, follows = _on(index, realised), records.before(day)
         complete = not np.isnan(prices).any()
-        corrected = earlier is not None and complete and prices != earlier.prices
+        corrected = [] if earlier is None else _corrected(earlier, prices, _mean_inflow(operator, day))
         if earlier is not None:
-            outdated = not earlier.final or follows in redone
-            if not (corrected or (outdated and (complete or None in earlier.prices))):
+            outdated = not earlier.final or follows != earlier.follows or follows in redone
+            if not ((corrected or outdated) and (complete or None in earlier.prices)):
                 continue
         if not complete and day >= market.last_day:
             waiting[day] = "its prices are not there yet"
@@ -59,9 +64,24 @@ def settle_days(study: Study, ledger: Ledger, operator: Operator, redone: set[dt
         else:
             _settle(study, ledger, operator.seeing(None, market.last_day), day, prices)
             redone.add(day)
-            notices = ["Its prices were corrected, and it was settled again."] * corrected
-            records.settlements[day].notices = notices or (earlier.notices if earlier else [])
+            notices = [*(earlier.notices if earlier else []), *records.settlements[day].notices]
+            notices += [f"Its {what} corrected, and it was settled again." for what in corrected]
+            records.settlements[day].notices = list(dict.fromkeys(notices))
     return {day: why for day, why in waiting.items() if day not in records.settlements}
+
+
+def _mean_inflow(operator: Operator, day: dt.date) -> list[float]:
+    return list(operator.line.inflow_m3s[:, operator.line.clock.days[day]].mean(axis=1).tolist())
+
+
+def _corrected(earlier: Settlement, prices: list[float], inflow_m3s: list[float]) -> list[str]:
+    """Data that has since gone missing is no correction."""
+    pairs = {"prices were": (prices, earlier.prices), "inflow was": (inflow_m3s, earlier.inflow_m3s)}
+    return [
+        what
+        for what, (now, then) in pairs.items()
+        if not np.isnan(now).any() and not np.allclose(now, np.array(then, float), rtol=1e-9, atol=0)
+    ]
 
 
 def _settle(study: Study, ledger: Ledger, runner: Operator, day: dt.date, prices: list[float]) -> None:
@@ -69,7 +89,8 @@ def _settle(study: Study, ledger: Ledger, runner: Operator, day: dt.date, prices
     issue, index = records.issues[day], bid_steps(study, ledger, day)
     last = day + dt.timedelta(lookahead - 1)
     realised = market.realised(day - dt.timedelta(FLAT_PRICE_DAYS), last)
-    before = None if issue.follows is None else records.settlements[issue.follows]
+    follows, same_terms = records.before(day), terms(runner, day) == issue.terms
+    before = None if follows is None else records.settlements[follows]
     ends: dict[str, State] = {}
 
     def start(strategy: str) -> State:
@@ -78,14 +99,16 @@ def _settle(study: Study, ledger: Ledger, runner: Operator, day: dt.date, prices
         return state
 
     def book(strategy: str, leg: Leg) -> None:
-        ledger.settled[day, strategy], ends[strategy] = (
-            tabulate(runner.window(day, day), [leg]),
-            leg.outcome.end,
-        )
+        ledger.settled[day, strategy] = tabulate(runner.window(day, day), [leg])
+        ends[strategy] = leg.outcome.end
 
     for name in study.models:
         bid = ledger.issued[day, name]
-        if start(name) == issue.start[name] and _planned_on_real_inflow(runner, day, bid.reservoirs):
+        if (
+            same_terms
+            and start(name) == issue.start[name]
+            and _planned_on_real_inflow(runner, day, bid.reservoirs)
+        ):
             ledger.settled[day, name], ends[name] = bid, issue.end[name]
         else:
             book(name, runner.carry_out(leg_of(runner.window(day, day), bid, issue.start[name]), start(name)))
@@ -95,7 +118,7 @@ def _settle(study: Study, ledger: Ledger, runner: Operator, day: dt.date, prices
     if study.inflow_forecast is not None:
         planner = runner.seeing({} if issue.on_persistence else study.inflow_forecast, market.last_day)
         believed = start_state(
-            runner.network, day, issue.follows, before.believed_end if before else None, issue.measured_m3
+            runner.network, day, follows, before.believed_end if before else None, issue.measured_m3
         )
         plan = planner.plan(day, believed, Foresight(realised.prices))
         book(PERFECT_PRICE, runner.carry_out(plan, start(PERFECT_PRICE)))
@@ -103,13 +126,15 @@ def _settle(study: Study, ledger: Ledger, runner: Operator, day: dt.date, prices
 
     filled = pd.Series(realised.prices.index.isin(realised.filled), realised.prices.index)
     records.settlements[day] = Settlement(
+        follows=follows,
+        inflow_m3s=_mean_inflow(runner, day),
         prices=[None if np.isnan(price) else price for price in prices],
         filled=[share > 0 for share in _on(index, filled)],
         naive=_on(index, weekly_naive(market, day, day)),
         end=ends,
         believed_end=believed_end,
         final=len(runner.horizon(day, lookahead)) == lookahead and (before is None or before.final),
-        notices=[],
+        notices=[] if same_terms else [CHANGED],
     )
 
 

@@ -20,10 +20,6 @@ OLDEST_READING = pd.Timedelta(hours=49)  # the start of the day before yesterday
 OVERFULL = 1.1
 
 
-def bid_model(study: Study) -> str:
-    return origin(study).keys.live.model or list(study.models)[-1]
-
-
 def start_state(
     network: Network,
     day: dt.date,
@@ -84,7 +80,7 @@ def measured(study: Study, ledger: Ledger, day: dt.date) -> tuple[dict[str, floa
     A reading is older than that, so it is moved on by what the bid schedule has done since.
     """
     volumes, notices = {}, []
-    has_schedule = any(earlier < day for earlier in ledger.records.issues)
+    has_schedule = ledger.records.before(day) is not None
     for name, reading in latest_readings(study, day).items():
         if reading is None or (has_schedule and is_stale(reading, study, day)):
             instead = "the last schedule's end" if has_schedule else "its initial volume"
@@ -95,7 +91,7 @@ def measured(study: Study, ledger: Ledger, day: dt.date) -> tuple[dict[str, floa
         time, volume = reading
         between = days(time.date(), day - dt.timedelta(1))
         if all(earlier in ledger.records.issues for earlier in between):
-            volume += sum(_change_after(ledger, bid_model(study), name, earlier, time) for earlier in between)
+            volume += sum(_change_after(ledger, name, earlier, time) for earlier in between)
         else:
             notices.append(
                 f"Reservoir {name} starts from its reading of {time:%Y-%m-%d %H:%M}, as no schedule covers "
@@ -105,7 +101,8 @@ def measured(study: Study, ledger: Ledger, day: dt.date) -> tuple[dict[str, floa
     return volumes, notices
 
 
-def _change_after(ledger: Ledger, model: str, reservoir: str, day: dt.date, time: pd.Timestamp) -> float:
+def _change_after(ledger: Ledger, reservoir: str, day: dt.date, time: pd.Timestamp) -> float:
+    model = ledger.records.issues[day].bid_model
     table = ledger.issued[day, model].reservoirs
     rows = table[table["reservoir"] == reservoir]
     starts = seconds(pd.Index(rows["time"]))

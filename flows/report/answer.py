@@ -20,9 +20,12 @@ def _of_month(view: View, month: str) -> pd.DataFrame:
 
 def lead(view: View) -> list[str]:
     best = view.results.loc[view.best]
-    who = f"scheduling on {view.best}" + f", the best of {len(view.models)} forecasts," * (
-        len(view.models) > 1
+    among = (
+        ", the model that is bid,"
+        if "bid_model" in view.summary
+        else f", the best of {len(view.models)} forecasts,"
     )
+    who = f"scheduling on {view.best}{among * (len(view.models) > 1)}"
     valued = " with its end storage valued" * (view.storage_differs and view.month is None)
     short = float(view.results["shortfall"][view.best])
     gap = f"{eur(abs(short))} {'less' if short >= 0 else 'more'} than perfect foresight"
@@ -119,6 +122,8 @@ def _ceiling(view: View, ceiling: dict[str, float | str | None]) -> str:
     more = total - view.results["total"][PERFECT]
     share = "" if ceiling["ratio"] is None else f" ({shown(float(ceiling['ratio']) - 1, 'percent')})"
     caveat = "" if ceiling["exact"] else " Its search was not exact, so the true ceiling may be higher."
+    if days := ceiling["stand_in_days"]:
+        caveat += f" It includes gains on the stand-in prices of {counted(int(days), 'unscored day')}."
     return (
         f"The ceiling is {eur(total)}: the whole period optimised at once on realised prices, free of any "
         f"policy. That is {eur(more)}{share} above perfect, which keeps to the policy.{caveat}"

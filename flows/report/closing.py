@@ -6,6 +6,7 @@ import pandas as pd
 
 from flows.report.document import Column, Table, eur
 from flows.report.forecasts import accuracy_table
+from flows.report.money import verdict_turns
 from flows.report.schedule import schedule_lead, schedule_table
 from flows.report.view import View
 from flows.report.water import FILLS
@@ -40,6 +41,8 @@ def closing_table(run: Run) -> Table:
     ]
     ceiling = (summary.get("ceiling") or {}).get("total")
     note = "" if ceiling is None else f"Ceiling, with the whole period known at once: {eur(ceiling)}."
+    if ceiling is not None and summary["ceiling"]["stand_in_days"]:
+        note += " It includes unscored days, at stand-in prices."
     return Table(title, results.reset_index(), columns, note)
 
 
@@ -52,9 +55,15 @@ def policy_table(run: Run) -> Table | None:
     }
     table = pd.DataFrame.from_dict(totals, orient="index").rename_axis("policy").reset_index()
     columns = [Column(f"of {name}", name, "whole") for name in run.summary["strategies"]]
-    return Table(
-        "Policies: EUR, with end storage valued alike", table, [Column("policy", "Policy"), *columns]
-    )
+    best, price = View(run, None).best, run.summary["storage_price_eur_mwh"]
+    (main, base), *others = ((name, figures[best]) for name, figures in run.summary["policies"].items())
+    doubts = [
+        f"{name} against {main}, on {best}.{text}"
+        for name, own in others
+        if (text := verdict_turns(own, base, price))
+    ]
+    title = "Policies: EUR, with end storage valued alike"
+    return Table(title, table, [Column("policy", "Policy"), *columns], " ".join(doubts))
 
 
 def _values(values: pd.DataFrame, title: str) -> Table:

@@ -19,7 +19,7 @@ _KINDS = {
 def document(run: Run, month: str | None) -> Document:
     view, summary = View(run, month), run.summary
     lead, cards, sections = _contents(view)
-    if summary["kind"] != "water_values":
+    if summary["kind"] != "water_values" or len(run.notices):
         sections.append(record.exceptions_section(view))
     about = [_KINDS[summary["kind"]], *[summary["name"]] * (summary["name"] != summary["plant"])]
     if policy := summary["settings"].get("policy") if summary["kind"] != "water_values" else None:

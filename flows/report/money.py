@@ -1,5 +1,9 @@
 """The sections on money: by month, over time, against the benchmark and between policies."""
 
+import math
+from collections.abc import Mapping
+from typing import Any
+
 import pandas as pd
 
 from flows.report.bootstrap import FEWEST_DAYS, block_days, interval_of_sum
@@ -124,6 +128,18 @@ def gain_section(view: View) -> Section | None:
     return Section(f"Is it better than {versus}?", [table])
 
 
+def verdict_turns(one: Mapping[Any, float], other: Mapping[Any, float], storage_price: float) -> str:
+    """A warning where a plausible change in the price of end storage would swap two policies."""
+    kept = one["storage_change_mwh"] - other["storage_change_mwh"]
+    turn = (other["revenue"] - one["revenue"]) / kept if abs(kept) > 1e-6 else math.inf
+    if not 0.6 * storage_price < turn < 1.5 * storage_price:
+        return ""
+    return (
+        f" That is undecided: their end storage differs by {abs(kept):,.0f} MWh, and the order turns if "
+        f"it is worth {turn:,.2f} EUR/MWh instead of {storage_price:,.2f}."
+    )
+
+
 def policies_section(view: View) -> Section | None:
     if view.run.policy_daily.empty:
         return None
@@ -160,7 +176,7 @@ def policies_section(view: View) -> Section | None:
         f"Under {main}, the {best} forecast is worth {eur(of_best['of_forecast'][main])} over flat output, "
         f"and a perfect one would add {eur(view.results['net_shortfall'][best])}. With the same forecast, "
         f"changing the policy to {other} {'adds' if moved >= 0 else 'loses'} {eur(abs(moved))}."
-    )
+    ) + verdict_turns(of_best.loc[other].to_dict(), of_best.loc[main].to_dict(), view.storage_price)
     note = (
         f"End storage counts from what perfect keeps under {main}, at {view.storage_price:,.2f} EUR/MWh for "
         "every row. Each ratio is to perfect under the same policy."

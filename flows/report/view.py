@@ -30,6 +30,8 @@ def months_of(run: Run) -> list[str]:
 
 def last_full_month(run: Run) -> str:
     """The last calendar month that the run has covered from its first day to its last."""
+    if run.summary["kind"] in ("schedule", "water_values"):
+        raise InputError("this kind of run has no monthly report: leave the month out")
     start = dt.date.fromisoformat(run.summary["start"])
     end = dt.date.fromisoformat(run.summary.get("settled_to") or run.summary["end"])
     for month in reversed(months_of(run)):
@@ -111,7 +113,8 @@ class View:
 
     @cached_property
     def best(self) -> str:
-        return str(self.results["total"][self.models].idxmax())
+        """The model that the report follows. In a live run that is the one that was bid, good or bad."""
+        return str(self.summary.get("bid_model") or self.results["total"][self.models].idxmax())
 
     @cached_property
     def worth(self) -> pd.DataFrame:

@@ -79,7 +79,9 @@ def _history(study: Study) -> Iterator[str]:
     if type(study.start) is dt.date and study.start >= study.market.first_day:
         for name, model in study.models.items():
             if isinstance(model, Model):
-                yield from (f"model {name}: {p}" for p in history_problems(study.market, model, study.start))
+                hint = " `naive` needs only 7." * (model.min_history_days > Model.min_history_days)
+                for problem in history_problems(study.market, model, study.start):
+                    yield f"model {name}: {problem.partition(' ')[2]}{hint}"
 
 
 def _scored_days(study: Study) -> Iterator[str]:

@@ -1,12 +1,12 @@
-"""What a study's data covers, and what is doubtful in it."""
+"""What a study's data covers, and where it has gaps."""
 
 import datetime as dt
 
 import pandas as pd
 
-from flows.study.study import Study, origin, steps
+from flows.study.study import Study, steps
 from hydro_forecast import FileForecast
-from hydro_forecast.inspection import Gap, describe, suspicions
+from hydro_forecast.inspection import Gap, describe
 from hydro_forecast.market import LONGEST_HOLD_DAYS
 from hydro_forecast.readers import Reading
 from hydro_opt.sampling import LONGEST_HOLD_DAYS as PLANT_HOLD_DAYS
@@ -15,32 +15,6 @@ from hydro_opt.system import Network
 from hydro_opt.timeline import Timeline
 
 GAPS_SHOWN = 3
-
-
-def warnings(study: Study) -> list[str]:
-    """What the reader converted or left out, and signs that a series is not what it is taken for."""
-    market, files = study.market, origin(study)
-    readings = files.sources.readings
-    found = list(files.sources.notes)
-    columns = {
-        place.removeprefix("market.regressors."): reading.column for place, reading in readings.items()
-    }
-    found += suspicions(
-        market.prices,
-        {name: regressor.values for name, regressor in market.regressors.items()},
-        columns,
-        {name: regressor.lag_days for name, regressor in market.regressors.items()},
-    )
-    for name, model in study.models.items():
-        if isinstance(model, FileForecast):
-            error = (model.prices - market.prices).dropna().abs()
-            if len(error) and (error < 0.006).mean() > 0.9:
-                found.append(f"model {name}: its forecasts equal the realised prices. Check its `column`.")
-    return found + [
-        f"model.{name}: is defined but not run: add it to `models`"
-        for name in files.keys.model
-        if name not in files.keys.listed_models and name not in study.models
-    ]
 
 
 def short_series(study: Study) -> list[str]:

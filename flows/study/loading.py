@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from flows.errors import InputError
 from flows.study import checks
 from flows.study.keys import StudyKeys
 from flows.study.models import read_models
@@ -38,6 +39,8 @@ def load_study(
 
 def read_keys(file: Path, sources: Sources) -> tuple[StudyKeys, dict[str, Any]]:
     """The keys that are valid, and the file's tables. The other keys are problems in `sources`."""
+    if file.is_dir():
+        raise InputError(f"{file}: is a folder. Name the study file, such as {file / 'study.toml'}")
     tables = sources.tables("study", file)
     if tables is not None and "plants" in tables and "market" not in tables:
         sources.blame(file, ["this is a system file: name a study, or use `hydro schedule`"])

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from flows import InputError, backtest, load_study, open_run
+from flows.report.closing import policy_table
 from hydro_forecast import FileForecast, Model, make_model
 from hydro_forecast.simulated import simulate_market
 from hydro_opt import Policy
@@ -139,6 +140,7 @@ def test_policies_are_compared_with_end_storage_valued_alike(desk):
         )
         assert figures["total"] <= run.summary["ceiling"]["total"]
     assert ends["week", "perfect"] != pytest.approx(1.5e6)
+    assert "That is undecided" in policy_table(run).note  # ten days, and very different end storage
     assert {"policies", "water_values_lake"} <= set(run.figures())
 
 

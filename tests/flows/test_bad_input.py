@@ -85,6 +85,26 @@ def test_a_study_saved_by_notepad_opens(desk):
     assert "No problems" in hydro("check", desk.study)
 
 
+@pytest.mark.parametrize(
+    ("operation", "old", "new", "warning"),
+    [
+        ("", "guide_volume_m3 = 1.5e6", "guide_volume_m3 = 1.5", "Is it in m3?"),
+        ('inflow_forecast = "persistence"', '{ file = "inflow.csv" }', "3", "as good as known"),
+        (
+            'policy = "water_value"',
+            "max_flow_m3s = 12",
+            f"max_flow_m3s = {[12] * 11 + [0]}",
+            "foresee no outage",
+        ),
+    ],
+)
+def test_check_warns_of_a_study_that_may_not_do_what_is_meant(desk, operation, old, new, warning):
+    desk.write_study(operation=operation)
+    assert warning not in hydro("check", desk.study)
+    desk.edit(desk.system, old, new)
+    assert warning in hydro("check", desk.study)
+
+
 def test_check_shows_gaps_and_warns_of_a_regressor_that_is_the_price(desk):
     desk.write_study(market='regressors.leak = { file = "market.csv", column = "price_eur_mwh" }')
     text = (desk.folder / "market.csv").read_text().splitlines()

@@ -86,12 +86,17 @@ def test_a_day_is_bid_once_and_settled_on_what_was_issued(desk):
     )
 
 
-def test_missed_days_are_reported_and_caught_up(desk):
+def test_missed_days_are_reported_and_caught_up_without_selling_water_twice(desk):
+    desk.edit(desk.system, "initial_volume_m3 = 1.5e6", "initial_volume_m3 = 2.9e6")
     morning(desk, "2023-03-21")
     assert "Missed 2 days: 2023-03-22, 2023-03-23" in morning(desk, "2023-03-24")
     sent = (desk.folder / "live" / "bids" / "2023-03-24.csv").read_bytes()
     assert "Missed" not in morning(desk, "2023-03-26", "--catch-up")
-    assert open_run(desk.folder / "live").daily["day"].nunique() == 5
+    run = open_run(desk.folder / "live")
+    assert run.daily["day"].nunique() == 5
+    steps = run.reservoirs.merge(run.schedules).query("strategy == 'ar'")[: 5 * 24]
+    gained = 3600 * (steps["inflow_m3s"] - steps["flow_m3s"] - steps["spill_m3s"]).sum()
+    assert steps["volume_m3"].iloc[-1] == pytest.approx(2.9e6 + gained)
     assert (desk.folder / "live" / "bids" / "2023-03-24.csv").read_bytes() == sent
 
 
@@ -157,6 +162,27 @@ def test_the_first_quarter_hourly_day_is_settled_on_the_hours_that_were_bid(desk
     assert len(power) == 24 + 96
     earned = (power.resample("15min").ffill() * quarters).sum() / 4
     assert run.results["revenue"]["ar"] == pytest.approx(earned)
+
+
+def test_a_bid_is_settled_under_the_limits_and_the_inflow_that_came_and_stays_its_models(desk):
+    desk.write_study(top='[live]\nmodel = "naive"')
+    morning(desk, "2023-03-21")
+    desk.edit(desk.system, "max_flow_m3s = 12", "max_flow_m3s = 2")
+    desk.write_study()
+    desk.write_data()
+    output = bid(desk, "2023-03-21")
+    assert all(text in output for text in ("changed after the bid", "cannot be delivered", "on naive"))
+    assert open_run(desk.folder / "live").schedules["flow_m3s"].max() == pytest.approx(2)
+    assert "scheduling on naive, the model that is bid" in hydro(
+        "report", desk.folder / "live", "--month", "2023-03"
+    )
+    monthly = (desk.folder / "live" / "report-2023-03.html").read_bytes()
+    desk.write_data(inflow=INFLOW / 2)
+    assert "inflow was corrected" in bid(desk, "2023-03-21")
+    assert open_run(desk.folder / "live").reservoirs["inflow_m3s"].max() == pytest.approx(
+        INFLOW["2023-03-21"] / 2
+    )
+    assert (desk.folder / "live" / "report-2023-03.html").read_bytes() != monthly
 
 
 def test_a_folder_keeps_its_models(desk):

@@ -144,7 +144,8 @@ def test_flows_are_cut_only_as_far_as_missing_water_forces():
     real = pd.Series(0.0, pd.date_range("2018-01-01", "2018-01-20"))
     run = on_forecast_inflow(real, {"lake": real + 5}, days=1)
     assert run.schedules["flow_m3s"].sum() * 3600 == pytest.approx(100_000)
-    assert run.relaxed.empty
+    [message] = run.relaxed["message"]
+    assert f"{5 * 24 - 100_000 / 3600:.1f} MWh off" in message
 
 
 def test_persistence_reads_no_inflow_after_the_day_before_yesterday():
