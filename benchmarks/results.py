@@ -15,7 +15,7 @@ import pandas as pd
 
 from benchmarks.forecast_markets import load_market, read_table
 from flows import Study, backtest, load_study, load_system
-from hydro_forecast import FileForecast, make_model
+from hydro_forecast import FileForecast, Market, make_model
 from hydro_opt import Policy, System
 
 FOLDER = Path(sys.argv[1])
@@ -78,7 +78,7 @@ def values():
             later = read_table(FOLDER / "data" / "nord_2019_2025.csv")["price_eur_mwh"]
             fuels = {name: r for name, r in market.regressors.items() if r.lag_days}
             chosen = replace(
-                chosen, market=type(market)(market.prices.combine_first(later), market.timezone, fuels, "IT")
+                chosen, market=Market(market.prices.combine_first(later), market.timezone, fuels, "IT")
             )
         run = show(f"Vernago {number}", chosen)
         volume = run.policy_reservoirs.query("strategy == 'arimax'").set_index("time")["volume_m3"] / 1e6
@@ -102,8 +102,9 @@ def models():
 def published():
     table = read_table(FOLDER / "data" / "epf_de_published.csv")
     theirs = {name: FileForecast(column) for name, column in table.items()}
+    market = load_market(FOLDER / "data", "epf_de")
     chosen = Study(
-        market=load_market(FOLDER / "data", "epf_de"),
+        market=Market(market.prices, "UTC", market.regressors, holidays="DE"),
         models={name: make_model(name) for name in ("ar", "ensemble")} | theirs,
         system=load_system(FOLDER / "studies" / "vernago.toml"),
         start=table.index[0].date(),

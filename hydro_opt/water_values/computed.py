@@ -28,6 +28,10 @@ LOAD_STEPS = 4
 INFLOW_YEARS = 40
 LEAST_PRICE_DAYS = 28
 WEEK_HOURS = 8766 / WEEKS
+DEAR_WEEKS = 0.04
+"""The chance of a week at twice the usual prices. Without it no reserve is kept, and a cold spell in late
+winter empties the reservoir weeks before the melt."""
+PRICE_OUTCOMES = ((1 - DEAR_WEEKS, 1 / (1 + DEAR_WEEKS)), (DEAR_WEEKS, 2 / (1 + DEAR_WEEKS)))
 
 
 @dataclass(frozen=True)
@@ -95,6 +99,7 @@ class ComputedValues:
                     segment_eur_mwh=np.outer(sold / drawn, prices).ravel(),
                     pumpable_mwh=float(drawn[pumping].sum() * WEEK_HOURS),
                     pumping_cost_eur=float(sold[pumping].sum() * prices.sum() * hours),
+                    price_outcomes=PRICE_OUTCOMES,
                 )
                 for week, prices in enumerate(pattern.duration)
             ]

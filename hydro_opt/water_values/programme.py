@@ -26,10 +26,20 @@ class Stage:
     pumpable_mwh: float = 0.0
     pumping_cost_eur: float = 0.0
     """Of pumping all that can be pumped."""
+    price_outcomes: tuple[tuple[float, float], ...] = ((1.0, 1.0),)
+    """Each outcome's probability, and its factor on all of the week's prices."""
 
 
 def step_back(grid_mwh: Floats, later_eur: Floats, stage: Stage, head_gain: Floats) -> Floats:
     """The expected value at the stage's start. `head_gain` scales its revenue by the storage there."""
+    value = np.zeros_like(grid_mwh)
+    for chance, factor in stage.price_outcomes:
+        value += chance * factor * _best_split(grid_mwh, later_eur / factor, stage, head_gain)
+    rises = envelope_slopes(grid_mwh, value) * np.diff(grid_mwh)
+    return np.asarray(value[0] + np.concatenate([[0.0], np.cumsum(rises)]))
+
+
+def _best_split(grid_mwh: Floats, later_eur: Floats, stage: Stage, head_gain: Floats) -> Floats:
     width = np.concatenate([np.diff(grid_mwh), stage.segment_mwh])
     slope = np.concatenate([np.diff(later_eur) / np.diff(grid_mwh), stage.segment_eur_mwh])
     order = np.argsort(-slope, kind="stable")
@@ -42,9 +52,8 @@ def step_back(grid_mwh: Floats, later_eur: Floats, stage: Stage, head_gain: Floa
 
     gains = (width * slope)[order]
     revenue = expected(gains * (order >= len(grid_mwh) - 1)) - stage.pumping_cost_eur
-    value = later_eur[0] + expected(gains) - stage.pumping_cost_eur + (head_gain - 1) * np.maximum(revenue, 0)
-    rises = envelope_slopes(grid_mwh, value) * np.diff(grid_mwh)
-    return np.asarray(value[0] + np.concatenate([[0.0], np.cumsum(rises)]))
+    value = later_eur[0] + expected(gains) - stage.pumping_cost_eur
+    return np.asarray(value + (head_gain - 1) * np.maximum(revenue, 0))
 
 
 def backward(grid_mwh: Floats, stages: Sequence[Stage], end_eur: Floats, head_gain: Floats) -> Floats:

@@ -37,6 +37,12 @@ def test_with_one_inflow_year_the_programme_equals_a_linear_programme(seed):
         assert values[start] == pytest.approx(-found.fun)
 
 
+def test_the_chance_of_a_dear_week_is_worth_keeping_water_for():
+    week = Stage(np.zeros(1), np.ones(1), np.array([40.0]), price_outcomes=((0.75, 0.5), (0.25, 2.5)))
+    values = backward(np.arange(2.0), [week, week], np.zeros(2), np.ones(2))
+    assert values[:, 1] == pytest.approx([0.75 * 40 + 0.25 * 100, 40])  # at 20 it waits for the next week
+
+
 @pytest.fixture(scope="module")
 def history():
     prices = simulate_market(dt.date(2016, 1, 1), dt.date(2018, 12, 31), timezone="UTC")["price_eur_mwh"]
