@@ -82,6 +82,7 @@ def values():
             )
         run = show(f"Vernago {number}", chosen)
         volume = run.policy_reservoirs.query("strategy == 'arimax'").set_index("time")["volume_m3"] / 1e6
+        print(f"Days within 1 % of empty: {(volume < 2.38).resample('D').max().sum()}")
         print(
             f"Mm3: lowest {volume.min():.1f} on {volume.idxmin():%m-%d},",
             f"highest {volume.max():.1f}, last {volume.iloc[-1]:.1f}",

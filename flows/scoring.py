@@ -125,6 +125,7 @@ def scored(
             figures["storage_price_eur_mwh"] = price
             results = totals(daily, price).join(results)
             results.loc[PERFECT, ["mae", "rmse", "rmae", "shape_mae"]] = 0.0
+    results = results.reindex(columns=list(dict.fromkeys([*results, "revenue", "ratio", "captured"])))
     return Run(
         summary=study_summary(kind, study, strategies=results.to_dict(orient="index"), **figures),
         prices=prices,

@@ -2,8 +2,8 @@
 
 import datetime as dt
 import pickle
-from collections.abc import Sequence
-from contextlib import nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
 from flows.backtesting import local_runner, most_jobs
@@ -37,10 +37,8 @@ def run_fleet(
         with progress_bars() as bars, local_runner(studies, workers, cache, bars) as runner:
             runs = fleet.run(runner)
     else:
-        count = worker_count(workers, most_jobs(studies))
-        with nullcontext() if dask else processes(count) as pool:
-            if pool is not None:
-                _warm_up(pool, count, studies)
+        with ExitStack() as stack:
+            pool = None if dask else _warm_pool(stack, worker_count(workers, most_jobs(studies)), studies)
             from flows.orchestration.backtest import backtest_flow
             from flows.orchestration.caller import Caller
             from flows.orchestration.tasks import check_dask
@@ -59,8 +57,12 @@ def run_fleet(
         show_table(_fleet_table(runs, fleet.out))
 
 
-def _warm_up(pool: Start, workers: int, studies: Sequence[Study]) -> None:
-    """The workers import their libraries while Prefect starts, which takes one core only."""
+def _warm_pool(stack: ExitStack, workers: int, studies: Sequence[Study]) -> AbstractContextManager[Start]:
+    """Workers that import their libraries while Prefect starts, which takes one core only.
+
+    The flow stops them as it ends, or else `stack` does.
+    """
+    pool = stack.enter_context(processes(workers))
     models = [model for study in studies for model in study.models.values() if isinstance(model, BuiltIn)]
     modules = (
         "flows.work.jobs",
@@ -69,6 +71,13 @@ def _warm_up(pool: Start, workers: int, studies: Sequence[Study]) -> None:
     )
     for _ in range(workers):
         pool("import", "its start", pickle.dumps(Imports(modules)))
+
+    @contextmanager
+    def handed_over() -> Iterator[Start]:
+        with stack:
+            yield pool
+
+    return handed_over()
 
 
 def _fleet_table(runs: dict[Path, Run], out: Path) -> Table:

@@ -115,8 +115,8 @@ def _operator(study: Study, ledger: Ledger) -> Operator:
     bid = [study.start, *ledger.records.issues]
     last = max(bid) + dt.timedelta(study.policy.lookahead_days - 1)
     first, *rest = (bid_steps(study, ledger, day) for day in days(min(bid), last))
-    values = water_values(study, study.policy)
-    return Operator(plant(study), first.append(rest), study.market.timezone, study.policy, values=values)
+    steps, values = pd.DatetimeIndex(first.append(rest)), water_values(study, study.policy)
+    return Operator(plant(study), steps, study.market.timezone, study.policy, values=values)
 
 
 def _missed(ledger: Ledger, day: dt.date) -> list[dt.date]:

@@ -1,5 +1,6 @@
 """What a command shares with the flow that it calls, whose own parameters must be plain data."""
 
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,7 +17,7 @@ class Caller:
     fleet: Fleet | None = None
     cache: Cache | None = None
     watcher: Watcher | None = None
-    pool: Start | None = None
+    pool: AbstractContextManager[Start] | None = None
     runs: dict[Path, Run] = field(default_factory=dict)
 
     def attach(self) -> None:

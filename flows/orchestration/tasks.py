@@ -2,7 +2,7 @@
 
 import socket
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -33,11 +33,11 @@ def _as_tasks(runner: Any, start: Start) -> Start:
 
 
 @contextmanager
-def on_this_machine(workers: int, started: Start | None) -> Iterator[Start]:
+def on_this_machine(workers: int, started: AbstractContextManager[Start] | None) -> Iterator[Start]:
     """Each task's thread waits for a worker process, which need not import Prefect."""
     with (
         ThreadPoolTaskRunner[Any](max_workers=workers) as threads,
-        nullcontext(started) if started else processes(workers) as pool,
+        started or processes(workers) as pool,
     ):
         yield _as_tasks(threads, pool)
 
