@@ -102,6 +102,7 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--every-days", type=int, default=19, help="the peers get every n-th day")
     parser.add_argument("--every-hours", type=int, default=6, help="and every n-th hour of it")
+    parser.add_argument("--peers", nargs="+", default=["SARIMAX.fit", "AutoARIMA"])
     arguments = parser.parse_args()
     market = load_market(arguments.data, "nord_2015_2019")
 
@@ -122,10 +123,10 @@ def main() -> None:
         "SARIMAX.fit": lambda: sarimax(tasks, ours.orders),
         "AutoARIMA": lambda: auto_arima(tasks, market),
     }
-    for name, peer in peers.items():
+    for name in arguments.peers:
         with threadpool_limits(1), warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            prices, year_s = peer()
+            prices, year_s = peers[name]()
         both = sample.assign(peer=prices).dropna()
         own, theirs = ((both[column] - both["real"]).abs() for column in ("ours", "peer"))
         print(
