@@ -18,6 +18,15 @@ def _of_month(view: View, month: str) -> pd.DataFrame:
     return view.run.monthly[view.run.monthly["month"] == month].set_index("strategy")
 
 
+def _scored_part(view: View, month: str) -> str:
+    days = sum(f"{day:%Y-%m}" == month for day in set(view.run.daily["day"]))
+    return (
+        month_name(month)
+        if days == pd.Period(month).days_in_month
+        else f"{counted(days, 'day')} of {month_name(month)}"
+    )
+
+
 def lead(view: View) -> list[str]:
     best = view.results.loc[view.best]
     among = (
@@ -36,8 +45,12 @@ def lead(view: View) -> list[str]:
     if months := _two_months(view):
         now, then = (_of_month(view, month)["ratio"][view.best] for month in months)
         if pd.notna(now) and pd.notna(then):
-            latest = "" if view.month else f"{shown(now, 'percent')} in {month_name(months[0])}, after "
-            sentences.append(f"Its ratio was {latest}{shown(then, 'percent')} in {month_name(months[1])}.")
+            latest = (
+                "" if view.month else f"{shown(now, 'percent')} in {_scored_part(view, months[0])}, after "
+            )
+            sentences.append(
+                f"Its ratio was {latest}{shown(then, 'percent')} in {_scored_part(view, months[1])}."
+            )
     if view.month is not None and view.storage_differs:
         kept, net = view.results["kept_mwh"][view.best], view.results["net_shortfall"][view.best]
         sentences.append(

@@ -39,7 +39,7 @@ def test_a_months_answer_is_that_of_monthly_csv(stored):
     assert "In March 2023" in output
     assert f"earned {earned:,.0f} EUR" in output
     assert f"{abs(perfect - earned):,.0f} EUR" in output
-    assert f"after {100 * table['ratio']['2023-02', best]:.2f} % in February 2023" in output
+    assert f"was {100 * table['ratio']['2023-02', best]:.2f} % in 2 days of February 2023" in output
     assert "Change in storage, MWh" in [table.title for table in report.tables()]
     assert "choose from 2023-02 to 2023-04" in hydro("report", folder, "--month", "2023-05", status=2)
 
