@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from hydro_forecast.history import History
 from hydro_forecast.models.hour_table import HourTable
 from hydro_forecast.models.recursive import FEWEST_TRAINING_DAYS, NextDay, Periodic
 from hydro_forecast.models.window import Window
@@ -19,7 +20,10 @@ class Boosted(Periodic):
 
     libraries: ClassVar[tuple[str, ...]] = ("sklearn.ensemble",)
 
-    def train(self, window: Window) -> NextDay:
+    def fitted(self, history: History, window: Window) -> NextDay:
+        return self.trained(history, window, self._train)
+
+    def _train(self, window: Window) -> NextDay:
         from sklearn.ensemble import HistGradientBoostingRegressor
 
         rows = window.training_rows(FEWEST_TRAINING_DAYS)

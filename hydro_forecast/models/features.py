@@ -1,5 +1,6 @@
 """Prices and regressors relative to their recent level, so that what was learnt outlives a jump in level."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,8 +35,8 @@ def unsquashed(values: Floats, knee: float = 2.0) -> Floats:
     return knee * np.sinh(values / knee)
 
 
-def season(window: Window, rows: Ints) -> Floats:
-    angle = 2 * np.pi * (window.first_day.toordinal() + rows) / 365.25
+def season(window: Window, rows: Ints, cycles: int = 1) -> Floats:
+    angle = 2 * np.pi * cycles * (window.first_day.toordinal() + rows) / 365.25
     return np.column_stack([np.sin(angle), np.cos(angle)])
 
 
@@ -52,11 +53,22 @@ class Yardstick:
 
     @classmethod
     def of(cls, window: Window, rows: Ints) -> "Yardstick":
-        prices = window.prices
+        """The quick yardstick, which follows the last days."""
+        return cls._over(window.prices, rows, level_days=(1, 7), scale_days=(7, 28))
+
+    @classmethod
+    def slow(cls, window: Window, rows: Ints) -> "Yardstick":
+        """That of the last months, to which prices tend to return."""
+        return cls._over(window.prices, rows, level_days=(91,), scale_days=(119,))
+
+    @classmethod
+    def _over(
+        cls, prices: Floats, rows: Ints, level_days: Sequence[int], scale_days: Sequence[int]
+    ) -> "Yardstick":
         middle = day_mean(np.sort(prices)[:, 3:-3])
-        level = (middle[rows - 1] + trailing_mean(middle, 7, rows)) / 2
+        level = np.mean([trailing_mean(middle, days, rows) for days in level_days], axis=0)
         root = day_mean(np.abs(np.diff(prices, axis=0, prepend=prices[:1])) + np.abs(shape(prices))) ** 0.25
-        scale = ((trailing_mean(root, 7, rows) + trailing_mean(root, 28, rows)) / 2) ** 4 / 2
+        scale = np.mean([trailing_mean(root, days, rows) for days in scale_days], axis=0) ** 4 / 2
         return cls(level, scale + 1e-4 * np.abs(level) + 1e-9)
 
     def relative(self, prices: Floats) -> Floats:

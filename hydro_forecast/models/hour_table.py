@@ -6,6 +6,7 @@ import numpy as np
 
 from hydro_forecast.models.features import Yardstick, day_mean, season, shape, trailing_mean
 from hydro_forecast.models.pressure import Pressure
+from hydro_forecast.models.supply_curve import SupplyCurve
 from hydro_forecast.models.window import Window
 from hydro_forecast.steps import Floats, Ints
 
@@ -21,10 +22,12 @@ class HourTable:
     @classmethod
     def of(cls, window: Window, rows: Ints) -> "HourTable":
         yardstick = Yardstick.of(window, rows)
+        baseline = (window.prices[rows - 1] + trailing_mean(window.prices, 7, rows)) / 2
         columns = [
             np.arange(24.0),
             *_price_columns(window, rows, yardstick),
             *_calendar_columns(window, rows),
+            *_curve_columns(SupplyCurve.of(window, rows), window.prices[rows - 1], baseline, yardstick),
         ]
         if not window.daily.all():
             columns += _pressure_columns(Pressure.of(window, rows))
@@ -33,11 +36,12 @@ class HourTable:
             if daily:
                 columns.append((today - week) / (trailing_mean(np.abs(values), 28, rows + 1) + 1e-9))
             else:
-                columns += [today, today - values[rows - 1], today - week, shape(today)]
+                change = today - values[rows - 1]
+                columns += [today, change, today - week, shape(today), np.gradient(today, axis=1)]
+                columns += [day_mean(today), day_mean(change)]
         features = np.empty((len(rows), 24, len(columns)))
         for i, column in enumerate(columns):
             features[..., i] = column
-        baseline = (window.prices[rows - 1] + trailing_mean(window.prices, 7, rows)) / 2
         return cls(features.reshape(-1, len(columns)), yardstick, yardstick.relative(baseline))
 
     def target(self, prices: Floats) -> Floats:
@@ -76,9 +80,16 @@ def _price_columns(window: Window, rows: Ints, yardstick: Yardstick) -> list[Flo
 
 
 def _calendar_columns(window: Window, rows: Ints) -> list[Floats]:
-    rest = np.where(window.holiday, 2.0, np.maximum(window.weekday - 4, 0))  # working day, Saturday, Sunday
-    columns = [window.weekday[rows], rest[rows], rest[rows - 1], season(window, rows)[:, 1]]
+    columns = [window.weekday[rows], window.rest[rows], window.rest[rows - 1], *season(window, rows).T]
     return [column[:, None].astype(float) for column in columns]
+
+
+def _curve_columns(
+    curve: SupplyCurve, yesterday: Floats, baseline: Floats, yardstick: Yardstick
+) -> list[Floats]:
+    rise, miss = curve.today - baseline, yesterday - curve.yesterday
+    columns = [rise, day_mean(rise), miss, day_mean(miss), curve.today - curve.yesterday, shape(curve.today)]
+    return [column / yardstick.scale for column in columns]
 
 
 def _pressure_columns(net: Pressure) -> list[Floats]:

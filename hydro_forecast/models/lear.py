@@ -40,7 +40,7 @@ class LEAR(Recursive):
 def _inputs(window: Window, rows: Ints) -> Floats:
     """All 24 hours of the prices and sub-daily regressors, then the daily regressors."""
     columns = [window.prices[rows - lag] for lag in (1, 2, 3, 7)]
-    columns += [values[rows - lag] for values in window.regressors[~window.daily] for lag in (0, 1, 7)]
+    columns += [values[rows - lag] for values in window.hourly for lag in (0, 1, 7)]
     for values in window.regressors[window.daily, :, :1]:
         columns += [values[rows], values[rows] - values[rows - 1], values[rows] - values[rows - 7]]
     return np.hstack(columns)

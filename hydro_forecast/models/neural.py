@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from hydro_forecast.history import History
 from hydro_forecast.models.features import squashed
 from hydro_forecast.models.hour_table import HourTable
 from hydro_forecast.models.recursive import FEWEST_TRAINING_DAYS, NextDay, Periodic
@@ -25,7 +26,10 @@ class Neural(Periodic):
 
     libraries: ClassVar[tuple[str, ...]] = ("sklearn.neural_network",)
 
-    def train(self, window: Window) -> NextDay:
+    def fitted(self, history: History, window: Window) -> NextDay:
+        return self.trained(history, window, self._train)
+
+    def _train(self, window: Window) -> NextDay:
         rows = window.training_rows(FEWEST_TRAINING_DAYS)
         table = HourTable.of(window, rows)
         mean, spread = table.features.mean(axis=0), table.features.std(axis=0)

@@ -28,9 +28,8 @@ class Pressure:
 
     @classmethod
     def of(cls, window: Window, rows: Ints) -> "Pressure":
-        hourly = window.regressors[~window.daily]
         parts = np.zeros((5, len(rows), 24))
-        for values, weight in zip(hourly, _weights(window, hourly, rows).T, strict=True):
+        for values, weight in zip(window.hourly, regressor_weights(window, rows).T, strict=True):
             days = [values[rows - lag] for lag in (0, 1, 7)] + [
                 trailing_mean(values, n, rows) for n in (7, 28)
             ]
@@ -38,10 +37,10 @@ class Pressure:
         return cls(*parts)
 
 
-def _weights(window: Window, hourly: Floats, rows: Ints) -> Floats:
+def regressor_weights(window: Window, rows: Ints) -> Floats:
     """As (days, regressors): a regression of day-to-day price moves on the regressors' changes."""
-    count = len(hourly)
-    changes = np.diff(hourly[:, : window.days], axis=1).transpose(1, 0, 2)
+    count = len(window.hourly)
+    changes = np.diff(window.hourly[:, : window.days], axis=1).transpose(1, 0, 2)
     moves = np.arcsinh(np.diff(window.prices, axis=0) / Yardstick.of(window, np.arange(1, window.days)).scale)
     products = changes @ np.concatenate([changes.transpose(0, 2, 1), moves[..., None]], axis=2)
     means = trailing_mean(products.reshape(len(moves), -1), WEIGHING_DAYS, rows - 1)

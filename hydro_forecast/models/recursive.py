@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from hydro_forecast.steps import Floats
 
 # A fitted model: from a window of at least the last RECENT_DAYS days to the 24 prices of the next.
 NextDay = Callable[[Window], Floats]
+T = TypeVar("T")
 
 RECENT_DAYS = WEIGHING_DAYS + 29  # a yardstick looks back 28 days, and a move one more
 FEWEST_TRAINING_DAYS = 21
@@ -53,16 +54,14 @@ class Periodic(Recursive):
 
     retrain: Period = "quarter"
 
-    @abstractmethod
-    def train(self, window: Window) -> NextDay: ...
-
     @property
     def chunk_period(self) -> Period:
         return "quarter" if self.retrain == "quarter" else "month"
 
-    def fitted(self, history: History, window: Window) -> NextDay:
+    def trained(self, history: History, window: Window, train: Callable[[Window], T]) -> T:
+        """What `train` made of the window at the start of this period, with the regressors of `window`."""
         return history.fitted_on(
             self.training_day(history, self.retrain),
             (self, window.names),
-            lambda then: self.train(recent_window(then, self.window_days, window.names)),
+            lambda then: train(recent_window(then, self.window_days, window.names)),
         )

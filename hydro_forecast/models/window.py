@@ -31,6 +31,16 @@ class Window:
     def days(self) -> int:
         return len(self.prices)
 
+    @property
+    def hourly(self) -> Floats:
+        """The regressors that vary within a day."""
+        return self.regressors[~self.daily]
+
+    @property
+    def rest(self) -> Ints:
+        """0 on a working day, 1 on a Saturday, and 2 on a Sunday or holiday."""
+        return np.where(self.holiday, 2, np.maximum(self.weekday - 4, 0))
+
     def tail(self, days: int) -> "Window":
         start = max(self.days - days, 0)
         return replace(

@@ -1,0 +1,69 @@
+"""The prices that the last four weeks paid for a day's pressure: a supply curve, estimated locally."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydro_forecast.models.features import Yardstick, squashed, unsquashed
+from hydro_forecast.models.pressure import regressor_weights
+from hydro_forecast.models.window import Window
+from hydro_forecast.steps import Floats, Ints
+
+CURVE_DAYS = 28
+HALF_LIFE_DAYS = 7
+BANDWIDTH = 0.5  # in standard deviations of the pressure
+RIDGE = 0.0075
+OTHER_KIND_OF_DAY = 0.3
+_BATCH_DAYS = 8  # small enough for the processor's cache
+
+_apart = np.abs(np.arange(24)[:, None] - np.arange(24))
+_NEAR_HOURS = np.exp(-0.5 * (np.minimum(_apart, 24 - _apart) / 2) ** 2) + 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class SupplyCurve:
+    """The curve's prices for some days and for the days before them, each as (days, 24).
+
+    Each hour gets a straight line through the recent hours, weighted toward those with a like pressure,
+    time of day and kind of day. How far yesterday's prices lay from the curve tells how it is moving.
+    """
+
+    today: Floats
+    yesterday: Floats
+
+    @classmethod
+    def of(cls, window: Window, rows: Ints) -> "SupplyCurve":
+        if not len(rows):
+            return cls(np.empty((0, 24)), np.empty((0, 24)))
+        age = np.arange(CURVE_DAYS + 1)
+        days = np.maximum(rows[:, None] - age, 0)  # the day itself, then those before it
+        pressure = np.einsum("rk,krdh->rdh", regressor_weights(window, rows), window.hourly[:, days])
+        pressure -= pressure.mean(axis=(1, 2), keepdims=True)
+        pressure /= pressure.std(axis=(1, 2), keepdims=True) + 1e-6
+
+        yardstick = Yardstick.of(window, rows)
+        prices = squashed(yardstick.relative(window.prices[days[:, 1:]].reshape(len(rows), -1)))
+        rest = window.rest[days]
+        day_weights = np.where(rest[:, :2, None] == rest[:, None, 1:], 1, OTHER_KIND_OF_DAY)
+        day_weights *= (0.5 ** (age / HALF_LIFE_DAYS) * (age <= rows[:, None]))[:, None, 1:]
+
+        batches = [slice(first, first + _BATCH_DAYS) for first in range(0, len(rows), _BATCH_DAYS)]
+        fitted = np.concatenate([_local_lines(pressure[b], prices[b], day_weights[b]) for b in batches])
+        today, yesterday = (yardstick.absolute(unsquashed(fitted[:, day])) for day in (0, 1))
+        return cls(today, yesterday)
+
+
+def _local_lines(pressure: Floats, prices: Floats, day_weights: Floats) -> Floats:
+    """As (days, 2, 24): at each hour of today and yesterday, a weighted regression of price on pressure."""
+    count = len(pressure)
+    wanted, past = pressure[:, :2].reshape(count, 48), pressure[:, 1:].reshape(count, -1)
+    weights = np.square(past.astype(np.float32)[:, None] - wanted.astype(np.float32)[..., None])
+    weights += BANDWIDTH**2
+    weights *= weights
+    np.divide(np.tile(_NEAR_HOURS.astype(np.float32), (2, CURVE_DAYS)), weights, out=weights)
+    terms = np.stack([np.ones_like(past), past, prices, past * past, past * prices], axis=-1)
+    weighted = np.repeat(day_weights, 24, axis=2)[..., None] * terms[:, None]
+    sums = (weights.reshape(count, 2, 24, -1) @ weighted).reshape(count, 48, -1)
+    x, y, xx, xy = np.moveaxis(sums[..., 1:] / sums[..., :1], -1, 0)
+    fitted = y + (wanted - x) * (xy - x * y) / (xx - x * x + RIDGE)
+    return np.asarray(fitted.reshape(count, 2, 24))
