@@ -10,8 +10,9 @@ from hydro_forecast.errors import DataError
 from hydro_forecast.market import LONGEST_HOLD_DAYS
 from hydro_forecast.readers.names import mentions
 from hydro_forecast.readers.points import Ints, Mask
+from hydro_forecast.steps import LONGEST_FILLED_GAP_S
 
-LONGEST_INTERPOLATION = pd.Timedelta(hours=3)
+LONGEST_INTERPOLATION = pd.Timedelta(seconds=LONGEST_FILLED_GAP_S)
 PRICE_LIMITS_EUR_MWH = (-500, 4_000)
 
 _DAY = pd.Timedelta(days=1)

@@ -13,7 +13,16 @@ from hydro_forecast import market_checks
 from hydro_forecast.errors import DataError
 from hydro_forecast.history import LONGEST_HORIZON_DAYS, History, RegressorTable
 from hydro_forecast.public_holidays import holiday_flags, holiday_problems
-from hydro_forecast.steps import Floats, Grid, day_steps, epoch_s, midnights_s, utc_index, whole_days
+from hydro_forecast.steps import (
+    Floats,
+    Grid,
+    day_steps,
+    epoch_s,
+    local_day,
+    midnights_s,
+    utc_index,
+    whole_days,
+)
 
 LONGEST_HOLD_DAYS = 7
 
@@ -68,7 +77,7 @@ class Market:
         self.regressors = {n: Regressor(market_checks.tidy(r.values), r.lag_days) for n, r in given.items()}
         self.holidays = holidays
 
-        self._grid_day, last = (self._local_day(self.prices.index[i]) for i in (0, -1))
+        self._grid_day, last = (local_day(self.prices.index[i], timezone) for i in (0, -1))
         self._grid = Grid.of(self.prices, self._grid_day, (last - self._grid_day).days + 1, timezone)
         hourly = self._grid.by_clock(self._grid.filled(hindsight=False))
         whole = np.flatnonzero(whole_days(hourly))
@@ -139,14 +148,11 @@ class Market:
         span = f"{self.first_day} to {self.last_day}"
         return f"Market({self.timezone}, {span}, regressors={list(self.regressors)})"
 
-    def _local_day(self, time: pd.Timestamp) -> date:
-        return (time.tz_convert(self.timezone) if time.tzinfo else time).date()
-
     def _table(self, regressor: Regressor) -> RegressorTable:
         series = regressor.values
         daily = pd.DatetimeIndex(series.index).tz is None
         first = self.first_day - timedelta(int(regressor.lag_days) + LONGEST_HOLD_DAYS)
-        days = max((self._local_day(series.index[-1]) - first).days, 0) + 1 + LONGEST_HOLD_DAYS
+        days = max((local_day(series.index[-1], self.timezone) - first).days, 0) + 1 + LONGEST_HOLD_DAYS
         if daily:
             held = series.reindex(pd.date_range(first, periods=days)).ffill(limit=LONGEST_HOLD_DAYS)
             values = np.repeat(held.to_numpy(float)[:, None], 24, axis=1)

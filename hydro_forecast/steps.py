@@ -29,6 +29,18 @@ def clock_s(seconds: Ints, timezone: str) -> Ints:
     return epoch_s(utc_index(seconds).tz_convert(timezone).tz_localize(None)) % (24 * HOUR_S)
 
 
+def local_day(time: pd.Timestamp, timezone: str) -> date:
+    return (time.tz_convert(timezone) if time.tz else time).date()
+
+
+def step_ends(times: pd.Series | pd.Index) -> pd.DatetimeIndex:
+    """Where the next step does not follow at once, a step is as long as the one before."""
+    starts = pd.Series(pd.DatetimeIndex(times))
+    lengths = starts.diff().shift(-1)
+    lengths = lengths.where(lengths <= pd.Timedelta(hours=1)).ffill().fillna(pd.Timedelta(hours=1))
+    return pd.DatetimeIndex(starts + lengths)
+
+
 def midnights_s(first: date, days: int, timezone: str) -> Ints:
     """The `days` + 1 instants that bound `days` local days."""
     clock = pd.date_range(first, periods=days + 1)

@@ -12,7 +12,6 @@ from flows.live.ledger import Ledger
 from flows.live.settling import bid_steps, settle_days
 from flows.report.contents import document
 from flows.report.document import Column, Table, counted
-from flows.report.water import step_ends
 from flows.report.writing import report_files
 from flows.scoring import Notice, data_notices, gap_notices, scored
 from flows.store.files import run_files
@@ -21,6 +20,7 @@ from flows.store.run import Run
 from flows.store.tables import encode, joined
 from flows.study.study import Study, days, plant, water_values
 from hydro_forecast import Forecast
+from hydro_forecast.steps import step_ends
 from hydro_opt import Operation
 from hydro_opt.operation import Operator
 from hydro_opt.settlement import FLAT, PERFECT, PERFECT_PRICE

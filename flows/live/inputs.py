@@ -9,14 +9,12 @@ import pandas as pd
 
 from flows.errors import InputError
 from flows.live.storage import is_stale, latest_readings
-from flows.study.coverage import local_day
+from flows.study.coverage import spans
 from flows.study.keys import StudyKeys
 from flows.study.loading import read_keys, read_study
 from flows.study.sources import Sources, beside
 from flows.study.study import Study
-from hydro_forecast import FileForecast
 from hydro_forecast.downloads import DownloadError, fetch
-from hydro_forecast.market import LONGEST_HOLD_DAYS
 from hydro_forecast.market_checks import timezone_problems
 
 MOST_MISSING_PRICE_DAYS = 3
@@ -78,16 +76,11 @@ def _late(study: Study, day: dt.date) -> list[str]:
     market, late = study.market, []
     if market.last_day < day - dt.timedelta(1):
         late.append(f"Prices end on {market.last_day}, so the forecasts lack the latest ones.")
-    needed = {
-        f"Regressor {n}": (r.values, day - dt.timedelta(r.lag_days)) for n, r in market.regressors.items()
-    }
-    needed |= {
-        f"Forecast {n}": (m.prices, day) for n, m in study.models.items() if isinstance(m, FileForecast)
-    }
-    for name, (series, until) in needed.items():
-        held = LONGEST_HOLD_DAYS * (pd.DatetimeIndex(series.index).tz is None)
-        if (last := local_day(series.index[-1], market.timezone)) + dt.timedelta(held) < until:
-            late.append(f"{name} ends on {last}, and is needed to {until}.")
+    late += [
+        f"{span.name} ends on {span.last}, and is needed to {day - dt.timedelta(span.lag_days)}."
+        for span in spans(study)
+        if not span.reaches(day)
+    ]
     readings = latest_readings(study, day)
     return late + [
         f"The storage of {name} is late." for name in readings if is_stale(readings[name], study, day)

@@ -5,7 +5,8 @@ from typing import Any
 from flows.report.document import Chart, Column, Section, Table, counted, eur, shown
 from flows.report.drawing import INK, PALETTE, axis, figure, line, stairs
 from flows.report.view import View
-from flows.report.water import step_ends, volume_unit
+from flows.report.water import volume_unit
+from hydro_forecast.steps import step_ends
 from hydro_opt.settlement import PERFECT
 from hydro_opt.tables import wide
 

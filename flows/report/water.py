@@ -8,6 +8,7 @@ import pandas as pd
 from flows.report.document import Chart, Column, Section, Table
 from flows.report.drawing import GREY, axis, colour, figure, line, shaded
 from flows.report.view import View
+from hydro_forecast.steps import step_ends
 from hydro_opt.settlement import PERFECT
 
 STEPS_SHOWN = 3100
@@ -18,14 +19,6 @@ DEEPENING = ("#E69F00", "#5EA849", "#21918C", "#3B528B", "#440154")
 
 def volume_unit(largest_m3: float) -> tuple[float, str]:
     return (1e6, "million m³") if largest_m3 >= 1e6 else (1.0, "m³")
-
-
-def step_ends(times: pd.Series | pd.Index) -> pd.DatetimeIndex:
-    """Where the next step does not follow at once, a step is as long as the one before."""
-    starts = pd.Series(pd.DatetimeIndex(times))
-    lengths = starts.diff().shift(-1)
-    lengths = lengths.where(lengths <= pd.Timedelta(hours=1)).ffill().fillna(pd.Timedelta(hours=1))
-    return pd.DatetimeIndex(starts + lengths)
 
 
 def _storage_chart(view: View, name: str, rows: pd.DataFrame) -> Chart:

@@ -1,6 +1,7 @@
 """What a study's data covers, and where it has gaps."""
 
 import datetime as dt
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -9,6 +10,7 @@ from hydro_forecast import FileForecast
 from hydro_forecast.inspection import Gap, describe
 from hydro_forecast.market import LONGEST_HOLD_DAYS
 from hydro_forecast.readers import Reading
+from hydro_forecast.steps import Grid, local_day, utc_index
 from hydro_opt.sampling import LONGEST_HOLD_DAYS as PLANT_HOLD_DAYS
 from hydro_opt.sampling import Clock
 from hydro_opt.system import Network
@@ -17,27 +19,46 @@ from hydro_opt.timeline import Timeline
 GAPS_SHOWN = 3
 
 
+class Span(NamedTuple):
+    """The first and last day of a regressor or a forecast file, and how they bear on the days being bid."""
+
+    name: str
+    first: dt.date
+    last: dt.date
+    lag_days: int
+    hold_days: int
+
+    def reaches(self, day: dt.date) -> bool:
+        return self.last + dt.timedelta(self.lag_days + self.hold_days) >= day
+
+
+def spans(study: Study) -> list[Span]:
+    market = study.market
+    inputs = {f"Regressor {name}": (r.values, r.lag_days) for name, r in market.regressors.items()}
+    inputs |= {f"Forecast {n}": (m.prices, 0) for n, m in study.models.items() if isinstance(m, FileForecast)}
+    found = []
+    for name, (series, lag_days) in inputs.items():
+        first, last = (local_day(series.index[i], market.timezone) for i in (0, -1))
+        daily = pd.DatetimeIndex(series.index).tz is None
+        found.append(Span(name, first, last, lag_days, LONGEST_HOLD_DAYS * daily))
+    return found
+
+
 def short_series(study: Study) -> list[str]:
     """Regressors and forecast files that do not span the period."""
-    market = study.market
-    spans = {f"regressor {name}": (r.values, r.lag_days) for name, r in market.regressors.items()}
-    spans |= {f"model {n}": (m.prices, 0) for n, m in study.models.items() if isinstance(m, FileForecast)}
-    found = []
-    for name, (series, lag_days) in spans.items():
-        first, last = (local_day(series.index[i], market.timezone) for i in (0, -1))
-        held = LONGEST_HOLD_DAYS * (pd.DatetimeIndex(series.index).tz is None)
-        if first > study.start or last + dt.timedelta(lag_days + held) < study.end:
-            found.append(
-                f"{name}: runs from {first} to {last}, less than the period. Days beyond that use a fallback."
-            )
-    return found
+    return [
+        f"{span.name} runs from {span.first} to {span.last}, less than the period. "
+        "Days beyond that use a fallback."
+        for span in spans(study)
+        if span.first > study.start or not span.reaches(study.end)
+    ]
 
 
 def regressor_gaps(study: Study) -> list[tuple[dt.date, str]]:
     """The gaps that begin in the period. `hydro check` shows the earlier ones."""
     found = []
     for name, regressor in study.market.regressors.items():
-        for gap in describe(_with_gaps(regressor.values)).gaps:
+        for gap in describe(_with_gaps(regressor.values, study.market.timezone)).gaps:
             day = local_day(gap.start, study.market.timezone)
             fate = "filled" if _is_filled(gap, LONGEST_HOLD_DAYS) else "too long to fill"
             if study.start <= day <= study.end:
@@ -45,9 +66,13 @@ def regressor_gaps(study: Study) -> list[tuple[dt.date, str]]:
     return found
 
 
-def _with_gaps(series: pd.Series) -> pd.Series:
-    """A market keeps gaps as absent rows. Here whole hours without a value become NaN."""
-    return series.resample("h").mean() if pd.DatetimeIndex(series.index).tz else series
+def _with_gaps(series: pd.Series, timezone: str) -> pd.Series:
+    """A market keeps gaps as absent rows. Here steps without a value become NaN."""
+    if pd.DatetimeIndex(series.index).tz is None:
+        return series
+    first, last = (local_day(series.index[i], timezone) for i in (0, -1))
+    grid = Grid.of(series, first, (last - first).days + 1, timezone)
+    return pd.Series(grid.values, utc_index(grid.start_s))
 
 
 def plant_fillings(study: Study) -> list[str]:
@@ -55,10 +80,6 @@ def plant_fillings(study: Study) -> list[str]:
         return []
     clock = Clock.of(steps(study.market, study.start, study.end), study.market.timezone)
     return Timeline.of(Network(study.system), clock).fillings()
-
-
-def local_day(time: pd.Timestamp, timezone: str) -> dt.date:
-    return (time.tz_convert(timezone) if time.tz else time).date()
 
 
 def series_lines(place: str, reading: Reading, timezone: str) -> list[str]:

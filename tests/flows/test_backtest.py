@@ -220,3 +220,11 @@ def test_the_main_job_on_real_prices(shared):
     assert results["revenue"]["perfect"] == pytest.approx(20.90e6, rel=0.003)
     assert list(results["ratio"][["ar", "flat"]]) == pytest.approx([0.977, 0.892], abs=0.001)
     assert results["mae"]["ar"] == pytest.approx(6.11, abs=0.02)
+
+
+def test_a_quarter_hour_filled_in_a_regressor_is_listed(desk):
+    load = MARKET["load_forecast_mw"].resample("15min").interpolate()
+    load.drop(pd.Timestamp("2023-03-23 10:15Z")).to_csv(desk.folder / "load.csv")
+    desk.write_study(market='[market.regressors]\nload = { file = "load.csv" }')
+    notices = backtest(desk.study, workers=1).notices
+    assert notices.values.tolist() == [[dt.date(2023, 3, 23), "Regressor load has a gap of 0.25 h, filled."]]
