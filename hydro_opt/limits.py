@@ -78,13 +78,13 @@ def _end(outcome: Outcome, rules: Rules) -> Iterator[_Check]:
 
 
 def released_m3(outcome: Outcome) -> Floats:
-    """The volume turbined from each reservoir."""
+    """The volume turbined from each reservoir, or spilled where that is the only outlet."""
     line = outcome.timeline
-    released = np.zeros(len(line.network.names))
+    released = line.network.gated * (outcome.dispatch.spill_m3s @ line.hours) * 3600
     for link, flow in zip(line.network.links, outcome.dispatch.flow_m3s, strict=True):
         if not link.pumping:
             released[link.upper] += flow @ line.hours * 3600
-    return released
+    return np.asarray(released)
 
 
 def _machines(outcome: Outcome) -> Iterator[_Check]:

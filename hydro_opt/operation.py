@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from hydro_opt import spill
 from hydro_opt.errors import PlantError
 from hydro_opt.inflow import InflowForecast
 from hydro_opt.limits import Breach, breaches, released_m3
@@ -94,17 +95,16 @@ class Operator:
         flat = isinstance(outlook, Level)
         line = self.timeline(day, 1 if flat else self.policy.lookahead_days)
         days = list(line.clock.days)
-        rules = self.book.rules(line, days, state, last=days[-1] == self.last_day)
         prices = outlook.prices(day, line.clock.edges)
-        leg = solve_checked(
-            self.optimiser, Problem(line, state, prices, rules, constant_head=flat, even=flat)
-        )
+        rules = self.book.rules(line, state, prices, last=days[-1] == self.last_day)
+        problem = Problem(line, state, prices, rules, constant_head=flat, even=flat)
+        leg = solve_checked(self.optimiser, problem)
+        if charge := spill.charge_for(leg.outcome, self.book.spill_price_eur_m3(prices)):
+            leg = solve_checked(self.optimiser, replace(problem, rules=replace(rules, spill_charge=charge)))
         if len(days) > 1:
             steps = line.clock.days[day]
             outcome = simulate(line.window(steps), state, leg.outcome.dispatch.head(steps.stop))
-            found = breaches(outcome) + [
-                b for b in leg.breaches if b.rule in (rules.end_name, "daily release")
-            ]
+            found = breaches(outcome) + _of_the_policy(leg)
             leg = Leg(day, outcome, leg.water_value_eur_m3[:, steps], found, leg.search)
         return leg if flat else self._booked(leg)
 
@@ -112,18 +112,18 @@ class Operator:
         """A plan, run against the real inflow from the real state.
 
         The plants keep the flows that were bid and storage takes up the error. Water that does not
-        fit is spilled, and flows are cut only as far as missing water forces.
+        fit is spilled. Missing water cuts the planned spill first, and flows only as far as it forces.
         """
         planned = plan.outcome.dispatch
         line = self.window(plan.day, plan.day).checked()
-        outcome = simulate(line, state, replace(planned, spill_m3s=line.min_spill_m3s))
+        outcome = spill.cut_back(simulate(line, state, planned), plan.outcome)
         if not breaches(outcome):
-            return self._booked(replace(plan, outcome=outcome, breaches=[]))
+            return self._booked(replace(plan, outcome=outcome, breaches=_of_the_policy(plan)))
         problem = Problem(
             line, state, np.full(len(line), 1e-3), Rules.none(self.network), True, follow_m3s=planned.flow_m3s
         )
         leg = solve_checked(self.optimiser, problem)
-        found = leg.breaches
+        found = leg.breaches + _of_the_policy(plan)
         missed_mwh = float(np.abs(leg.outcome.power_mw - plan.outcome.power_mw).sum(axis=0) @ line.hours)
         if (
             np.abs(leg.outcome.dispatch.flow_m3s - planned.flow_m3s).max()
@@ -159,6 +159,11 @@ class Operator:
             real = leg.outcome.end
             legs.append(leg)
         return tabulate(self.window(first, last), legs)
+
+
+def _of_the_policy(leg: Leg) -> list[Breach]:
+    """The rules that gave way in planning, and that hold over the horizon and not in each step."""
+    return [b for b in leg.breaches if b.rule in ("guide volume", "final volume", "daily release")]
 
 
 def operate(

@@ -8,6 +8,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from hydro_opt.arrays import Bools, Floats
+from hydro_opt.energy import energy_equivalent_mwh_m3
 from hydro_opt.errors import PlantError
 from hydro_opt.state import EndValue, Rules, State
 from hydro_opt.system import Network, System
@@ -102,16 +103,30 @@ class RuleBook:
         self.guided = has("guide_volume_m3") & (unruled | (policy.name == "guide"))
         self.held_at_final = has("final_volume_m3") & unruled & ~self.guided
         self.binds_last_day = bool((has("final_volume_m3") & ~self.held_at_final).any())
+        self._valued = self.self_valued | (False if self.values is None else self.values.valued)
+        self._mwh_m3 = energy_equivalent_mwh_m3(network)
 
-    def rules(self, line: Timeline, days: list[dt.date], state: State, *, last: bool) -> Rules:
+    def _later_worth_eur_m3(self, prices: Floats) -> Floats:
+        """A rough worth after the horizon, for water that has no end value: its energy at the mean price."""
+        return np.where(self._valued, 0.0, self._mwh_m3 * np.maximum(prices, 0).mean())
+
+    def spill_price_eur_m3(self, prices: Floats) -> Floats:
+        """Of avoidable spill, which may not leave the system, drain a pump's pool or dodge a budget."""
+        network = self.network
+        forbidden = ~network.spills_on | network.pumped_from | self.budgeted
+        return np.where(network.gated, 0.0, np.where(forbidden, np.inf, self._later_worth_eur_m3(prices)))
+
+    def rules(self, line: Timeline, state: State, prices: Floats, *, last: bool) -> Rules:
         """The rules of a horizon. `last` says that it ends with the run, where final volumes hold."""
         end = np.where(self.guided, line.guide_volume_m3[:, -1], -np.inf)
         end = np.maximum(end, np.where(self.held_at_final | last, line.final_volume_m3[:, -1], -np.inf))
         release = np.maximum(self.budget_m3(line) + self._credit_m3(state), 0)
         values = own_values(line, np.flatnonzero(self.self_valued).tolist())
         if self.values is not None:
+            days = list(line.clock.days)
             values += self.values.end_values(days[0], days[-1] + dt.timedelta(days=1))
-        return Rules(end, release, values, "final volume" if last and self.binds_last_day else "guide volume")
+        end_name = "final volume" if last and self.binds_last_day else "guide volume"
+        return Rules(end, release, values, end_name, self._later_worth_eur_m3(prices))
 
     def budget_m3(self, line: Timeline) -> Floats:
         """The sum of the window's daily budgets. A day has one budget, whether of 23 or 25 hours."""

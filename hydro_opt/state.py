@@ -94,6 +94,14 @@ class EndValue:
 
 
 @dataclass(frozen=True)
+class SpillCharge:
+    """What each reservoir may spill for free, and the price of more: infinite to forbid it."""
+
+    free_m3: Floats
+    price_eur_m3: Floats
+
+
+@dataclass(frozen=True)
 class Rules:
     """What holds over a horizon, for each reservoir: its least final volume and its largest release."""
 
@@ -101,6 +109,9 @@ class Rules:
     release_m3: Floats
     end_values: tuple[EndValue, ...] = ()
     end_name: str = "final volume"
+    transit_eur_m3: Floats | float = 0.0
+    """The worth of water still on its way to each reservoir at the end, beside any end value."""
+    spill_charge: SpillCharge | None = None
 
     @classmethod
     def none(cls, network: Network) -> "Rules":

@@ -48,6 +48,9 @@ class _Builder:
         self.end_volume()
         self.release_budget()
         self.end_value()
+        self.transit_value()
+        if shape.charges_spill:
+            self.spill_charge()
         if shape.follows:
             self.course()
         self.model.objective = pyo.Objective(expr=pyo.quicksum(self.gains), sense=pyo.maximize)
@@ -82,6 +85,9 @@ class _Builder:
 
     def running(self, k: int, t: int) -> Any:
         return sum(self.model.on[j, t] for j in self.of_link[k] if self.modes[j].committed)
+
+    def spilled(self, r: int) -> Any:
+        return sum(self.hours[t] * self.model.spill[r, t] for t in self.T)
 
     def stored(self, r: int, t: int) -> Any:
         """The volume at which the step's level is taken."""
@@ -223,14 +229,16 @@ class _Builder:
             self.gains.append(-GIVE_WAY["end"] * self.model.penalty * short[r])
 
     def release_budget(self) -> None:
-        """Avesani et al.: a cap on the turbined volume."""
+        """Avesani et al.: a cap on the turbined volume, or on the spill where that is the only outlet."""
         budget, within = self.parameter("release", self.R), self.constraints("within_budget")
         for r in self.R:
             turbines = [
                 k for k, link in enumerate(self.network.links) if link.upper == r and not link.pumping
             ]
-            if turbines and self.network.reservoirs[r].daily_release_m3 is not None:
-                released = sum(self.hours[t] * self.flow(k, t) for k in turbines for t in self.T)
+            gated = self.network.gated[r]
+            if (turbines or gated) and self.network.reservoirs[r].daily_release_m3 is not None:
+                turbined = sum(self.hours[t] * self.flow(k, t) for k in turbines for t in self.T)
+                released = self.spilled(r) if gated else turbined
                 within.add(released - self.breach("release") <= budget[r])
 
     def in_transit(self, r: int) -> Any:
@@ -253,6 +261,17 @@ class _Builder:
         for c, g in enumerate(owner):
             below.add(worth[g] - sum(slope[c, r] * water[r] for r in self.R) <= intercept[c])
         self.gains += list(worth.values())
+
+    def transit_value(self) -> None:
+        worth = self.parameter("transit_worth", self.R)
+        self.gains += [worth[r] * self.in_transit(r) for r in self.R]
+
+    def spill_charge(self) -> None:
+        free, price = (self.parameter(name, self.R) for name in ("free_spill", "spill_price"))
+        charged, within = self.variable("charged_spill", self.R), self.constraints("within_free_spill")
+        for r in self.R:
+            within.add(self.spilled(r) - charged[r] <= free[r])
+            self.gains.append(-1 * price[r] * charged[r])
 
     def course(self) -> None:
         """Flows pay for their distance from a plan or, above the technical minimum, from an even level."""

@@ -50,8 +50,14 @@ def fixed_parameters(problem: Problem, scales: Scales) -> dict[str, Floats]:
     weight = scales.link_worth * (EVEN_WEIGHT if problem.follow_m3s is None else 100.0)
     follows = problem.even or problem.follow_m3s is not None
     most_worth = scales.peak_worth.sum() + np.abs(slope).max(initial=0) + follows * weight.sum()
-    return {
-        "penalty": np.array([2 * most_worth + line.start_cost_eur.max() / scales.money_eur]),
+    penalty, per_m3 = 2 * most_worth + line.start_cost_eur.max() / scales.money_eur, volume / scales.money_eur
+    charge = {}
+    if rules.spill_charge is not None:
+        charge["free_spill"] = rules.spill_charge.free_m3 / volume
+        charge["spill_price"] = np.minimum(rules.spill_charge.price_eur_m3 * per_m3, penalty)
+    return charge | {
+        "penalty": np.array([penalty]),
+        "transit_worth": np.full(len(initial), rules.transit_eur_m3 * per_m3),
         "inflow": (line.inflow_m3s * line.hours * 3600 + arrivals) / volume,
         "min_volume": (line.min_volume_m3 - initial) / volume,
         "max_volume": (line.max_volume_m3 - initial) / volume,

@@ -17,6 +17,7 @@ class Shape:
     """The number of cuts in each end value."""
     follows: bool
     """Flows pay for leaving a given or an even course."""
+    charges_spill: bool
     yielding: bool
     """Every rule may give way, and not only the end volume."""
 

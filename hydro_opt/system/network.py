@@ -83,6 +83,12 @@ class Network:
             if machine is not None
         ]
         self.spill_to = [None if r.spill_to is None else system.row(r.spill_to) for r in self.reservoirs]
+        rows = np.arange(len(self.names))
+        self.pumped_from = np.isin(rows, [x.lower for x in self.links if x.pumping and x.lower is not None])
+        turbined = np.isin(rows, [x.upper for x in self.links if x.generates])
+        self.spills_on = np.array([target is not None for target in self.spill_to])
+        self.gated = self.spills_on & ~turbined & ~self.pumped_from
+        """Reservoirs that feed another by their spill alone."""
         self.lowest_m3 = np.array([extent(r.min_volume_m3)[0] for r in self.reservoirs])
         self.highest_m3 = np.array([extent(r.max_volume_m3)[1] for r in self.reservoirs])
         self.end_share = {"start": 0.0, "middle": 0.5, "end": 1.0}[system.head_at]

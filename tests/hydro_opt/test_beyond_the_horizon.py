@@ -1,0 +1,116 @@
+"""Water that a day's plan could waste, because its use lies after midnight."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hydro_opt import Policy, System, operate
+from hydro_opt.operation import Operator
+from hydro_opt.outlook import Foresight
+from tests.hydro_opt.systems import given, random_network, random_prices, series
+
+PRICES = series(np.tile(40 + np.arange(24.0), 3))
+POND = {"max_volume_m3": 1e6, "initial_volume_m3": 5e5, "guide_volume_m3": 5e5}
+
+
+def cascade(upper=None, first=None, second=None):
+    lake = {"max_volume_m3": 20e6, "initial_volume_m3": 15e6, "guide_volume_m3": 15e6, "inflow_m3s": 8}
+    plants = {
+        "first": {"from": "lake", "to": "pond", "max_flow_m3s": 20, "energy_kwh_m3": 2} | (first or {}),
+        "second": {"from": "pond", "max_flow_m3s": 25, "energy_kwh_m3": 0.1} | (second or {}),
+    }
+    if first == {}:
+        del plants["first"]
+    return System(
+        reservoirs={"lake": given(lake | {"spill_to": "pond"} | (upper or {})), "pond": POND}, plants=plants
+    )
+
+
+def spilled_m3(run, reservoir="lake"):
+    return run.reservoirs.query("reservoir == @reservoir")["spill_m3s"].sum() * 3600
+
+
+def flows(run, plant):
+    return run.schedules.query("plant == @plant")["flow_m3s"].to_numpy()
+
+
+OUTAGE = {
+    "max_flow_m3s": {"default": 20, "periods": [{"from": "2018-01-11", "to": "2018-01-11", "value": 0}]}
+}
+
+
+@pytest.mark.parametrize("forecast", [None, "flat"])
+def test_spill_does_not_get_round_a_budget(forecast):
+    system = cascade({"guide_volume_m3": None, "daily_release_m3": 6e5}, second={"energy_kwh_m3": 50})
+    run = operate(system, PRICES, policy=Policy("budget"), forecast=forecast)
+    assert spilled_m3(run) == pytest.approx(0, abs=1)
+    assert flows(run, "first").sum() * 3600 == pytest.approx(3 * 6e5)
+
+
+@pytest.mark.parametrize(("room_m3", "expected_m3"), [(5e6, 0), (191_200, 500_000)])
+def test_an_outage_spills_only_what_does_not_fit(room_m3, expected_m3):
+    run = operate(cascade({"max_volume_m3": 15e6 + room_m3}, OUTAGE), PRICES)
+    assert spilled_m3(run) == pytest.approx(expected_m3, abs=1)
+
+
+def test_water_goes_round_a_small_plant_when_a_large_one_below_pays_more_than_it_is_worth():
+    run = operate(
+        cascade(first={"max_flow_m3s": 1, "energy_kwh_m3": 0.01}, second={"energy_kwh_m3": 2}), PRICES
+    )
+    assert spilled_m3(run) == pytest.approx(7 * 72 * 3600)
+
+
+@pytest.mark.parametrize(("policy", "daily_m3"), [("guide", 8 * 86_400), ("budget", 3e5)])
+def test_a_lake_without_a_plant_releases_by_its_spill(policy, daily_m3):
+    run = operate(cascade({"daily_release_m3": 3e5}, first={}), PRICES, policy=Policy(policy))
+    assert spilled_m3(run) == pytest.approx(3 * daily_m3)
+
+
+@pytest.mark.parametrize("prices", [PRICES, PRICES - 50])
+def test_pumped_storage_keeps_its_water(prices):
+    def pool(level_m):
+        curve = {"polynomial": [level_m, 4e-6]}
+        return {"max_volume_m3": 1e6, "initial_volume_m3": 8e5, "level_curve": curve}
+
+    plant = {"from": "upper", "to": "lower", "max_flow_m3s": 30, "efficiency": 0.9}
+    system = System(
+        reservoirs={"upper": pool(300) | {"guide_volume_m3": 8e5}, "lower": pool(0) | {"max_volume_m3": 2e6}},
+        plants={"plant": plant | {"pump": {"max_flow_m3s": 25, "efficiency": 0.9}}},
+    )
+    run = operate(system, prices)
+    assert run.reservoirs["volume_m3"][-2:].sum() == pytest.approx(16e5)
+    assert flows(run, "plant")[-24:].max() > 1
+
+
+def test_a_delay_leaves_flat_even_and_perfect_in_the_evening_peak():
+    system = cascade(first={"delay_h": 8, "energy_kwh_m3": 0.5}, second={"energy_kwh_m3": 0.5})
+    assert flows(operate(system, PRICES, forecast="flat"), "first") == pytest.approx(8)
+    assert flows(operate(system, PRICES), "first").reshape(3, 24)[:, -3:] == pytest.approx(20)
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        cascade({"max_volume_m3": 15.2e6}, OUTAGE),
+        cascade(first={"max_flow_m3s": 1, "energy_kwh_m3": 0.01}, second={"energy_kwh_m3": 2}),
+        random_network(np.random.default_rng(1), 3),
+    ],
+)
+def test_an_exact_inflow_forecast_changes_nothing(system):
+    prices, first = random_prices(np.random.default_rng(0), days=3), dt.date(2018, 1, 10)
+    known, forecast = (
+        Operator(system, prices.index, "UTC", Policy(), inflow_forecasts=inflow).run(
+            first, first + dt.timedelta(2), Foresight(prices)
+        )
+        for inflow in (None, {})
+    )
+    pd.testing.assert_frame_equal(forecast.reservoirs, known.reservoirs, atol=1e-3)
+
+
+def test_planned_spill_gives_way_to_missing_inflow():
+    real, day = pd.Series(9.0, pd.date_range("2018-01-01", "2018-01-20")), dt.date(2018, 1, 10)
+    system = cascade({"max_volume_m3": 15e6, "inflow_m3s": real, "spill_to": None}, {"max_flow_m3s": 5})
+    operator = Operator(system, PRICES.index, "UTC", Policy(), inflow_forecasts={"lake": real + 3})
+    assert spilled_m3(operator.run(day, day, Foresight(PRICES))) == pytest.approx(4 * 86_400)
