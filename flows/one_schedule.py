@@ -10,10 +10,11 @@ from flows.scoring import Notice, notice_table, operation_tables
 from flows.store.folder import Folder
 from flows.store.run import Run
 from flows.store.summary import summary
+from flows.study.doubts import system_warnings
 from flows.study.sources import Sources
 from flows.study.system_file import read_system
 from hydro_forecast import DataError
-from hydro_forecast.inspection import describe, suspicions
+from hydro_forecast.inspection import describe, price_suspicions
 from hydro_forecast.market_checks import timezone_problems
 from hydro_forecast.readers import SeriesSource, load_series
 from hydro_opt import PlantError, System, schedule, settle
@@ -50,7 +51,13 @@ def schedule_file(
     except PlantError as error:
         raise InputError(*(f"{system_file}: {problem}" for problem in error.problems)) from error
 
-    notes = [*sources.notes, *suspicions(realised, {}, {}, {}), *found.notes, *_free_water(system)]
+    notes = [*sources.notes, *price_suspicions("prices", realised), *system_warnings(system)]
+    notes += [*found.notes, *_free_water(system)]
+    if source.timezone is None and realised.index[0] != realised.index[0].floor("D"):
+        notes.append(
+            "The prices do not begin at midnight UTC, and yet days and the system's dates are taken in UTC. "
+            "Give --timezone for local days."
+        )
     notes += [
         f"The price at {time:%Y-%m-%dT%H:%MZ} was interpolated." for time in prices["time"][prices["filled"]]
     ]

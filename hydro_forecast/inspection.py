@@ -14,6 +14,7 @@ from hydro_forecast.steps import LONGEST_FILLED_GAP_S
 
 LONGEST_INTERPOLATION = pd.Timedelta(seconds=LONGEST_FILLED_GAP_S)
 PRICE_LIMITS_EUR_MWH = (-500, 4_000)
+LONE_PEAK = 30
 
 _DAY = pd.Timedelta(days=1)
 _ACTUAL_WORDS = (
@@ -95,7 +96,7 @@ def suspicions(
     lag_days: Mapping[str, int],
 ) -> list[str]:
     """Warnings about a study's series. `columns` and `lag_days` are by regressor, and may leave some out."""
-    found = [_beyond_limits(prices), _zeros("prices", prices, are_prices=True)]
+    found: list[str | None] = [*price_suspicions("prices", prices)]
     for name, series in regressors.items():
         lag = lag_days.get(name, 0)
         found.append(_zeros(f"regressor {name!r}", series, are_prices=False))
@@ -115,21 +116,47 @@ def suspicions(
     return [warning for warning in found if warning]
 
 
+def price_suspicions(label: str, prices: pd.Series) -> list[str]:
+    """Warnings about realised or forecast prices."""
+    return [
+        found for found in (_beyond_limits(label, prices), _zeros(label, prices, are_prices=True)) if found
+    ]
+
+
+def flow_suspicions(label: str, flow: pd.Series) -> list[str]:
+    """Warnings about a gauge's record."""
+    return [found for found in (_zeros(label, flow, are_prices=False), _lone_peaks(label, flow)) if found]
+
+
+def _lone_peaks(label: str, series: pd.Series) -> str | None:
+    """A code for missing values, such as 9999, and not a flood: that takes time to fall."""
+    sizes = series.dropna().abs()
+    levels = sizes[sizes != sizes.shift()]
+    around = pd.concat([levels.shift(1), levels.shift(-1)], axis=1).max(axis=1).clip(lower=levels.median())
+    peaks = levels.index[(levels > LONE_PEAK * around) & (around > 0)]
+    if not len(peaks):
+        return None
+    return (
+        f"{label}: {len(peaks)} value(s) are over {LONE_PEAK} times those around them, first "
+        f"{series[peaks[0]]:g} at {_when(peaks[0])}. If they stand for missing values, empty those cells."
+    )
+
+
 def _when(time: pd.Timestamp) -> str:
     return f"{time:%Y-%m-%dT%H:%MZ}" if time.tz else f"{time:%Y-%m-%d}"
 
 
-def _beyond_limits(prices: pd.Series) -> str | None:
+def _beyond_limits(label: str, prices: pd.Series) -> str | None:
     low, high = PRICE_LIMITS_EUR_MWH
     beyond = prices[(prices < low) | (prices > high)]
     if len(beyond):
         return (
-            f"prices: {len(beyond)} lie beyond the market's limits of {low} to {high:,} EUR/MWh, first "
+            f"{label}: {len(beyond)} lie beyond the market's limits of {low} to {high:,} EUR/MWh, first "
             f"{beyond.iloc[0]:g} at {_when(beyond.index[0])}. Check the unit, "
             "the currency and the decimal mark."
         )
     if prices.count() >= 23 and 0 < prices.abs().max() < 2:
-        return 'prices: all are below 2 EUR/MWh. If they are per kWh, set `unit` = "EUR/kWh".'
+        return f'{label}: all are below 2 EUR/MWh. If they are per kWh, set `unit` = "EUR/kWh".'
     return None
 
 

@@ -17,6 +17,7 @@ from hydro_opt.system.curves import volume_at
 from hydro_opt.system.quantities import extent
 
 OLDEST_READING = pd.Timedelta(hours=49)  # the start of the day before yesterday, across a clock change too
+BEFORE_THE_DAY = pd.Timedelta(hours=12)  # when its auction closes
 OVERFULL = 1.1
 
 
@@ -89,6 +90,11 @@ def measured(study: Study, ledger: Ledger, day: dt.date) -> tuple[dict[str, floa
             )
             continue
         time, volume = reading
+        if time.tz_localize(None) > pd.Timestamp(day) - BEFORE_THE_DAY:
+            notices.append(
+                f"Reservoir {name} starts from its reading of {time:%Y-%m-%d %H:%M}, which is later than the "
+                "auction: a bid made in time could not have used it."
+            )
         between = days(time.date(), day - dt.timedelta(1))
         if all(earlier in ledger.records.issues for earlier in between):
             volume += sum(_change_after(ledger, name, earlier, time) for earlier in between)

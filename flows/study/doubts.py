@@ -2,19 +2,44 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from flows.study.study import Study, horizon_days, origin, plant, policies, water_values
 from hydro_forecast import FileForecast
-from hydro_forecast.inspection import suspicions
+from hydro_forecast.inspection import flow_suspicions, price_suspicions, suspicions
+from hydro_opt.energy import nominal_heads_m
+from hydro_opt.sampling import Clock, sample
+from hydro_opt.simulator import power_mw
+from hydro_opt.system import Network, System
+from hydro_opt.system.components import Reservoir
 from hydro_opt.system.quantities import extent
+from hydro_opt.timeline import Timeline
 from hydro_opt.water_values.computed import ComputedValues
 
 
 def warnings(study: Study) -> list[str]:
     """What the reader converted or left out, and all that is doubtful."""
     found = [*origin(study).sources.notes, *_series(study), *_models(study)]
-    return found if study.system is None else [*found, *_targets(study), *_inflow(study), *_values(study)]
+    if study.system is None:
+        return found
+    return [*found, *system_warnings(study.system), *_targets(study), *_inflow(study), *_values(study)]
+
+
+def system_warnings(system: System) -> Iterator[str]:
+    """What is doubtful in a system, however it is run."""
+    for name, reservoir in system.reservoirs.items():
+        if isinstance(reservoir.inflow_m3s, pd.Series):
+            yield from flow_suspicions(f"reservoirs.{name}.inflow_m3s", reservoir.inflow_m3s)
+    line = Timeline.nominal(Network(system))
+    heads = nominal_heads_m(line)
+    for k, link in enumerate(line.network.links):
+        least = abs(power_mw(line, k, line.min_flow_m3s[k], np.ones(1, int), heads[k], np.zeros(1)).item())
+        if least > line.max_power_mw[k, 0]:
+            yield (
+                f"plants.{link.name}{'.pump' * link.pumping}.max_power_mw: is below the {least:.3g} MW of "
+                "`min_flow_m3s` with reservoirs half full, so the unit cannot run there. Check both."
+            )
 
 
 def _series(study: Study) -> Iterator[str]:
@@ -34,6 +59,7 @@ def _models(study: Study) -> Iterator[str]:
     keys = origin(study).keys
     for name, model in study.models.items():
         if isinstance(model, FileForecast):
+            yield from price_suspicions(f"model {name}", model.prices)
             error = (model.prices - study.market.prices).dropna().abs()
             if len(error) and (error < 0.006).mean() > 0.9:
                 yield f"model {name}: its forecasts equal the realised prices. Check its `column`."
@@ -53,6 +79,25 @@ def _targets(study: Study) -> Iterator[str]:
             target = getattr(reservoir, key)
             if target is not None and 0 < extent(target)[1] < extent(reservoir.min_volume_m3)[0]:
                 yield f"reservoirs.{name}.{key}: lies below the minimum volume, so never binds. Is it in m3?"
+        turbines = [p for p in plant(study).plants.values() if p.source == name]
+        minute_m3 = 60 * sum(extent(p.max_flow_m3s)[1] for p in turbines)
+        if reservoir.daily_release_m3 is not None and 0 < extent(reservoir.daily_release_m3)[1] < minute_m3:
+            yield f"reservoirs.{name}.daily_release_m3: is less than a minute of full flow. Is it in m3?"
+        if _final_is_above_guide(study, reservoir):
+            yield (
+                f"reservoirs.{name}.final_volume_m3: is above the guide, and only plans that reach the last "
+                "day see it, which may be too late. Raise the guide toward it, or remove it."
+            )
+
+
+def _final_is_above_guide(study: Study, reservoir: Reservoir) -> bool:
+    final, guide = reservoir.final_volume_m3, reservoir.guide_volume_m3
+    if final is None or guide is None:
+        return False
+    clock = Clock.of(study.market.steps(study.end), study.market.timezone)
+    return bool(
+        sample(final, clock, volume=True)[0][-1] > sample(guide, clock, volume=True)[0][-1] * (1 + 1e-6)
+    )
 
 
 def _inflow(study: Study) -> Iterator[str]:

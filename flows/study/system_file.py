@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from flows.study.sources import Sources
 from flows.study.validation import Place, salvage
 from hydro_forecast.readers import SeriesSource
@@ -54,11 +56,21 @@ def read_system(file: Path, sources: Sources) -> System | None:
         series = sources.series(file, name, source, quantity) if source else None
         if series is None:
             unreadable.append(place)
+        elif _at_month_ends(series):
+            sources.notes.append(
+                f"{name}: its dates are month ends, so each value holds through its own month"
+            )
+            table[key] = series.set_axis(pd.DatetimeIndex(series.index).to_period("M").to_timestamp())
         else:
             table[key] = series
     system, problems = salvage(System, {"name": file.stem} | tables, unreadable)
     sources.blame(file, problems)
     return system if len(sources.problems) == before else None
+
+
+def _at_month_ends(series: pd.Series) -> bool:
+    dates = pd.DatetimeIndex(series.index)
+    return dates.tz is None and len(dates) > 1 and bool(dates.is_month_end.all())
 
 
 def _series_in(tables: dict[str, Any], place: Place) -> Iterator[tuple[Place, dict[str, Any]]]:
