@@ -118,6 +118,8 @@ def test_it_starts_from_the_measured_storage_moved_on_by_the_bid_then_from_the_s
     (desk.folder / "gauge.csv").write_text("date,volume_m3\n2023-03-20,900000\n2023-03-21,1100000\n")
     morning(desk, "2023-03-22")  # the 21st lay below the guide, so all its inflow was kept
     assert start_volume(desk, "2023-03-22") == pytest.approx(1.1e6 + INFLOW["2023-03-21"] * 86400)
+    late = open_run(desk.folder / "live").notices.query("message.str.contains('later than the auction')")
+    assert late["day"].astype(str).tolist() == ["2023-03-21"]
     assert "no reading in the last two days" in morning(desk, "2023-03-24", "--catch-up")
     assert start_volume(desk, "2023-03-24") == pytest.approx(1.5e6)
     (desk.folder / "gauge.csv").write_text("date,volume_m3\n2023-03-24,1.4\n2023-03-25,1.5\n")
