@@ -2,9 +2,11 @@
 
 import copy
 from dataclasses import dataclass
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from hydro_forecast import market_checks
 from hydro_forecast.history import History
@@ -13,7 +15,7 @@ from hydro_forecast.models.base import BuiltIn, CannotForecast, ChosenOrder, Mod
 from hydro_forecast.models.file import FileForecast
 from hydro_forecast.models.naive import Naive
 from hydro_forecast.models.window import recent_window
-from hydro_forecast.steps import Floats, Grid, Ints, clock_s, midnights_s
+from hydro_forecast.steps import Floats, Grid, Ints, clock_s, local_day, midnights_s
 from hydro_forecast.within_hour import WithinHour
 
 LEVEL_MEMORY = 0.8  # the share of a day's unusual price level that lasts to the next day
@@ -53,8 +55,8 @@ def forecast_day(model: Model, history: History, step_s: int) -> DayForecast:
         shape.spread(day)[clock_s(steps, history.timezone) // step_s]
         for day, steps in zip(_extended(hourly, history), steps_s, strict=True)
     ]
-    if given is not None:
-        prices[0] = _resampled(given, step_s)
+    for lead, grid in enumerate(given[: len(hourly)]):
+        prices[lead] = _resampled(grid, step_s)
     used = f"{_name(candidate)} {', '.join(note.how for note in notes)}".strip()
     return DayForecast(
         steps_s, prices, used, "; ".join(failures + [n.reason for n in notes]), prediction.orders
@@ -84,27 +86,39 @@ def _ask(model: Model, history: History) -> Prediction:
             return answer
         if isinstance(answer, pd.Series) and isinstance(answer.index, pd.DatetimeIndex):
             return Prediction(answer)
-        return Prediction(np.asarray(answer, float))
+        return Prediction(np.asarray(_in_hour_order(answer), float))
     except Exception as error:  # a user's model may raise anything; the day's fallback records it
         raise CannotForecast(f"{type(error).__name__}: {error}") from error
 
 
-def _as_hours(prices: Floats | pd.Series, history: History) -> tuple[Floats, Grid | None]:
-    """Rows of 24 clock hours, and the day's own steps if the model gave those."""
+def _in_hour_order(answer: ArrayLike) -> ArrayLike:
+    """Prices that are labelled by hour go by their labels, which a groupby on text leaves as 0, 1, 10, …"""
+    if not isinstance(answer, pd.Series | pd.DataFrame):
+        return answer
+    hours = pd.to_numeric(pd.Series(answer.axes[-1].map(str)), errors="coerce")
+    by_hour = sorted(hours) in (list(range(24)), list(range(1, 25)))
+    return np.asarray(answer)[..., np.argsort(hours.to_numpy())] if by_hour else answer
+
+
+def _as_hours(prices: Floats | pd.Series, history: History) -> tuple[Floats, list[Grid]]:
+    """Rows of 24 clock hours, and each day's own steps if the model gave those."""
     if isinstance(prices, pd.Series):
         problems = market_checks.price_problems("its answer", prices)
         if problems := problems or market_checks.step_problems("its answer", prices, history.timezone):
             raise CannotForecast(*problems[:1])
-        grid = Grid.of(market_checks.tidy(prices), history.day, 1, history.timezone)
-        if np.isnan(grid.values).any():
+        prices = market_checks.tidy(prices)
+        reach = (local_day(prices.index[-1], history.timezone) - history.day).days + 1
+        days = [history.day + timedelta(n) for n in range(max(min(reach, history.horizon_days), 1))]
+        grids = [Grid.of(prices, day, 1, history.timezone) for day in days]
+        if np.isnan(grids[0].values).any():
             raise CannotForecast(f"its answer lacks steps of {history.day}")
-        return grid.by_clock(grid.values), grid
+        return np.vstack([grid.by_clock(grid.values) for grid in grids]), grids
     if prices.ndim not in (1, 2) or prices.shape[-1] != 24 or not prices.size:
         raise CannotForecast(f"its answer has the shape {prices.shape}, not (24,) or (days, 24)")
     hourly = np.atleast_2d(prices)[: history.horizon_days]
     if not np.isfinite(hourly[0]).all():
         raise CannotForecast("its answer holds NaN or infinite prices")
-    return hourly, None
+    return hourly, []
 
 
 def _extended(hourly: Floats, history: History) -> Floats:

@@ -1,5 +1,6 @@
 """How much energy a cubic metre stands for: in one plant, and on its whole way down."""
 
+from collections.abc import Container
 from functools import cache
 
 import numpy as np
@@ -30,17 +31,22 @@ def best_yield_mwh_m3(line: Timeline, head_m: Floats) -> Floats:
     return np.asarray(yields.max(axis=1))
 
 
-def downstream(network: Network, link_yield: Floats) -> Floats:
-    """For each reservoir, the yields summed along its best way out of the system."""
+def downstream(
+    network: Network, link_yield: Floats, holding: Container[int] = (), overflowing: Container[int] = ()
+) -> Floats:
+    """For each reservoir, the yields summed along its best way out of the system.
+
+    Water gets no further than a reservoir in `holding`, and goes round the plants of one in `overflowing`.
+    """
 
     @cache
     def below(r: int | None) -> Floats:
-        if r is None:
+        if r is None or r in holding:
             return np.zeros(link_yield.shape[1:])
         ways = [
             link_yield[k] + below(link.lower)
             for k, link in enumerate(network.links)
-            if link.upper == r and link.generates
+            if link.upper == r and link.generates and r not in overflowing
         ]
         return np.asarray(np.max(ways, axis=0)) if ways else below(network.spill_to[r])
 
@@ -52,7 +58,12 @@ def nominal_heads_m(nominal: Timeline, fill: float = 0.5) -> Floats:
     return heads_m(nominal, (network.lowest_m3 + fill * (network.highest_m3 - network.lowest_m3))[:, None])
 
 
-def energy_equivalent_mwh_m3(network: Network) -> Floats:
-    """What a m3 in each reservoir yields on its way down, at full flow and with reservoirs half full."""
+def nominal_yields_mwh_m3(network: Network) -> Floats:
+    """Of each link, at full flow and with reservoirs half full."""
     nominal = Timeline.nominal(network)
-    return downstream(network, yields_mwh_m3(nominal, nominal_heads_m(nominal), np.ones(1))[:, 0, 0])
+    return yields_mwh_m3(nominal, nominal_heads_m(nominal), np.ones(1))[:, 0, 0]
+
+
+def energy_equivalent_mwh_m3(network: Network) -> Floats:
+    """What a m3 in each reservoir yields on its way down."""
+    return downstream(network, nominal_yields_mwh_m3(network))

@@ -21,6 +21,7 @@ from hydro_opt.sampling import Clock
 from hydro_opt.simulator import simulate
 from hydro_opt.span import solve_checked
 from hydro_opt.state import Rules, State
+from hydro_opt.surplus import swamped
 from hydro_opt.system import Network, System
 from hydro_opt.tables import Leg, Operation, tabulate
 from hydro_opt.timeline import Timeline
@@ -97,16 +98,23 @@ class Operator:
         days = list(line.clock.days)
         prices = outlook.prices(day, line.clock.edges)
         rules = self.book.rules(line, state, prices, last=days[-1] == self.last_day)
-        problem = Problem(line, state, prices, rules, constant_head=flat, even=flat)
-        leg = solve_checked(self.optimiser, problem)
-        if charge := spill.charge_for(leg.outcome, self.book.spill_price_eur_m3(prices)):
-            leg = solve_checked(self.optimiser, replace(problem, rules=replace(rules, spill_charge=charge)))
+        leg = self._solved(Problem(line, state, prices, rules, constant_head=flat, even=flat))
         if len(days) > 1:
             steps = line.clock.days[day]
             outcome = simulate(line.window(steps), state, leg.outcome.dispatch.head(steps.stop))
             found = breaches(outcome) + _of_the_policy(leg)
             leg = Leg(day, outcome, leg.water_value_eur_m3[:, steps], found, leg.search)
         return leg if flat else self._booked(leg)
+
+    def _solved(self, problem: Problem) -> Leg:
+        """The plan, made again if it counts on water that nobody can use, or spills more than it must."""
+        leg, rules, prices = solve_checked(self.optimiser, problem), problem.rules, problem.price_eur_mwh
+        if any(found := swamped(leg, rules)):
+            rules = replace(rules, transit_eur_m3=self.book.later_worth_eur_m3(prices, *found))
+            leg = solve_checked(self.optimiser, replace(problem, rules=rules))
+        if charge := spill.charge_for(leg.outcome, self.book.spill_price_eur_m3(prices)):
+            leg = solve_checked(self.optimiser, replace(problem, rules=replace(rules, spill_charge=charge)))
+        return leg
 
     def carry_out(self, plan: Leg, state: State) -> Leg:
         """A plan, run against the real inflow from the real state.

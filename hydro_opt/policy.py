@@ -1,14 +1,14 @@
 """Policies: how much water a horizon may use."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
 import numpy as np
 
 from hydro_opt.arrays import Bools, Floats
-from hydro_opt.energy import energy_equivalent_mwh_m3
+from hydro_opt.energy import downstream, nominal_yields_mwh_m3
 from hydro_opt.errors import PlantError
 from hydro_opt.state import EndValue, Rules, State
 from hydro_opt.system import Network, System
@@ -104,17 +104,20 @@ class RuleBook:
         self.held_at_final = has("final_volume_m3") & unruled & ~self.guided
         self.binds_last_day = bool((has("final_volume_m3") & ~self.held_at_final).any())
         self._valued = self.self_valued | (False if self.values is None else self.values.valued)
-        self._mwh_m3 = energy_equivalent_mwh_m3(network)
+        self._yields = nominal_yields_mwh_m3(network)
 
-    def _later_worth_eur_m3(self, prices: Floats) -> Floats:
+    def later_worth_eur_m3(
+        self, prices: Floats, holding: Container[int] = (), overflowing: Container[int] = ()
+    ) -> Floats:
         """A rough worth after the horizon, for water that has no end value: its energy at the mean price."""
-        return np.where(self._valued, 0.0, self._mwh_m3 * np.maximum(prices, 0).mean())
+        mwh_m3 = downstream(self.network, self._yields, holding, overflowing)
+        return np.where(self._valued, 0.0, mwh_m3 * np.maximum(prices, 0).mean())
 
     def spill_price_eur_m3(self, prices: Floats) -> Floats:
         """Of avoidable spill, which may not leave the system, drain a pump's pool or dodge a budget."""
         network = self.network
         forbidden = ~network.spills_on | network.pumped_from | self.budgeted
-        return np.where(network.gated, 0.0, np.where(forbidden, np.inf, self._later_worth_eur_m3(prices)))
+        return np.where(network.gated, 0.0, np.where(forbidden, np.inf, self.later_worth_eur_m3(prices)))
 
     def rules(self, line: Timeline, state: State, prices: Floats, *, last: bool) -> Rules:
         """The rules of a horizon. `last` says that it ends with the run, where final volumes hold."""
@@ -126,7 +129,7 @@ class RuleBook:
             days = list(line.clock.days)
             values += self.values.end_values(days[0], days[-1] + dt.timedelta(days=1))
         end_name = "final volume" if last and self.binds_last_day else "guide volume"
-        return Rules(end, release, values, end_name, self._later_worth_eur_m3(prices))
+        return Rules(end, release, values, end_name, self.later_worth_eur_m3(prices))
 
     def budget_m3(self, line: Timeline) -> Floats:
         """The sum of the window's daily budgets. A day has one budget, whether of 23 or 25 hours."""

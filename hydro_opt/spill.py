@@ -20,15 +20,23 @@ def charge_for(outcome: Outcome, price_eur_m3: Floats) -> SpillCharge | None:
     line = outcome.timeline
     network, seconds = line.network, line.hours * 3600
     margin = TOLERANCE * network.largest_flow_m3s * seconds.sum()
-    if (_surplus_m3(outcome).sum(axis=1)[price_eur_m3 > 0] <= margin).all():
+    first_day = next(iter(line.clock.days.values()))
+    spans = np.arange(len(line)) < np.array([[first_day.stop], [len(line)]])
+    surplus = spans @ _surplus_m3(outcome).T
+    if (surplus[:, price_eur_m3 > 0] <= margin).all():
         return None
-    forced = _surplus_m3(_respilled(outcome, _overflow_m3)).sum(axis=1)
+    forced = spans @ _surplus_m3(with_least_spill(outcome)).T
     for link, flow in zip(network.links, outcome.dispatch.flow_m3s, strict=True):
         if link.pumping and network.spill_to[link.upper] is None:  # pumping it out of the system is a choice
-            forced[link.upper] = max(forced[link.upper] - flow @ seconds, 0.0)
-    if ((_surplus_m3(outcome).sum(axis=1) - forced)[price_eur_m3 > 0] <= margin).all():
+            forced[:, link.upper] = np.maximum(forced[:, link.upper] - spans @ (flow * seconds), 0.0)
+    if ((surplus - forced)[:, price_eur_m3 > 0] <= margin).all():
         return None
-    return SpillCharge(line.min_spill_m3s @ seconds + forced, price_eur_m3)
+    return SpillCharge(spans * line.hours, spans @ (line.min_spill_m3s * seconds).T + forced, price_eur_m3)
+
+
+def with_least_spill(outcome: Outcome) -> Outcome:
+    """The same flows, with each reservoir keeping all that fits."""
+    return _respilled(outcome, _overflow_m3)
 
 
 def cut_back(real: Outcome, planned: Outcome) -> Outcome:

@@ -95,8 +95,12 @@ class EndValue:
 
 @dataclass(frozen=True)
 class SpillCharge:
-    """What each reservoir may spill for free, and the price of more: infinite to forbid it."""
+    """What each reservoir may spill for free, and the price of more: infinite to forbid it.
 
+    `hours` and `free_m3` have a row for the first day and one for the whole horizon.
+    """
+
+    hours: Floats
     free_m3: Floats
     price_eur_m3: Floats
 
@@ -109,8 +113,8 @@ class Rules:
     release_m3: Floats
     end_values: tuple[EndValue, ...] = ()
     end_name: str = "final volume"
-    transit_eur_m3: Floats | float = 0.0
-    """The worth of water still on its way to each reservoir at the end, beside any end value."""
+    transit_eur_m3: Floats | None = None
+    """Where the plant runs on: the worth of water on its way to each reservoir, beside any end value."""
     spill_charge: SpillCharge | None = None
 
     @classmethod

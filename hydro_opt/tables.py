@@ -99,12 +99,12 @@ def tabulate(line: Timeline, legs: Sequence[Leg]) -> Operation:
     def stored_mwh(state: State) -> float:
         return float(equivalent @ state.water_m3(network))
 
-    room = network.highest_m3 - network.lowest_m3
+    capacity_mwh = equivalent * (network.highest_m3 - network.lowest_m3)
     days = [
         {
             "day": leg.day,
             "storage_change_mwh": stored_mwh(leg.outcome.end) - stored_mwh(leg.outcome.start),
-            "storage_value_eur_mwh": leg.water_value_eur_m3[:, -1] @ room / (equivalent @ room or np.nan),
+            "storage_value_eur_mwh": _median(_per(leg.water_value_eur_m3[:, -1], equivalent), capacity_mwh),
             **asdict(leg.search),
         }
         for leg in legs
@@ -117,6 +117,13 @@ def tabulate(line: Timeline, legs: Sequence[Leg]) -> Operation:
 
 def _per(value: Floats, energy: Floats) -> Floats:
     return np.divide(value, energy, out=np.full_like(value, np.nan), where=energy > 0)
+
+
+def _median(values: Floats, weights: Floats) -> float:
+    """Unlike a mean, it is not moved by a pump's pool, whose water is worth much and yields little."""
+    if not weights.any():
+        return np.nan
+    return float(np.quantile(values[weights > 0], 0.5, weights=weights[weights > 0], method="inverted_cdf"))
 
 
 def _long(time: pd.DatetimeIndex, key: str, names: list[str], **columns: np.ndarray) -> pd.DataFrame:

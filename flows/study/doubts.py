@@ -4,18 +4,22 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from flows.study.study import Study, horizon_days, origin, plant, policies, water_values
 from hydro_forecast import FileForecast
 from hydro_forecast.inspection import flow_suspicions, price_suspicions, suspicions
-from hydro_opt.energy import nominal_heads_m
+from hydro_opt.energy import energy_equivalent_mwh_m3, nominal_heads_m
+from hydro_opt.policy import RuleBook
 from hydro_opt.sampling import Clock, sample
 from hydro_opt.simulator import power_mw
 from hydro_opt.system import Network, System
 from hydro_opt.system.components import Reservoir
+from hydro_opt.system.curves import EfficiencyTable, ValueCurve
 from hydro_opt.system.quantities import extent
 from hydro_opt.timeline import Timeline
 from hydro_opt.water_values.computed import ComputedValues
+from hydro_opt.water_values.given import GivenValues
 
 
 def warnings(study: Study) -> list[str]:
@@ -23,7 +27,14 @@ def warnings(study: Study) -> list[str]:
     found = [*origin(study).sources.notes, *_series(study), *_models(study)]
     if study.system is None:
         return found
-    return [*found, *system_warnings(study.system), *_targets(study), *_inflow(study), *_values(study)]
+    return [
+        *found,
+        *system_warnings(study.system),
+        *_targets(study),
+        *_inflow(study),
+        *_values(study),
+        *_given_values(study),
+    ]
 
 
 def system_warnings(system: System) -> Iterator[str]:
@@ -39,6 +50,12 @@ def system_warnings(system: System) -> Iterator[str]:
             yield (
                 f"plants.{link.name}{'.pump' * link.pumping}.max_power_mw: is below the {least:.3g} MW of "
                 "`min_flow_m3s` with reservoirs half full, so the unit cannot run there. Check both."
+            )
+        curve, unit_m3s = link.machine.efficiency, link.design_flow_m3s / link.units
+        if isinstance(curve, EfficiencyTable) and link.units > 1 and curve.flow_m3s[-1] > 1.5 * unit_m3s:
+            yield (
+                f"plants.{link.name}.efficiency: runs to {curve.flow_m3s[-1]:g} m3/s, but is read over one "
+                f"unit's flow, which is at most {unit_m3s:g} m3/s. Give the curve of one unit."
             )
 
 
@@ -88,6 +105,18 @@ def _targets(study: Study) -> Iterator[str]:
                 f"reservoirs.{name}.final_volume_m3: is above the guide, and only plans that reach the last "
                 "day see it, which may be too late. Raise the guide toward it, or remove it."
             )
+        elif reservoir.final_volume_m3 is not None and (unguided := _unguided_policies(study, name)):
+            yield (
+                f"reservoirs.{name}.final_volume_m3: under {unguided[0]} only plans that reach the last day "
+                "see it, which may be too late. Raise `min_volume_m3` toward it, or remove it."
+            )
+
+
+def _unguided_policies(study: Study, reservoir: str) -> list[str]:
+    network = Network(plant(study))
+    books = {p.name: RuleBook(network, p, water_values(study, p)) for p in policies(study).values()}
+    row = network.names.index(reservoir)
+    return [name for name, book in books.items() if not (book.guided | book.held_at_final)[row]]
 
 
 def _final_is_above_guide(study: Study, reservoir: Reservoir) -> bool:
@@ -125,3 +154,27 @@ def _values(study: Study) -> Iterator[str]:
     limits += [p.max_flow_m3s for p in system.plants.values()]
     if any(low != high for low, high in map(extent, limits)):
         yield "The computed water values assume the widest limits: they foresee no outage or level rule."
+
+
+def _given_values(study: Study) -> Iterator[str]:
+    """Values of water, and their volumes, that seem to be in another unit."""
+    network = Network(plant(study))
+    table = None if study.water_values is None else GivenValues(plant(study), study.water_values).rows
+    worth_eur_m3 = energy_equivalent_mwh_m3(network) * study.market.prices.abs().mean()
+    for r, (name, reservoir) in enumerate(plant(study).reservoirs.items()):
+        place, own = f"reservoirs.{name}.water_value_eur_m3", reservoir.water_value_eur_m3
+        volumes: ArrayLike = 0
+        if table is not None and len(rows := table[table["reservoir"] == name]):
+            place, volumes = f"operation.water_values, for {name}", rows["volume_m3"]
+            value = rows["water_value_eur_m3"].median()
+        elif isinstance(own, ValueCurve):
+            volumes, value = own.volume_m3, np.median(np.diff(own.value_eur) / np.diff(own.volume_m3))
+        else:
+            value = 0.0 if own is None else extent(own)[1]
+        if 0 < np.max(volumes) <= network.highest_m3[r] / 1000:
+            yield f"{place}: the volumes reach only {np.max(volumes):,.6g}. Are they in m3?"
+        elif value > 20 * worth_eur_m3[r] > 0:
+            yield (
+                f"{place}: {value:.4g} is far above the {worth_eur_m3[r]:.2g} EUR that a m3 earns at the "
+                "mean price. Is it in EUR/m3?"
+            )

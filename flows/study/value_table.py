@@ -1,6 +1,7 @@
 """A user's table of water values, as a spreadsheet saves it."""
 
 import io
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -8,6 +9,8 @@ import pandas as pd
 from hydro_forecast import DataError
 from hydro_forecast.readers.files import blaming, decode, read_bytes
 from hydro_forecast.readers.limits import MAX_TOML_BYTES
+from hydro_forecast.readers.numbers import evident_mark, is_number, parse_numbers
+from hydro_forecast.steps import Floats
 from hydro_opt.water_values.given import COLUMNS
 
 
@@ -16,20 +19,31 @@ def read_value_table(path: Path) -> pd.DataFrame:
         content = read_bytes(path, MAX_TOML_BYTES)
         try:
             if content.startswith(b"PK"):
-                table, comma = pd.read_excel(io.BytesIO(content), dtype=str, engine="calamine"), False
+                table, separator = pd.read_excel(io.BytesIO(content), dtype=str, engine="calamine"), ","
             else:
                 text = decode(content).lstrip()
                 separator = max(",;\t", key=text.partition("\n")[0].count)
                 table = pd.read_csv(io.StringIO(text), sep=separator, dtype=str, keep_default_na=False)
-                comma = separator != ","
         except Exception as error:
             raise DataError(f"is not a CSV file or a workbook ({error}). Save it as one.") from error
         table = table.rename(columns=lambda name: str(name).strip().lower()).fillna("")
         table = table[(table != "").any(axis=1)]
-        for name in [name for name in COLUMNS if name in table]:
-            cells = table[name].str.strip()
-            table[name] = pd.to_numeric(cells.str.replace(",", ".") if comma else cells, errors="coerce")
-            if (bad := table[name].isna()).any():
-                row = int(bad.to_numpy().argmax())
-                raise DataError(f"data row {row + 1}: {name} is {cells.iloc[row]!r}. Write a plain number.")
-    return table
+        names = [name for name in COLUMNS if name in table]
+        cells = table[names].map(str.strip)
+        mark = evident_mark(cells.to_numpy().ravel()) or ("." if separator == "," else None)
+        return table.assign(**{name: _numbers(cells[name], mark) for name in names})
+
+
+def _numbers(cells: pd.Series, mark: str | None) -> Floats:
+    def place(row: int) -> str:
+        return f"data row {row + 1}: {cells.name}"
+
+    for row, text in enumerate(cells):
+        if not is_number(text) or re.search(r"[^-+\d.,' eE]", text):
+            raise DataError(f"{place(row)} is {text!r}. Write a plain number.")
+        if mark is None and evident_mark([text]) is None and re.search("[.,]", text):
+            raise DataError(
+                f"{place(row)} is {text!r}, with a decimal mark or a thousands separator. Write the table's "
+                "numbers with one decimal mark, and without separators."
+            )
+    return parse_numbers(cells.to_numpy(), place, [], fallback=lambda: mark).values

@@ -56,7 +56,7 @@ class Model(ABC):
         """The prices of `history.day`, in the unit of the market's prices.
 
         Return 24 prices for the clock hours 0 to 23, or a Series on the day's tz-aware steps. To forecast
-        later days too, return one row of 24 for each of `history.horizon_days`.
+        later days too, return one row of 24 for each of `history.horizon_days`, or a Series on their steps.
         """
 
 

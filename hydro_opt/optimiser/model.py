@@ -1,40 +1,32 @@
 """The Pyomo model: one function for each family of constraints.
 
+Those that concern the time after the horizon are in `beyond.py`.
 Indices: r reservoir, k link (a plant's turbines or its pump), j mode, t step, s segment.
 
 The model is scaled. Flows are shares of the largest plant's flow, and volumes are hours of that flow,
 counted from the initial volume. `parameters.py` and `linearise.py` fill the parameters in these units.
 """
 
-from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 
+from hydro_opt.optimiser import beyond
+from hydro_opt.optimiser.builder import GIVE_WAY, Builder
 from hydro_opt.optimiser.modes import Mode
 from hydro_opt.optimiser.power import tail_row
 from hydro_opt.optimiser.programme import Shape
 from hydro_opt.system import Network
 from hydro_opt.system.quantities import extent
 
-GIVE_WAY = {"end": 4.0, "release": 16.0, "ramp": 2e3, "max_spill": 1e4, "min_spill": 4e4, "volume": 2e5}
-"""What breaking a rule costs, in multiples of the most that water could earn. The cheapest yields first."""
-
 
 def build(network: Network, modes: list[Mode], shape: Shape) -> Any:
-    return _Builder(network, modes, shape).model
+    return _Hydraulics(network, modes, shape).model
 
 
-class _Builder:
+class _Hydraulics(Builder):
     def __init__(self, network: Network, modes: list[Mode], shape: Shape) -> None:
-        self.network, self.modes, self.shape, self.hours = network, modes, shape, shape.hours
-        self.edges = np.concatenate([[0.0], np.cumsum(shape.hours)])
-        self.T, self.R, self.K = range(len(shape.hours)), range(len(network.names)), range(len(network.links))
-        self.of_link = [[j for j, mode in enumerate(modes) if mode.link == k] for k in self.K]
-        self.model = pyo.ConcreteModel()
-        self.gains: list[Any] = []
-        self.parameter("penalty")
+        super().__init__(network, modes, shape)
         self.gains.append(self.parameter("assured_value"))
 
         self.storage_and_spill()
@@ -47,52 +39,12 @@ class _Builder:
         self.ramps()
         self.end_volume()
         self.release_budget()
-        self.end_value()
-        self.transit_value()
+        beyond.water_left(self)
         if shape.charges_spill:
-            self.spill_charge()
+            beyond.spill_charge(self)
         if shape.follows:
             self.course()
         self.model.objective = pyo.Objective(expr=pyo.quicksum(self.gains), sense=pyo.maximize)
-
-    def parameter(self, name: str, *index: Any) -> Any:
-        self.model.add_component(name, pyo.Param(*index, mutable=True, initialize=0.0, within=pyo.Any))
-        return self.model.component(name)
-
-    def variable(self, name: str, *index: Any, low: Any = 0.0, high: Any = None) -> Any:
-        def bounds(_: Any, *i: int) -> tuple[Any, ...]:
-            return tuple(b[i] if isinstance(b, pyo.Param) else b for b in (low, high))
-
-        self.model.add_component(name, pyo.Var(*index, bounds=bounds))
-        return self.model.component(name)
-
-    def constraints(self, name: str) -> Any:
-        self.model.add_component(name, pyo.ConstraintList())
-        return self.model.component(name)
-
-    def breach(self, rule: str, weight: float = 1.0) -> Any:
-        """The amount by which a rule gives way, at its price; 0 in a model whose rules hold."""
-        if not self.shape.yielding:
-            return 0.0
-        if self.model.component("breach") is None:
-            self.model.breach = pyo.VarList(domain=pyo.NonNegativeReals)
-        amount = self.model.breach.add()
-        self.gains.append(-GIVE_WAY[rule] * weight * self.model.penalty * amount)
-        return amount
-
-    def flow(self, k: int, t: int) -> Any:
-        return sum(self.model.flow[j, t] for j in self.of_link[k])
-
-    def running(self, k: int, t: int) -> Any:
-        return sum(self.model.on[j, t] for j in self.of_link[k] if self.modes[j].committed)
-
-    def spilled(self, r: int) -> Any:
-        return sum(self.hours[t] * self.model.spill[r, t] for t in self.T)
-
-    def stored(self, r: int, t: int) -> Any:
-        """The volume at which the step's level is taken."""
-        share, volume = self.network.end_share, self.model.volume
-        return share * volume[r, t] + ((1 - share) * volume[r, t - 1] if t else 0.0)
 
     def storage_and_spill(self) -> None:
         """Catalão (3) and (5): volume and spill stay within their limits."""
@@ -133,34 +85,16 @@ class _Builder:
                 self.gains.append(least_value[j, t] * is_on)
             self.gains += [slope[j, s, t] * segment[j, s, t] for s in S]
 
-    def arriving(self, delay_h: float, t: int) -> Iterator[tuple[int, float]]:
-        """Gardini 3.3: the steps whose release arrives in step t, and for how many hours of it."""
-        first, last = self.edges[t] - delay_h, self.edges[t + 1] - delay_h
-        for u in range(max(int(np.searchsorted(self.edges, first, side="right")) - 1, 0), t + 1):
-            if (overlap := min(last, self.edges[u + 1]) - max(first, self.edges[u])) <= 1e-12:
-                break
-            yield u, float(overlap)
-
-    def feeds(self, r: int) -> Iterator[tuple[Any, float]]:
-        """Each flow into a reservoir, as a function of the step, with its travel time."""
-        for k, link in enumerate(self.network.links):
-            if (link.upper if link.pumping else link.lower) == r:
-                yield (lambda t, k=k: self.flow(k, t)), 0.0 if link.pumping else link.plant.delay_h
-        for source, reservoir in enumerate(self.network.reservoirs):
-            if self.network.spill_to[source] == r:
-                yield (lambda t, source=source: self.model.spill[source, t]), reservoir.spill_delay_h
-
     def water_balance(self) -> None:
         """Catalão (2), Korobeinikov (1). Its dual is the marginal value of water."""
         m, balance = self.model, self.constraints("balance")
         inflow = self.parameter("inflow", self.R, self.T)
         for r in self.R:
-            feeds = list(self.feeds(r))
             outlets = [
                 k for k, x in enumerate(self.network.links) if (x.lower if x.pumping else x.upper) == r
             ]
             for t in self.T:
-                gained = sum(h * feed(u) for feed, delay in feeds for u, h in self.arriving(delay, t))
+                gained = self.gained(r, t, self.flow, self.spill)
                 lost = self.hours[t] * (m.spill[r, t] + sum(self.flow(k, t) for k in outlets))
                 balance.add(m.volume[r, t] - (m.volume[r, t - 1] if t else 0) + lost - gained == inflow[r, t])
 
@@ -240,38 +174,6 @@ class _Builder:
                 turbined = sum(self.hours[t] * self.flow(k, t) for k in turbines for t in self.T)
                 released = self.spilled(r) if gated else turbined
                 within.add(released - self.breach("release") <= budget[r])
-
-    def in_transit(self, r: int) -> Any:
-        end = self.edges[-1]
-        return sum(
-            float(min(self.edges[u + 1] + delay - end, self.hours[u])) * feed(u)
-            for feed, delay in self.feeds(r)
-            for u in range(
-                max(int(np.searchsorted(self.edges, end - delay, side="right")) - 1, 0), len(self.T)
-            )
-        )
-
-    def end_value(self) -> None:
-        """Catalão's Ψ in (1): the worth of the water left, as the lowest of its cuts."""
-        owner = [g for g, count in enumerate(self.shape.cuts) for _ in range(count)]
-        intercept = self.parameter("cut_intercept", range(len(owner)))
-        slope = self.parameter("cut_slope", range(len(owner)), self.R)
-        worth, below = self.variable("worth", range(len(self.shape.cuts)), low=None), self.constraints("cut")
-        water = [self.model.volume[r, self.T[-1]] + self.in_transit(r) for r in self.R]
-        for c, g in enumerate(owner):
-            below.add(worth[g] - sum(slope[c, r] * water[r] for r in self.R) <= intercept[c])
-        self.gains += list(worth.values())
-
-    def transit_value(self) -> None:
-        worth = self.parameter("transit_worth", self.R)
-        self.gains += [worth[r] * self.in_transit(r) for r in self.R]
-
-    def spill_charge(self) -> None:
-        free, price = (self.parameter(name, self.R) for name in ("free_spill", "spill_price"))
-        charged, within = self.variable("charged_spill", self.R), self.constraints("within_free_spill")
-        for r in self.R:
-            within.add(self.spilled(r) - charged[r] <= free[r])
-            self.gains.append(-1 * price[r] * charged[r])
 
     def course(self) -> None:
         """Flows pay for their distance from a plan or, above the technical minimum, from an even level."""

@@ -53,11 +53,19 @@ def fixed_parameters(problem: Problem, scales: Scales) -> dict[str, Floats]:
     penalty, per_m3 = 2 * most_worth + line.start_cost_eur.max() / scales.money_eur, volume / scales.money_eur
     charge = {}
     if rules.spill_charge is not None:
+        charge["spill_hours"] = rules.spill_charge.hours
         charge["free_spill"] = rules.spill_charge.free_m3 / volume
         charge["spill_price"] = np.minimum(rules.spill_charge.price_eur_m3 * per_m3, penalty)
+    transit = np.zeros(len(initial)) if rules.transit_eur_m3 is None else rules.transit_eur_m3 * per_m3
     return charge | {
         "penalty": np.array([penalty]),
-        "transit_worth": np.full(len(initial), rules.transit_eur_m3 * per_m3),
+        "transit_worth": transit,
+        "transit_loss": np.maximum(transit - network.of_spill_target(transit), 0),
+        "later_inflow": (line.inflow_m3s - line.min_spill_m3s)[:, -1] / flow,
+        "later_min_volume": (line.min_volume_m3 - initial)[:, -1] / volume,
+        "later_max_volume": (line.max_volume_m3 - initial)[:, -1] / volume,
+        "later_max_spill": (line.max_spill_m3s - line.min_spill_m3s)[:, -1] / flow,
+        "later_max_flow": line.max_flow_m3s[:, -1] / flow,
         "inflow": (line.inflow_m3s * line.hours * 3600 + arrivals) / volume,
         "min_volume": (line.min_volume_m3 - initial) / volume,
         "max_volume": (line.max_volume_m3 - initial) / volume,
@@ -73,6 +81,7 @@ def fixed_parameters(problem: Problem, scales: Scales) -> dict[str, Floats]:
         "release": rules.release_m3 / volume,
         "cut_intercept": intercept,
         "cut_slope": slope,
+        "cut_loss": np.maximum(slope - network.of_spill_target(slope), 0),
         "course_weight": weight,
         "planned_flow": (0 * line.min_flow_m3s if problem.follow_m3s is None else problem.follow_m3s) / flow,
         "exempt_flow": line.min_flow_m3s * problem.even / flow,

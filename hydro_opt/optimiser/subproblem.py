@@ -134,6 +134,7 @@ class Subproblem:
             cuts=tuple(len(value.amount) - 1 for value in self.problem.rules.end_values),
             follows=self.problem.even or self.problem.follow_m3s is not None,
             charges_spill=self.problem.rules.spill_charge is not None,
+            runs_off=self.problem.rules.transit_eur_m3 is not None,
             yielding=self.leeway == Leeway.ALL,
         )
         integer = {} if mixed is None else {"on": self.strict[self.switched]}

@@ -7,6 +7,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from hydro_opt.arrays import Floats
 from hydro_opt.errors import PlantError
 from hydro_opt.system import checks
 from hydro_opt.system.components import Machine, Plant, Reservoir
@@ -92,6 +93,21 @@ class Network:
         self.lowest_m3 = np.array([extent(r.min_volume_m3)[0] for r in self.reservoirs])
         self.highest_m3 = np.array([extent(r.max_volume_m3)[1] for r in self.reservoirs])
         self.end_share = {"start": 0.0, "middle": 0.5, "end": 1.0}[system.head_at]
+
+    @cached_property
+    def travel_h(self) -> Floats:
+        """The longest time that water takes to each reservoir from those above it."""
+        routes = [(x.upper, x.lower, x.plant.delay_h) for x in self.links if x.generates]
+        routes += [(r, to, self.reservoirs[r].spill_delay_h) for r, to in enumerate(self.spill_to)]
+        hours = np.zeros(len(self.names))
+        for source, target, delay_h in routes * len(self.names):
+            if target is not None:
+                hours[target] = max(hours[target], hours[source] + delay_h)
+        return hours
+
+    def of_spill_target(self, values: Floats) -> Floats:
+        """For each reservoir along the last axis, the value of the one that it spills to, or 0."""
+        return np.asarray(values[..., [to or 0 for to in self.spill_to]] * self.spills_on)
 
     @cached_property
     def largest_flow_m3s(self) -> float:

@@ -47,11 +47,60 @@ def test_codes_for_missing_inflow(desk, code, words):
         ("efficiency = 0.9", "min_flow_m3s = 6\nmax_power_mw = 5", "cannot run"),
         ("guide_volume_m3 = 1.5e6", "daily_release_m3 = 0.6", "a minute of full flow"),
         ("guide_volume_m3 = 1.5e6", "final_volume_m3 = 2.5e6", "above the guide"),
+        ("guide_volume_m3 = 1.5e6", "water_value_eur_m3 = 60", "Is it in EUR/m3?"),
     ],
 )
 def test_plants_that_cannot_be_meant(desk, after, line, words):
     desk.edit(desk.system, after, f"{after}\n{line}")
     assert words in only_warning(desk)
+
+
+def test_an_efficiency_curve_over_the_flow_of_all_units(desk):
+    desk.edit(
+        desk.system, "efficiency = 0.9", "units = 2\nefficiency = { flow_m3s = [4, 12], values = [0.8, 0.9] }"
+    )
+    assert "one unit's flow, which is at most 6" in only_warning(desk)
+
+
+def with_values(desk, rows, separator=","):
+    header = separator.join(["week", "volume_m3", "water_value_eur_m3"])
+    (desk.folder / "values.csv").write_text(f"{header}\n{rows}")
+    desk.write_study(operation='policy = "water_value"\nwater_values = "values.csv"')
+
+
+@pytest.mark.parametrize(
+    ("separator", "rows"),
+    [
+        (";", "1;0;0,07\n1;300.000;0,06"),
+        ("\t", "1\t0\t0.07\n1\t300,000\t0.06"),
+        (",", '1,0,0.07\n1,"300,000",6e-2'),
+    ],
+)
+def test_a_table_of_values_with_thousands_separators(desk, separator, rows):
+    with_values(desk, rows, separator)
+    study = load_study(desk.study)
+    assert study.water_values.to_numpy().tolist() == [[1, 0, 0.07], [1, 300_000, 0.06]]
+    assert warnings(study) == []
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"), [("1;300.000;1", "thousands"), ("1;0;60 EUR/MWh", "plain number")]
+)
+def test_a_table_of_values_that_could_be_misread_is_refused(desk, rows, words):
+    with_values(desk, rows, ";")
+    assert words in hydro("check", desk.study, status=2)
+
+
+@pytest.mark.parametrize(("rows", "words"), [("1,0,80", "in EUR/m3?"), ("1,0,0.07\n1,1.5,0.06", "in m3?")])
+def test_a_table_of_values_in_other_units(desk, rows, words):
+    with_values(desk, rows)
+    assert words in only_warning(desk)
+
+
+def test_a_final_volume_that_water_values_do_not_foresee(desk):
+    with_values(desk, "1,0,0.06")
+    desk.edit(desk.system, "guide_volume_m3", "final_volume_m3")
+    assert "under water_value only plans that reach the last day" in only_warning(desk)
 
 
 def test_a_value_dated_at_a_months_end_is_that_months(desk):

@@ -71,6 +71,33 @@ def test_a_users_later_days_are_kept_and_bad_ones_do_not_cost_the_first():
     assert three.fallbacks["used"].tolist() == ["Answering extended"]
 
 
+@pytest.mark.parametrize(
+    "answer",
+    [
+        pd.Series(range(24), map(str, range(24))).sort_index(),
+        pd.Series(range(24), range(1, 25))[::-1],
+        pd.DataFrame([range(24)]).iloc[:, ::-1],
+        pd.Series(range(24), range(100, 124)),
+    ],
+)
+def test_a_users_prices_go_by_their_hour_labels(answer):
+    result = forecast(market_of(*series()), Answering(lambda _: answer), DAY, DAY)
+    assert result.day_ahead.tolist() == list(range(24))
+
+
+def test_a_users_series_may_cover_the_later_days():
+    day = date(2018, 10, 27)
+    steps = pd.date_range(day, periods=24 + 25 + 24, freq="h", tz=ZONE)
+    whole, cut = (
+        forecast(market_of(*series()), Answering(lambda _, s=s: s), day, day, horizon_days=3)
+        for s in (pd.Series(np.arange(73.0), steps), pd.Series(np.arange(70.0), steps[:70]))
+    )
+    assert whole.prices["price"].tolist() == list(range(73))
+    assert whole.fallbacks.empty
+    assert cut.day_ahead.tolist() == list(range(24))
+    assert cut.fallbacks["used"].item() == "Answering extended"
+
+
 def test_fitted_on_trains_once_on_what_was_known_then():
     trained = []
 

@@ -90,6 +90,77 @@ def test_a_delay_leaves_flat_even_and_perfect_in_the_evening_peak():
     assert flows(operate(system, PRICES), "first").reshape(3, 24)[:, -3:] == pytest.approx(20)
 
 
+def above_a_bottleneck(delay_h, pond):
+    """A plant of 12 m3/s, with water for six hours a day, above one of 6 m3/s."""
+    lake = {"max_volume_m3": 3e6, "initial_volume_m3": 15e5, "guide_volume_m3": 15e5, "inflow_m3s": 3}
+    first = {"from": "lake", "to": "pond", "max_flow_m3s": 12, "energy_kwh_m3": 0.5, "delay_h": delay_h}
+    return System(
+        reservoirs={"lake": lake, "pond": pond},
+        plants={"first": first, "second": {"from": "pond", "max_flow_m3s": 6, "energy_kwh_m3": 1}},
+    )
+
+
+@pytest.mark.parametrize("max_spill_m3s", [None, 0])
+@pytest.mark.parametrize("room_m3", [0, 20_000])
+@pytest.mark.parametrize("delay_h", [2.5, 4, 30])
+def test_no_more_is_sent_over_midnight_than_the_plant_below_can_take(delay_h, room_m3, max_spill_m3s):
+    pond = given({"max_volume_m3": room_m3, "initial_volume_m3": 0, "max_spill_m3s": max_spill_m3s})
+    run = operate(above_a_bottleneck(delay_h, pond), PRICES)
+    assert flows(run, "first").sum() == pytest.approx(3 * 72)
+    assert spilled_m3(run, "pond") == pytest.approx(0, abs=1)
+    assert run.relaxed.empty
+
+
+@pytest.mark.parametrize("delay_h", [1, 6])
+@pytest.mark.parametrize(
+    "pond",
+    [
+        {"max_volume_m3": 0, "initial_volume_m3": 0},
+        {"max_volume_m3": 1e5, "initial_volume_m3": 1e5, "guide_volume_m3": 5e4},
+        {"max_volume_m3": 1e5, "initial_volume_m3": 1e5, "water_value_eur_m3": 0.04},
+        {"max_volume_m3": 1e8, "initial_volume_m3": 1e6, "guide_volume_m3": 1e6},
+    ],
+)
+def test_above_a_plant_with_water_to_spare_a_delay_does_not_matter(delay_h, pond):
+    prices = series(np.tile(60 - np.abs(np.arange(24) - 9.5), 3))
+    system = above_a_bottleneck(delay_h, pond | {"inflow_m3s": 9})
+    assert flows(operate(system, prices), "first") == pytest.approx(12 * (prices.to_numpy() > 57))
+    assert flows(operate(system, prices, forecast="flat"), "first") == pytest.approx(3)
+
+
+def test_a_flood_later_in_the_horizon_is_not_spilled_for_today():
+    flood = pd.Series([0.0, 0, 100], pd.date_range("2018-01-10", periods=3))
+    levels = {"lake": {"polynomial": [200]}, "pond": {"polynomial": [100, 2e-5]}}
+    system = System(
+        reservoirs={
+            "lake": POND | {"inflow_m3s": 20, "level_curve": levels["lake"]},
+            "pond": POND | {"inflow_m3s": flood, "level_curve": levels["pond"]},
+        },
+        plants={
+            "first": {"from": "lake", "to": "pond", "max_flow_m3s": 20, "efficiency": 0.9},
+            "second": {"from": "pond", "max_flow_m3s": 20, "energy_kwh_m3": 0.1},
+        },
+    )
+    spill = operate(system, PRICES, policy=Policy(lookahead_days=3)).reservoirs.query("reservoir == 'pond'")
+    assert spill["spill_m3s"][:48].sum() == pytest.approx(0, abs=1e-4)
+    assert spill["spill_m3s"][48:].sum() > 0
+
+
+def test_the_pool_of_a_pump_does_not_set_the_price_of_stored_energy():
+    pool = {"max_volume_m3": 4e7, "initial_volume_m3": 2e7, "guide_volume_m3": 1.98e7}
+    plant = {"from": "upper", "to": "pool", "max_flow_m3s": 30, "energy_kwh_m3": 1}
+    system = System(
+        reservoirs={
+            "upper": {"max_volume_m3": 9e6, "initial_volume_m3": 1e6, "water_value_eur_m3": 0.07},
+            "pool": pool,
+        },
+        plants={"plant": plant | {"pump": {"max_flow_m3s": 25, "energy_kwh_m3": 1.3}}},
+    )
+    run = operate(system, PRICES, policy=Policy("water_value"))
+    assert run.reservoirs["water_value_eur_m3"].iloc[-1] > 0.001
+    assert run.days["storage_value_eur_mwh"].to_numpy() == pytest.approx(70)
+
+
 @pytest.mark.parametrize(
     "system",
     [

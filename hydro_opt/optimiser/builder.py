@@ -1,0 +1,112 @@
+"""What the families of constraints share: their indices, the model's components, and where water goes."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from hydro_opt.optimiser.modes import Mode
+from hydro_opt.optimiser.programme import Shape
+from hydro_opt.system import Network
+
+GIVE_WAY = {"end": 4.0, "release": 16.0, "ramp": 2e3, "max_spill": 1e4, "min_spill": 4e4, "volume": 2e5}
+"""What breaking a rule costs, in multiples of the most that water could earn. The cheapest yields first."""
+LONGEST_RUN_OFF_H = 48
+
+Flows = Callable[[int, int], Any]
+"""The flow of a link, or the spill of a reservoir, in a step."""
+
+
+class Builder:
+    """`T` are the horizon's steps. `after` follow them, for as long as its water is on the way."""
+
+    def __init__(self, network: Network, modes: list[Mode], shape: Shape) -> None:
+        self.network, self.modes, self.shape = network, modes, shape
+        run_off_h = min(network.travel_h.max(), LONGEST_RUN_OFF_H) * shape.runs_off
+        self.hours = shape.hours + shape.hours[-1:] * int(np.ceil(run_off_h / shape.hours[-1]))
+        self.edges = np.concatenate([[0.0], np.cumsum(self.hours)])
+        self.T, self.R, self.K = range(len(shape.hours)), range(len(network.names)), range(len(network.links))
+        self.after = range(len(self.T), len(self.hours))
+        self.of_link = [[j for j, mode in enumerate(modes) if mode.link == k] for k in self.K]
+        self.model = pyo.ConcreteModel()
+        self.gains: list[Any] = []
+        self.parameter("penalty")
+
+    def parameter(self, name: str, *index: Any) -> Any:
+        self.model.add_component(name, pyo.Param(*index, mutable=True, initialize=0.0, within=pyo.Any))
+        return self.model.component(name)
+
+    def variable(self, name: str, *index: Any, low: Any = 0.0, high: Any = None) -> Any:
+        """A bound is a number, or a parameter over the variable's first indices."""
+
+        def bounds(_: Any, *i: int) -> tuple[Any, ...]:
+            return tuple(b[i[: b.dim()]] if isinstance(b, pyo.Param) else b for b in (low, high))
+
+        self.model.add_component(name, pyo.Var(*index, bounds=bounds))
+        return self.model.component(name)
+
+    def constraints(self, name: str) -> Any:
+        self.model.add_component(name, pyo.ConstraintList())
+        return self.model.component(name)
+
+    def breach(self, rule: str, weight: float = 1.0) -> Any:
+        """The amount by which a rule gives way, at its price; 0 in a model whose rules hold."""
+        if not self.shape.yielding:
+            return 0.0
+        if self.model.component("breach") is None:
+            self.model.breach = pyo.VarList(domain=pyo.NonNegativeReals)
+        amount = self.model.breach.add()
+        self.gains.append(-GIVE_WAY[rule] * weight * self.model.penalty * amount)
+        return amount
+
+    def flow(self, k: int, t: int) -> Any:
+        return sum(self.model.flow[j, t] for j in self.of_link[k])
+
+    def spill(self, r: int, t: int) -> Any:
+        return self.model.spill[r, t]
+
+    def running(self, k: int, t: int) -> Any:
+        return sum(self.model.on[j, t] for j in self.of_link[k] if self.modes[j].committed)
+
+    def spilled(self, r: int) -> Any:
+        return sum(self.hours[t] * self.model.spill[r, t] for t in self.T)
+
+    def stored(self, r: int, t: int) -> Any:
+        """The volume at which the step's level is taken."""
+        share, volume = self.network.end_share, self.model.volume
+        return share * volume[r, t] + ((1 - share) * volume[r, t - 1] if t else 0.0)
+
+    def arriving(self, delay_h: float, t: int) -> Iterator[tuple[int, float]]:
+        """Gardini 3.3: the steps whose release arrives in step t, and for how many hours of it."""
+        first, last = self.edges[t] - delay_h, self.edges[t + 1] - delay_h
+        for u in range(max(int(np.searchsorted(self.edges, first, side="right")) - 1, 0), t + 1):
+            if (overlap := min(last, self.edges[u + 1]) - max(first, self.edges[u])) <= 1e-12:
+                break
+            yield u, float(overlap)
+
+    def feeds(self, r: int, flow: Flows, spill: Flows) -> Iterator[tuple[Callable[[int], Any], float]]:
+        """Each flow into a reservoir, as a function of the step, with its travel time."""
+        for k, link in enumerate(self.network.links):
+            if (link.upper if link.pumping else link.lower) == r:
+                yield partial(flow, k), 0.0 if link.pumping else link.plant.delay_h
+        for source, reservoir in enumerate(self.network.reservoirs):
+            if self.network.spill_to[source] == r:
+                yield partial(spill, source), reservoir.spill_delay_h
+
+    def gained(self, r: int, t: int, flow: Flows, spill: Flows) -> Any:
+        """What reaches a reservoir from the others in a step."""
+        return sum(
+            hours * feed(u)
+            for feed, delay in self.feeds(r, flow, spill)
+            for u, hours in self.arriving(delay, t)
+        )
+
+    def in_transit(self, r: int) -> Any:
+        end = self.edges[len(self.T)]
+        return sum(
+            float(min(self.edges[u + 1] + delay - end, self.hours[u])) * feed(u)
+            for feed, delay in self.feeds(r, self.flow, self.spill)
+            for u in self.T[max(int(np.searchsorted(self.edges, end - delay, side="right")) - 1, 0) :]
+        )
