@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_limits
 
 from hydro_forecast import FileForecast, Forecast, Market, Model, forecast
 from hydro_forecast.one_day import forecast_day
@@ -78,9 +79,11 @@ def test_spoiling_the_unknown_changes_nothing_at_any_horizon(kind):
     market = market_of(*spoilt)
     history = market.history(DAY)  # one for all horizons, so that slow models train once
     for days in range(1, 8):
-        result = forecast_day(model_of(kind), replace(history, horizon_days=days), market.step_s(DAY))
+        expected = of_day(backtest(kind), days)["price"]
+        with threadpool_limits(1):  # as in `forecast`: more threads add up in another order
+            result = forecast_day(model_of(kind), replace(history, horizon_days=days), market.step_s(DAY))
         assert len(result.prices) == days
-        np.testing.assert_array_equal(np.concatenate(result.prices), of_day(backtest(kind), days)["price"])
+        np.testing.assert_array_equal(np.concatenate(result.prices), expected)
     assert all(used.startswith(kind) for used in backtest(kind).fallbacks["used"])
 
 
