@@ -10,6 +10,11 @@ settings.load_profile("seeded")
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
+def pytest_collection_modifyitems(items):
+    """The Prefect tests go first, so that the others fill the minutes in which they wait."""
+    items.sort(key=lambda item: item.path.name != "test_prefect.py")
+
+
 def lacking(what):
     """CI insists on every test; elsewhere one that lacks something skips."""
     (pytest.fail if os.environ.get("HYDRO_REQUIRE_ALL_TESTS") else pytest.skip)(f"needs {what}")
