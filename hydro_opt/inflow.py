@@ -10,6 +10,7 @@ from hydro_opt.arrays import Floats
 from hydro_opt.errors import PlantError
 from hydro_opt.sampling import Clock, sample, seconds
 from hydro_opt.system import Network
+from hydro_opt.system.quantities import parse
 from hydro_opt.timeline import Timeline
 
 KNOWN_LAG_DAYS = 2  # day D is bid on the morning of D-1, when D-2 is the last whole day measured
@@ -37,7 +38,12 @@ class InflowForecast:
     """
 
     def __init__(self, network: Network, timezone: str, given: Mapping[str, pd.Series]) -> None:
-        self.names, self.given = network.names, given
+        self.names, self.given = network.names, {}
+        for name, series in given.items():
+            try:
+                self.given[name] = parse(series)
+            except ValueError as error:
+                raise PlantError(f"the inflow forecast for reservoir {name}: {error}") from error
         self.history = {
             r: daily_means(reservoir.inflow_m3s, timezone)
             for r, reservoir in enumerate(network.reservoirs)

@@ -1,7 +1,7 @@
 """Running a system day by day: plan a horizon, keep its first day, carry the state on."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Literal
@@ -11,6 +11,7 @@ import pandas as pd
 
 from hydro_opt import spill
 from hydro_opt.errors import PlantError
+from hydro_opt.frames import checked_forecast, checked_prices
 from hydro_opt.inflow import InflowForecast
 from hydro_opt.limits import Breach, breaches, released_m3
 from hydro_opt.optimiser.problem import Effort, Problem
@@ -109,8 +110,9 @@ class Operator:
     def _solved(self, problem: Problem) -> Leg:
         """The plan, made again if it counts on water that nobody can use, or spills more than it must."""
         leg, rules, prices = solve_checked(self.optimiser, problem), problem.rules, problem.price_eur_mwh
-        if any(found := swamped(leg, rules)):
-            rules = replace(rules, transit_eur_m3=self.book.later_worth_eur_m3(prices, *found))
+        worth = self.book.later_worth_eur_m3(prices, *swamped(leg.outcome, rules))
+        if (worth != rules.transit_eur_m3).any():
+            rules = replace(rules, transit_eur_m3=worth)
             leg = solve_checked(self.optimiser, replace(problem, rules=rules))
         if charge := spill.charge_for(leg.outcome, self.book.spill_price_eur_m3(prices)):
             leg = solve_checked(self.optimiser, replace(problem, rules=replace(rules, spill_charge=charge)))
@@ -166,7 +168,13 @@ class Operator:
                 believed = self.expected(real, plan.outcome.start, plan.outcome.end)
             real = leg.outcome.end
             legs.append(leg)
-        return tabulate(self.window(first, last), legs)
+        return self.tables(legs)
+
+    def tables(self, legs: Sequence[Leg]) -> Operation:
+        """Of consecutive days."""
+        return tabulate(
+            self.window(legs[0].day, legs[-1].day), legs, self.book.valued | ~self.book.valued.any()
+        )
 
 
 def _of_the_policy(leg: Leg) -> list[Breach]:
@@ -188,13 +196,13 @@ def operate(
     "flat" or a frame of `day` (the day being bid), `time` and `price`. The `water_value` policy
     takes each reservoir's `water_value_eur_m3`.
     """
-    policy = policy or Policy()
+    policy, prices = policy or Policy(), checked_prices(prices)
     if policy.name == "water_value" and not has_own_values(system):
         raise PlantError("the policy 'water_value' needs `water_value_eur_m3` on a reservoir, or a backtest")
     days = list(Clock.of(prices.index, timezone).days)
     operator = Operator(system, pd.DatetimeIndex(prices.index), timezone, policy, last_day=days[-1])
     if isinstance(forecast, pd.DataFrame):
-        return operator.run(days[0], days[-1], Forecasted(forecast))
-    if forecast not in (None, "flat"):
+        return operator.run(days[0], days[-1], Forecasted(checked_forecast(forecast)))
+    if forecast is not None and (not isinstance(forecast, str) or forecast != "flat"):
         raise PlantError('`forecast` is a frame of day, time and price, or "flat"')
     return operator.run(days[0], days[-1], Foresight(prices) if forecast is None else Level(prices))

@@ -103,7 +103,7 @@ class RuleBook:
         self.guided = has("guide_volume_m3") & (unruled | (policy.name == "guide"))
         self.held_at_final = has("final_volume_m3") & unruled & ~self.guided
         self.binds_last_day = bool((has("final_volume_m3") & ~self.held_at_final).any())
-        self._valued = self.self_valued | (False if self.values is None else self.values.valued)
+        self.valued = self.self_valued | (False if self.values is None else self.values.valued)
         self._yields = nominal_yields_mwh_m3(network)
 
     def later_worth_eur_m3(
@@ -111,7 +111,7 @@ class RuleBook:
     ) -> Floats:
         """A rough worth after the horizon, for water that has no end value: its energy at the mean price."""
         mwh_m3 = downstream(self.network, self._yields, holding, overflowing)
-        return np.where(self._valued, 0.0, mwh_m3 * np.maximum(prices, 0).mean())
+        return np.where(self.valued, 0.0, mwh_m3 * np.maximum(prices, 0).mean())
 
     def spill_price_eur_m3(self, prices: Floats) -> Floats:
         """Of avoidable spill, which may not leave the system, drain a pump's pool or dodge a budget."""

@@ -5,7 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from hydro_opt.sampling import HOUR_S, Clock, instants
+from hydro_opt.errors import PlantError
+from hydro_opt.frames import checked_prices
+from hydro_opt.sampling import HOUR_S, Clock, instants, seconds
 from hydro_opt.tables import Operation
 
 PERFECT, FLAT = "perfect", "flat"
@@ -47,10 +49,12 @@ def settle(runs: Mapping[str, Operation], prices: pd.Series, timezone: str) -> p
     is left out for all. Returns `day`, `strategy`, `revenue` (EUR), `ratio`, `captured`, and the
     day's energy, start costs, spill and change of storage.
     """
+    prices = checked_prices(prices, gaps=True)
     hours = _hours(prices)
     day = pd.Index(pd.DatetimeIndex(hours.index).tz_convert(timezone).date, name="day")
     tables = []
     for strategy, run in runs.items():
+        _refuse_other_steps(strategy, run, hours.index, timezone)
         steps = cash_flows(run.schedules, prices)
         steps["spill_m3"] = run.reservoirs.groupby("time")["spill_m3s"].sum() * hours * HOUR_S
         days = steps.groupby(day).sum().join(run.days.set_index("day")["storage_change_mwh"])
@@ -58,6 +62,19 @@ def settle(runs: Mapping[str, Operation], prices: pd.Series, timezone: str) -> p
         tables.append(days.reset_index().assign(strategy=strategy))
     table = pd.concat(tables, ignore_index=True)
     return scores(table[table.groupby("day")["priced"].transform("all")], "day")
+
+
+def _refuse_other_steps(strategy: str, run: Operation, priced: pd.Index, timezone: str) -> None:
+    """On the days that both have, the prices must have the schedule's steps."""
+    steps = [
+        pd.DatetimeIndex(times).tz_convert(timezone) for times in (run.schedules["time"].unique(), priced)
+    ]
+    days = [pd.Index(times.date) for times in steps]
+    own, paid = (
+        seconds(times[day.isin(other)]) for times, day, other in zip(steps, days, days[::-1], strict=True)
+    )
+    if not len(own) or not np.array_equal(own, paid):
+        raise PlantError(f"the prices are not on the steps of the schedule of {strategy}: resample them")
 
 
 def scores(daily: pd.DataFrame, by: str) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import pandas as pd
 from hydro_opt import simulator
 from hydro_opt.energy import energy_equivalent_mwh_m3
 from hydro_opt.errors import PlantError, SolverError
+from hydro_opt.frames import checked_prices
 from hydro_opt.limits import Breach, breaches
 from hydro_opt.optimiser.problem import Effort, Problem, Search
 from hydro_opt.optimiser.search import Optimiser
@@ -78,9 +79,8 @@ def schedule(
     Raises:
         PlantError: if no schedule can keep the limits, with what falls short and when.
     """
+    prices = checked_prices(prices)
     line = _timeline(system, prices, timezone)
-    if prices.isna().any():
-        raise PlantError(f"there is no price at {prices.index[prices.isna()][0]}: fill it, or cut the span")
     rules = replace(
         Rules.none(line.network),
         end_volume_m3=line.final_volume_m3[:, -1],
@@ -119,6 +119,7 @@ def simulate(
 
     The result's `relaxed` lists every limit that they break.
     """
+    prices = checked_prices(prices, gaps=True)
     line = _timeline(system, prices, timezone)
     if not flow_m3s.index.equals(prices.index.tz_convert(getattr(flow_m3s.index, "tz", None))):  # type: ignore[attr-defined]
         raise PlantError("flow_m3s needs the same index as prices")

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 
-from hydro_opt.arrays import Floats
+from hydro_opt.arrays import Bools, Floats
 from hydro_opt.energy import best_yield_mwh_m3, downstream, energy_equivalent_mwh_m3
 from hydro_opt.errors import PlantError
 from hydro_opt.limits import Breach
@@ -56,8 +56,8 @@ class Operation:
         )
 
 
-def tabulate(line: Timeline, legs: Sequence[Leg]) -> Operation:
-    """The tables of consecutive legs that together span `line`."""
+def tabulate(line: Timeline, legs: Sequence[Leg], valued: Bools | bool = True) -> Operation:
+    """The tables of consecutive legs that span `line`. `valued` reservoirs set the value of storage."""
     network, outcomes = line.network, [leg.outcome for leg in legs]
     time = instants(line.clock.edges[:-1])
     value = np.hstack([leg.water_value_eur_m3 for leg in legs])
@@ -99,7 +99,7 @@ def tabulate(line: Timeline, legs: Sequence[Leg]) -> Operation:
     def stored_mwh(state: State) -> float:
         return float(equivalent @ state.water_m3(network))
 
-    capacity_mwh = equivalent * (network.highest_m3 - network.lowest_m3)
+    capacity_mwh = valued * equivalent * (network.highest_m3 - network.lowest_m3)
     days = [
         {
             "day": leg.day,

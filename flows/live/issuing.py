@@ -16,7 +16,6 @@ from hydro_opt.outlook import Forecasted
 from hydro_opt.state import State
 from hydro_opt.system.components import Machine
 from hydro_opt.system.quantities import Periods, Table
-from hydro_opt.tables import tabulate
 from hydro_opt.timeline import ARRAYS
 
 
@@ -46,7 +45,7 @@ def issue(study: Study, ledger: Ledger, operator: Operator, day: dt.date, notice
         leg = planner.plan(day, starts[name], Forecasted(made.prices))
         ends[name] = leg.outcome.end
         ledger.forecasts[day, name] = made
-        ledger.issued[day, name] = tabulate(planner.window(day, day), [leg])
+        ledger.issued[day, name] = planner.tables([leg])
     ledger.records.issues[day] = Issue(
         bid_model=bid_model(study),
         policy=policy_label(study.policy),

@@ -15,7 +15,7 @@ from hydro_opt.outlook import FLAT_PRICE_DAYS, Foresight, Level, on_steps
 from hydro_opt.sampling import Clock, seconds
 from hydro_opt.settlement import FLAT, PERFECT, PERFECT_PRICE
 from hydro_opt.state import State
-from hydro_opt.tables import Leg, leg_of, tabulate, wide
+from hydro_opt.tables import Leg, leg_of, wide
 
 CHANGED = (
     "The plant or its policy changed after the bid. The bid is carried out under the new limits, which "
@@ -99,7 +99,7 @@ def _settle(study: Study, ledger: Ledger, runner: Operator, day: dt.date, prices
         return state
 
     def book(strategy: str, leg: Leg) -> None:
-        ledger.settled[day, strategy] = tabulate(runner.window(day, day), [leg])
+        ledger.settled[day, strategy] = runner.tables([leg])
         ends[strategy] = leg.outcome.end
 
     for name in study.models:

@@ -1,15 +1,16 @@
 """Named checks across the parts of a study. They fit and solve nothing, so they take a moment."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from types import UnionType
 from typing import Literal
 
 import pandas as pd
 
 from flows.study.study import Study, days, origin, plant, policies, steps, water_values
-from hydro_forecast import FileForecast, Model
+from hydro_forecast import FileForecast, Market, Model
 from hydro_forecast.walk import history_problems
-from hydro_opt import PlantError
+from hydro_opt import PlantError, Policy, System
 from hydro_opt.inflow import InflowForecast
 from hydro_opt.sampling import Clock
 from hydro_opt.settlement import FLAT, PERFECT, PERFECT_PRICE
@@ -25,6 +26,8 @@ def problems(study: Study, purpose: Purpose, *, complete: bool = True) -> list[s
     """Each problem with its file. `complete` is false if some parts could not be read and are left out."""
     if purpose == "values":
         return []
+    if wrong := list(_types(study)):
+        return [f"{origin(study).file}: {problem}" for problem in wrong]
     bad_period = list(_period(study, purpose))
     own = [*bad_period, *_names(study, complete), *_history(study)]
     if not bad_period and purpose != "live":
@@ -42,6 +45,24 @@ def problems(study: Study, purpose: Purpose, *, complete: bool = True) -> list[s
             own += [] if of_system or unknown else _inflow_forecast(study, line)
     files = origin(study)
     return [f"{files.file}: {p}" for p in own] + [f"{files.system_file}: {p}" for p in of_system]
+
+
+def _types(study: Study) -> Iterator[str]:
+    """A study that is built in Python may hold anything."""
+    expected: list[tuple[str, type | UnionType, str]] = [
+        ("market", Market, "a Market"),
+        ("models", Mapping, 'a dict such as {"ar": make_model("ar")}'),
+        ("system", System | None, "a System, as from load_system()"),
+        ("policy", Policy, 'a Policy, such as Policy("guide")'),
+        ("compare", Mapping, "a dict of policies by name"),
+        ("inflow_forecast", Mapping | None, "a dict of series by reservoir"),
+        ("water_values", pd.DataFrame | None, "a DataFrame"),
+    ]
+    for key, kind, words in expected:
+        if not isinstance(value := getattr(study, key), kind):
+            yield f"{key}: is a {type(value).__name__}: pass {words}"
+    if isinstance(study.compare, Mapping) and not all(isinstance(p, Policy) for p in study.compare.values()):
+        yield 'compare: holds something that is no Policy: pass such as Policy("guide", 7)'
 
 
 def _period(study: Study, purpose: Purpose) -> Iterator[str]:
@@ -136,8 +157,8 @@ def _policies(study: Study, *, values: bool) -> Iterator[str]:
 def _inflow_forecast(study: Study, line: Timeline) -> list[str]:
     if study.inflow_forecast is None:
         return []
-    forecast = InflowForecast(line.network, study.market.timezone, study.inflow_forecast)
     try:
+        forecast = InflowForecast(line.network, study.market.timezone, study.inflow_forecast)
         for day in line.clock.days.values():
             forecast.over(line.window(day))
     except PlantError as error:

@@ -31,6 +31,7 @@ def warnings(study: Study) -> list[str]:
         *found,
         *system_warnings(study.system),
         *_targets(study),
+        *_minimums(study),
         *_inflow(study),
         *_values(study),
         *_given_values(study),
@@ -109,6 +110,19 @@ def _targets(study: Study) -> Iterator[str]:
             yield (
                 f"reservoirs.{name}.final_volume_m3: under {unguided[0]} only plans that reach the last day "
                 "see it, which may be too late. Raise `min_volume_m3` toward it, or remove it."
+            )
+
+
+def _minimums(study: Study) -> Iterator[str]:
+    network = Network(plant(study))
+    room_m3 = network.highest_m3 - network.lowest_m3
+    for link in network.links:
+        least_m3 = extent(link.machine.min_flow_m3s)[1] * 3600 * min(network.travel_h[link.upper], 1)
+        if link.generates and room_m3[link.upper] < least_m3:
+            yield (
+                f"plants.{link.name}.min_flow_m3s: the plant lies below a delay, with next to no storage, "
+                "and plans do not see its minimum beyond their horizon. Compare the strategies' spill: where "
+                "flat spills more, `captured` is too high."
             )
 
 

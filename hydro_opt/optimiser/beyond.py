@@ -2,12 +2,16 @@
 
 from typing import Any
 
+import numpy as np
+import pyomo.environ as pyo
+
 from hydro_opt.optimiser.builder import Builder
+from hydro_opt.optimiser.run_off import decided_h
 
 
 def water_left(b: Builder) -> None:
     """Catalão's Ψ in (1), as the lowest of its cuts, and the worth of water in transit that has none."""
-    overflow = _run_off(b)
+    overflow = _run_off(b) if b.after else {}
     owner = [g for g, count in enumerate(b.shape.cuts) for _ in range(count)]
     intercept = b.parameter("cut_intercept", range(len(owner)))
     slope, loss = (b.parameter(name, range(len(owner)), b.R) for name in ("cut_slope", "cut_loss"))
@@ -23,34 +27,42 @@ def water_left(b: Builder) -> None:
 
 
 def _run_off(b: Builder) -> dict[int, Any]:
-    """What must overflow from each reservoir below a delay, while the water in transit comes down.
-
-    The last step's inflows and limits hold on, and each plant there may take its full flow.
-    """
-    reached = [r for r in b.R if b.after and b.network.travel_h[r]]
-    turbines = [k for k, link in enumerate(b.network.links) if link.upper in reached and link.generates]
-    inflow, low, high, most_spill = (
-        b.parameter(f"later_{name}", b.R) for name in ("inflow", "min_volume", "max_volume", "max_spill")
+    """What must overflow below a delay after the horizon. Limits that it would then break have a price."""
+    links, below_delay = b.network.links, b.network.travel_h > 0
+    followed = np.flatnonzero(decided_h(b.network)).tolist()
+    turbines = [k for k in b.K if links[k].upper in followed and links[k].generates]
+    low, high, most_spill = (
+        b.parameter(f"later_{x}", b.R) for x in ("min_volume", "max_volume", "max_spill")
     )
-    most_flow = b.parameter("later_max_flow", b.K)
-    volume = b.variable("later_volume", reached, b.after, low=low, high=high)
-    turbined = b.variable("later_flow", turbines, b.after, high=most_flow)
-    spilled = b.variable("later_spill", reached, b.after, high=most_spill)
-    flooded, balance = b.variable("flooded", reached, b.after), b.constraints("later_balance")
+    inflow = b.parameter("later_inflow", b.R, b.after)
+    volume = b.variable("later_volume", followed, b.after, low=low, high=high)
+    turbined = b.variable("later_flow", turbines, b.after, high=b.parameter("later_max_flow", b.K))
+    spilled = b.variable("later_spill", followed, b.after, high=most_spill)
 
     def flow(k: int, t: int) -> Any:
         return b.flow(k, t) if t in b.T else turbined[k, t] if k in turbines else 0
 
     def spill(r: int, t: int) -> Any:
-        return b.spill(r, t) if t in b.T else spilled[r, t] if r in reached else 0
+        return b.spill(r, t) if t in b.T else spilled[r, t] if r in followed else 0
 
+    b.model.later_breach = pyo.VarList(domain=pyo.NonNegativeReals)
+    balance = b.constraints("later_balance")
     for r, t in volume:
         before = (b.model.volume if t - 1 in b.T else volume)[r, t - 1]
-        out = sum(turbined[k, t] for k in turbines if b.network.links[k].upper == r)
-        change = b.gained(r, t, flow, spill) + b.hours[t] * (inflow[r] - out - spilled[r, t] - flooded[r, t])
-        balance.add(volume[r, t] - before - change >= 0)  # too little water is the next plan's concern
-        b.gains.append(-0.5 * b.hours[t] * b.model.penalty * flooded[r, t])
-    return {r: sum(b.hours[t] * spilled[r, t] for t in b.after) for r in reached}
+        out = spilled[r, t] + sum(turbined[k, t] for k in turbines if links[k].upper == r)
+        lacking = volume[r, t] - before - inflow[r, t] - b.gained(r, t, flow, spill) + b.hours[t] * out
+        if below_delay[r]:
+            balance.add(lacking + b.model.later_breach.add() >= 0)
+        soonest_h = min((delay for _, delay in b.feeds(r, flow, spill)), default=np.inf)
+        if b.edges[t + 1] - b.edges[len(b.T)] <= soonest_h:  # no later plan can send water in time
+            balance.add(lacking - b.model.later_breach.add() <= 0)
+    b.gains += [-0.5 * b.model.penalty * amount for amount in b.model.later_breach.values()]
+
+    ramp, limit = b.parameter("later_ramp", b.K), b.constraints("later_ramp_limit")
+    for k, t in turbined:
+        for sign in (1, -1) if links[k].machine.max_ramp_m3s_per_h is not None else ():
+            limit.add(sign * (flow(k, t) - flow(k, t - 1)) <= ramp[k])
+    return {r: sum(b.hours[t] * spilled[r, t] for t in b.after) for r in followed if below_delay[r]}
 
 
 def spill_charge(b: Builder) -> None:

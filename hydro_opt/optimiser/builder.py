@@ -13,19 +13,17 @@ from hydro_opt.system import Network
 
 GIVE_WAY = {"end": 4.0, "release": 16.0, "ramp": 2e3, "max_spill": 1e4, "min_spill": 4e4, "volume": 2e5}
 """What breaking a rule costs, in multiples of the most that water could earn. The cheapest yields first."""
-LONGEST_RUN_OFF_H = 48
 
 Flows = Callable[[int, int], Any]
 """The flow of a link, or the spill of a reservoir, in a step."""
 
 
 class Builder:
-    """`T` are the horizon's steps. `after` follow them, for as long as its water is on the way."""
+    """`T` are the horizon's steps. `after` are those that follow it: see `run_off.py`."""
 
     def __init__(self, network: Network, modes: list[Mode], shape: Shape) -> None:
         self.network, self.modes, self.shape = network, modes, shape
-        run_off_h = min(network.travel_h.max(), LONGEST_RUN_OFF_H) * shape.runs_off
-        self.hours = shape.hours + shape.hours[-1:] * int(np.ceil(run_off_h / shape.hours[-1]))
+        self.hours = shape.hours + shape.hours[-1:] * shape.later_steps
         self.edges = np.concatenate([[0.0], np.cumsum(self.hours)])
         self.T, self.R, self.K = range(len(shape.hours)), range(len(network.names)), range(len(network.links))
         self.after = range(len(self.T), len(self.hours))

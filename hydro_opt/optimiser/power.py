@@ -100,6 +100,18 @@ class Characteristic:
         return np.maximum(flow, 0), -self.power_per_metre(at, head, units) / slope
 
 
+def most_flows_m3s(line: Timeline, head_m: Floats) -> Floats:
+    """What each link can take at these gross heads, under its flow and power limits."""
+    rows = []
+    for k, link in enumerate(line.network.links):
+        curve = Characteristic(line, k)
+        most = curve.flow_limit(head_m[k], link.units)
+        if link.machine.max_power_mw is not None:
+            most = np.minimum(most, curve.power_limit(head_m[k], link.units, most)[0])
+        rows.append(most)
+    return np.array(rows)
+
+
 def head_limits_flow(link: Link) -> bool:
     if link.pumping:
         return getattr(link.machine, "flow_drop_m3s_per_m", None) is not None

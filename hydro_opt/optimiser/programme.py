@@ -18,8 +18,8 @@ class Shape:
     follows: bool
     """Flows pay for leaving a given or an even course."""
     charges_spill: bool
-    runs_off: bool
-    """Water in transit is followed beyond the horizon, to see what of it must overflow."""
+    later_steps: int
+    """Those after the horizon, through which its last flows are followed."""
     yielding: bool
     """Every rule may give way, and not only the end volume."""
 

@@ -174,7 +174,8 @@ def _solution(sub: Subproblem, best: _Refined) -> Solution:
     if (charge := sub.problem.rules.spill_charge) is not None:
         forbidden = answer.values["charged_spill"][np.isinf(charge.price_eur_m3)]
         value = value * np.nan if (forbidden > 1e-7).any() else value
-    value = value * np.nan if (answer.values["flooded"] > 1e-7).any() else value
+    if sub.later_steps and (answer.values["later_breach"] > 1e-7).any():
+        value = value * np.nan
     size = max(abs(best.choice.point.revenue), 1e-3 * scales.full_revenue, 1e-12)
     gap = max(choice.bound - choice.objective, 0.0) / size
     search = Search(best.iterations, best.converged, gap, timed_out=choice.timed_out or sub.late())

@@ -15,6 +15,7 @@ from hydro_opt.optimiser.parameters import Scales, fixed_parameters
 from hydro_opt.optimiser.problem import Effort, Problem
 from hydro_opt.optimiser.programme import Answer, Shape, Stopping
 from hydro_opt.optimiser.rounding import rounded
+from hydro_opt.optimiser.run_off import later_parameters, later_steps
 from hydro_opt.state import Dispatch
 
 if TYPE_CHECKING:
@@ -62,7 +63,9 @@ class Subproblem:
         self.linear = not any(link.plant.needs_levels for link in self.links)
         self.segments = 2 if self.linear else effort.segments
         self.lineariser = Lineariser(problem, modes, self.scales, self.segments)
-        self.fixed = fixed_parameters(problem, self.scales)
+        self.fixed, self.later_steps = fixed_parameters(problem, self.scales), later_steps(problem)
+        if self.later_steps:
+            self.fixed |= later_parameters(problem, self.scales)
         self.leeway = Leeway.NONE
         self.deadline = time.monotonic() + effort.time_limit_s
         self.of_link = np.array([[mode.link == k for mode in modes] for k in range(len(self.links))])
@@ -134,7 +137,7 @@ class Subproblem:
             cuts=tuple(len(value.amount) - 1 for value in self.problem.rules.end_values),
             follows=self.problem.even or self.problem.follow_m3s is not None,
             charges_spill=self.problem.rules.spill_charge is not None,
-            runs_off=self.problem.rules.transit_eur_m3 is not None,
+            later_steps=self.later_steps,
             yielding=self.leeway == Leeway.ALL,
         )
         integer = {} if mixed is None else {"on": self.strict[self.switched]}

@@ -98,6 +98,8 @@ def parse(value: object) -> Varying:
             raise ValueError("the series has times of day but no time zone: use tz_localize()")
         if not value.notna().any():
             raise ValueError("the series holds no values")
+        if np.isinf(value.astype(float)).any():
+            raise ValueError("the series holds an infinite value")
         return value.astype(float).sort_index()
     if isinstance(value, dict):
         return Periods.model_validate(value)

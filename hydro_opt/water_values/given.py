@@ -27,7 +27,8 @@ class GivenValues:
             table = table.assign(reservoir=network.names[0])
         if absent := [name for name in [*COLUMNS, "reservoir"] if name not in table]:
             raise PlantError(f"the table of water values lacks the column {', '.join(absent)}: add it")
-        self.rows = table = table.reset_index(drop=True)
+        numbers = {name: pd.to_numeric(table[name], errors="coerce") for name in COLUMNS}
+        self.rows = table = table.assign(**numbers).reset_index(drop=True)
         if problems := _problems(table, network.names):
             raise PlantError(*problems)
         self.curves = {
@@ -54,7 +55,7 @@ def _problems(table: pd.DataFrame, reservoirs: list[str]) -> list[str]:
     ordered = table.sort_values(["reservoir", "week", "volume_m3"])
     rise = ordered.groupby(["reservoir", "week"])["water_value_eur_m3"].diff()
     faults = {
-        "has an empty cell: fill it": ~np.isfinite(table[COLUMNS]).all(axis=1),
+        "has a cell without a number: fill it": ~np.isfinite(table[COLUMNS]).all(axis=1),
         f"has a week outside 1 to {WEEKS}: correct it": ~table["week"].isin(range(1, WEEKS + 1)),
         f"names no reservoir of the system: choose from {', '.join(reservoirs)}": ~table["reservoir"].isin(
             reservoirs

@@ -1,8 +1,12 @@
 """Bad input exits with 2, names the file and the place, and writes nothing."""
 
+from dataclasses import replace
+
+import pandas as pd
 import pytest
 
-from tests.flows.desk import INFLOW, contents, hydro
+from flows import InputError, backtest, load_study
+from tests.flows.desk import INFLOW, MARKET, contents, hydro
 
 
 def test_all_problems_come_in_one_message(desk, tmp_path):
@@ -112,3 +116,18 @@ def test_check_shows_gaps_and_warns_of_a_regressor_that_is_the_price(desk):
     output = hydro("check", desk.study)
     assert "1 gap, filled by interpolation: 2022-11-05 03:00 (2 h)" in output
     assert "moves almost exactly with the price" in output
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"models": ["naive"]}, "models: is a list"),
+        ({"policy": "guide"}, "policy: is a str"),
+        ({"compare": {"other": "budget"}}, "no Policy"),
+        ({"inflow_forecast": {"lake": MARKET["price_eur_mwh"].tz_localize(None)}}, "no time zone"),
+        ({"inflow_forecast": {"lake": pd.concat([INFLOW, INFLOW])}}, "distinct times"),
+    ],
+)
+def test_a_study_built_in_python_is_checked_too(desk, changes, words):
+    with pytest.raises(InputError, match=words):
+        backtest(replace(load_study(desk.study), **changes), workers=1)

@@ -90,13 +90,16 @@ def test_a_delay_leaves_flat_even_and_perfect_in_the_evening_peak():
     assert flows(operate(system, PRICES), "first").reshape(3, 24)[:, -3:] == pytest.approx(20)
 
 
-def above_a_bottleneck(delay_h, pond):
+def above_a_bottleneck(delay_h, pond, second=None):
     """A plant of 12 m3/s, with water for six hours a day, above one of 6 m3/s."""
     lake = {"max_volume_m3": 3e6, "initial_volume_m3": 15e5, "guide_volume_m3": 15e5, "inflow_m3s": 3}
     first = {"from": "lake", "to": "pond", "max_flow_m3s": 12, "energy_kwh_m3": 0.5, "delay_h": delay_h}
     return System(
         reservoirs={"lake": lake, "pond": pond},
-        plants={"first": first, "second": {"from": "pond", "max_flow_m3s": 6, "energy_kwh_m3": 1}},
+        plants={
+            "first": first,
+            "second": {"from": "pond", "max_flow_m3s": 6, "energy_kwh_m3": 1} | (second or {}),
+        },
     )
 
 
@@ -111,11 +114,62 @@ def test_no_more_is_sent_over_midnight_than_the_plant_below_can_take(delay_h, ro
     assert run.relaxed.empty
 
 
+JUNCTION = {"max_volume_m3": 0, "initial_volume_m3": 0}
+
+
+@pytest.mark.parametrize("limit", [{"max_power_mw": 6 * 3.6}, {"rated_head_m": 2500, "tailwater_m": 0}])
+def test_a_bottleneck_may_be_a_power_or_a_head_limit(limit):
+    pond = JUNCTION | {"level_curve": {"polynomial": [100]}}
+    run = operate(above_a_bottleneck(4, pond, {"max_flow_m3s": 30} | limit), PRICES)
+    assert flows(run, "first") == pytest.approx(np.tile([0] * 12 + [6] * 12, 3), abs=1e-4)
+
+
+def test_a_pond_that_one_day_fills_stays_a_bottleneck():
+    pond = {"max_volume_m3": 5e4, "initial_volume_m3": 2e4, "guide_volume_m3": 2e4}
+    run = operate(above_a_bottleneck(24, pond), series(np.tile(40 + np.arange(24.0), 6)))
+    assert spilled_m3(run, "pond") == pytest.approx(0, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("pond", "second"), [({"min_spill_m3s": 1, "inflow_m3s": 0.2}, {}), ({}, {"max_ramp_m3s_per_h": 1})]
+)
+def test_the_reach_below_a_delay_keeps_its_limits_past_midnight(pond, second):
+    prices = series(np.tile(60 - np.abs(np.arange(24) - 13.5), 3))
+    run = operate(above_a_bottleneck(4, JUNCTION | pond, second), prices)
+    assert set(run.relaxed["day"]) <= ({dt.date(2018, 1, 10)} if pond else set())  # the river starts dry
+    assert spilled_m3(run, "pond") <= pond.get("min_spill_m3s", 0) * 72 * 3600 + 1
+
+
+def test_a_day_ends_with_the_water_to_ramp_down():
+    pond = {"max_volume_m3": 2e5, "initial_volume_m3": 1e4, "guide_volume_m3": 1e4, "inflow_m3s": 8}
+    plant = {"from": "pond", "max_flow_m3s": 20, "energy_kwh_m3": 0.5, "max_ramp_m3s_per_h": 2}
+    assert operate(System(reservoirs={"pond": pond}, plants={"plant": plant}), PRICES).relaxed.empty
+
+
+def test_a_closed_plant_does_not_turbine_into_a_full_pool():
+    upper = {"max_volume_m3": 3e6, "initial_volume_m3": 12e5, "guide_volume_m3": 12e5}
+    plant = {"from": "upper", "to": "pool", "max_flow_m3s": 100, "energy_kwh_m3": 0.7}
+    system = System(
+        reservoirs={"upper": upper, "pool": {"max_volume_m3": 2e6, "initial_volume_m3": 18e5}},
+        plants={"plant": plant | {"pump": {"max_flow_m3s": 80, "energy_kwh_m3": 0.9}}},
+    )
+    run = operate(system, series(np.tile([100.0] * 12 + [20] * 12, 3)))
+    assert spilled_m3(run, "pool") == pytest.approx(0, abs=1)
+    assert flows(run, "plant").max() > 0
+
+
+def test_a_guided_lake_does_not_set_the_price_of_stored_energy():
+    system = cascade({"guide_volume_m3": None, "water_value_eur_m3": 0.147})
+    pond = system.reservoirs["pond"].model_copy(update={"max_volume_m3": 1e10})
+    system = System(reservoirs=system.reservoirs | {"pond": pond}, plants=system.plants)
+    assert operate(system, PRICES).days["storage_value_eur_mwh"].to_numpy() == pytest.approx(70)
+
+
 @pytest.mark.parametrize("delay_h", [1, 6])
 @pytest.mark.parametrize(
     "pond",
     [
-        {"max_volume_m3": 0, "initial_volume_m3": 0},
+        JUNCTION,
         {"max_volume_m3": 1e5, "initial_volume_m3": 1e5, "guide_volume_m3": 5e4},
         {"max_volume_m3": 1e5, "initial_volume_m3": 1e5, "water_value_eur_m3": 0.04},
         {"max_volume_m3": 1e8, "initial_volume_m3": 1e6, "guide_volume_m3": 1e6},
