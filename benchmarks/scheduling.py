@@ -7,6 +7,7 @@ import datetime as dt
 import logging
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,12 @@ import pandas as pd
 from flows import load_system
 from hydro_forecast import read_series
 from hydro_forecast.simulated import simulate_market
-from hydro_opt import System, operate, schedule
+from hydro_opt import Policy, System, operate, schedule
+from hydro_opt.operation import Operator
+from hydro_opt.optimiser.problem import Problem
 from hydro_opt.settlement import cash_flows
+from hydro_opt.span import solve_checked
+from hydro_opt.state import Rules, State
 from tests.hydro_opt.ipopt import Exact
 from tests.hydro_opt.systems import lake, random_network, random_prices
 
@@ -69,6 +74,15 @@ def pypsa():
     print(f"Revenue over those days: ours {own:.2f}, PyPSA {revenue:.2f} EUR")
 
 
+def as_a_backtest(system, prices):
+    """A backtest's search, on IPOPT's problem: without its regard for the days to come, which costs today."""
+    operator = Operator(system, prices.index, "UTC", Policy())
+    line, network = operator.line, operator.network
+    rules = replace(Rules.none(network), end_volume_m3=line.final_volume_m3[:, -1])
+    problem = Problem(line, State.initial(network), prices.to_numpy(), rules)
+    return operator.tables([solve_checked(operator.optimiser, problem)])
+
+
 def ipopt():
     system, prices = load_system(CASES / "korobeinikov.toml"), read_series(CASES / "bayon-prices.csv")
     operate(system, prices), Exact(system, prices).optimum()  # imports
@@ -80,7 +94,7 @@ def ipopt():
         print(f"  ours {name}: {ours:.2f} s, {theirs / ours:.2f} times as fast, {share:.5%} of its revenue")
     _, month = timed(lambda: operate(system, PRICES[: 24 * 30]))
     print(f"  ours over 30 days, with the model built once: {month / 30:.3f} s a day")
-    gaps = {operate: [], schedule: []}
+    gaps = {as_a_backtest: [], schedule: []}
     for seed in range(1000, 1020):
         rng = np.random.default_rng(seed)
         network, day = random_network(rng), random_prices(rng)
