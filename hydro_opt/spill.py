@@ -13,7 +13,6 @@ from hydro_opt.arrays import Floats
 from hydro_opt.limits import TOLERANCE
 from hydro_opt.simulator import Outcome, simulate
 from hydro_opt.state import SpillCharge
-from hydro_opt.system.quantities import extent
 
 
 def charge_for(outcome: Outcome, price_eur_m3: Floats) -> SpillCharge | None:
@@ -30,7 +29,7 @@ def charge_for(outcome: Outcome, price_eur_m3: Floats) -> SpillCharge | None:
     for link, flow in zip(network.links, outcome.dispatch.flow_m3s, strict=True):
         if link.pumping and network.spill_to[link.upper] is None:  # pumping it out of the system is a choice
             forced[:, link.upper] = np.maximum(forced[:, link.upper] - spans @ (flow * seconds), 0.0)
-    if not any(any(extent(reservoir.inflow_m3s)) for reservoir in network.reservoirs):
+    if network.closed:
         forced[:, network.pumped_from] = 0.0  # a closed plant would never get that water back
     if ((surplus - forced)[:, price_eur_m3 > 0] <= margin).all():
         return None

@@ -14,7 +14,7 @@ import numpy as np
 from hydro_opt.arrays import Floats
 from hydro_opt.limits import breaches
 from hydro_opt.optimiser.modes import modes_of
-from hydro_opt.optimiser.power import Characteristic
+from hydro_opt.optimiser.power import most_flows_m3s
 from hydro_opt.optimiser.problem import Effort, Problem, Search
 from hydro_opt.optimiser.programme import OutOfTime
 from hydro_opt.optimiser.search import Optimiser
@@ -96,7 +96,7 @@ def _sketch(problem: Problem, time_limit_s: float) -> Floats:
     plain, guess = Timeline.of(network, line.clock), problem.guess
     volume = guess[1] if guess else np.repeat(problem.state.volumes(network)[:, None], len(line), axis=1)
     for _ in range(2):
-        plain = replace(plain, max_flow_m3s=_flow_limits(line, volume))
+        plain = replace(plain, max_flow_m3s=most_flows_m3s(line, heads_m(line, volume)))
         dispatch = optimiser.solve(replace(problem, timeline=plain, guess=guess)).dispatch
         volume = simulate(plain, problem.state, dispatch).volume_m3
         guess = dispatch, volume
@@ -109,14 +109,3 @@ def _unbound(machine: Machine) -> dict[str, Any]:
     if isinstance(machine.efficiency, EfficiencyTable):
         free["efficiency"] = float(np.max(machine.efficiency.values))
     return free | {"min_flow_m3s": 0.0, "start_cost_eur": 0.0}
-
-
-def _flow_limits(line: Timeline, volume_m3: Floats) -> Floats:
-    limits = []
-    for k, (link, head) in enumerate(zip(line.network.links, heads_m(line, volume_m3), strict=True)):
-        machine = Characteristic(line, k)
-        limit = machine.flow_limit(head, link.units)
-        if link.machine.max_power_mw is not None:
-            limit = np.minimum(limit, machine.power_limit(head, link.units, limit)[0])
-        limits.append(limit)
-    return np.array(limits)

@@ -16,14 +16,15 @@ def water_left(b: Builder) -> None:
     intercept = b.parameter("cut_intercept", range(len(owner)))
     slope, loss = (b.parameter(name, range(len(owner)), b.R) for name in ("cut_slope", "cut_loss"))
     worth, below = b.variable("worth", range(len(b.shape.cuts)), low=None), b.constraints("cut")
-    water = [b.model.volume[r, b.T[-1]] + b.in_transit(r) for r in b.R]
+    transit = [b.in_transit(r) for r in b.R]
+    water = [b.model.volume[r, b.T[-1]] + transit[r] for r in b.R]
     for c, g in enumerate(owner):
         value = sum(slope[c, r] * water[r] - loss[c, r] * overflow.get(r, 0) for r in b.R)
         below.add(worth[g] - value <= intercept[c])
     b.gains += list(worth.values())
 
     transit_worth, transit_loss = (b.parameter(name, b.R) for name in ("transit_worth", "transit_loss"))
-    b.gains += [transit_worth[r] * b.in_transit(r) - transit_loss[r] * overflow.get(r, 0) for r in b.R]
+    b.gains += [transit_worth[r] * transit[r] - transit_loss[r] * overflow.get(r, 0) for r in b.R]
 
 
 def _run_off(b: Builder) -> dict[int, Any]:

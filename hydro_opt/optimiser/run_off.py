@@ -29,11 +29,11 @@ def later_steps(problem: Problem) -> int:
     return int(np.ceil(min(decided_h(line.network).max(), LONGEST_H) / line.hours[-1]))
 
 
-def later_parameters(problem: Problem, scales: Scales) -> dict[str, Floats]:
+def later_parameters(problem: Problem, scales: Scales, steps: int) -> dict[str, Floats]:
     """The last step's inflows and limits hold on."""
     line, flow, volume = problem.timeline, scales.flow_m3s, scales.volume_m3
     edges, step_h = line.clock.edges, line.hours[-1]
-    later = edges[-1] + (edges[-1] - edges[-2]) * np.arange(later_steps(problem) + 1)
+    later = edges[-1] + (edges[-1] - edges[-2]) * np.arange(steps + 1)
     inflow_m3 = (line.inflow_m3s - line.min_spill_m3s)[:, -1:] * step_h * 3600
     return {
         "later_inflow": (inflow_m3 + problem.state.arrivals_m3(line.network, later)) / volume,

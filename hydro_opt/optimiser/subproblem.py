@@ -65,7 +65,7 @@ class Subproblem:
         self.lineariser = Lineariser(problem, modes, self.scales, self.segments)
         self.fixed, self.later_steps = fixed_parameters(problem, self.scales), later_steps(problem)
         if self.later_steps:
-            self.fixed |= later_parameters(problem, self.scales)
+            self.fixed |= later_parameters(problem, self.scales, self.later_steps)
         self.leeway = Leeway.NONE
         self.deadline = time.monotonic() + effort.time_limit_s
         self.of_link = np.array([[mode.link == k for mode in modes] for k in range(len(self.links))])

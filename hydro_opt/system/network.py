@@ -105,6 +105,11 @@ class Network:
                 hours[target] = max(hours[target], hours[source] + delay_h)
         return hours
 
+    @cached_property
+    def closed(self) -> bool:
+        """No reservoir ever has an inflow."""
+        return not any(any(extent(reservoir.inflow_m3s)) for reservoir in self.reservoirs)
+
     def of_spill_target(self, values: Floats) -> Floats:
         """For each reservoir along the last axis, the value of the one that it spills to, or 0."""
         return np.asarray(values[..., [to or 0 for to in self.spill_to]] * self.spills_on)
