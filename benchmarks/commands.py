@@ -15,7 +15,7 @@ from tempfile import TemporaryDirectory
 
 import psutil
 
-from flows.examples import write_study
+from flows.study.examples import write_study
 from hydro_forecast.simulated import simulate_inflow, simulate_market
 
 

@@ -23,9 +23,9 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from threadpoolctl import threadpool_limits
 
 from hydro_forecast import Market, accuracy, forecast
+from hydro_forecast.market.periods import period_start
 from hydro_forecast.models.arimax import ARIMAX, Design
 from hydro_forecast.models.window import recent_window
-from hydro_forecast.periods import period_start
 
 START, END, DAYS = date(2018, 1, 1), date(2018, 12, 31), 365
 SELECTIONS = 4

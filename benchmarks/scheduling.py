@@ -17,11 +17,11 @@ from flows import load_system
 from hydro_forecast import read_series
 from hydro_forecast.simulated import simulate_market
 from hydro_opt import Policy, System, operate, schedule
-from hydro_opt.operation import Operator
 from hydro_opt.optimiser.problem import Problem
-from hydro_opt.settlement import cash_flows
-from hydro_opt.span import solve_checked
-from hydro_opt.state import Rules, State
+from hydro_opt.physics.state import Rules, State
+from hydro_opt.planning.whole_period import solve_checked
+from hydro_opt.trading.operation import Operator
+from hydro_opt.trading.settlement import cash_flows
 from tests.hydro_opt.ipopt import Exact
 from tests.hydro_opt.systems import lake, random_network, random_prices
 

@@ -7,11 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from flows.backtesting import backtest
+    from flows.commands.backtest import backtest
     from flows.errors import InputError
-    from flows.examples import demo_study
-    from flows.store.files import open_run
-    from flows.store.run import Run
+    from flows.run import Run, open_run
+    from flows.study.examples import demo_study
     from flows.study.loading import load_study
     from flows.study.study import Study
     from flows.study.system_file import load_system
@@ -20,13 +19,13 @@ __all__ = ["InputError", "Run", "Study", "backtest", "demo_study", "load_study",
 
 _HOMES = {
     "InputError": "errors",
-    "Run": "store.run",
+    "Run": "run",
     "Study": "study.study",
-    "backtest": "backtesting",
-    "demo_study": "examples",
+    "backtest": "commands.backtest",
+    "demo_study": "study.examples",
     "load_study": "study.loading",
     "load_system": "study.system_file",
-    "open_run": "store.files",
+    "open_run": "run",
 }
 
 

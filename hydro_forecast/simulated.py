@@ -5,8 +5,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from hydro_forecast.public_holidays import holiday_flags
-from hydro_forecast.steps import HOUR_S, Floats, midnights_s, utc_index
+from hydro_forecast.market.public_holidays import holiday_flags
+from hydro_forecast.market.steps import HOUR_S, Floats, midnights_s, utc_index
 
 
 def simulate_market(start: date, end: date, *, seed: int = 0, timezone: str = "Europe/Rome") -> pd.DataFrame:

@@ -1,12 +1,12 @@
 """A hydro system and prices in, schedules and money out. The names listed here are the public API."""
 
 from hydro_opt.errors import PlantError, SolverError
-from hydro_opt.operation import operate
-from hydro_opt.policy import Policy
-from hydro_opt.settlement import settle
-from hydro_opt.span import Schedule, schedule, simulate
+from hydro_opt.planning.policy import Policy
+from hydro_opt.planning.tables import Operation
+from hydro_opt.planning.whole_period import Schedule, schedule, simulate
 from hydro_opt.system import System
-from hydro_opt.tables import Operation
+from hydro_opt.trading.operation import operate
+from hydro_opt.trading.settlement import settle
 
 __all__ = [
     "Operation",

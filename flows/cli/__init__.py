@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import typer
 
-from flows.cli import data, runs, service
+from flows.cli import data, reading, runs, service
 from flows.cli.failures import explain
 
 app = typer.Typer(
@@ -27,7 +27,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     runs.report,
     service.day_ahead,
     service.serve,
-    data.read,
+    reading.read,
     data.fetch,
 )
 for _command in _COMMANDS:

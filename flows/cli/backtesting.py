@@ -6,17 +6,17 @@ from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
-from flows.backtesting import local_runner, most_jobs
 from flows.cli.quiet_prefect import quiet_server
 from flows.cli.terminal import progress_bars, say, show_run, show_table, warn
-from flows.fleet import Fleet, comparison
+from flows.commands.backtest import local_runner, most_jobs
+from flows.commands.fleet import Fleet, comparison
 from flows.report.document import Column, Table
-from flows.store.run import Run
+from flows.run import Run
 from flows.study.study import Study
 from flows.work.cache import Cache
 from flows.work.pool import Start, processes, worker_count
 from flows.work.worker import Imports
-from hydro_forecast.models.base import BuiltIn
+from hydro_forecast.models import BuiltIn
 
 
 def run_fleet(

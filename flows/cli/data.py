@@ -1,7 +1,6 @@
 """The commands that set up a study and its data."""
 
 import datetime as dt
-import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -33,7 +32,7 @@ def init(
     if source and not zone:
         raise typer.BadParameter("it needs --zone", param_hint="--source")
     from flows.cli.terminal import say
-    from flows.examples import write_study
+    from flows.study.examples import write_study
     from hydro_forecast.downloads import find_zone
 
     file = write_study(folder, find_zone(zone) if zone else None, source or Service.ENERGY_CHARTS)
@@ -46,7 +45,7 @@ def check(study: StudyFile) -> None:
     """Report every problem in a study, and what its data covers."""
     from flows.cli.terminal import say, warn
     from flows.errors import InputError
-    from flows.study import coverage, doubts
+    from flows.study import coverage, plausibility
     from flows.study.loading import read_study
     from flows.study.sources import Sources
 
@@ -61,49 +60,13 @@ def check(study: StudyFile) -> None:
             say(f"  {line}")
     sources.raise_problems()
     assert loaded is not None
-    warn(doubts.warnings(loaded) + coverage.short_series(loaded) + coverage.plant_fillings(loaded))
+    warn(plausibility.warnings(loaded) + coverage.short_series(loaded) + coverage.plant_fillings(loaded))
     realised = loaded.market.realised(loaded.start, loaded.end)
     say(f"\nNo problems{' (simulated data)' * loaded.simulated}.", "bold")
     say(f"{loaded.start} to {loaded.end}: {len(realised.prices):,} steps, models {', '.join(loaded.models)}.")
     say(f"Prices to interpolate: {len(realised.filled)}. Days left unscored: {len(realised.unscored_days)}.")
     if loaded.system is None:
         say("It names no `system`, so it serves `hydro forecast` alone.")
-
-
-def read(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A file, or a glob in quotes.")],
-    column: Annotated[
-        str | None, typer.Option(metavar="NAME", help="A column's name, or part of it.")
-    ] = None,
-    timezone: Annotated[
-        str | None, typer.Option(metavar="ZONE", help="The zone of times without one.")
-    ] = None,
-    unit: Annotated[str | None, typer.Option(help="The unit of the numbers, such as ct/kWh.")] = None,
-    scale: Annotated[float, typer.Option(help="A factor for every value.")] = 1.0,
-    time_column: Annotated[str | None, typer.Option(metavar="NAME", help="The column of times.")] = None,
-    date_order: Annotated[
-        str | None, typer.Option(metavar="dmy|mdy|ymd", help="How to read 01/02/2024.")
-    ] = None,
-    hours: Annotated[str | None, typer.Option(metavar="0-23|1-24", help="Hours mark starts or ends.")] = None,
-    decimal: Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark.")] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
-    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="Such as cp1250.")] = None,
-    duplicates: Annotated[
-        str | None, typer.Option(metavar="first|last", help="Which repeat to keep.")
-    ] = None,
-) -> None:
-    """Print what the reader makes of a file.
-
-    It prints CSV, time_utc,value. Each option is also a key of a series. Notes go to standard error.
-    """
-    keys = {name: value for name, value in locals().items() if name != "file"}
-    from hydro_forecast.readers import read_series, to_csv_text
-
-    series = read_series(file, **keys)
-    for note in series.attrs["notes"]:
-        typer.echo(f"Note: {note}", err=True)
-    sys.stdout.write(to_csv_text(series, timezone))
-    sys.stdout.flush()
 
 
 def fetch(

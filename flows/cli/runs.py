@@ -14,8 +14,8 @@ from flows.cli.options import Direct, End, Models, NoCache, Out, Start, StudyFil
 def demo(out: Out = None, direct: Direct = False, workers: Workers = None, no_cache: NoCache = False) -> None:
     """Run the main job on a simulated market and river."""
     from flows.cli.backtesting import run_fleet
-    from flows.examples import write_study
-    from flows.fleet import Fleet
+    from flows.commands.fleet import Fleet
+    from flows.study.examples import write_study
 
     with TemporaryDirectory() as folder:
         fleet = Fleet.load([write_study(Path(folder))], out or Path("runs/demo"), "backtest")
@@ -41,7 +41,7 @@ def backtest(
     if dask and direct:
         raise typer.BadParameter("Dask is reached through Prefect: leave out --direct", param_hint="--dask")
     from flows.cli.backtesting import run_fleet
-    from flows.fleet import Fleet
+    from flows.commands.fleet import Fleet
 
     out = out or (options.default_out(studies[0]) if len(studies) == 1 else Path("runs/fleet"))
     overrides = options.date(start), options.date(end), options.names(models)
@@ -62,7 +62,7 @@ def forecast(
 ) -> None:
     """Forecast prices and score their accuracy; needs no plant."""
     from flows.cli.backtesting import run_fleet
-    from flows.fleet import Fleet
+    from flows.commands.fleet import Fleet
 
     overrides = options.date(start), options.date(end), options.names(models)
     fleet = Fleet.load([study], out or options.default_out(study, "-forecast"), "forecast", *overrides)
@@ -89,11 +89,11 @@ def schedule(
 ) -> None:
     """Find the best schedule for a file of prices."""
     from flows.cli.terminal import show_run, show_table
-    from flows.one_schedule import schedule_file
+    from flows.commands.schedule import schedule_file
     from flows.report.schedule import water_value_table
     from flows.report.view import View
     from hydro_forecast.readers import SeriesSource
-    from hydro_opt.optimiser.problem import Effort
+    from hydro_opt.optimiser import Effort
 
     out = out or options.default_out(system, "-schedule")
     source = SeriesSource(file=prices, column=column, timezone=timezone)
@@ -112,7 +112,7 @@ def water_values(
 ) -> None:
     """Compute the value of stored water by week and volume."""
     from flows.cli.terminal import say, show_run
-    from flows.valuing import value_water
+    from flows.commands.water_values import value_water
 
     out = out or options.default_out(study, "-water-values")
     run = value_water(study, options.date(day), out)

@@ -11,11 +11,11 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextC
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from flows.report.audit import exceptions
 from flows.report.closing import closing_table, policy_table
 from flows.report.document import Table, counted
-from flows.report.record import exceptions
 from flows.report.view import View
-from flows.store.run import Run
+from flows.run import Run
 
 NOTICES_SHOWN = 8
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 
-from flows.backtesting import most_jobs
-from flows.fleet import Fleet
+from flows.commands.backtest import most_jobs
+from flows.commands.fleet import Fleet
 from flows.orchestration.artifacts import publish
 from flows.orchestration.caller import Caller
 from flows.orchestration.tasks import on_dask, on_this_machine

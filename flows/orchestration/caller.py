@@ -5,8 +5,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from flows.fleet import Fleet
-from flows.store.run import Run
+from flows.commands.fleet import Fleet
+from flows.run import Run
 from flows.work.cache import Cache
 from flows.work.pool import Start
 from flows.work.runner import Watcher

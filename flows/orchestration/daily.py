@@ -8,10 +8,10 @@ from prefect import flow, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run
 
-from flows.live.daily import Morning, run_day
-from flows.live.inputs import day_after, live_keys, prepare
+from flows.commands.live.daily import Morning, run_day
+from flows.commands.live.inputs import day_after, live_keys, prepare
 from flows.orchestration.artifacts import publish
-from flows.orchestration.sealed import Sealed
+from flows.orchestration.opaque import Opaque
 from flows.report.closing import closing_table
 from flows.report.writing import LAST, write_report
 from flows.study.study import Study
@@ -33,19 +33,19 @@ def _daily_name() -> str:
 @flow(name="hydro-day-ahead", flow_run_name=_daily_name, persist_result=False)
 def day_ahead_flow(
     study: str, out: str, day: dt.date | None = None, catch_up: bool = False
-) -> Sealed[Morning]:
+) -> Opaque[Morning]:
     """Refresh the data, bid a day (by default tomorrow), and settle earlier days, in the folder `out`."""
     log, day = get_run_logger(), _day(study, day)
 
     @task(
         name="refresh inputs", task_run_name=f"inputs for {day}", cache_policy=NO_CACHE, persist_result=False
     )
-    def refresh() -> Sealed[tuple[Study, list[str]]]:
-        return Sealed(prepare(Path(study), day, log.info))
+    def refresh() -> Opaque[tuple[Study, list[str]]]:
+        return Opaque(prepare(Path(study), day, log.info))
 
     @task(name="bid and settle", task_run_name=f"bid {day}", cache_policy=NO_CACHE, persist_result=False)
-    def bid() -> Sealed[Morning]:
-        return Sealed(run_day(loaded, Path(out), late, catch_up=catch_up))
+    def bid() -> Opaque[Morning]:
+        return Opaque(run_day(loaded, Path(out), late, catch_up=catch_up))
 
     loaded, late = refresh().value
     morning = bid().value
@@ -54,7 +54,7 @@ def day_ahead_flow(
     publish(morning.table(), f"bid {loaded.name}")
     if len(morning.run.daily):
         publish(closing_table(morning.run), f"live {loaded.name}")
-    return Sealed(morning)
+    return Opaque(morning)
 
 
 def _monthly_name() -> str:

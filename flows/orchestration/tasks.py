@@ -12,7 +12,7 @@ from prefect.settings import get_current_settings
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from flows.errors import InputError, RunError
-from flows.orchestration.sealed import Sealed
+from flows.orchestration.opaque import Opaque
 from flows.versions import versions
 from flows.work.pool import Start, in_this_process, processes
 
@@ -21,8 +21,8 @@ DASK_WORKER_WAIT_S = 120
 
 
 def _as_tasks(runner: Any, start: Start) -> Start:
-    def work(stage: str, name: str, job: bytes) -> Sealed[object]:
-        return Sealed(start(stage, name, job)())
+    def work(stage: str, name: str, job: bytes) -> Opaque[object]:
+        return Opaque(start(stage, name, job)())
 
     def submit(stage: str, name: str, job: bytes) -> Callable[[], object]:
         named = task(name=stage, task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False)(work)

@@ -4,7 +4,7 @@ import pandas as pd
 
 from flows.report.document import Card, Column, Section, Table, counted, eur, shown
 from flows.report.view import View, month_name, months_of
-from hydro_opt.settlement import FLAT, PERFECT
+from hydro_opt.trading import FLAT, PERFECT
 
 
 def _two_months(view: View) -> tuple[str, str] | None:

@@ -10,10 +10,10 @@ from flows.report.money import verdict_turns
 from flows.report.schedule import schedule_lead, schedule_table
 from flows.report.view import View
 from flows.report.water import FILLS
-from flows.store.run import Run
+from flows.store.stored_run import StoredRun, results_of
 
 
-def closing_table(run: Run) -> Table:
+def closing_table(run: StoredRun) -> Table:
     view, summary = View(run, None), run.summary
     title = (
         f"{summary['plant'] or summary['name']}, {view.period}{' (simulated data)' * summary['simulated']}"
@@ -29,7 +29,7 @@ def closing_table(run: Run) -> Table:
         return Table(
             title, table.frame, columns, f"Errors in EUR/MWh. DM tests against {summary['benchmark']}."
         )
-    results = view.results.join(run.results[["mae", "fallback_days"]])
+    results = view.results.join(results_of(run)[["mae", "fallback_days"]])
     columns = [
         Column("strategy", "Strategy"),
         Column("revenue", "Revenue EUR", "whole"),
@@ -46,7 +46,7 @@ def closing_table(run: Run) -> Table:
     return Table(title, results.reset_index(), columns, note)
 
 
-def policy_table(run: Run) -> Table | None:
+def policy_table(run: StoredRun) -> Table | None:
     if "policies" not in run.summary:
         return None
     totals = {
@@ -57,13 +57,13 @@ def policy_table(run: Run) -> Table | None:
     columns = [Column(f"of {name}", name, "whole") for name in run.summary["strategies"]]
     best, price = View(run, None).best, run.summary["storage_price_eur_mwh"]
     (main, base), *others = ((name, figures[best]) for name, figures in run.summary["policies"].items())
-    doubts = [
+    undecided = [
         f"{name} against {main}, on {best}.{text}"
         for name, own in others
         if (text := verdict_turns(own, base, price))
     ]
     title = "Policies: EUR, with end storage valued alike"
-    return Table(title, table, [Column("policy", "Policy"), *columns], " ".join(doubts))
+    return Table(title, table, [Column("policy", "Policy"), *columns], " ".join(undecided))
 
 
 def _values(values: pd.DataFrame, title: str) -> Table:

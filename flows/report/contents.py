@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from flows.report import answer, forecasts, money, record, schedule, water
+from flows.report import answer, audit, forecasts, money, schedule, water
 from flows.report.document import Card, Document, Section
 from flows.report.view import View
-from flows.store.run import Run
+from flows.store.stored_run import StoredRun
 
 _KINDS = {
     "backtest": "Backtest",
@@ -16,11 +16,11 @@ _KINDS = {
 }
 
 
-def document(run: Run, month: str | None) -> Document:
+def document(run: StoredRun, month: str | None) -> Document:
     view, summary = View(run, month), run.summary
     lead, cards, sections = _contents(view)
     if summary["kind"] != "water_values" or len(run.notices):
-        sections.append(record.exceptions_section(view))
+        sections.append(audit.exceptions_section(view))
     about = [_KINDS[summary["kind"]], *[summary["name"]] * (summary["name"] != summary["plant"])]
     if policy := summary["settings"].get("policy") if summary["kind"] != "water_values" else None:
         days = policy["lookahead_days"]
@@ -31,7 +31,7 @@ def document(run: Run, month: str | None) -> Document:
         simulated=summary["simulated"],
         lead=lead,
         cards=cards,
-        sections=[section for section in [*sections, record.settings_section(view)] if section],
+        sections=[section for section in [*sections, audit.settings_section(view)] if section],
     )
 
 

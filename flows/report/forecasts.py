@@ -7,8 +7,8 @@ import pandas as pd
 from flows.report.document import Chart, Column, Section, Table, eur
 from flows.report.drawing import INK, axis, colour, figure, shaded, stairs
 from flows.report.view import View
-from flows.scoring import local_days
-from hydro_opt.settlement import PERFECT
+from flows.store.prices import local_days
+from hydro_opt.trading import PERFECT
 
 COSTLIEST_DAYS = 3
 

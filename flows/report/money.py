@@ -10,7 +10,7 @@ from flows.report.bootstrap import FEWEST_DAYS, block_days, interval_of_sum
 from flows.report.document import Chart, Column, Section, Style, Table, eur
 from flows.report.drawing import PALETTE, axis, colour, figure, line
 from flows.report.view import View
-from hydro_opt.settlement import FLAT, PERFECT, PERFECT_PRICE, totals
+from hydro_opt.trading import FLAT, PERFECT, PERFECT_PRICE, totals
 
 MONTHS_SHOWN = 12
 

@@ -6,9 +6,9 @@ from flows.report.document import Chart, Column, Section, Table, counted, eur, s
 from flows.report.drawing import INK, PALETTE, axis, figure, line, stairs
 from flows.report.view import View
 from flows.report.water import volume_unit
-from hydro_forecast.steps import step_ends
-from hydro_opt.settlement import PERFECT
-from hydro_opt.tables import wide
+from hydro_forecast.market import step_ends
+from hydro_opt.planning import wide
+from hydro_opt.trading import PERFECT
 
 MOST_ROWS = 200
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
-from flows.scoring import accuracies, local_days, scored_prices
-from flows.store.run import Run
-from hydro_opt.settlement import FLAT, PERFECT, storage_price, totals
+from flows.store.prices import accuracies, local_days, scored_prices
+from flows.store.stored_run import StoredRun
+from hydro_opt.trading import FLAT, PERFECT, storage_price, totals
 
 MATERIAL = 5e-5
 """A difference in storage worth less than this share of revenue does not show in a ratio."""
@@ -20,7 +20,7 @@ def month_name(month: str) -> str:
     return f"{dt.date.fromisoformat(f'{month}-01'):%B %Y}"
 
 
-def months_of(run: Run) -> list[str]:
+def months_of(run: StoredRun) -> list[str]:
     if "month" in run.monthly:
         return list(dict.fromkeys(run.monthly["month"]))
     if run.summary["kind"] != "forecast":
@@ -28,7 +28,7 @@ def months_of(run: Run) -> list[str]:
     return [str(month) for month in pd.period_range(run.summary["start"], run.summary["end"], freq="M")]
 
 
-def last_full_month(run: Run) -> str:
+def last_full_month(run: StoredRun) -> str:
     """The last calendar month that the run has covered from its first day to its last."""
     if run.summary["kind"] in ("schedule", "water_values"):
         raise InputError("this kind of run has no monthly report: leave the month out")
@@ -44,7 +44,7 @@ def last_full_month(run: Run) -> str:
 
 
 class View:
-    def __init__(self, run: Run, month: str | None) -> None:
+    def __init__(self, run: StoredRun, month: str | None) -> None:
         self.run, self.month, self.summary = run, month, run.summary
         self.timezone: str = run.summary["timezone"]
         self.first, self.last = (dt.date.fromisoformat(run.summary[key]) for key in ("start", "end"))

@@ -15,7 +15,7 @@ from flows.store.folder import PRODUCT
 from flows.study.study import Study, benchmark, origin
 from flows.versions import versions
 from hydro_forecast import FileForecast, Model
-from hydro_forecast.models.base import BuiltIn
+from hydro_forecast.models import BuiltIn
 
 
 def summary(kind: str, name: str, **entries: Any) -> dict[str, Any]:

@@ -11,12 +11,9 @@ from flows.study.study import Study, days, origin, plant, policies, steps, water
 from hydro_forecast import FileForecast, Market, Model
 from hydro_forecast.walk import history_problems
 from hydro_opt import PlantError, Policy, System
-from hydro_opt.inflow import InflowForecast
-from hydro_opt.sampling import Clock
-from hydro_opt.settlement import FLAT, PERFECT, PERFECT_PRICE
-from hydro_opt.system import Network
-from hydro_opt.timeline import Timeline
-from hydro_opt.water_values.computed import ComputedValues
+from hydro_opt.planning import ComputedValues, InflowForecast
+from hydro_opt.system import Clock, Network, Timeline
+from hydro_opt.trading import FLAT, PERFECT, PERFECT_PRICE
 
 Purpose = Literal["backtest", "forecast", "live", "values", "any"]
 """"any" is a backtest if the study has a system, and a forecast if not."""

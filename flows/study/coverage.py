@@ -7,19 +7,15 @@ import pandas as pd
 
 from flows.study.study import Study, steps
 from hydro_forecast import FileForecast
-from hydro_forecast.inspection import Gap, describe
-from hydro_forecast.market import LONGEST_HOLD_DAYS
+from hydro_forecast.market import LONGEST_HOLD_DAYS, Gap, Grid, describe, local_day, utc_index
 from hydro_forecast.readers import Reading
-from hydro_forecast.steps import Grid, local_day, utc_index
-from hydro_opt.sampling import LONGEST_HOLD_DAYS as PLANT_HOLD_DAYS
-from hydro_opt.sampling import Clock
-from hydro_opt.system import Network
-from hydro_opt.timeline import Timeline
+from hydro_opt.system import LONGEST_HOLD_DAYS as PLANT_HOLD_DAYS
+from hydro_opt.system import Clock, Network, Timeline
 
 GAPS_SHOWN = 3
 
 
-class Span(NamedTuple):
+class Coverage(NamedTuple):
     """The first and last day of a regressor or a forecast file, and how they bear on the days being bid."""
 
     name: str
@@ -32,7 +28,7 @@ class Span(NamedTuple):
         return self.last + dt.timedelta(self.lag_days + self.hold_days) >= day
 
 
-def spans(study: Study) -> list[Span]:
+def coverages(study: Study) -> list[Coverage]:
     market = study.market
     inputs = {f"Regressor {name}": (r.values, r.lag_days) for name, r in market.regressors.items()}
     inputs |= {f"Forecast {n}": (m.prices, 0) for n, m in study.models.items() if isinstance(m, FileForecast)}
@@ -40,17 +36,17 @@ def spans(study: Study) -> list[Span]:
     for name, (series, lag_days) in inputs.items():
         first, last = (local_day(series.index[i], market.timezone) for i in (0, -1))
         daily = pd.DatetimeIndex(series.index).tz is None
-        found.append(Span(name, first, last, lag_days, LONGEST_HOLD_DAYS * daily))
+        found.append(Coverage(name, first, last, lag_days, LONGEST_HOLD_DAYS * daily))
     return found
 
 
 def short_series(study: Study) -> list[str]:
     """Regressors and forecast files that do not span the period."""
     return [
-        f"{span.name} runs from {span.first} to {span.last}, less than the period. "
+        f"{covered.name} runs from {covered.first} to {covered.last}, less than the period. "
         "Days beyond that use a fallback."
-        for span in spans(study)
-        if span.first > study.start or not span.reaches(study.end)
+        for covered in coverages(study)
+        if covered.first > study.start or not covered.reaches(study.end)
     ]
 
 

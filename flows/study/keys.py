@@ -8,7 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from hydro_forecast.downloads import Download
 from hydro_forecast.readers import SeriesSource
 from hydro_opt import Policy
-from hydro_opt.policy import LONGEST_LOOKAHEAD_DAYS, PolicyName
+from hydro_opt.planning import LONGEST_LOOKAHEAD_DAYS, PolicyName
 
 DEFAULT_MODELS = ("naive", "ar", "arimax")
 

@@ -18,8 +18,7 @@ from flows.study.system_file import read_system
 from flows.study.validation import salvage
 from flows.study.value_table import read_value_table
 from hydro_forecast import DataError, Market, Regressor
-from hydro_forecast.market_checks import timezone_problems
-from hydro_forecast.public_holidays import holiday_problems
+from hydro_forecast.market import holiday_problems, timezone_problems
 
 
 def load_study(

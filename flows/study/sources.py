@@ -10,9 +10,9 @@ from typing import Any
 import pandas as pd
 
 from flows.errors import InputError
+from flows.study.toml_files import read_toml
 from hydro_forecast import DataError
-from hydro_forecast.readers import Reading, SeriesSource, load_series, read_toml
-from hydro_forecast.readers.source import Quantity
+from hydro_forecast.readers import Quantity, Reading, SeriesSource, load_series
 from hydro_opt import PlantError
 
 

@@ -11,9 +11,7 @@ from flows.study.keys import StudyKeys
 from flows.study.sources import Sources
 from hydro_forecast import Market, Model
 from hydro_opt import Policy, System
-from hydro_opt.policy import has_own_values
-from hydro_opt.water_values.computed import ComputedValues
-from hydro_opt.water_values.given import GivenValues
+from hydro_opt.planning import ComputedValues, GivenValues, has_own_values
 
 
 @dataclass(frozen=True)

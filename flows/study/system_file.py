@@ -10,8 +10,7 @@ import pandas as pd
 
 from flows.study.sources import Sources
 from flows.study.validation import Place, salvage
-from hydro_forecast.readers import SeriesSource
-from hydro_forecast.readers.source import Quantity
+from hydro_forecast.readers import Quantity, SeriesSource
 from hydro_opt import System
 
 _QUANTITIES: dict[str, Quantity] = {

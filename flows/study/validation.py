@@ -8,7 +8,7 @@ from typing import Any, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from hydro_forecast.market_checks import did_you_mean
+from hydro_forecast.market import did_you_mean
 from hydro_opt import PlantError
 
 M = TypeVar("M", bound=BaseModel)

@@ -6,12 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from flows.study.toml_files import MAX_TOML_BYTES
 from hydro_forecast import DataError
-from hydro_forecast.readers.files import blaming, decode, read_bytes
-from hydro_forecast.readers.limits import MAX_TOML_BYTES
-from hydro_forecast.readers.numbers import evident_mark, is_number, parse_numbers
-from hydro_forecast.steps import Floats
-from hydro_opt.water_values.given import COLUMNS
+from hydro_forecast.market import Floats
+from hydro_forecast.readers import blaming, decode, evident_mark, is_number, parse_numbers, read_bytes
+from hydro_opt.planning import COLUMNS
 
 
 def read_value_table(path: Path) -> pd.DataFrame:

@@ -10,10 +10,8 @@ import pandas as pd
 from hydro_forecast import FileForecast, Forecast, Market, Model, forecast
 from hydro_forecast.models import MODELS
 from hydro_opt import Operation, Policy, Schedule, SolverError, System
-from hydro_opt.operation import Operator
-from hydro_opt.outlook import Outlook
-from hydro_opt.policy import WaterValues
-from hydro_opt.span import ceiling
+from hydro_opt.planning import ExpectedPrices, WaterValues, ceiling
+from hydro_opt.trading import Operator
 
 T_co = TypeVar("T_co", covariant=True)
 
@@ -59,7 +57,7 @@ class ScheduleJob:
     inflow_forecast: Mapping[str, pd.Series] | None
     first: dt.date
     last: dt.date
-    outlook: Outlook
+    expected: ExpectedPrices
 
     stage: ClassVar[str] = "schedule"
     package: ClassVar[str] = "hydro_opt"
@@ -77,7 +75,7 @@ class ScheduleJob:
             inflow_forecasts=self.inflow_forecast,
             last_day=self.last,
         )
-        return operator.run(self.first, self.last, self.outlook)
+        return operator.run(self.first, self.last, self.expected)
 
 
 @dataclass(frozen=True)

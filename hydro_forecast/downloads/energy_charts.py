@@ -10,8 +10,8 @@ from hydro_forecast.downloads.service import DownloadError, Product, Reply, Serv
 from hydro_forecast.downloads.store import PRICE
 from hydro_forecast.readers.joining import join
 from hydro_forecast.readers.points import Points
-from hydro_forecast.readers.steps import with_steps
-from hydro_forecast.readers.units import parse_unit
+from hydro_forecast.readers.values.steps import with_steps
+from hydro_forecast.readers.values.units import parse_unit
 from hydro_forecast.readers.zones import Zone
 
 URL = "https://api.energy-charts.info"

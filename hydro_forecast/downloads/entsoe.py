@@ -16,11 +16,11 @@ from pydantic import SecretStr
 from hydro_forecast.downloads.service import DownloadError, Product, Service, Span, is_loopback, parse_url
 from hydro_forecast.downloads.store import LOAD, PRICE, SOLAR, WIND
 from hydro_forecast.errors import DataError
-from hydro_forecast.readers.documents import Document, parse_xml
 from hydro_forecast.readers.joining import join
 from hydro_forecast.readers.layouts import entsoe_xml
 from hydro_forecast.readers.points import Column, Request
 from hydro_forecast.readers.source import SeriesSource
+from hydro_forecast.readers.tables.documents import Document, parse_xml
 from hydro_forecast.readers.zones import Zone
 
 URL = "https://web-api.tp.entsoe.eu/api"

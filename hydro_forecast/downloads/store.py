@@ -17,8 +17,8 @@ import numpy as np
 import pandas as pd
 
 from hydro_forecast.errors import DataError
-from hydro_forecast.readers.files import blaming, decode, read_bytes
 from hydro_forecast.readers.limits import MAX_FILE_BYTES
+from hydro_forecast.readers.opening.files import blaming, decode, read_bytes
 from hydro_forecast.readers.printing import number_labels, utc_labels
 
 TIME = "time_utc"

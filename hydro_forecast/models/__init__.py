@@ -5,11 +5,11 @@ import inspect
 from typing import Any
 
 from hydro_forecast.errors import DataError
-from hydro_forecast.history import History
-from hydro_forecast.market_checks import did_you_mean
+from hydro_forecast.market.checks import did_you_mean
+from hydro_forecast.market.history import History
 from hydro_forecast.models.ar import AR
 from hydro_forecast.models.arimax import ARIMAX
-from hydro_forecast.models.base import Model
+from hydro_forecast.models.base import BuiltIn, Model
 from hydro_forecast.models.boosted import Boosted
 from hydro_forecast.models.ensemble import Ensemble
 from hydro_forecast.models.file import FileForecast
@@ -18,7 +18,7 @@ from hydro_forecast.models.lear import LEAR
 from hydro_forecast.models.naive import Naive
 from hydro_forecast.models.neural import Neural
 
-__all__ = ["MODELS", "FileForecast", "History", "Model", "make_model"]
+__all__ = ["MODELS", "BuiltIn", "FileForecast", "History", "Model", "make_model"]
 
 MODELS: dict[str, type[Model]] = {
     "naive": Naive,

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from hydro_forecast.history import History
+from hydro_forecast.market.history import History
 from hydro_forecast.models.base import BuiltIn, Prediction
 from hydro_forecast.models.window import recent_window
 

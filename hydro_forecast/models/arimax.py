@@ -6,14 +6,14 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from hydro_forecast.history import History
+from hydro_forecast.market.history import History
+from hydro_forecast.market.periods import Period
+from hydro_forecast.market.steps import Flags, Floats, Ints
 from hydro_forecast.models.arma import Estimate, estimate
 from hydro_forecast.models.base import BuiltIn, CannotForecast, ChosenOrder, Prediction
+from hydro_forecast.models.later_regressors import later_regressors
 from hydro_forecast.models.orders import select_order
-from hydro_forecast.models.outlook import regressor_outlook
 from hydro_forecast.models.window import LONGEST_LAG_DAYS, Window, recent_window
-from hydro_forecast.periods import Period
-from hydro_forecast.steps import Flags, Floats, Ints
 
 DAILY_STEPS = 4
 
@@ -46,8 +46,8 @@ class ARIMAX(BuiltIn):
             y, x = design.training(hour)
             slopes[hour, design.kept[hour]], errors[hour] = fit(y, x, start, history.horizon_days)
         prices = design.window.prices
-        outlook = regressor_outlook(design.window, history.horizon_days - 1)
-        for error, regressors in zip(errors.T, [design.window.regressors[:, -1], *outlook], strict=True):
+        later = later_regressors(design.window, history.horizon_days - 1)
+        for error, regressors in zip(errors.T, [design.window.regressors[:, -1], *later], strict=True):
             prices = np.vstack([prices, (slopes * design.following(prices, regressors)).sum(axis=1) + error])
         orders = tuple(ChosenOrder(selected_on, hour, *start.order) for hour, start in enumerate(starts))
         return Prediction(prices[design.window.days :], design.window.notes, orders)

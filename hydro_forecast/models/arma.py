@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydro_forecast.steps import Floats
+from hydro_forecast.market.steps import Floats
 
 LONGEST_AR = 3
 LONGEST_MA = 2

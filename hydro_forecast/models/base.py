@@ -9,9 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hydro_forecast.errors import DataError
-from hydro_forecast.history import History
-from hydro_forecast.periods import Period, period_start
-from hydro_forecast.steps import Floats
+from hydro_forecast.market.history import History
+from hydro_forecast.market.periods import Period, period_start
+from hydro_forecast.market.steps import Floats
 
 
 class CannotForecast(Exception):

@@ -5,11 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from hydro_forecast.history import History
+from hydro_forecast.market.history import History
+from hydro_forecast.market.steps import Floats
 from hydro_forecast.models.hour_table import HourTable
 from hydro_forecast.models.recursive import FEWEST_TRAINING_DAYS, NextDay, Periodic
 from hydro_forecast.models.window import Window
-from hydro_forecast.steps import Floats
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydro_forecast.models.features import Yardstick, day_mean, season, squashed, trailing_mean, unsquashed
+from hydro_forecast.market.steps import Floats, Ints
+from hydro_forecast.models.features import PriceScale, day_mean, season, squashed, trailing_mean, unsquashed
 from hydro_forecast.models.pressure import Pressure
 from hydro_forecast.models.supply_curve import SupplyCurve
 from hydro_forecast.models.window import Window
-from hydro_forecast.steps import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,21 +27,21 @@ class _Block:
 
 @dataclass(frozen=True, eq=False)
 class DayTable:
-    """How some days began. What is learnt is their prices, by `yardstick`."""
+    """How some days began. What is learnt is their prices, by `price_scale`."""
 
     blocks: list[_Block]
-    yardstick: Yardstick
+    price_scale: PriceScale
 
     @classmethod
     def pair(cls, window: Window, rows: Ints) -> list["DayTable"]:
-        """The same days by the quick yardstick and by the slow one."""
+        """The same days by the quick price scale and by the slow one."""
         curve, others = (
             SupplyCurve.of(window, rows),
             _calendar_blocks(window, rows) + _regressor_blocks(window, rows),
         )
         return [
-            cls(_price_blocks(window.prices, rows, curve, yardstick) + others, yardstick)
-            for yardstick in (Yardstick.of(window, rows), Yardstick.slow(window, rows))
+            cls(_price_blocks(window.prices, rows, curve, price_scale) + others, price_scale)
+            for price_scale in (PriceScale.of(window, rows), PriceScale.slow(window, rows))
         ]
 
     @property
@@ -54,15 +54,15 @@ class DayTable:
         return np.asarray(factors / (np.sqrt(self.features.var(axis=0) @ factors**2) + 1e-12))
 
     def target(self, prices: Floats) -> Floats:
-        return squashed(self.yardstick.relative(prices))
+        return squashed(self.price_scale.relative(prices))
 
     def prices(self, target: Floats) -> Floats:
-        return self.yardstick.absolute(unsquashed(target))
+        return self.price_scale.absolute(unsquashed(target))
 
 
-def _price_blocks(prices: Floats, rows: Ints, curve: SupplyCurve, yardstick: Yardstick) -> list[_Block]:
+def _price_blocks(prices: Floats, rows: Ints, curve: SupplyCurve, price_scale: PriceScale) -> list[_Block]:
     def measured(table: Floats) -> Floats:
-        return squashed(yardstick.relative(table))
+        return squashed(price_scale.relative(table))
 
     yesterday = measured(prices[rows - 1])
     return [
@@ -74,8 +74,8 @@ def _price_blocks(prices: Floats, rows: Ints, curve: SupplyCurve, yardstick: Yar
         _Block(0.5, measured(trailing_mean(prices, 28, rows))),
         _Block(1.5, measured(curve.today)),
         _Block(1.0, yesterday - measured(curve.yesterday)),
-        _Block(2.0, np.log(yardstick.scale)),
-        _Block(1.75, squashed(yardstick.level / yardstick.scale / 3)),
+        _Block(2.0, np.log(price_scale.scale)),
+        _Block(1.75, squashed(price_scale.level / price_scale.scale / 3)),
     ]
 
 

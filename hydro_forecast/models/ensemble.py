@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from hydro_forecast.history import History
+from hydro_forecast.market.history import History
 from hydro_forecast.models.boosted import Boosted
 from hydro_forecast.models.kernel import Kernel
 from hydro_forecast.models.lear import LEAR

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hydro_forecast.market.steps import Floats, Ints
 from hydro_forecast.models.window import Window
-from hydro_forecast.steps import Floats, Ints
 
 
 def trailing_mean(table: Floats, days: int, rows: Ints) -> Floats:
@@ -41,7 +41,7 @@ def season(window: Window, rows: Ints, cycles: int = 1) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Yardstick:
+class PriceScale:
     """The price level and the usual price movement that were known when each of some days was bid.
 
     A spike hardly moves either: the level leaves out each day's three highest and three lowest hours, and
@@ -52,19 +52,19 @@ class Yardstick:
     scale: Floats
 
     @classmethod
-    def of(cls, window: Window, rows: Ints) -> "Yardstick":
-        """The quick yardstick, which follows the last days."""
+    def of(cls, window: Window, rows: Ints) -> "PriceScale":
+        """The quick price scale, which follows the last days."""
         return cls._over(window.prices, rows, level_days=(1, 7), scale_days=(7, 28))
 
     @classmethod
-    def slow(cls, window: Window, rows: Ints) -> "Yardstick":
+    def slow(cls, window: Window, rows: Ints) -> "PriceScale":
         """That of the last months, to which prices tend to return."""
         return cls._over(window.prices, rows, level_days=(91,), scale_days=(119,))
 
     @classmethod
     def _over(
         cls, prices: Floats, rows: Ints, level_days: Sequence[int], scale_days: Sequence[int]
-    ) -> "Yardstick":
+    ) -> "PriceScale":
         middle = day_mean(np.sort(prices)[:, 3:-3])
         level = np.mean([trailing_mean(middle, days, rows) for days in level_days], axis=0)
         root = day_mean(np.abs(np.diff(prices, axis=0, prepend=prices[:1])) + np.abs(shape(prices))) ** 0.25

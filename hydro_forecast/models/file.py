@@ -5,11 +5,11 @@ import hashlib
 import numpy as np
 import pandas as pd
 
-from hydro_forecast import market_checks
 from hydro_forecast.errors import DataError
-from hydro_forecast.history import History
+from hydro_forecast.market import checks as market_checks
+from hydro_forecast.market.history import History
+from hydro_forecast.market.steps import Grid, epoch_s, midnights_s, utc_index
 from hydro_forecast.models.base import CannotForecast, Model, Note, Prediction
-from hydro_forecast.steps import Grid, epoch_s, midnights_s, utc_index
 
 
 class FileForecast(Model):

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydro_forecast.models.features import Yardstick, day_mean, season, shape, trailing_mean
+from hydro_forecast.market.steps import Floats, Ints
+from hydro_forecast.models.features import PriceScale, day_mean, season, shape, trailing_mean
 from hydro_forecast.models.pressure import Pressure
 from hydro_forecast.models.supply_curve import SupplyCurve
 from hydro_forecast.models.window import Window
-from hydro_forecast.steps import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,18 +16,18 @@ class HourTable:
     """The features of some days. What is learnt is how a day departs from the days just before it."""
 
     features: Floats  # (days * 24, columns); the first column is the hour
-    yardstick: Yardstick
+    price_scale: PriceScale
     baseline: Floats  # (days, 24), relative
 
     @classmethod
     def of(cls, window: Window, rows: Ints) -> "HourTable":
-        yardstick = Yardstick.of(window, rows)
+        price_scale = PriceScale.of(window, rows)
         baseline = (window.prices[rows - 1] + trailing_mean(window.prices, 7, rows)) / 2
         columns = [
             np.arange(24.0),
-            *_price_columns(window, rows, yardstick),
+            *_price_columns(window, rows, price_scale),
             *_calendar_columns(window, rows),
-            *_curve_columns(SupplyCurve.of(window, rows), window.prices[rows - 1], baseline, yardstick),
+            *_curve_columns(SupplyCurve.of(window, rows), window.prices[rows - 1], baseline, price_scale),
         ]
         if not window.daily.all():
             columns += _pressure_columns(Pressure.of(window, rows))
@@ -42,16 +42,16 @@ class HourTable:
         features = np.empty((len(rows), 24, len(columns)))
         for i, column in enumerate(columns):
             features[..., i] = column
-        return cls(features.reshape(-1, len(columns)), yardstick, yardstick.relative(baseline))
+        return cls(features.reshape(-1, len(columns)), price_scale, price_scale.relative(baseline))
 
     def target(self, prices: Floats) -> Floats:
-        return np.arcsinh(self.yardstick.relative(prices) - self.baseline).ravel()
+        return np.arcsinh(self.price_scale.relative(prices) - self.baseline).ravel()
 
     def prices(self, target: Floats) -> Floats:
-        return self.yardstick.absolute(np.sinh(target).reshape(-1, 24) + self.baseline)
+        return self.price_scale.absolute(np.sinh(target).reshape(-1, 24) + self.baseline)
 
 
-def _price_columns(window: Window, rows: Ints, yardstick: Yardstick) -> list[Floats]:
+def _price_columns(window: Window, rows: Ints, price_scale: PriceScale) -> list[Floats]:
     prices = window.prices
     yesterday, week, month = prices[rows - 1], trailing_mean(prices, 7, rows), trailing_mean(prices, 28, rows)
     same_weekday = np.mean(
@@ -75,8 +75,10 @@ def _price_columns(window: Window, rows: Ints, yardstick: Yardstick) -> list[Flo
         day_mean(month),
     ]
     levels += [yesterday[:, -1:], yesterday.min(axis=1, keepdims=True), yesterday.max(axis=1, keepdims=True)]
-    columns = [shape(table) / yardstick.scale for table in shapes] + [yardstick.relative(t) for t in levels]
-    return [*columns, yardstick.level / yardstick.scale]
+    columns = [shape(table) / price_scale.scale for table in shapes] + [
+        price_scale.relative(t) for t in levels
+    ]
+    return [*columns, price_scale.level / price_scale.scale]
 
 
 def _calendar_columns(window: Window, rows: Ints) -> list[Floats]:
@@ -85,11 +87,11 @@ def _calendar_columns(window: Window, rows: Ints) -> list[Floats]:
 
 
 def _curve_columns(
-    curve: SupplyCurve, yesterday: Floats, baseline: Floats, yardstick: Yardstick
+    curve: SupplyCurve, yesterday: Floats, baseline: Floats, price_scale: PriceScale
 ) -> list[Floats]:
     rise, miss = curve.today - baseline, yesterday - curve.yesterday
     columns = [rise, day_mean(rise), miss, day_mean(miss), curve.today - curve.yesterday, shape(curve.today)]
-    return [column / yardstick.scale for column in columns]
+    return [column / price_scale.scale for column in columns]
 
 
 def _pressure_columns(net: Pressure) -> list[Floats]:

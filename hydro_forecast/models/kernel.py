@@ -6,17 +6,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from hydro_forecast.history import History
+from hydro_forecast.market.history import History
+from hydro_forecast.market.steps import Floats
 from hydro_forecast.models.day_table import DayTable
 from hydro_forecast.models.kernel_ridge import KernelRidge
 from hydro_forecast.models.recursive import FEWEST_TRAINING_DAYS, RECENT_DAYS, NextDay, Periodic
 from hydro_forecast.models.window import Window
-from hydro_forecast.steps import Floats
 
 
 @dataclass(frozen=True)
 class Kernel(Periodic):
-    """The mean of a fit by the quick yardstick and one by the slow. Both take in each day as it passes."""
+    """The mean of a fit by the quick price scale and one by the slow. Both take in each day as it passes."""
 
     libraries: ClassVar[tuple[str, ...]] = ("scipy.linalg",)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from hydro_forecast.steps import Floats
+from hydro_forecast.market.steps import Floats
 
 Singles = NDArray[np.float32]
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hydro_forecast.steps import Floats
+from hydro_forecast.market.steps import Floats
 
 COUPLING = 0.3  # ADMM's rho, for regressors of unit variance
 RELAXATION = 1.6

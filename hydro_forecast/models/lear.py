@@ -5,11 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from hydro_forecast.history import History
+from hydro_forecast.market.history import History
+from hydro_forecast.market.steps import Floats, Ints
 from hydro_forecast.models.lasso import SharedLasso
 from hydro_forecast.models.recursive import FEWEST_TRAINING_DAYS, NextDay, Recursive
 from hydro_forecast.models.window import Window
-from hydro_forecast.steps import Floats, Ints
 
 SHORTER_WINDOWS_DAYS = (56, 84, 364)
 PENALTY = 0.7  # in standard errors of a slope

@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from hydro_forecast.history import History
+from hydro_forecast.market.history import History
+from hydro_forecast.market.steps import Floats
 from hydro_forecast.models.features import squashed
 from hydro_forecast.models.hour_table import HourTable
 from hydro_forecast.models.recursive import FEWEST_TRAINING_DAYS, NextDay, Periodic
 from hydro_forecast.models.window import Window
-from hydro_forecast.steps import Floats
 
 EPOCHS = 12
 STEPS_PER_EPOCH = 128

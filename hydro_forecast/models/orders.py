@@ -4,8 +4,8 @@ import warnings
 
 import numpy as np
 
+from hydro_forecast.market.steps import Floats
 from hydro_forecast.models.arma import LONGEST_AR, LONGEST_MA, Estimate, estimate
-from hydro_forecast.steps import Floats
 
 FINALISTS = 2
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydro_forecast.models.features import Yardstick, trailing_mean
+from hydro_forecast.market.steps import Floats, Ints
+from hydro_forecast.models.features import PriceScale, trailing_mean
 from hydro_forecast.models.window import Window
-from hydro_forecast.steps import Floats, Ints
 
 WEIGHING_DAYS = 119
 RIDGE = 0.01
@@ -41,7 +41,9 @@ def regressor_weights(window: Window, rows: Ints) -> Floats:
     """As (days, regressors): a regression of day-to-day price moves on the regressors' changes."""
     count = len(window.hourly)
     changes = np.diff(window.hourly[:, : window.days], axis=1).transpose(1, 0, 2)
-    moves = np.arcsinh(np.diff(window.prices, axis=0) / Yardstick.of(window, np.arange(1, window.days)).scale)
+    moves = np.arcsinh(
+        np.diff(window.prices, axis=0) / PriceScale.of(window, np.arange(1, window.days)).scale
+    )
     products = changes @ np.concatenate([changes.transpose(0, 2, 1), moves[..., None]], axis=2)
     means = trailing_mean(products.reshape(len(moves), -1), WEIGHING_DAYS, rows - 1)
     means = means.reshape(len(rows), count, count + 1)

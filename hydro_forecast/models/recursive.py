@@ -7,19 +7,19 @@ from typing import ClassVar, TypeVar
 
 import numpy as np
 
-from hydro_forecast.history import History
+from hydro_forecast.market.history import History
+from hydro_forecast.market.periods import Period
+from hydro_forecast.market.steps import Floats
 from hydro_forecast.models.base import BuiltIn, Prediction
-from hydro_forecast.models.outlook import regressor_outlook
+from hydro_forecast.models.later_regressors import later_regressors
 from hydro_forecast.models.pressure import WEIGHING_DAYS
 from hydro_forecast.models.window import Window, recent_window
-from hydro_forecast.periods import Period
-from hydro_forecast.steps import Floats
 
 # A fitted model: from a window of at least the last RECENT_DAYS days to the 24 prices of the next.
 NextDay = Callable[[Window], Floats]
 T = TypeVar("T")
 
-RECENT_DAYS = WEIGHING_DAYS + 29  # a yardstick looks back 28 days, and a move one more
+RECENT_DAYS = WEIGHING_DAYS + 29  # a price scale looks back 28 days, and a move one more
 FEWEST_TRAINING_DAYS = 21
 
 
@@ -38,7 +38,7 @@ class Recursive(BuiltIn):
         next_day = self.fitted(history, window)
         recent = window.tail(RECENT_DAYS)
         prices = [next_day(recent)]
-        for regressors in regressor_outlook(window, history.horizon_days - 1):
+        for regressors in later_regressors(window, history.horizon_days - 1):
             recent = replace(
                 recent,
                 prices=np.vstack([recent.prices, prices[-1]]),

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydro_forecast.models.features import Yardstick, squashed, unsquashed
+from hydro_forecast.market.steps import Floats, Ints
+from hydro_forecast.models.features import PriceScale, squashed, unsquashed
 from hydro_forecast.models.pressure import regressor_weights
 from hydro_forecast.models.window import Window
-from hydro_forecast.steps import Floats, Ints
 
 CURVE_DAYS = 28
 HALF_LIFE_DAYS = 7
@@ -41,15 +41,15 @@ class SupplyCurve:
         pressure -= pressure.mean(axis=(1, 2), keepdims=True)
         pressure /= pressure.std(axis=(1, 2), keepdims=True) + 1e-6
 
-        yardstick = Yardstick.of(window, rows)
-        prices = squashed(yardstick.relative(window.prices[days[:, 1:]].reshape(len(rows), -1)))
+        price_scale = PriceScale.of(window, rows)
+        prices = squashed(price_scale.relative(window.prices[days[:, 1:]].reshape(len(rows), -1)))
         rest = window.rest[days]
         day_weights = np.where(rest[:, :2, None] == rest[:, None, 1:], 1, OTHER_KIND_OF_DAY)
         day_weights *= (0.5 ** (age / HALF_LIFE_DAYS) * (age <= rows[:, None]))[:, None, 1:]
 
         batches = [slice(first, first + _BATCH_DAYS) for first in range(0, len(rows), _BATCH_DAYS)]
         fitted = np.concatenate([_local_lines(pressure[b], prices[b], day_weights[b]) for b in batches])
-        today, yesterday = (yardstick.absolute(unsquashed(fitted[:, day])) for day in (0, 1))
+        today, yesterday = (price_scale.absolute(unsquashed(fitted[:, day])) for day in (0, 1))
         return cls(today, yesterday)
 
 

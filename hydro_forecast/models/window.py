@@ -5,9 +5,9 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from hydro_forecast.history import History
+from hydro_forecast.market.history import History
+from hydro_forecast.market.steps import Flags, Floats, Ints, whole_days
 from hydro_forecast.models.base import CannotForecast, Note
-from hydro_forecast.steps import Flags, Floats, Ints, whole_days
 
 LONGEST_LAG_DAYS = 7
 ENOUGH_REGRESSOR_DAYS = 120

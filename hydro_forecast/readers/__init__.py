@@ -1,8 +1,22 @@
 """One reader for every series: exchange exports and ordinary tables, recognised by their content."""
 
 from hydro_forecast.readers.loading import load_series, read_series
+from hydro_forecast.readers.opening.files import blaming, decode, read_bytes
 from hydro_forecast.readers.printing import to_csv_text
-from hydro_forecast.readers.source import Reading, SeriesSource
-from hydro_forecast.readers.toml_files import read_toml
+from hydro_forecast.readers.source import Quantity, Reading, SeriesSource
+from hydro_forecast.readers.values.numbers import evident_mark, is_number, parse_numbers
 
-__all__ = ["Reading", "SeriesSource", "load_series", "read_series", "read_toml", "to_csv_text"]
+__all__ = [
+    "Quantity",
+    "Reading",
+    "SeriesSource",
+    "blaming",
+    "decode",
+    "evident_mark",
+    "is_number",
+    "load_series",
+    "parse_numbers",
+    "read_bytes",
+    "read_series",
+    "to_csv_text",
+]

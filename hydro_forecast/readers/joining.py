@@ -9,9 +9,9 @@ import pandas as pd
 
 from hydro_forecast.errors import DataError
 from hydro_forecast.readers import limits
-from hydro_forecast.readers.files import blaming
+from hydro_forecast.readers.opening.files import blaming
 from hydro_forecast.readers.points import HOUR, Floats, Ints, Points, Rows, time_label
-from hydro_forecast.readers.steps import infer_steps
+from hydro_forecast.readers.values.steps import infer_steps
 
 
 @dataclass(frozen=True)

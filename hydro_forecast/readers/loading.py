@@ -12,17 +12,17 @@ from pydantic import ValidationError
 
 from hydro_forecast.errors import DataError
 from hydro_forecast.readers import limits
-from hydro_forecast.readers.choosing import choose_column
-from hydro_forecast.readers.documents import open_document
-from hydro_forecast.readers.files import blaming, find_files, read_bytes
 from hydro_forecast.readers.joining import join
 from hydro_forecast.readers.layouts import recognise
 from hydro_forecast.readers.names import mentions, squeezed
+from hydro_forecast.readers.opening.files import blaming, find_files, read_bytes
 from hydro_forecast.readers.points import Column, Points, Request
 from hydro_forecast.readers.source import Quantity, Reading, SeriesSource
-from hydro_forecast.readers.steps import with_steps
-from hydro_forecast.readers.timezones import find_timezone
-from hydro_forecast.readers.units import Conversion, Unit, conversion, parse_unit, stated_unit
+from hydro_forecast.readers.tables.choosing import choose_column
+from hydro_forecast.readers.tables.documents import open_document
+from hydro_forecast.readers.values.steps import with_steps
+from hydro_forecast.readers.values.timezones import find_timezone
+from hydro_forecast.readers.values.units import Conversion, Unit, conversion, parse_unit, stated_unit
 
 _MISSING_CODES = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9_999.0, -9_999.9, -99_999.0)
 _NOT_PRICES = "load demand consumption wind solar flow inflow volume level temperature last"

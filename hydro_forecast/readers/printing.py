@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hydro_forecast.readers.timezones import find_timezone
+from hydro_forecast.readers.values.timezones import find_timezone
 
 
 def utc_labels(index: pd.DatetimeIndex) -> list[str]:

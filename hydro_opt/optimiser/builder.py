@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hydro_opt.optimiser.modes import Mode
-from hydro_opt.optimiser.programme import Shape
+from hydro_opt.optimiser.solver_interface import Shape
 from hydro_opt.system import Network
 
 GIVE_WAY = {"end": 4.0, "release": 16.0, "ramp": 2e3, "max_spill": 1e4, "min_spill": 4e4, "volume": 2e5}

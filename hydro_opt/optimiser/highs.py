@@ -19,14 +19,14 @@ from scipy import sparse
 
 from hydro_opt.arrays import Bools, Floats
 from hydro_opt.errors import SolverError
-from hydro_opt.optimiser.programme import Answer, OutOfTime, Stopping
+from hydro_opt.optimiser.solver_interface import Answer, OutOfTime, Stopping
 
 Status = highspy.HighsModelStatus
 Terms = list[tuple[int, float]]
 """An affine expression: (position of a parameter, factor). Position 0 holds the constant 1."""
 
 
-class Program:
+class HighsModel:
     def __init__(self, model: Any) -> None:
         self.model = model
         self._parameters, parameters = _number(model, pyo.Param, first=1)

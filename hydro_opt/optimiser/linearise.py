@@ -9,7 +9,7 @@ from hydro_opt.optimiser.modes import Mode
 from hydro_opt.optimiser.parameters import Scales
 from hydro_opt.optimiser.power import Characteristic, gross_heads, tail_row
 from hydro_opt.optimiser.problem import Problem
-from hydro_opt.state import Dispatch
+from hydro_opt.physics.state import Dispatch
 
 SPILL_COST = 1e-5
 """Breaks ties, in the model's money: no spill that earns nothing, and none earlier than need be."""

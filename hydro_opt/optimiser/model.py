@@ -15,7 +15,7 @@ from hydro_opt.optimiser import beyond
 from hydro_opt.optimiser.builder import GIVE_WAY, Builder
 from hydro_opt.optimiser.modes import Mode
 from hydro_opt.optimiser.power import tail_row
-from hydro_opt.optimiser.programme import Shape
+from hydro_opt.optimiser.solver_interface import Shape
 from hydro_opt.system import Network
 from hydro_opt.system.quantities import extent
 

@@ -10,7 +10,7 @@ import numpy as np
 from hydro_opt.arrays import Floats, Ints
 from hydro_opt.system import Link
 from hydro_opt.system.curves import EfficiencyTable, PolynomialCurve
-from hydro_opt.timeline import Timeline
+from hydro_opt.system.timeline import Timeline
 
 WATER_MW = 9.81e-3  # ρ·g in MW per m3/s and metre
 

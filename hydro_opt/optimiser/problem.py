@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from hydro_opt.arrays import Floats
-from hydro_opt.state import Dispatch, Rules, State
-from hydro_opt.timeline import Timeline
+from hydro_opt.physics.state import Dispatch, Rules, State
+from hydro_opt.system.timeline import Timeline
 
 
 @dataclass(frozen=True)

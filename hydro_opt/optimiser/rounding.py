@@ -4,7 +4,7 @@ import numpy as np
 
 from hydro_opt.arrays import Bools, Floats
 from hydro_opt.optimiser.modes import Mode
-from hydro_opt.timeline import Timeline
+from hydro_opt.system.timeline import Timeline
 
 GOLDEN = 0.618034
 

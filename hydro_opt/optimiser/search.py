@@ -16,12 +16,12 @@ from hydro_opt.errors import SolverError
 from hydro_opt.optimiser.linearise import Point
 from hydro_opt.optimiser.modes import modes_of
 from hydro_opt.optimiser.problem import Effort, Problem, Search, Solution
-from hydro_opt.optimiser.programme import OutOfTime, Shape
-from hydro_opt.optimiser.subproblem import Candidate, Leeway, Subproblem
+from hydro_opt.optimiser.solver_interface import OutOfTime, Shape
+from hydro_opt.optimiser.trials import Candidate, Leeway, Trials
 from hydro_opt.system import Network
 
 if TYPE_CHECKING:
-    from hydro_opt.optimiser.highs import Program
+    from hydro_opt.optimiser.highs import HighsModel
 
 RESTORING_STEPS = 20
 COMMITMENT_RESTARTS = 2  # each is a mixed-integer programme, and so far dearer than the others
@@ -42,81 +42,83 @@ class Optimiser:
     def __init__(self, network: Network, effort: Effort) -> None:
         self.network, self.effort = network, effort
         self.modes = modes_of(network)
-        self._programs: dict[Shape, Program] = {}
+        self._models: dict[Shape, HighsModel] = {}
 
-    def program(self, shape: Shape) -> "Program":
-        if shape not in self._programs:
+    def model_for(self, shape: Shape) -> "HighsModel":
+        if shape not in self._models:
             from pyomo.common.gc_manager import PauseGC
 
-            from hydro_opt.optimiser.highs import Program
+            from hydro_opt.optimiser.highs import HighsModel
             from hydro_opt.optimiser.model import build
 
             with PauseGC():
-                self._programs[shape] = Program(build(self.network, self.modes, shape))
-        return self._programs[shape]
+                self._models[shape] = HighsModel(build(self.network, self.modes, shape))
+        return self._models[shape]
 
     def solve(self, problem: Problem, time_limit_s: float | None = None) -> Solution:
         effort = replace(self.effort, time_limit_s=time_limit_s or self.effort.time_limit_s)
-        sub = Subproblem(problem, self.modes, effort, self.program)
-        best = _refine(sub, _explore(sub, sub.first_point()))
-        if not sub.linear:
+        trials = Trials(problem, self.modes, effort, self.model_for)
+        best = _refine(trials, _explore(trials, trials.first_point()))
+        if not trials.linear:
             with suppress(OutOfTime):  # the best so far stands, and the solution says that time ran out
-                best = _choose_again(sub, best)
-                for better in _restarts(sub, best):
+                best = _choose_again(trials, best)
+                for better in _restarts(trials, best):
                     best = better
-        return _solution(sub, best)
+        return _solution(trials, best)
 
 
-def _better(sub: Subproblem, new: _Refined, old: _Refined) -> bool:
+def _better(trials: Trials, new: _Refined, old: _Refined) -> bool:
     a, b = new.candidate, old.candidate
-    return a.feasible and (not b.feasible or a.merit > b.merit + _negligible(sub, b))
+    return a.feasible and (not b.feasible or a.merit > b.merit + _negligible(trials, b))
 
 
-def _choose_again(sub: Subproblem, best: _Refined) -> _Refined:
+def _choose_again(trials: Trials, best: _Refined) -> _Refined:
     """The modes were chosen at a guessed head: choose them again at the true one."""
-    for _ in range(sub.effort.rounds - 1 if sub.strict.any() and not sub.problem.even else 0):
-        if sub.late():
+    for _ in range(trials.effort.rounds - 1 if trials.strict.any() and not trials.problem.even else 0):
+        if trials.late():
             break
-        choice = _explore(sub, best.candidate.point)
-        if np.array_equal(choice.held[sub.strict], best.candidate.held[sub.strict]):
+        choice = _explore(trials, best.candidate.point)
+        if np.array_equal(choice.held[trials.strict], best.candidate.held[trials.strict]):
             break
-        if not _better(sub, other := _refine(sub, choice), best):
+        if not _better(trials, other := _refine(trials, choice), best):
             break
         best = other
     return best
 
 
-def _restarts(sub: Subproblem, best: _Refined) -> Iterator[_Refined]:
-    count = 0 if sub.problem.constant_head or sub.leeway else sub.effort.restarts
+def _restarts(trials: Trials, best: _Refined) -> Iterator[_Refined]:
+    count = 0 if trials.problem.constant_head or trials.leeway else trials.effort.restarts
     rng = np.random.default_rng(0)
-    for _ in range(min(count, COMMITMENT_RESTARTS) if sub.committed.any() else count):
-        if sub.late():
+    for _ in range(min(count, COMMITMENT_RESTARTS) if trials.committed.any() else count):
+        if trials.late():
             return
-        choice = sub.explore(sub.other_point(best.candidate.point, rng))
-        if choice is not None and _better(sub, other := _refine(sub, choice), best):
+        choice = trials.explore(trials.other_point(best.candidate.point, rng))
+        if choice is not None and _better(trials, other := _refine(trials, choice), best):
             yield (best := other)
 
 
-def _negligible(sub: Subproblem, candidate: Candidate) -> float:
-    return sub.effort.tolerance * max(abs(candidate.point.revenue), 0.01 * sub.scales.full_revenue)
+def _negligible(trials: Trials, candidate: Candidate) -> float:
+    return trials.effort.tolerance * max(abs(candidate.point.revenue), 0.01 * trials.scales.full_revenue)
 
 
-def _refine(sub: Subproblem, choice: Candidate) -> _Refined:
-    if sub.linear:  # exact already; but a mixed-integer answer has no duals, so solve it with its modes held
+def _refine(trials: Trials, choice: Candidate) -> _Refined:
+    if (
+        trials.linear
+    ):  # exact already; but a mixed-integer answer has no duals, so solve it with its modes held
         whole = np.ones_like(choice.point.excess)
-        return _Refined(_step(sub, choice, whole) if sub.strict.any() else choice, True, 1, choice)
-    effort, current, converged, iterations = sub.effort, choice, False, 1
+        return _Refined(_step(trials, choice, whole) if trials.strict.any() else choice, True, 1, choice)
+    effort, current, converged, iterations = trials.effort, choice, False, 1
     # At this radius the innermost segment is too short to hide a gain of any size.
     fine = 3.0 ** (effort.segments // 2 - 1) * 8 * np.sqrt(effort.tolerance)
-    fine = 1.0 if sub.problem.even else fine  # an even schedule has no shape to refine
+    fine = 1.0 if trials.problem.even else fine  # an even schedule has no shape to refine
     radius = np.ones_like(current.point.excess)
     last_move = np.zeros_like(radius)
-    while not converged and iterations < effort.iterations and not (iterations > 1 and sub.late()):
-        trial, iterations = _step(sub, current, radius), iterations + 1
+    while not converged and iterations < effort.iterations and not (iterations > 1 and trials.late()):
+        trial, iterations = _step(trials, current, radius), iterations + 1
         promised, gained = trial.promised - current.merit, trial.merit - current.merit
         move = trial.point.dispatch.flow_m3s - current.point.dispatch.flow_m3s
-        move /= sub.scales.design_m3s[:, None]
-        settled = promised <= _negligible(sub, current)
+        move /= trials.scales.design_m3s[:, None]
+        settled = promised <= _negligible(trials, current)
         if gained > 0 or settled or trial.leeway > current.leeway:
             current, turned, last_move = trial, move * last_move < 0, move
         converged = bool(settled and current.feasible and radius.max() <= fine)
@@ -130,7 +132,7 @@ def _refine(sub: Subproblem, choice: Candidate) -> _Refined:
         if current.feasible and current.answer.basis is not None:
             break
         radius = np.minimum(radius / 4, 1e-3)
-        current = _step(sub, current, radius)
+        current = _step(trials, current, radius)
     return _Refined(current, converged, iterations, choice)
 
 
@@ -143,42 +145,42 @@ def _resized(radius: Floats, move: Floats, turned: Bools, kept: float) -> Floats
     return np.minimum(radius * np.where(turned, 0.5, onward), 1.0)
 
 
-def _explore(sub: Subproblem, point: Point) -> Candidate:
-    while (candidate := sub.explore(point)) is None:
-        _give_way(sub)
+def _explore(trials: Trials, point: Point) -> Candidate:
+    while (candidate := trials.explore(point)) is None:
+        _give_way(trials)
     return candidate
 
 
-def _step(sub: Subproblem, current: Candidate, radius: Floats) -> Candidate:
+def _step(trials: Trials, current: Candidate, radius: Floats) -> Candidate:
     """Refine; and where the limits cannot be met within the radius, look further, then let rules give way."""
-    while (trial := sub.refine(current, radius)) is None:
+    while (trial := trials.refine(current, radius)) is None:
         if radius.min() < 1:
             radius = np.minimum(radius * 10, 1.0)
-        elif sub.strict.any():
-            return _explore(sub, current.point)
+        elif trials.strict.any():
+            return _explore(trials, current.point)
         else:
-            _give_way(sub)
+            _give_way(trials)
     return trial
 
 
-def _give_way(sub: Subproblem) -> None:
-    if sub.leeway == Leeway.ALL:
+def _give_way(trials: Trials) -> None:
+    if trials.leeway == Leeway.ALL:
         raise SolverError("no schedule exists even with every rule relaxed: check the units of the limits")
-    sub.leeway = Leeway(sub.leeway + 1)
+    trials.leeway = Leeway(trials.leeway + 1)
 
 
-def _solution(sub: Subproblem, best: _Refined) -> Solution:
-    answer, choice, scales = best.candidate.answer, best.choice.answer, sub.scales
+def _solution(trials: Trials, best: _Refined) -> Solution:
+    answer, choice, scales = best.candidate.answer, best.choice.answer, trials.scales
     gave_way = max(answer.values[name].max() for name in ("short", "breach") if name in answer.values) > 1e-7
-    value = answer.duals["balance"].reshape(-1, len(sub.line)) * scales.money_eur / scales.volume_m3
-    if (charge := sub.problem.rules.spill_charge) is not None:
+    value = answer.duals["balance"].reshape(-1, len(trials.line)) * scales.money_eur / scales.volume_m3
+    if (charge := trials.problem.rules.spill_charge) is not None:
         forbidden = answer.values["charged_spill"][np.isinf(charge.price_eur_m3)]
         value = value * np.nan if (forbidden > 1e-7).any() else value
-    if sub.later_steps and (answer.values["later_breach"] > 1e-7).any():
+    if trials.later_steps and (answer.values["later_breach"] > 1e-7).any():
         value = value * np.nan
     size = max(abs(best.choice.point.revenue), 1e-3 * scales.full_revenue, 1e-12)
     gap = max(choice.bound - choice.objective, 0.0) / size
-    search = Search(best.iterations, best.converged, gap, timed_out=choice.timed_out or sub.late())
+    search = Search(best.iterations, best.converged, gap, timed_out=choice.timed_out or trials.late())
     return Solution(
         best.candidate.point.dispatch, value * np.nan if gave_way else value, bool(gave_way), search
     )

@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from scipy import stats
 
 from hydro_forecast import DataError, Market, accuracy
-from hydro_forecast.accuracy import diebold_mariano, weekly_naive
+from hydro_forecast.scores.point import diebold_mariano, weekly_naive
 from tests.hydro_forecast.markets import ZONE, counting, local, quarter_hourly_from, series
 
 

@@ -2,8 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hydro_forecast.inspection import describe, suspicions
-from hydro_forecast.readers import SeriesSource, load_series, read_toml
+from flows.study.toml_files import read_toml
+from hydro_forecast.market.inspection import describe, suspicions
+from hydro_forecast.readers import SeriesSource, load_series
 
 INDEX = pd.date_range("2025-08-01 22:00", periods=60 * 24, freq="h", tz="UTC")
 SHAPE = np.sin(np.arange(len(INDEX)) * 2 * np.pi / 24)

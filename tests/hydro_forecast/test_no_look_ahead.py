@@ -11,7 +11,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from hydro_forecast import FileForecast, Forecast, Market, Model, forecast
-from hydro_forecast.one_day import forecast_day
+from hydro_forecast.walk.one_day import forecast_day
 from tests.hydro_forecast.markets import (
     KINDS,
     ZONE,

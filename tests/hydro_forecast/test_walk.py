@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from hydro_forecast import DataError, FileForecast, Forecast, Market, Model, forecast, make_model
-from hydro_forecast.walk import chunks, history_problems
+from hydro_forecast.walk.forward import chunks, history_problems
 from tests.hydro_forecast.markets import (
     ZONE,
     counting,

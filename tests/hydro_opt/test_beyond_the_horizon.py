@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from hydro_opt import Policy, System, operate
-from hydro_opt.operation import Operator
-from hydro_opt.outlook import Foresight
+from hydro_opt.planning.expected_prices import Foresight
+from hydro_opt.trading.operation import Operator
 from tests.hydro_opt.systems import given, random_network, random_prices, series
 
 PRICES = series(np.tile(40 + np.arange(24.0), 3))

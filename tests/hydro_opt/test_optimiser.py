@@ -8,15 +8,17 @@ import pyomo.environ as pyo
 import pytest
 from scipy.optimize import linprog
 
-from hydro_opt import Policy, System, operate, schedule, span, staged
-from hydro_opt.optimiser.highs import Program
+from hydro_opt import Policy, System, operate, schedule
+from hydro_opt.optimiser.highs import HighsModel
 from hydro_opt.optimiser.problem import Effort, Problem
 from hydro_opt.optimiser.search import Optimiser
-from hydro_opt.sampling import Clock
-from hydro_opt.state import Rules, State
+from hydro_opt.physics.state import Rules, State
+from hydro_opt.planning import staged
+from hydro_opt.planning import whole_period as span
+from hydro_opt.planning.tables import wide
 from hydro_opt.system import Network
-from hydro_opt.tables import wide
-from hydro_opt.timeline import Timeline
+from hydro_opt.system.sampling import Clock
+from hydro_opt.system.timeline import Timeline
 from tests.hydro_opt.ipopt import Exact
 from tests.hydro_opt.systems import lake, random_network, random_prices, series
 
@@ -76,13 +78,13 @@ def test_a_re_solve_equals_a_fresh_build(seed):
 
 
 def test_the_array_bridge_equals_pyomos_own_interface(monkeypatch):
-    calls, solve = [], Program.solve
+    calls, solve = [], HighsModel.solve
 
     def recorded(self, parameters, *rest):
         calls.append((self.model, parameters, solve(self, parameters, *rest)))
         return calls[-1][2]
 
-    monkeypatch.setattr(Program, "solve", recorded)
+    monkeypatch.setattr(HighsModel, "solve", recorded)
     rng = np.random.default_rng(7)
     network = Network(random_network(rng, size=3))
     Optimiser(network, Effort()).solve(problem(network, random_prices(rng)))

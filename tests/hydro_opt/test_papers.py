@@ -9,7 +9,7 @@ import pytest
 from flows import load_system
 from hydro_forecast import read_series
 from hydro_opt import System, schedule, simulate
-from hydro_opt.tables import wide
+from hydro_opt.planning.tables import wide
 from tests.hydro_opt.systems import series
 
 CASES = Path(__file__).parents[2] / "data" / "cases"

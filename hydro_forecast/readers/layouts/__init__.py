@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-from hydro_forecast.readers.documents import Document
 from hydro_forecast.readers.layouts import (
     energinet,
     energy_charts,
@@ -15,6 +14,7 @@ from hydro_forecast.readers.layouts import (
 )
 from hydro_forecast.readers.layouts.table import table_columns
 from hydro_forecast.readers.points import Column, Request
+from hydro_forecast.readers.tables.documents import Document
 
 # In the order in which they are tried: those that are no table of dated rows come first.
 LAYOUTS: dict[str, Callable[[Document, Request], list[Column] | None]] = {

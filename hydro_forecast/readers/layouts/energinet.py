@@ -5,10 +5,10 @@ The newest row comes first, price areas stand one below the other, and each pric
 
 from dataclasses import replace
 
-from hydro_forecast.readers.documents import Document
 from hydro_forecast.readers.layouts.table import Dialect, table_columns
 from hydro_forecast.readers.names import squeezed
 from hydro_forecast.readers.points import Column, Request
+from hydro_forecast.readers.tables.documents import Document
 
 _TIMES = ("hourutc", "timeutc", "hourdk", "timedk")
 

@@ -7,10 +7,10 @@ the separate EXAA auction too, which yields to that of the coupled one.
 import re
 from dataclasses import replace
 
-from hydro_forecast.readers.documents import Document
 from hydro_forecast.readers.layouts.table import table_columns
 from hydro_forecast.readers.names import mentions
 from hydro_forecast.readers.points import Column, Request
+from hydro_forecast.readers.tables.documents import Document
 
 
 def columns(document: Document, request: Request) -> list[Column] | None:

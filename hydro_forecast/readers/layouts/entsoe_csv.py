@@ -7,11 +7,11 @@ one, in no fixed place. Since 2025 areas, production types and auctions stand on
 import re
 from dataclasses import replace
 
-from hydro_forecast.readers.documents import Document
 from hydro_forecast.readers.layouts.table import Dialect, table_columns
 from hydro_forecast.readers.names import mentions, squeezed
-from hydro_forecast.readers.numbers import is_missing
 from hydro_forecast.readers.points import Column, Request
+from hydro_forecast.readers.tables.documents import Document
+from hydro_forecast.readers.values.numbers import is_missing
 
 _AREA = re.compile(r"\b(?:BZN|CTA|CTY|MBA)\|(\S+)")
 NOT_DAY_AHEAD = "is not known on the day before, so a forecast that uses it would see the future"

@@ -14,9 +14,9 @@ import numpy as np
 
 from hydro_forecast.errors import DataError
 from hydro_forecast.readers import limits
-from hydro_forecast.readers.documents import Document
 from hydro_forecast.readers.layouts.entsoe_csv import NOT_DAY_AHEAD, OTHER_AUCTION
 from hydro_forecast.readers.points import DAY, HOUR, MINUTE, Column, Floats, Points, Request
+from hydro_forecast.readers.tables.documents import Document
 from hydro_forecast.readers.zones import known_zone
 
 _PROCESSES = {"A01": "Day-ahead", "A16": "Actual", "A18": "Current", "A40": "Intraday", "A31": "Week-ahead"}

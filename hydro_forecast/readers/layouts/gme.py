@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from hydro_forecast.errors import DataError
-from hydro_forecast.readers.documents import Document
-from hydro_forecast.readers.grids import grid_from_rows
-from hydro_forecast.readers.hours import hour_number, steps_by_count
 from hydro_forecast.readers.layouts.table import Dialect, table_columns
+from hydro_forecast.readers.opening.grids import grid_from_rows
 from hydro_forecast.readers.points import HOUR, Column, Ints, Request
-from hydro_forecast.readers.stamps import Stamps, numbered_stamps
-from hydro_forecast.readers.tables import Table, find_table
+from hydro_forecast.readers.tables.documents import Document
+from hydro_forecast.readers.tables.finding import Table, find_table
+from hydro_forecast.readers.values.hours import hour_number, steps_by_count
+from hydro_forecast.readers.values.stamps import Stamps, numbered_stamps
 from hydro_forecast.readers.zones import known_zone
 
 _PRICE_NAMES = ("mwh", "eurmwh", "pun", "punindexgme", "nord", "cnor", "csud", "sud", "cala", "sard", "sici")

@@ -6,10 +6,10 @@ row in spring and two equal labels in autumn, and states its currency only in it
 
 from dataclasses import replace
 
-from hydro_forecast.readers.documents import Document
-from hydro_forecast.readers.hours import is_range
 from hydro_forecast.readers.layouts.table import Dialect, table_columns
 from hydro_forecast.readers.points import Column, Request
+from hydro_forecast.readers.tables.documents import Document
+from hydro_forecast.readers.values.hours import is_range
 
 _AREAS = ("sys", "se1", "se2", "se3", "se4", "dk1", "dk2", "oslo", "bergen", "molde", "trheim", "krsand")
 

@@ -10,13 +10,13 @@ from functools import partial
 import numpy as np
 
 from hydro_forecast.errors import DataError
-from hydro_forecast.readers.documents import Document
-from hydro_forecast.readers.grids import Grid
-from hydro_forecast.readers.instants import to_points
 from hydro_forecast.readers.names import mentions, plain
-from hydro_forecast.readers.numbers import parse_numbers
+from hydro_forecast.readers.opening.grids import Grid
 from hydro_forecast.readers.points import HOUR, Column, Ints, Points, Request, Texts
-from hydro_forecast.readers.stamps import NO_DAY, day_number, numbered_stamps
+from hydro_forecast.readers.tables.documents import Document
+from hydro_forecast.readers.values.instants import to_points
+from hydro_forecast.readers.values.numbers import parse_numbers
+from hydro_forecast.readers.values.stamps import NO_DAY, day_number, numbered_stamps
 
 _COUNTRIES = {"ES": ("Spain", "España"), "PT": ("Portugal",)}
 _PRICE_ROW = re.compile(r"(?:precio marginal|marginal price|preco marginal)(?!.*(?:ajuste|intradia))")

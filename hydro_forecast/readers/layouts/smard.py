@@ -7,10 +7,10 @@ is read.
 import re
 from dataclasses import replace
 
-from hydro_forecast.readers.documents import Document
 from hydro_forecast.readers.layouts.table import Dialect, table_columns
 from hydro_forecast.readers.names import plain, squeezed
 from hydro_forecast.readers.points import Column, Request
+from hydro_forecast.readers.tables.documents import Document
 
 _RESOLUTION = re.compile(r"\] ?(original|berechnete|calculated) ?(aufl|resol)")
 # Without these, "DE-LU" would match only the mean of Germany's neighbours, "∅ Anrainer DE/LU".

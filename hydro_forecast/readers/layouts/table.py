@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 
 from hydro_forecast.errors import DataError
-from hydro_forecast.readers.axes import DAY_NAMES, MONTH_NAMES, Axis, add_labels, find_axis, read_dates
-from hydro_forecast.readers.hours import hour_label, is_range, with_times_of_day
-from hydro_forecast.readers.instants import to_points
 from hydro_forecast.readers.names import mentions
-from hydro_forecast.readers.numbers import Numbers, evident_mark, is_missing, is_number, parse_numbers
 from hydro_forecast.readers.points import Column, Ints, Points, Request, Texts
-from hydro_forecast.readers.stamps import Stamps
-from hydro_forecast.readers.tables import YEAR_NAMES, Table
-from hydro_forecast.readers.units import parse_unit
+from hydro_forecast.readers.tables.axes import DAY_NAMES, MONTH_NAMES, Axis, add_labels, find_axis, read_dates
+from hydro_forecast.readers.tables.finding import YEAR_NAMES, Table
+from hydro_forecast.readers.values.hours import hour_label, is_range, with_times_of_day
+from hydro_forecast.readers.values.instants import to_points
+from hydro_forecast.readers.values.numbers import Numbers, evident_mark, is_missing, is_number, parse_numbers
+from hydro_forecast.readers.values.stamps import Stamps
+from hydro_forecast.readers.values.units import parse_unit
 
 _UNIT_NAME = re.compile(r".*einheit|.*(?<!per)units?|unita|unidad|enhet|uom|currency|wahrung|valuta")
 _CALENDAR_NAMES = {"weekday", "week", "wochentag", "dayofweek", "index", "id", "nr", "row", "unnamed0"}

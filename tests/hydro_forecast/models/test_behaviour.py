@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from hydro_forecast import Market, accuracy, forecast
-from hydro_forecast.models.outlook import regressor_outlook
+from hydro_forecast.models.later_regressors import later_regressors
 from hydro_forecast.models.window import recent_window
 from hydro_forecast.simulated import simulate_market
 from tests.hydro_forecast.markets import KINDS, ZONE, local, market_of, series, small_model
@@ -83,8 +83,8 @@ def test_the_ensemble_follows_a_jump_in_level_and_negative_prices(factor, shift)
 def test_the_outlook_for_load_knows_weekends_and_holidays():
     prices, load, solar, gas = series()
     window = recent_window(market_of(prices, load, solar, gas).history(date(2018, 10, 30)), 730)
-    outlook = dict(zip(window.names, regressor_outlook(window, 6).transpose(1, 0, 2), strict=True))
+    later = dict(zip(window.names, later_regressors(window, 6).transpose(1, 0, 2), strict=True))
     came = load[local("2018-10-31") :].iloc[: 6 * 24].to_numpy().reshape(6, 24)
-    np.testing.assert_allclose(outlook["load"].mean(axis=1), came.mean(axis=1), rtol=0.1)
-    assert outlook["load"][1].mean() < 0.9 * outlook["load"][0].mean()  # All Saints' Day
-    assert (outlook["gas"] == gas[pd.Timestamp("2018-10-28")]).all()
+    np.testing.assert_allclose(later["load"].mean(axis=1), came.mean(axis=1), rtol=0.1)
+    assert later["load"][1].mean() < 0.9 * later["load"][0].mean()  # All Saints' Day
+    assert (later["gas"] == gas[pd.Timestamp("2018-10-28")]).all()

@@ -9,8 +9,9 @@ from pathlib import Path
 import openpyxl
 import pytest
 
+from flows.study.toml_files import read_toml
 from hydro_forecast.errors import DataError
-from hydro_forecast.readers import SeriesSource, limits, load_series, read_series, read_toml
+from hydro_forecast.readers import SeriesSource, limits, load_series, read_series
 from tests.hydro_forecast.readers.samples import entsoe_document, entsoe_series, workbook
 
 GOOD = "time,price\n2023-01-02T00:00Z,1.5\n2023-01-02T01:00Z,2.5\n2023-01-02T02:00Z,3.5\n"

@@ -1,0 +1,1 @@
+"""What each command does with a study: backtest, live, schedule, fleet and water values."""

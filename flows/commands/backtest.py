@@ -1,0 +1,228 @@
+"""The main job: forecasts, then schedules, then money."""
+
+import datetime as dt
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Future
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from flows.commands.ceiling import Ceiling
+from flows.commands.scoring import data_notices, gap_notices, operation_tables, price_table, scored
+from flows.errors import InputError
+from flows.run import Run
+from flows.store.folder import Folder
+from flows.store.summary import plain
+from flows.store.tables import stacked
+from flows.study import checks
+from flows.study.loading import load_study
+from flows.study.study import Study, horizon_days, origin, plant, policies, steps, water_values
+from flows.work.cache import Cache
+from flows.work.jobs import ForecastJob, ScheduleJob
+from flows.work.pool import in_this_process, processes, worker_count
+from flows.work.runner import Runner, Watcher
+from hydro_forecast import Forecast
+from hydro_forecast.scores import weekly_naive
+from hydro_forecast.walk import chunks
+from hydro_opt import Operation, settle
+from hydro_opt.planning import FLAT_PRICE_DAYS, ExpectedPrices, FlatPrice, Forecasted, Foresight
+from hydro_opt.trading import FLAT, PERFECT, PERFECT_PRICE, totals
+
+
+def backtest(
+    study: Study | str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    workers: int | None = None,
+    cache: bool = True,
+) -> Run:
+    """Run a study, or the study in a file, without Prefect. A study without a system is scored for accuracy.
+
+    Args:
+        out: a folder to save the run in.
+        workers: the number of processes; by default, one for each core.
+        cache: whether to reuse and keep finished forecasts and schedules.
+
+    Raises:
+        InputError: with every problem, before any long work.
+    """
+    if not isinstance(study, Study):
+        study = load_study(study)
+    problems = checks.problems(study, "any")
+    if problems := problems + ([] if out is None else Folder(out).problems(kind_of(study))):
+        raise InputError(*problems)
+    store = Cache() if cache else None
+    with local_runner([study], workers, store, None) as runner:
+        [run] = run_studies([study], runner)
+    if store is not None and store.trouble:
+        warnings.warn(store.trouble, stacklevel=2)
+    if out is not None:
+        run.save(Path(out))
+    return run
+
+
+def kind_of(study: Study) -> str:
+    return "backtest" if study.system else "forecast"
+
+
+def most_jobs(studies: Sequence[Study]) -> int:
+    """About how many jobs can run at once."""
+    return sum(len(chunks(m, s.start, s.end)) + 1 for s in studies for m in s.models.values())
+
+
+@contextmanager
+def local_runner(
+    studies: Sequence[Study], workers: int | None, cache: Cache | None, watcher: Watcher | None
+) -> Iterator[Runner]:
+    count = worker_count(workers, most_jobs(studies))
+    with processes(count) if count > 1 else nullcontext(in_this_process) as start:
+        yield Runner(start, cache, watcher)
+    if cache is not None:
+        cache.prune()
+
+
+def run_studies(studies: Sequence[Study], runner: Runner) -> Iterator[Run]:
+    """All studies advance together, so that a fleet fills a cluster."""
+    backtests = [_Backtest(study, runner) for study in studies]
+    for each in backtests:
+        each.schedule()
+    for each in backtests:
+        yield each.result()
+
+
+class _Backtest:
+    """Creating one starts the jobs that wait for no other."""
+
+    def __init__(self, study: Study, runner: Runner) -> None:
+        self.study, self.runner, market = study, runner, study.market
+        self.policies = policies(study) if study.system else {}
+        self.operations: dict[str, dict[str, Future[Operation]]] = {name: {} for name in self.policies}
+        self.forecasts: dict[str, Forecast] = {}
+        periods = {name: chunks(model, study.start, study.end) for name, model in study.models.items()}
+        for name in periods:
+            runner.expect(f"Forecast {name}", len(periods[name]))
+        if study.system:
+            strategies = len(study.models) + 2 + (study.inflow_forecast is not None)
+            runner.expect("Schedules", strategies * len(self.policies))
+            self._start_hindsight()
+        # Models are usually listed from the quickest to the slowest, which had better not start last.
+        self.chunks = {
+            name: [
+                runner.submit(
+                    ForecastJob(market, study.models[name], first, last, horizon_days(study)),
+                    f"{study.name} {name} {first} to {last}",
+                    f"Forecast {name}",
+                )
+                for first, last in periods[name]
+            ]
+            for name in reversed(periods)
+        }
+        self.prices = price_table(
+            market.realised(study.start, study.end), weekly_naive(market, study.start, study.end)
+        )
+        if study.system:
+            self.ceiling = Ceiling(study, self.prices, runner)
+
+    def _last_planned(self, lookahead_days: int) -> dt.date:
+        return min(self.study.end + dt.timedelta(lookahead_days - 1), self.study.market.last_day)
+
+    def _start_hindsight(self) -> None:
+        study = self.study
+        first = study.start - dt.timedelta(FLAT_PRICE_DAYS)
+        foresight = Foresight(study.market.realised(first, self._last_planned(horizon_days(study))).prices)
+        self._operate(PERFECT, foresight, None)
+        self._operate(FLAT, FlatPrice(study.market.prices), None)
+        if study.inflow_forecast is not None:
+            self._operate(PERFECT_PRICE, foresight, study.inflow_forecast)
+
+    def _operate(
+        self, strategy: str, expected: ExpectedPrices, inflow: Mapping[str, pd.Series] | None
+    ) -> None:
+        study = self.study
+        for name, policy in self.policies.items():
+            job = ScheduleJob(
+                plant(study),
+                steps(study.market, study.start, self._last_planned(policy.lookahead_days)),
+                study.market.timezone,
+                policy,
+                water_values(study, policy),
+                inflow,
+                study.start,
+                study.end,
+                expected,
+            )
+            label = f"{study.name} {strategy} under {name}"
+            self.operations[name][strategy] = self.runner.submit(job, label, "Schedules")
+
+    def schedule(self) -> None:
+        study = self.study
+        # Under a one-day guide all strategies nearly always end alike, so the ceiling need not wait for them.
+        if list(self.policies) == ["guide"] and study.inflow_forecast is None and self.ceiling.wanted:
+            self.ceiling.start(self.operations["guide"][PERFECT].result())
+        for name, parts in self.chunks.items():
+            self.forecasts[name] = forecast = Forecast.join(part.result() for part in parts)
+            check_own_forecast(study, name, forecast)
+            self._operate(name, Forecasted(forecast.prices), study.inflow_forecast)
+
+    def result(self) -> Run:
+        study = self.study
+        order = [*study.models, PERFECT_PRICE, PERFECT, FLAT]
+        runs = {
+            policy: {name: futures[name].result() for name in order if name in futures}
+            for policy, futures in self.operations.items()
+        }
+        notices = data_notices(study) + gap_notices(self.prices, study.market.timezone)
+        main = next(iter(runs.values()), {})
+        forecasts = {name: self.forecasts[name] for name in study.models}
+        run = scored(kind_of(study), study, self.prices, forecasts, main, notices)
+        if not runs:
+            return run
+        run.summary["ceiling"] = plain(self._ceiling(run, runs))
+        sources = [values for policy in self.policies.values() if (values := water_values(study, policy))]
+        run = replace(run, water_values=sources[0].table(study.start)) if sources else run
+        return self._compared(run, runs) if study.compare else run
+
+    def _ceiling(self, run: Run, runs: Mapping[str, Mapping[str, Operation]]) -> object:
+        if not self.ceiling.wanted:
+            large = "the period is too large to optimise at once by default: set `ceiling = true`"
+            return {"total": None, "reason": large if self.ceiling.too_large else "the study turns it off"}
+        every = [operation for operations in runs.values() for operation in operations.values()]
+        perfect = next(iter(runs.values()))[PERFECT]
+        found = self.ceiling.result(perfect, every, run.summary["strategies"][PERFECT]["total"])
+        return {"total": None, "reason": found} if isinstance(found, str) else found
+
+    def _compared(self, run: Run, runs: Mapping[str, Mapping[str, Operation]]) -> Run:
+        """End storage counts from what `perfect` keeps under the study's own policy, at one price."""
+        timezone, realised = self.study.market.timezone, self.prices.set_index("time")["price"]
+        daily = {policy: settle(operations, realised, timezone) for policy, operations in runs.items()}
+        reference = run.summary["strategies"][PERFECT]["storage_change_mwh"]
+        tables = {name: operation_tables(runs[name]) for name in self.study.compare}
+        run.summary["policies"] = plain(
+            {
+                policy: totals(table, run.summary["storage_price_eur_mwh"], reference)
+                .assign(relaxed_days=[runs[policy][name].relaxed["day"].nunique() for name in runs[policy]])
+                .to_dict(orient="index")
+                for policy, table in daily.items()
+            }
+        )
+        return replace(
+            run,
+            policy_daily=stacked("policy", daily),
+            policy_schedules=stacked("policy", {name: t["schedules"] for name, t in tables.items()}),
+            policy_reservoirs=stacked("policy", {name: t["reservoirs"] for name, t in tables.items()}),
+        )
+
+
+def check_own_forecast(study: Study, name: str, forecast: Forecast) -> None:
+    """A user's model that never answers would be scored on its fallback's forecasts alone."""
+    replaced = forecast.fallbacks[forecast.fallbacks["used"].str.match("naive")]
+    own = not type(study.models[name]).__module__.startswith("hydro_forecast.")
+    if own and len(replaced) == forecast.prices["day"].nunique():
+        raise InputError(
+            f"{origin(study).file}: model {name}: failed on every day, first with: "
+            f"{replaced['reason'].iloc[0]}. Mend its `predict`."
+        )

@@ -1,0 +1,87 @@
+"""The morning's inputs: refresh them, wait for late ones, and refuse stale ones."""
+
+import datetime as dt
+from collections.abc import Callable
+from pathlib import Path
+from time import sleep
+
+import pandas as pd
+
+from flows.commands.live.storage import is_stale, latest_readings
+from flows.errors import InputError
+from flows.study.coverage import coverages
+from flows.study.keys import StudyKeys
+from flows.study.loading import read_keys, read_study
+from flows.study.sources import Sources, beside
+from flows.study.study import Study
+from hydro_forecast.downloads import DownloadError, fetch
+from hydro_forecast.market import timezone_problems
+
+MOST_MISSING_PRICE_DAYS = 3
+Say = Callable[[str], None]
+
+
+def live_keys(file: Path) -> StudyKeys:
+    """The keys, read without the data, which may not have been fetched yet."""
+    sources = Sources()
+    keys, _ = read_keys(file, sources)
+    if sources.problems or timezone_problems(keys.market.timezone or ""):
+        read_study(file, "live", start=dt.date.today())  # raises them, with all the others
+    return keys
+
+
+def day_after(moment: dt.datetime, keys: StudyKeys) -> dt.date:
+    return pd.Timestamp(moment).tz_convert(keys.market.timezone).date() + dt.timedelta(1)
+
+
+def prepare(file: Path, day: dt.date, say: Say) -> tuple[Study, list[str]]:
+    """The study for bidding `day`, and what had not arrived.
+
+    It waits only for a day that is still to come: a past day's data will not arrive in a minute.
+    """
+    keys = live_keys(file)
+    retries = keys.live.retries if day >= day_after(dt.datetime.now(dt.UTC), keys) else 0
+    for left in range(retries, -1, -1):
+        failed = _refresh(file, keys, day, say)
+        study = read_study(file, "live", start=day, end=day)
+        late = _late(study, day)
+        if not late or not left:
+            break
+        say(f"{' '.join(late)} Trying again in {keys.live.retry_delay_s:g} s.")
+        sleep(keys.live.retry_delay_s)
+    last = study.market.last_day
+    if (day - last).days - 1 > MOST_MISSING_PRICE_DAYS:
+        raise InputError(
+            *failed,
+            f"{file}: market.prices: they end on {last}, too long before {day} to bid on. Bring them up to "
+            f"{day - dt.timedelta(1)}.",
+        )
+    return study, failed + late
+
+
+def _refresh(file: Path, keys: StudyKeys, day: dt.date, say: Say) -> list[str]:
+    if (download := keys.market.download) is None:
+        return []
+    try:
+        fetched = fetch(download, file.parent, end=day)
+    except DownloadError as error:
+        if not beside(file, download.file).exists():
+            raise
+        return [f"The download failed, so the file was used as it stood: {error}"]
+    say(" ".join([f"Fetched {fetched.added} new rows into {download.file}.", *fetched.notes]))
+    return []
+
+
+def _late(study: Study, day: dt.date) -> list[str]:
+    market, late = study.market, []
+    if market.last_day < day - dt.timedelta(1):
+        late.append(f"Prices end on {market.last_day}, so the forecasts lack the latest ones.")
+    late += [
+        f"{covered.name} ends on {covered.last}, and is needed to {day - dt.timedelta(covered.lag_days)}."
+        for covered in coverages(study)
+        if not covered.reaches(day)
+    ]
+    readings = latest_readings(study, day)
+    return late + [
+        f"The storage of {name} is late." for name in readings if is_stale(readings[name], study, day)
+    ]

@@ -1,0 +1,112 @@
+"""Bid one day: forecast it, and schedule it on each model."""
+
+import datetime as dt
+import hashlib
+
+from flows.commands.backtest import check_own_forecast
+from flows.commands.live.ledger import Issue, Ledger
+from flows.commands.live.storage import measured, start_state
+from flows.errors import InputError
+from flows.store.summary import plain
+from flows.study.study import Study, origin, policy_label
+from hydro_forecast import forecast
+from hydro_opt import PlantError
+from hydro_opt.physics import State
+from hydro_opt.planning import Forecasted
+from hydro_opt.system import ARRAYS, Machine, Periods, Table
+from hydro_opt.trading import Operator
+
+
+def issue(study: Study, ledger: Ledger, operator: Operator, day: dt.date, notices: list[str]) -> None:
+    market, lookahead = study.market, study.policy.lookahead_days
+    planner, inflow_notices = _planner(study, operator, day)
+    follows = ledger.records.before(day)
+    measured_m3, storage_notices = measured(study, ledger, day)
+    notices = [*notices, *inflow_notices, *storage_notices]
+    if follows is not None and (day - follows).days > 1 and len(measured_m3) < len(planner.network.names):
+        notices.append(f"The day before was missed, so storage starts from the end of {follows}.")
+    if (reach := len(planner.horizon(day, lookahead))) < lookahead:
+        notices.append(f"The plant's series end, so the plan looks {reach} of {lookahead} days ahead.")
+
+    if follows is not None:
+        earlier = ledger.records.issues[follows]
+        for was, now in ((earlier.bid_model, bid_model(study)), (earlier.policy, policy_label(study.policy))):
+            notices += [f"From this day bids are made on {now}, no longer on {was}."] * (was != now)
+
+    starts, ends = {}, {}
+    for name, model in study.models.items():
+        made = forecast(market, model, day, day, horizon_days=lookahead)
+        if follows is None:
+            check_own_forecast(study, name, made)
+        before = None if follows is None else _believed_end(planner, ledger, follows, name)
+        starts[name] = start_state(planner.network, day, follows, before, measured_m3)
+        result = planner.plan(day, starts[name], Forecasted(made.prices))
+        ends[name] = result.outcome.end
+        ledger.forecasts[day, name] = made
+        ledger.issued[day, name] = planner.tables([result])
+    ledger.records.issues[day] = Issue(
+        bid_model=bid_model(study),
+        policy=policy_label(study.policy),
+        terms=terms(planner, day),
+        measured_m3=measured_m3,
+        on_persistence=bool(inflow_notices),
+        start=starts,
+        end=ends,
+        notices=notices,
+    )
+
+
+def bid_model(study: Study) -> str:
+    return origin(study).keys.live.model or list(study.models)[-1]
+
+
+def terms(operator: Operator, day: dt.date) -> str:
+    """A hash of all that a day's schedule must keep to, but for its inflow."""
+    line, network = operator.window(day, day), operator.network
+    limits = [getattr(line, key).round(9).tolist() for key in ARRAYS if key != "inflow_m3s"]
+    tables = [*network.reservoirs, *(link.machine for link in network.links)]
+    curves = [
+        plain(value)
+        for table in tables
+        for _, value in table
+        if isinstance(value, Table) and not isinstance(value, Periods | Machine)
+    ]
+    return hashlib.sha256(repr((policy_label(operator.policy), limits, curves)).encode()).hexdigest()[:16]
+
+
+def _planner(study: Study, operator: Operator, day: dt.date) -> tuple[Operator, list[str]]:
+    """On the study's own inflow if that covers the day, and else on persistence."""
+    planner = operator.seeing(study.inflow_forecast)
+    if problems := planner.lacks(day, need_inflow=False):
+        raise InputError(*(f"{origin(study).system_file}: {problem}" for problem in problems))
+    try:
+        planner.timeline(day, 1)
+    except PlantError:
+        planner = operator.seeing({})
+    else:
+        return planner, []
+    try:
+        planner.timeline(day, 1)
+    except PlantError as error:
+        raise InputError(
+            *(f"{origin(study).system_file}: {problem}" for problem in error.problems)
+        ) from error
+    return planner, ["The study has no inflow for this day, so it is forecast from the latest measurement."]
+
+
+def real_start(runner: Operator, ledger: Ledger, day: dt.date, strategy: str) -> State | None:
+    """None while the day before is not settled."""
+    follows, settlements = ledger.records.before(day), ledger.records.settlements
+    if follows is not None and follows not in settlements:
+        return None
+    end = None if follows is None else settlements[follows].end[strategy]
+    return start_state(runner.network, day, follows, end, ledger.records.issues[day].measured_m3)
+
+
+def _believed_end(planner: Operator, ledger: Ledger, day: dt.date, model: str) -> State:
+    """The planned end, corrected by what is known by now of where the day really started."""
+    record = ledger.records.issues[day]
+    real = real_start(planner, ledger, day, model) or record.start[model]
+    if real == record.start[model]:
+        return record.end[model]
+    return planner.expected(real, record.start[model], record.end[model])

@@ -1,0 +1,144 @@
+"""Settle the days that were bid, once their prices and their inflow are there."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+
+from flows.commands.live.issuing import real_start, terms
+from flows.commands.live.ledger import Ledger, Settlement
+from flows.commands.live.storage import start_state
+from flows.study.study import Study
+from hydro_forecast.scores import weekly_naive
+from hydro_opt.physics import State
+from hydro_opt.planning import FLAT_PRICE_DAYS, FlatPrice, Foresight, Result, on_steps, result_of, wide
+from hydro_opt.system import Clock, seconds
+from hydro_opt.trading import FLAT, PERFECT, PERFECT_PRICE, Operator
+
+CHANGED = (
+    "The plant or its policy changed after the bid. The bid is carried out under the new limits, which "
+    "perfect knew, so this day's ratio does not measure the forecast alone."
+)
+
+
+def bid_steps(study: Study, ledger: Ledger, day: dt.date) -> pd.DatetimeIndex:
+    """They differ from the market's only on the day that it changes its step."""
+    if day not in ledger.records.issues:
+        return study.market.steps(day)
+    return pd.DatetimeIndex(ledger.issued[day, next(iter(study.models))].schedules["time"].unique())
+
+
+def _on(index: pd.DatetimeIndex, values: pd.Series) -> list[float]:
+    return list(
+        on_steps(seconds(values.index), values.to_numpy(dtype=float), Clock.of(index, "UTC").edges).tolist()
+    )
+
+
+def settle_days(study: Study, ledger: Ledger, operator: Operator, redone: set[dt.date]) -> dict[dt.date, str]:
+    """Settle what can be, and again where its data was corrected. Returns why each other day waits.
+
+    `redone` holds the days that are settled on this morning's data already, and gains the new ones.
+    """
+    records, market = ledger.records, study.market
+    if not records.issues:
+        return {}
+    realised = market.realised(min(records.issues), max(records.issues)).prices
+    waiting = {}
+    for day in sorted(set(records.issues) - redone):
+        index, earlier = bid_steps(study, ledger, day), records.settlements.get(day)
+        prices, follows = _on(index, realised), records.before(day)
+        complete = not np.isnan(prices).any()
+        corrected = [] if earlier is None else _corrected(earlier, prices, _mean_inflow(operator, day))
+        if earlier is not None:
+            outdated = not earlier.final or follows != earlier.follows or follows in redone
+            if not ((corrected or outdated) and (complete or None in earlier.prices)):
+                continue
+        if not complete and day >= market.last_day:
+            waiting[day] = "its prices are not there yet"
+        elif follows is not None and follows not in records.settlements:
+            waiting[day] = f"it follows {follows}, which is not settled"
+        elif problems := operator.lacks(day, need_inflow=True):
+            waiting[day] = f"{problems[0].partition(': ')[0]} does not cover it yet"
+        else:
+            _settle(study, ledger, operator.seeing(None, market.last_day), day, prices)
+            redone.add(day)
+            notices = [*(earlier.notices if earlier else []), *records.settlements[day].notices]
+            notices += [f"Its {what} corrected, and it was settled again." for what in corrected]
+            records.settlements[day].notices = list(dict.fromkeys(notices))
+    return {day: why for day, why in waiting.items() if day not in records.settlements}
+
+
+def _mean_inflow(operator: Operator, day: dt.date) -> list[float]:
+    return list(operator.line.inflow_m3s[:, operator.line.clock.days[day]].mean(axis=1).tolist())
+
+
+def _corrected(earlier: Settlement, prices: list[float], inflow_m3s: list[float]) -> list[str]:
+    """Data that has since gone missing is no correction."""
+    pairs = {"prices were": (prices, earlier.prices), "inflow was": (inflow_m3s, earlier.inflow_m3s)}
+    return [
+        what
+        for what, (now, then) in pairs.items()
+        if not np.isnan(now).any() and not np.allclose(now, np.array(then, float), rtol=1e-9, atol=0)
+    ]
+
+
+def _settle(study: Study, ledger: Ledger, runner: Operator, day: dt.date, prices: list[float]) -> None:
+    market, records, lookahead = study.market, ledger.records, study.policy.lookahead_days
+    issue, index = records.issues[day], bid_steps(study, ledger, day)
+    last = day + dt.timedelta(lookahead - 1)
+    realised = market.realised(day - dt.timedelta(FLAT_PRICE_DAYS), last)
+    follows, same_terms = records.before(day), terms(runner, day) == issue.terms
+    before = None if follows is None else records.settlements[follows]
+    ends: dict[str, State] = {}
+
+    def start(strategy: str) -> State:
+        state = real_start(runner, ledger, day, strategy)
+        assert state is not None
+        return state
+
+    def book(strategy: str, result: Result) -> None:
+        ledger.settled[day, strategy] = runner.tables([result])
+        ends[strategy] = result.outcome.end
+
+    for name in study.models:
+        bid = ledger.issued[day, name]
+        if (
+            same_terms
+            and start(name) == issue.start[name]
+            and _planned_on_real_inflow(runner, day, bid.reservoirs)
+        ):
+            ledger.settled[day, name], ends[name] = bid, issue.end[name]
+        else:
+            book(
+                name,
+                runner.carry_out(result_of(runner.window(day, day), bid, issue.start[name]), start(name)),
+            )
+    book(PERFECT, runner.plan(day, start(PERFECT), Foresight(realised.prices)))
+    book(FLAT, runner.plan(day, start(FLAT), FlatPrice(market.prices)))
+    believed_end = None
+    if study.inflow_forecast is not None:
+        planner = runner.seeing({} if issue.on_persistence else study.inflow_forecast, market.last_day)
+        believed = start_state(
+            runner.network, day, follows, before.believed_end if before else None, issue.measured_m3
+        )
+        plan = planner.plan(day, believed, Foresight(realised.prices))
+        book(PERFECT_PRICE, runner.carry_out(plan, start(PERFECT_PRICE)))
+        believed_end = planner.expected(start(PERFECT_PRICE), believed, plan.outcome.end)
+
+    filled = pd.Series(realised.prices.index.isin(realised.filled), realised.prices.index)
+    records.settlements[day] = Settlement(
+        follows=follows,
+        inflow_m3s=_mean_inflow(runner, day),
+        prices=[None if np.isnan(price) else price for price in prices],
+        filled=[share > 0 for share in _on(index, filled)],
+        naive=_on(index, weekly_naive(market, day, day)),
+        end=ends,
+        believed_end=believed_end,
+        final=len(runner.horizon(day, lookahead)) == lookahead and (before is None or before.final),
+        notices=[] if same_terms else [CHANGED],
+    )
+
+
+def _planned_on_real_inflow(runner: Operator, day: dt.date, reservoirs: pd.DataFrame) -> bool:
+    planned = wide(reservoirs, "reservoir", "inflow_m3s")[runner.network.names].to_numpy().T
+    return bool(np.allclose(planned, runner.window(day, day).inflow_m3s, rtol=1e-9, atol=0))

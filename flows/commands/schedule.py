@@ -1,0 +1,131 @@
+"""One optimal schedule over a file of prices, as a run."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from flows.commands.scoring import Notice, notice_table, operation_tables
+from flows.errors import InputError
+from flows.run import Run
+from flows.store.folder import Folder
+from flows.store.summary import summary
+from flows.study.plant_warnings import system_warnings
+from flows.study.sources import Sources
+from flows.study.system_file import read_system
+from hydro_forecast import DataError
+from hydro_forecast.market import describe, price_suspicions, timezone_problems
+from hydro_forecast.readers import SeriesSource, load_series
+from hydro_opt import PlantError, System, schedule, settle
+from hydro_opt.optimiser import Effort
+from hydro_opt.trading import PERFECT, by_month
+
+
+def schedule_file(
+    system_file: Path, source: SeriesSource, out: Path, *, constant_head: bool, effort: Effort
+) -> Run:
+    """`source.timezone` is also the zone of the system's dates, and of the days and months of the result."""
+    timezone = source.timezone or "UTC"
+    sources = Sources(source.timezone, problems=[f"--{p}" for p in timezone_problems(timezone)])
+    sources.raise_problems()
+    system = read_system(system_file, sources)
+    try:
+        prices = _read_prices(source, sources)
+    except DataError as error:
+        sources.problems += error.problems
+    sources.problems += Folder(out).problems("schedule")
+    sources.raise_problems()
+    assert system is not None
+
+    realised = prices.set_index("time")["price"]
+    try:
+        found = schedule(
+            system,
+            realised,
+            timezone=timezone,
+            constant_head=constant_head,
+            time_limit_s=effort.time_limit_s,
+            mip_gap=effort.mip_gap,
+        )
+    except PlantError as error:
+        raise InputError(*(f"{system_file}: {problem}" for problem in error.problems)) from error
+
+    notes = [*sources.notes, *price_suspicions("prices", realised), *system_warnings(system)]
+    notes += [*found.notes, *_free_water(system)]
+    if source.timezone is None and realised.index[0] != realised.index[0].floor("D"):
+        notes.append(
+            "The prices do not begin at midnight UTC, and yet days and the system's dates are taken in UTC. "
+            "Give --timezone for local days."
+        )
+    notes += [
+        f"The price at {time:%Y-%m-%dT%H:%MZ} was interpolated." for time in prices["time"][prices["filled"]]
+    ]
+    daily = settle({PERFECT: found}, realised, timezone)
+    results: dict[Any, Any] = {
+        "revenue": found.revenue_eur,
+        "ratio": 1.0 if found.revenue_eur > 0 else None,
+        "captured": None,
+    }
+    results |= {
+        "mae": 0.0,
+        **daily[["generated_mwh", "pumped_mwh", "start_cost", "spill_m3"]].sum().to_dict(),
+    }
+    return Run(
+        summary=summary(
+            "schedule",
+            system.name,
+            plant=system.name,
+            simulated=False,
+            timezone=timezone,
+            start=daily["day"].iloc[0],
+            end=daily["day"].iloc[-1],
+            strategies={PERFECT: results},
+            search=found.days[["iterations", "converged", "mip_gap", "timed_out"]].to_dict(orient="records")[
+                0
+            ],
+            settings={
+                "constant_head": constant_head,
+                "time_limit_s": effort.time_limit_s,
+                "mip_gap": effort.mip_gap,
+                "system": system,
+            },
+            inputs=sources.hashes,
+        ),
+        prices=prices,
+        # One search spans all days, so there is no change of storage by day.
+        daily=daily.drop(columns="storage_change_mwh"),
+        monthly=by_month(daily).drop(columns="storage_change_mwh"),
+        notices=notice_table(Notice(None, note) for note in notes),
+        **operation_tables({PERFECT: found}),
+    )
+
+
+def _read_prices(source: SeriesSource, sources: Sources) -> pd.DataFrame:
+    reading = load_series(source, Path(), quantity="price")
+    sources.record("prices", reading.files)
+    sources.notes += [f"prices: {note}" for note in reading.notes]
+    cover = describe(reading.series)
+    if cover.first.tz is None:
+        raise DataError(f"{source.file}: has one price a day. Give a price for each hour or quarter-hour.")
+    if long := [gap for gap in cover.gaps if not gap.interpolated]:
+        raise DataError(
+            f"{source.file}: has no prices from {long[0].start:%Y-%m-%dT%H:%MZ} to "
+            f"{long[0].end:%Y-%m-%dT%H:%MZ}, and only three hours are interpolated. Fill the gap."
+        )
+    given = reading.series[cover.first : cover.last]
+    if len(given) < len(reading.series):
+        sources.notes.append("prices: the empty steps at the file's start or end are left out")
+    table = pd.DataFrame({"price": given.interpolate("time"), "filled": given.isna()})
+    return table.rename_axis("time").reset_index()
+
+
+def _free_water(system: System) -> list[str]:
+    return [
+        f"Reservoir {name} has neither `final_volume_m3` nor `water_value_eur_m3`, so its water is free and "
+        "the schedule may empty it. A guide or a daily release holds only in a backtest."
+        for name, r in system.reservoirs.items()
+        if r.final_volume_m3 is None
+        and r.water_value_eur_m3 is None
+        and r.initial_volume_m3 > 0
+        and any(plant.source == name for plant in system.plants.values())
+    ]

@@ -1,0 +1,79 @@
+"""A run as its users hold it: the stored tables, with their report."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from flows.errors import InputError
+from flows.report.closing import closing_table
+from flows.report.contents import document
+from flows.report.writing import report_files
+from flows.store.files import REPORT, read_run, replaced_files, table_files
+from flows.store.folder import Folder
+from flows.store.stored_run import StoredRun, results_of
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Run(StoredRun):
+    """A run folder in memory: `summary` is summary.json, and each table is the file of its name.
+
+    Money is in EUR, prices in EUR/MWh and `time` in UTC. A table that the run does not have is empty.
+    docs/run-folder.md lists the columns.
+    """
+
+    @property
+    def results(self) -> pd.DataFrame:
+        """The whole period, a row for each strategy: `revenue`, `ratio`, `captured`, `mae` and more."""
+        return results_of(self)
+
+    def figures(self, month: str | None = None) -> "dict[str, Figure]":
+        """The report's charts by name, as Plotly figures; with `month` ("2018-04"), that month's."""
+        return document(self, month).figures()
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write the run folder with its report, and return the report's path.
+
+        Raises:
+            InputError: if the folder holds something other than a run of this kind.
+        """
+        return _save(self, Path(folder))
+
+    def __repr__(self) -> str:
+        return closing_table(self).text()
+
+    def _repr_html_(self) -> str:
+        return closing_table(self).html()
+
+
+def open_run(folder: str | os.PathLike[str]) -> Run:
+    """Read a run folder, as written by this or any earlier release.
+
+    Raises:
+        InputError: if it is not one, or a file in it is missing or damaged.
+    """
+    with Folder(folder).locked():
+        return Run(**vars(read_run(Folder(folder))))
+
+
+def run_files(run: Run) -> dict[str, bytes]:
+    """The same run gives the same bytes, so that writing it again changes nothing."""
+    return table_files(run) | report_files(document(run, None), None)
+
+
+def _save(run: Run, path: Path) -> Path:
+    folder, kind = Folder(path), run.summary["kind"]
+    if kind == "live" and folder.kind() is not None:
+        raise InputError(f"{path}: only the daily flow writes to a live folder. Save a copy elsewhere.")
+    folder.claim(kind)
+    files = run_files(run)
+    with folder.locked():
+        folder.claim(kind)  # again: another run may have taken the folder meanwhile
+        unchanged = all((path / n).is_file() and (path / n).read_bytes() == c for n, c in files.items())
+        folder.commit(files, remove=[] if unchanged else replaced_files(folder))
+    return path / REPORT

@@ -1,0 +1,39 @@
+"""What follows from a run's tables of prices and forecasts: the days that are scored, and the accuracy."""
+
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from hydro_forecast import accuracy
+from hydro_forecast.scores import diebold_mariano
+
+MEASURES = ["mae", "rmse", "rmae", "shape_mae", "rank_correlation", "dm_p_value"]
+
+
+def local_days(times: pd.Series | pd.Index, timezone: str) -> pd.Index:
+    return pd.Index(pd.DatetimeIndex(times).tz_convert(timezone).date)
+
+
+def scored_prices(prices: pd.DataFrame, timezone: str) -> pd.Series:
+    """The realised prices, with NaN for the whole of a day that lacks one."""
+    series = prices.set_index("time")["price"]
+    return series.where(series.notna().groupby(local_days(series.index, timezone)).transform("all"))
+
+
+def accuracies(forecasts: pd.DataFrame, prices: pd.DataFrame, timezone: str, versus: str) -> pd.DataFrame:
+    """A row for each model in `forecasts`, tested against the model `versus`."""
+    realised = scored_prices(prices, timezone)
+    series = {
+        str(name): rows.set_index("time")["price"] for name, rows in forecasts.groupby("model", sort=False)
+    }
+    table = pd.DataFrame(np.nan, index=pd.Index(list(series), name="strategy"), columns=MEASURES)
+    if realised.isna().all():
+        return table
+    naive_mae = accuracy(prices.set_index("time")["naive"], realised, timezone).mae
+    for name, forecast in series.items():
+        row = asdict(accuracy(forecast, realised, timezone))
+        row["rmae"] = row["mae"] / naive_mae if naive_mae > 0 else np.nan
+        row["dm_p_value"] = diebold_mariano(forecast, series[versus], realised, timezone)
+        table.loc[name] = [row[measure] for measure in MEASURES]
+    return table

@@ -1,0 +1,153 @@
+"""Plants that run, but perhaps not as their writer means. Each check yields its warnings."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from flows.study.study import Study, plant, policies, water_values
+from hydro_forecast.market import flow_suspicions
+from hydro_opt.physics import energy_equivalent_mwh_m3, nominal_heads_m, power_mw
+from hydro_opt.planning import ComputedValues, GivenValues, RuleBook
+from hydro_opt.system import (
+    Clock,
+    EfficiencyTable,
+    Network,
+    Reservoir,
+    System,
+    Timeline,
+    ValueCurve,
+    extent,
+    sample,
+)
+
+
+def plant_warnings(study: Study) -> list[str]:
+    checks = (_targets, _minimums, _inflow, _values, _given_values)
+    return [*system_warnings(plant(study)), *(warning for check in checks for warning in check(study))]
+
+
+def system_warnings(system: System) -> Iterator[str]:
+    """What is doubtful in a system, however it is run."""
+    for name, reservoir in system.reservoirs.items():
+        if isinstance(reservoir.inflow_m3s, pd.Series):
+            yield from flow_suspicions(f"reservoirs.{name}.inflow_m3s", reservoir.inflow_m3s)
+    line = Timeline.nominal(Network(system))
+    heads = nominal_heads_m(line)
+    for k, link in enumerate(line.network.links):
+        least = abs(power_mw(line, k, line.min_flow_m3s[k], np.ones(1, int), heads[k], np.zeros(1)).item())
+        if least > line.max_power_mw[k, 0]:
+            yield (
+                f"plants.{link.name}{'.pump' * link.pumping}.max_power_mw: is below the {least:.3g} MW of "
+                "`min_flow_m3s` with reservoirs half full, so the unit cannot run there. Check both."
+            )
+        curve, unit_m3s = link.machine.efficiency, link.design_flow_m3s / link.units
+        if isinstance(curve, EfficiencyTable) and link.units > 1 and curve.flow_m3s[-1] > 1.5 * unit_m3s:
+            yield (
+                f"plants.{link.name}.efficiency: runs to {curve.flow_m3s[-1]:g} m3/s, but is read over one "
+                f"unit's flow, which is at most {unit_m3s:g} m3/s. Give the curve of one unit."
+            )
+
+
+def _targets(study: Study) -> Iterator[str]:
+    for name, reservoir in plant(study).reservoirs.items():
+        for key in ("guide_volume_m3", "final_volume_m3"):
+            target = getattr(reservoir, key)
+            if target is not None and 0 < extent(target)[1] < extent(reservoir.min_volume_m3)[0]:
+                yield f"reservoirs.{name}.{key}: lies below the minimum volume, so never binds. Is it in m3?"
+        turbines = [p for p in plant(study).plants.values() if p.source == name]
+        minute_m3 = 60 * sum(extent(p.max_flow_m3s)[1] for p in turbines)
+        if reservoir.daily_release_m3 is not None and 0 < extent(reservoir.daily_release_m3)[1] < minute_m3:
+            yield f"reservoirs.{name}.daily_release_m3: is less than a minute of full flow. Is it in m3?"
+        if _final_is_above_guide(study, reservoir):
+            yield (
+                f"reservoirs.{name}.final_volume_m3: is above the guide, and only plans that reach the last "
+                "day see it, which may be too late. Raise the guide toward it, or remove it."
+            )
+        elif reservoir.final_volume_m3 is not None and (unguided := _unguided_policies(study, name)):
+            yield (
+                f"reservoirs.{name}.final_volume_m3: under {unguided[0]} only plans that reach the last day "
+                "see it, which may be too late. Raise `min_volume_m3` toward it, or remove it."
+            )
+
+
+def _minimums(study: Study) -> Iterator[str]:
+    network = Network(plant(study))
+    room_m3 = network.highest_m3 - network.lowest_m3
+    for link in network.links:
+        least_m3 = extent(link.machine.min_flow_m3s)[1] * 3600 * min(network.travel_h[link.upper], 1)
+        if link.generates and room_m3[link.upper] < least_m3:
+            yield (
+                f"plants.{link.name}.min_flow_m3s: the plant lies below a delay, with next to no storage, "
+                "and plans do not see its minimum beyond their horizon. Compare the strategies' spill: where "
+                "flat spills more, `captured` is too high."
+            )
+
+
+def _unguided_policies(study: Study, reservoir: str) -> list[str]:
+    network = Network(plant(study))
+    books = {p.name: RuleBook(network, p, water_values(study, p)) for p in policies(study).values()}
+    row = network.names.index(reservoir)
+    return [name for name, book in books.items() if not (book.guided | book.held_at_final)[row]]
+
+
+def _final_is_above_guide(study: Study, reservoir: Reservoir) -> bool:
+    final, guide = reservoir.final_volume_m3, reservoir.guide_volume_m3
+    if final is None or guide is None:
+        return False
+    clock = Clock.of(study.market.steps(study.end), study.market.timezone)
+    return bool(
+        sample(final, clock, volume=True)[0][-1] > sample(guide, clock, volume=True)[0][-1] * (1 + 1e-6)
+    )
+
+
+def _inflow(study: Study) -> Iterator[str]:
+    if study.inflow_forecast is None:
+        return
+    for name, reservoir in plant(study).reservoirs.items():
+        inflow = reservoir.inflow_m3s
+        measured = isinstance(inflow, pd.Series) and inflow.index.to_series().diff().median() < pd.Timedelta(
+            days=2
+        )
+        if name not in study.inflow_forecast and not measured and any(extent(inflow)):
+            yield (
+                f"operation.inflow_forecast: the inflow of {name} is not a daily or finer series, so it is "
+                "as good as known, and its error is not measured."
+            )
+
+
+def _values(study: Study) -> Iterator[str]:
+    if not any(
+        isinstance(water_values(study, policy), ComputedValues) for policy in policies(study).values()
+    ):
+        return
+    system = plant(study)
+    limits = [limit for r in system.reservoirs.values() for limit in (r.min_volume_m3, r.max_volume_m3)]
+    limits += [p.max_flow_m3s for p in system.plants.values()]
+    if any(low != high for low, high in map(extent, limits)):
+        yield "The computed water values assume the widest limits: they foresee no outage or level rule."
+
+
+def _given_values(study: Study) -> Iterator[str]:
+    """Values of water, and their volumes, that seem to be in another unit."""
+    network = Network(plant(study))
+    table = None if study.water_values is None else GivenValues(plant(study), study.water_values).rows
+    worth_eur_m3 = energy_equivalent_mwh_m3(network) * study.market.prices.abs().mean()
+    for r, (name, reservoir) in enumerate(plant(study).reservoirs.items()):
+        place, own = f"reservoirs.{name}.water_value_eur_m3", reservoir.water_value_eur_m3
+        volumes: ArrayLike = 0
+        if table is not None and len(rows := table[table["reservoir"] == name]):
+            place, volumes = f"operation.water_values, for {name}", rows["volume_m3"]
+            value = rows["water_value_eur_m3"].median()
+        elif isinstance(own, ValueCurve):
+            volumes, value = own.volume_m3, np.median(np.diff(own.value_eur) / np.diff(own.volume_m3))
+        else:
+            value = 0.0 if own is None else extent(own)[1]
+        if 0 < np.max(volumes) <= network.highest_m3[r] / 1000:
+            yield f"{place}: the volumes reach only {np.max(volumes):,.6g}. Are they in m3?"
+        elif value > 20 * worth_eur_m3[r] > 0:
+            yield (
+                f"{place}: {value:.4g} is far above the {worth_eur_m3[r]:.2g} EUR that a m3 earns at the "
+                "mean price. Is it in EUR/m3?"
+            )

@@ -1,0 +1,45 @@
+"""Studies that run, but perhaps not as their writer means. Each check yields its warnings."""
+
+from collections.abc import Iterator
+
+from flows.study.plant_warnings import plant_warnings
+from flows.study.study import Study, horizon_days, origin
+from hydro_forecast import FileForecast
+from hydro_forecast.market import price_suspicions, suspicions
+
+
+def warnings(study: Study) -> list[str]:
+    """What the reader converted or left out, and all that is doubtful."""
+    found = [*origin(study).sources.notes, *_series(study), *_models(study)]
+    return found if study.system is None else found + plant_warnings(study)
+
+
+def _series(study: Study) -> Iterator[str]:
+    regressors, readings = study.market.regressors, origin(study).sources.readings
+    yield from suspicions(
+        study.market.prices,
+        {name: regressor.values for name, regressor in regressors.items()},
+        {place.removeprefix("market.regressors."): reading.column for place, reading in readings.items()},
+        {name: regressor.lag_days for name, regressor in regressors.items()},
+    )
+    made_up = [place for place, reading in readings.items() if reading.files[0].name.startswith("simulated-")]
+    if made_up and not (study.simulated and "market.prices" in made_up):
+        yield f"Simulated data is mixed with your own, in {', '.join(made_up)}. Replace or remove it."
+
+
+def _models(study: Study) -> Iterator[str]:
+    keys = origin(study).keys
+    for name, model in study.models.items():
+        if isinstance(model, FileForecast):
+            yield from price_suspicions(f"model {name}", model.prices)
+            error = (model.prices - study.market.prices).dropna().abs()
+            if len(error) and (error < 0.006).mean() > 0.9:
+                yield f"model {name}: its forecasts equal the realised prices. Check its `column`."
+            if horizon_days(study) > 1:
+                yield (
+                    f"model {name}: a file covers only the day being bid. Under look-ahead its later days "
+                    "are recent weekday means, so its money is not the file's alone."
+                )
+    for name in keys.model:
+        if name not in keys.listed_models and name not in study.models:
+            yield f"model.{name}: is defined but not run: add it to `models`"

@@ -1,0 +1,188 @@
+"""Finding the table in a grid: its titles, its header of one or more rows, and its dated rows."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hydro_forecast.errors import DataError
+from hydro_forecast.readers.names import mentions, squeezed
+from hydro_forecast.readers.opening.grids import Grid
+from hydro_forecast.readers.points import Ints
+from hydro_forecast.readers.values.numbers import is_missing, is_number
+from hydro_forecast.readers.values.stamps import is_date, is_date_number
+from hydro_forecast.readers.values.units import parse_unit
+
+TIME_WORDS = (
+    "date dates datetime time timestamp day datum zeit zeitstempel zeitpunkt tag data giorno fecha dia dato "
+    "tid jour mtu utc unix epoch start yyyymmdd"
+)
+YEAR_NAMES = {"year", "yyyy", "jahr", "anno", "ano", "annee", "ar"}
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A grid's rows from `first` on, under `names`.
+
+    `details` holds each column's text in a row of units, `groups` that in a row above the names, and
+    `title` all other text above the table. `dated` lists the columns that hold dates.
+    """
+
+    grid: Grid
+    first: int
+    names: list[str]
+    details: list[str]
+    groups: list[str]
+    title: str
+    dated: list[int]
+
+    @property
+    def body(self) -> Ints:
+        return np.arange(self.first, len(self.grid.lines))
+
+    @cached_property
+    def keys(self) -> list[str]:
+        """The names, for comparing."""
+        return [squeezed(name) for name in self.names]
+
+    def find(self, *keys: str) -> int | None:
+        """The first column with one of these names."""
+        return next((column for column, key in enumerate(self.keys) if key in keys), None)
+
+    def sample(self, column: int) -> list[str]:
+        """A column's first cells that hold something."""
+        return [row[column] for row in self.grid.head[self.first :] if not is_missing(row[column])]
+
+
+def mostly(flags: list[bool]) -> bool:
+    return 2 * sum(flags) > len(flags)
+
+
+def holds_table(grid: Grid, time_column: str | None) -> bool:
+    """Whether a sheet has dated rows with numbers, unlike a sheet of notes."""
+    start = _start(grid.head, time_column)
+    return start is not None and any(is_number(cell) for row in grid.head[start[0] :] for cell in row)
+
+
+def find_table(grid: Grid, time_column: str | None) -> Table:
+    """The table in `grid`."""
+    head = grid.head
+    start = _start(head, time_column)
+    if start is None:
+        raise _no_table(grid)
+    first, anchor = start
+    # A first row with a mistyped date is data, and not the header.
+    while first and re.search(r"\d", head[first - 1][anchor]) and _is_data(head[first - 1], anchor):
+        first -= 1
+    above = head[:first]
+    details = [""] * grid.width
+    while len(above) > 1 and _continues_header(above[-1], above[-2], anchor):
+        details = [f"{upper} {lower}".strip() for upper, lower in zip(above.pop(), details, strict=True)]
+    names, groups = [""] * grid.width, [""] * grid.width
+    if above and _has_more_than(above[-1], anchor):
+        names = [" ".join(name.removeprefix("#").split()) for name in above.pop()]
+        if (
+            above
+            and _has_more_than(above[-1], anchor)
+            and grid.lines[len(above)] == grid.lines[len(above) - 1] + 1
+        ):
+            groups = _spread(above[-1])
+    title = "\n".join(" ".join(filter(None, row)) for row in above)
+    rows = head[first:]
+    dated = [
+        column
+        for column in range(grid.width)
+        if column == anchor or mostly([is_date(row[column]) for row in rows[:30] if row[column]])
+    ]
+    return Table(grid, first, names, details, groups, title, dated)
+
+
+def _start(head: list[list[str]], time_column: str | None) -> tuple[int, int] | None:
+    """The first row of data and a column that dates it."""
+    flags = [[is_date(cell) for cell in column] for column in zip(*head, strict=True)]
+    counts = [sum(column) for column in flags]
+    by_number = _start_of_numbers(head, time_column)
+    if not any(counts) or (by_number and not any(any(column[by_number[0] :]) for column in flags)):
+        return by_number
+    anchor = counts.index(max(counts))
+    dated = flags[anchor]
+    for row, cells in enumerate(head):
+        followed = row + 1 < len(head) and dated[row + 1] and not _has_header_below(head, row, dated)
+        if dated[row] and (followed or any(map(is_number, cells))):
+            return row, anchor
+    return by_number
+
+
+def _has_header_below(head: list[list[str]], row: int, dated: list[bool]) -> bool:
+    """Whether a few dates with no numbers are details of the export, such as its first and last day."""
+    after = next((below for below in range(row, len(head)) if not dated[below]), len(head))
+    numbers = any(is_number(cell) for cells in head[row:after] for cell in cells)
+    return not numbers and any(dated[after:])
+
+
+def _start_of_numbers(head: list[list[str]], time_column: str | None) -> tuple[int, int] | None:
+    """Where dates are plain numbers, or a year, a month and a day, only the header can tell."""
+    for row, cells in enumerate(head[:-1]):
+        for column, name in enumerate(cells):
+            if not name or name[0].isdigit():
+                continue
+            below = [cells[column] for cells in head[row + 1 : row + 4]]
+            if squeezed(name) in YEAR_NAMES:
+                fits = [bool(re.fullmatch(r"\d{4}", cell)) for cell in below]
+            elif mentions(name, TIME_WORDS) or squeezed(name) == squeezed(time_column or ""):
+                fits = [is_date_number(cell) and not is_date(cell) for cell in below]
+            else:
+                continue
+            if fits[-1] or fits[0]:
+                return row + 1 + fits.index(True), column
+    return None
+
+
+def _is_data(row: list[str], anchor: int) -> bool:
+    others = [cell for column, cell in enumerate(row) if cell and column != anchor]
+    counted = len(others) > 20 and others[:3] in (["0", "1", "2"], ["1", "2", "3"])
+    return any(map(is_number, others)) and not counted
+
+
+def _has_more_than(row: list[str], anchor: int) -> bool:
+    return any(cell for column, cell in enumerate(row) if column != anchor)
+
+
+def _continues_header(lower: list[str], upper: list[str], anchor: int) -> bool:
+    """Whether `lower` holds units or further detail for the names in `upper`."""
+    others = [cell for column, cell in enumerate(lower) if cell and column != anchor]
+    if sum(map(bool, upper)) < 2 or not all(upper[: anchor + 1][-1:]) or any(map(is_date, upper)):
+        return False
+    if not lower[anchor]:
+        return len(others) < 23 or not any(map(is_number, others))
+    is_format = re.search(r"(?i)yy|jj|aaaa|hh:|^\W*(utc|cet|mez|date|units?|einheit|-)\W*$", lower[anchor])
+    return bool(is_format) and mentions(upper[anchor], TIME_WORDS) and all(map(_is_unit, others))
+
+
+def _is_unit(cell: str) -> bool:
+    return is_missing(cell) or len(cell) < 4 or ":" in cell or (len(cell) < 12 and bool(parse_unit(cell)))
+
+
+def _spread(row: list[str]) -> list[str]:
+    """Merged cells hold their text in the first column only."""
+    spread = [""]
+    for cell in row:
+        spread.append(cell or spread[-1])
+    return spread[1:]
+
+
+def _no_table(grid: Grid) -> DataError:
+    if len(grid.lines) < 2:
+        return DataError("has no rows of data. Export it again, with the dates that you need.")
+    row = min(len(grid.head) - 1, 5)
+    shown = " | ".join(grid.head[row])[:100]
+    if grid.width == 1:
+        return DataError(
+            f"has a single column ({grid.place(row)}: {shown!r}). It needs dates and values, "
+            "separated by commas, semicolons or tabs."
+        )
+    return DataError(
+        f"has no column of dates beside numbers ({grid.place(row)}: {shown!r}). Write times as "
+        "2024-01-31 13:00, or set `time_column` if dates are kept as numbers."
+    )

@@ -1,0 +1,1 @@
+"""The third stage: cells as times, numbers and units."""

@@ -1,0 +1,211 @@
+"""One linearised programme: set up around a schedule, solved, and judged by the true equations."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hydro_opt.arrays import Bools, Floats
+from hydro_opt.optimiser.linearise import Lineariser, Point
+from hydro_opt.optimiser.modes import Mode
+from hydro_opt.optimiser.parameters import Scales, fixed_parameters
+from hydro_opt.optimiser.problem import Effort, Problem
+from hydro_opt.optimiser.rounding import rounded
+from hydro_opt.optimiser.run_off import later_parameters, later_steps
+from hydro_opt.optimiser.solver_interface import Answer, Shape, Stopping
+from hydro_opt.physics.state import Dispatch
+
+if TYPE_CHECKING:
+    from hydro_opt.optimiser.highs import HighsModel
+
+NO_FLOW = 1e-9
+FEASIBLE = 1e-8
+EVEN_GAP = 0.5
+"""An even schedule has many equals, which a search could not tell apart: the first good one will do."""
+
+
+class Leeway(IntEnum):
+    """Which rules may give way."""
+
+    NONE = 0
+    END_VOLUME = 1
+    ALL = 2
+
+
+@dataclass(frozen=True)
+class Candidate:
+    point: Point
+    held: Bools
+    """The mode that each plant is in."""
+    merit: float
+    """The true objective, less a price on flows above their limits."""
+    promised: float
+    """What the linearised model expected `merit` to be."""
+    answer: Answer
+    leeway: Leeway
+
+    @property
+    def feasible(self) -> bool:
+        return bool(self.point.excess.max() <= FEASIBLE)
+
+
+class Trials:
+    def __init__(
+        self, problem: Problem, modes: list[Mode], effort: Effort, model_for: Callable[[Shape], "HighsModel"]
+    ) -> None:
+        self.problem, self.modes, self.effort, self._model_for = problem, modes, effort, model_for
+        self.line = problem.timeline
+        self.links = self.line.network.links
+        self.scales = Scales(problem)
+        self.linear = not any(link.plant.needs_levels for link in self.links)
+        self.segments = 2 if self.linear else effort.segments
+        self.lineariser = Lineariser(problem, modes, self.scales, self.segments)
+        self.fixed, self.later_steps = fixed_parameters(problem, self.scales), later_steps(problem)
+        if self.later_steps:
+            self.fixed |= later_parameters(problem, self.scales, self.later_steps)
+        self.leeway = Leeway.NONE
+        self.deadline = time.monotonic() + effort.time_limit_s
+        self.of_link = np.array([[mode.link == k for mode in modes] for k in range(len(self.links))])
+        self.units = np.array([mode.units for mode in modes])[:, None]
+        self.committed = np.array([mode.committed for mode in modes])
+        rows = np.array([self.links[mode.link].row for mode in modes])
+        self.same_plant = (rows[:, None] == rows).astype(int)
+        self.switched = self.lineariser.switched
+        # Pumping while generating burns energy, which pays only at a price of zero or less.
+        reversible = np.array([mode.switched for mode in modes])[:, None]
+        whole_plant = np.isin(rows, rows[self.committed])[:, None]
+        self.strict: Bools = whole_plant | (reversible & (problem.price_eur_mwh <= 0))
+
+    def late(self) -> bool:
+        return time.monotonic() > self.deadline
+
+    def first_point(self) -> Point:
+        if self.problem.guess is not None:
+            return self.lineariser.evaluate(*self.problem.guess)
+        flow = np.zeros_like(self.line.max_flow_m3s)
+        idle = Dispatch(flow, flow.astype(np.int64), self.line.min_spill_m3s)
+        return self.lineariser.evaluate(idle, np.repeat(self.scales.initial_m3, len(self.line), axis=1))
+
+    def other_point(self, best: Point, rng: np.random.Generator) -> Point:
+        """A schedule that need not be possible, from which the search may find another local optimum."""
+        network, dispatch = self.line.network, best.dispatch
+        steps = np.arange(len(self.line))
+
+        def wave(rows: int) -> Floats:
+            turns, phase = rng.uniform(0.3, 3, (rows, 1)), rng.uniform(0, 1, (rows, 1))
+            return np.sin(2 * np.pi * (turns * steps / len(steps) + phase))
+
+        low, high = network.lowest_m3[:, None], network.highest_m3[:, None]
+        swing = np.minimum(high - low, self.scales.volume_m3 * 12) * rng.uniform(0, 0.6)
+        volume = np.clip(best.stored_m3 + swing * wave(len(low)), low, high)
+        flow = dispatch.flow_m3s + rng.uniform(0, 1) * self.line.max_flow_m3s * wave(len(self.links))
+        guess = Dispatch(np.clip(flow, 0, self.line.max_flow_m3s), dispatch.units, dispatch.spill_m3s)
+        return self.lineariser.evaluate(guess, volume)
+
+    def explore(self, point: Point) -> Candidate | None:
+        """The best schedule over every mode and flow, with heads linearised at `point`."""
+        parameters = self._parameters(point, None, None)
+        answer = self._choose_modes(parameters) if self.strict.any() else self._solve(parameters)
+        if answer is None:
+            return None
+        return self.explore(point) if self._clashes(answer) else self._judge(point, parameters, answer)
+
+    def refine(self, current: Candidate, radius: Floats) -> Candidate | None:
+        """The best schedule in the same modes, within the trust region."""
+        parameters = self._parameters(current.point, radius, current.held)
+        same_model = (current.leeway == Leeway.ALL) == (self.leeway == Leeway.ALL)
+        answer = self._solve(parameters, current.answer if same_model else None)
+        if answer is None:
+            return None
+        if self._clashes(answer):
+            return self.refine(current, radius)
+        return self._judge(current.point, parameters, answer)
+
+    def _parameters(self, point: Point, radius: Floats | None, held: Bools | None) -> dict[str, Floats]:
+        parameters = self.fixed | self.lineariser.around(point, radius, held, self.strict)
+        return parameters | {"most_short": np.full(len(point.stored_m3), np.inf if self.leeway else 0.0)}
+
+    def _solve(
+        self, parameters: dict[str, Floats], start: Answer | None = None, mixed: Stopping | None = None
+    ) -> Answer | None:
+        shape = Shape(
+            hours=tuple(self.line.hours.tolist()),
+            segments=self.segments,
+            cuts=tuple(len(value.amount) - 1 for value in self.problem.rules.end_values),
+            follows=self.problem.even or self.problem.follow_m3s is not None,
+            charges_spill=self.problem.rules.spill_charge is not None,
+            later_steps=self.later_steps,
+            yielding=self.leeway == Leeway.ALL,
+        )
+        integer = {} if mixed is None else {"on": self.strict[self.switched]}
+        return self._model_for(shape).solve(parameters, integer, mixed or Stopping(np.inf, 0, 0), start)
+
+    def _by_mode(self, answer: Answer) -> tuple[Floats, Floats]:
+        """Each mode's flow, and how far it is on."""
+        flow = answer.values["flow"].reshape(len(self.modes), -1)
+        on = np.ones_like(flow)
+        on[self.switched] = answer.values["on"].reshape(-1, len(self.line))
+        return flow, on
+
+    def _choose_modes(self, parameters: dict[str, Floats]) -> Answer | None:
+        """Relax the binaries and round them. Branch and bound follows only if that leaves too wide a gap."""
+        relaxed = self._solve(parameters | {"exempt_flow": 0 * parameters["exempt_flow"]})
+        if relaxed is None:
+            return None
+        low = parameters["least_flow"]
+        high = low + parameters["segment_width"].sum(axis=1)
+        high[self.switched] = np.where(parameters["on_high"] > 0, high[self.switched], -1)
+        held = rounded(self.line, self.modes, *self._by_mode(relaxed), (low, high))[self.switched]
+        strict = self.strict[self.switched]
+        on = {"on_low": strict * held * 1.0, "on_high": np.where(strict, held, parameters["on_high"])}
+        quick = self._solve(parameters | on, relaxed)
+
+        # Choosing the units gets most of what time is left; making the answer feasible is never cut short.
+        seconds, full = 0.7 * max(self.deadline - time.monotonic(), 0.01), self.scales.full_revenue
+        gap = EVEN_GAP if self.problem.even else self.effort.mip_gap
+        # Penalties swell the objective, so where rules give way a relative gap would be too lax.
+        stop = (
+            Stopping(seconds, 0.0, gap * 0.1 * full)
+            if self.leeway
+            else Stopping(seconds, gap, gap * 1e-3 * full)
+        )
+        if quick is not None:
+            if self.problem.even and self.leeway < Leeway.ALL:
+                return quick
+            enough = max(stop.absolute_gap, stop.relative_gap * abs(quick.objective))
+            if relaxed.objective - quick.objective <= enough:
+                return replace(quick, bound=relaxed.objective)
+        answer = self._solve(parameters, quick, stop)
+        return answer and replace(answer, bound=min(answer.bound, relaxed.objective))
+
+    def _clashes(self, answer: Answer) -> bool:
+        """Whether a plant pumps while it generates, as a delay or a ramp can make pay. It may not again."""
+        running = self._by_mode(answer)[0] > NO_FLOW
+        clash = (self.same_plant @ running > 1) & ~self.strict
+        self.strict = self.strict | clash.any(axis=1, keepdims=True)
+        return bool(clash.any())
+
+    def _judge(self, origin: Point, parameters: dict[str, Floats], answer: Answer) -> Candidate:
+        scales, values, steps = self.scales, answer.values, len(self.line)
+        flow, on = self._by_mode(answer)
+        held = np.where(self.strict, on > 0.5, flow > NO_FLOW)
+        link_flow = self.of_link @ np.where(held & (flow > NO_FLOW), flow, 0.0) * scales.flow_m3s
+        units = self.of_link @ (held * self.units) * (link_flow > 0)
+        spill = np.maximum(values["spill"].reshape(-1, steps), 0) * scales.flow_m3s
+        volume = scales.initial_m3 + values["volume"].reshape(-1, steps) * scales.volume_m3
+        point = self.lineariser.evaluate(Dispatch(link_flow, units.astype(np.int64), spill), volume)
+
+        def head_effect(at: Point) -> float:
+            stored, spilled = self.lineariser.scaled(at)
+            per_spill = parameters["spill_value"] + self.lineariser.spill_cost
+            return float(np.vdot(parameters["stored_value"], stored) + np.vdot(per_spill, spilled))
+
+        modelled = parameters["assured_value"] + np.vdot(parameters["least_value"], values["on"])
+        modelled += np.vdot(parameters["segment_value"], values["segment"])
+        exact_terms = answer.objective - modelled - head_effect(point)
+        overdrawn = 2 * scales.peak_worth.sum() * float((point.excess @ self.line.hours).sum())
+        merit = float(exact_terms + point.revenue - overdrawn)
+        return Candidate(point, held, merit, answer.objective - head_effect(origin), answer, self.leeway)

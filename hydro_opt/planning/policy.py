@@ -1,0 +1,152 @@
+"""Policies: how much water a horizon may use."""
+
+import datetime as dt
+from collections.abc import Container, Iterable
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+
+from hydro_opt.arrays import Bools, Floats
+from hydro_opt.errors import PlantError
+from hydro_opt.physics.energy import downstream, nominal_yields_mwh_m3
+from hydro_opt.physics.state import EndValue, Rules, State
+from hydro_opt.system import Network, System
+from hydro_opt.system.curves import ValueCurve
+from hydro_opt.system.timeline import Timeline
+
+PolicyName = Literal["guide", "budget", "water_value"]
+LONGEST_LOOKAHEAD_DAYS = 7
+
+
+class WaterValues(Protocol):
+    @property
+    def valued(self) -> Bools:
+        """Which reservoirs have a value."""
+
+    def end_values(self, day: dt.date, until: dt.date) -> tuple[EndValue, ...]:
+        """The worth of the water left at the start of `until`, as known when `day` is bid."""
+
+
+@dataclass(frozen=True)
+class Policy:
+    """How a plant is run from day to day.
+
+    `guide` ends each horizon at or above `guide_volume_m3`, `budget` caps its turbined volume by
+    `daily_release_m3`, and `water_value` values the water left. Each day plans `lookahead_days`
+    and keeps the first. `time_limit_s` and `mip_gap` hold for one day's search.
+    """
+
+    name: PolicyName = "guide"
+    lookahead_days: int = 1
+    time_limit_s: float = 60.0
+    mip_gap: float = 1e-3
+
+    def __post_init__(self) -> None:
+        if self.name not in ("guide", "budget", "water_value"):
+            raise PlantError(f"there is no policy {self.name!r}: choose guide, budget or water_value")
+        if not 1 <= self.lookahead_days <= LONGEST_LOOKAHEAD_DAYS:
+            raise PlantError(f"lookahead_days is {self.lookahead_days}: choose 1 to {LONGEST_LOOKAHEAD_DAYS}")
+
+    def problems(self, system: System) -> list[str]:
+        """What the system lacks for this policy."""
+        keys = {"guide": ("guide_volume_m3", "final_volume_m3"), "budget": ("daily_release_m3",)}.get(
+            self.name
+        )
+        if keys is None or any(
+            getattr(r, key) is not None for r in system.reservoirs.values() for key in keys
+        ):
+            return []
+        return [
+            f"the policy {self.name!r} needs `{keys[0]}` on a reservoir: add it, or choose another policy"
+        ]
+
+
+def has_own_values(system: System) -> bool:
+    return any(reservoir.water_value_eur_m3 is not None for reservoir in system.reservoirs.values())
+
+
+def own_values(line: Timeline, rows: Iterable[int]) -> tuple[EndValue, ...]:
+    """The `water_value_eur_m3` of these reservoirs at the end of the window."""
+    values = []
+    for r in rows:
+        weights, given = np.eye(len(line.network.names))[r], line.network.reservoirs[r].water_value_eur_m3
+        if isinstance(given, ValueCurve):
+            values.append(EndValue(weights, np.array(given.volume_m3), np.array(given.value_eur)))
+        elif given is not None:
+            values.append(EndValue.linear(weights * line.water_value_eur_m3[r, -1]))
+    return tuple(values)
+
+
+class RuleBook:
+    """A policy applied to a system.
+
+    A reservoir that lacks the policy's own key follows its water value, else its guide, else takes
+    its final volume as a guide. With none of these its water is free.
+    """
+
+    def __init__(self, network: Network, policy: Policy, values: WaterValues | None) -> None:
+        if problems := policy.problems(network.system):
+            raise PlantError(*problems)
+        self.network, self.policy = network, policy
+        self.values = values if policy.name == "water_value" else None
+
+        def has(key: str) -> Bools:
+            return np.array([getattr(reservoir, key) is not None for reservoir in network.reservoirs])
+
+        self.budgeted = has("daily_release_m3") & (policy.name == "budget")
+        ruled = self.budgeted | (has("guide_volume_m3") & (policy.name == "guide"))
+        if self.values is not None:
+            ruled = self.values.valued
+        self.self_valued = has("water_value_eur_m3") & ~ruled
+        unruled = ~ruled & ~self.self_valued
+        self.guided = has("guide_volume_m3") & (unruled | (policy.name == "guide"))
+        self.held_at_final = has("final_volume_m3") & unruled & ~self.guided
+        self.binds_last_day = bool((has("final_volume_m3") & ~self.held_at_final).any())
+        self.valued = self.self_valued | (False if self.values is None else self.values.valued)
+        self._yields = nominal_yields_mwh_m3(network)
+
+    def later_worth_eur_m3(
+        self, prices: Floats, holding: Container[int] = (), overflowing: Container[int] = ()
+    ) -> Floats:
+        """A rough worth after the horizon, for water that has no end value: its energy at the mean price."""
+        mwh_m3 = downstream(self.network, self._yields, holding, overflowing)
+        return np.where(self.valued, 0.0, mwh_m3 * np.maximum(prices, 0).mean())
+
+    def spill_price_eur_m3(self, prices: Floats) -> Floats:
+        """Of avoidable spill, which may not leave the system, drain a pump's pool or dodge a budget."""
+        network = self.network
+        forbidden = ~network.spills_on | network.pumped_from | self.budgeted
+        return np.where(network.gated, 0.0, np.where(forbidden, np.inf, self.later_worth_eur_m3(prices)))
+
+    def rules(self, line: Timeline, state: State, prices: Floats, *, last: bool) -> Rules:
+        """The rules of a horizon. `last` says that it ends with the run, where final volumes hold."""
+        end = np.where(self.guided, line.guide_volume_m3[:, -1], -np.inf)
+        end = np.maximum(end, np.where(self.held_at_final | last, line.final_volume_m3[:, -1], -np.inf))
+        release = np.maximum(self.budget_m3(line) + self._credit_m3(state), 0)
+        values = own_values(line, np.flatnonzero(self.self_valued).tolist())
+        if self.values is not None:
+            days = list(line.clock.days)
+            values += self.values.end_values(days[0], days[-1] + dt.timedelta(days=1))
+        end_name = "final volume" if last and self.binds_last_day else "guide volume"
+        return Rules(end, release, values, end_name, self.later_worth_eur_m3(prices))
+
+    def budget_m3(self, line: Timeline) -> Floats:
+        """The sum of the window's daily budgets. A day has one budget, whether of 23 or 25 hours."""
+        if not self.budgeted.any():
+            return np.full(len(self.budgeted), np.inf)
+        days = [line.daily_release_m3[:, steps].mean(axis=1) for steps in line.clock.days.values()]
+        return np.where(self.budgeted, np.sum(days, axis=0), np.inf)
+
+    def _credit_m3(self, state: State) -> Floats:
+        return np.array([state.release_credit_m3.get(name, 0.0) for name in self.network.names])
+
+    def credit_after(self, day: Timeline, state: State, released_m3: Floats) -> dict[str, float]:
+        """Under look-ahead a day may borrow from later days, or leave them up to a horizon's budget."""
+        if self.policy.lookahead_days == 1:
+            return {}
+        budget = self.budget_m3(day)
+        credit = np.minimum(
+            self._credit_m3(state) + budget - released_m3, self.policy.lookahead_days * budget
+        )
+        return {self.network.names[r]: float(credit[r]) for r in np.flatnonzero(self.budgeted)}

@@ -1,0 +1,111 @@
+"""A long span in two stages, where one programme would take hours.
+
+Binaries, and flow limits that follow the head, tie each step to the next and slow the simplex method a
+hundredfold. So a sketch without them shares the water out over the whole span. The exact model then
+rolls through the days, and ends each of its windows at or above the sketch's volumes.
+"""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hydro_opt.arrays import Floats
+from hydro_opt.optimiser.modes import modes_of
+from hydro_opt.optimiser.power import most_flows_m3s
+from hydro_opt.optimiser.problem import Effort, Problem, Search
+from hydro_opt.optimiser.search import Optimiser
+from hydro_opt.optimiser.solver_interface import OutOfTime
+from hydro_opt.physics.limits import breaches
+from hydro_opt.physics.simulator import heads_m, simulate
+from hydro_opt.physics.state import Dispatch, Rules
+from hydro_opt.planning.tables import Result
+from hydro_opt.system import Network
+from hydro_opt.system.components import Machine
+from hydro_opt.system.curves import EfficiencyTable
+from hydro_opt.system.timeline import Timeline
+
+LARGEST_WHOLE = 2000
+"""Steps times such limits and binaries, up to which a span is one programme."""
+LAST_WINDOW_DAYS = 4  # room to make up for what the sketch got wrong, before the final volumes hold
+SKETCH = Effort(tolerance=1e-4, segments=4, iterations=5, rounds=1)
+WINDOW_GAP = 1e-3
+
+
+def needs_stages(line: Timeline) -> bool:
+    modes = modes_of(line.network)
+    limits = sum(mode.head_limited + mode.power_limited for mode in modes)
+    ties = sum(mode.committed for mode in modes) + limits * (limits > 1)
+    return len(line.clock.days) > 2 * LAST_WINDOW_DAYS and len(line) * ties > LARGEST_WHOLE
+
+
+def solve_in_stages(problem: Problem, effort: Effort) -> Result:
+    deadline = time.monotonic() + effort.time_limit_s
+    line, state, rules = problem.timeline, problem.state, problem.rules
+    course = _sketch(problem, effort.time_limit_s / 4)
+    optimiser = Optimiser(
+        line.network, Effort(mip_gap=max(effort.mip_gap, WINDOW_GAP), tolerance=1e-6, rounds=2)
+    )
+    days = list(line.clock.days.values())[: 1 - LAST_WINDOW_DAYS]
+    kept, values, searches = [], [], []
+    for i, day in enumerate(days):
+        last = day is days[-1]
+        stop = len(line) if last else 2 * day.stop - day.start
+        own = rules if last else Rules(course[:, stop - 1], rules.release_m3)
+        steps, count = slice(day.start, stop), (stop if last else day.stop) - day.start
+        window = Problem(line.window(steps), state, problem.price_eur_mwh[steps], own, problem.constant_head)
+        share = max((deadline - time.monotonic()) / (len(days) - i), 0.5)
+        try:
+            solution = optimiser.solve(window, share)
+        except OutOfTime:
+            solution = optimiser.solve(window)
+        kept.append(solution.dispatch.head(count))
+        values.append(solution.water_value_eur_m3[:, :count])
+        searches.append(solution.search)
+        state = simulate(window.timeline.window(slice(0, count)), state, kept[-1]).end
+
+    whole = Dispatch(
+        *(np.hstack([getattr(part, name) for part in kept]) for name in Dispatch.__dataclass_fields__)
+    )
+    outcome = simulate(line, problem.state, whole)
+    search = Search(
+        iterations=sum(search.iterations for search in searches),
+        converged=all(search.converged for search in searches),
+        mip_gap=max(search.mip_gap for search in searches),
+        timed_out=any(search.timed_out for search in searches),
+    )
+    return Result(next(iter(line.clock.days)), outcome, np.hstack(values), breaches(outcome, rules), search)
+
+
+def _sketch(problem: Problem, time_limit_s: float) -> Floats:
+    """Each reservoir's volumes, with flow limits fixed at guessed heads and then at those of that answer."""
+    line, system = problem.timeline, problem.timeline.network.system
+    plants = {
+        name: plant.model_copy(
+            update=_unbound(plant)
+            | {
+                "rated_head_m": None,
+                "pump": plant.pump and plant.pump.model_copy(update=_unbound(plant.pump)),
+            }
+        )
+        for name, plant in system.plants.items()
+    }
+    network = Network(system.model_copy(update={"plants": plants}))
+    optimiser = Optimiser(network, replace(SKETCH, time_limit_s=time_limit_s))
+    plain, guess = Timeline.of(network, line.clock), problem.guess
+    volume = guess[1] if guess else np.repeat(problem.state.volumes(network)[:, None], len(line), axis=1)
+    for _ in range(2):
+        plain = replace(plain, max_flow_m3s=most_flows_m3s(line, heads_m(line, volume)))
+        dispatch = optimiser.solve(replace(problem, timeline=plain, guess=guess)).dispatch
+        volume = simulate(plain, problem.state, dispatch).volume_m3
+        guess = dispatch, volume
+    return volume
+
+
+def _unbound(machine: Machine) -> dict[str, Any]:
+    free: dict[str, Any] = dict.fromkeys(("max_power_mw", "max_ramp_m3s_per_h", "flow_drop_m3s_per_m"))
+    free = {key: value for key, value in free.items() if hasattr(machine, key)}
+    if isinstance(machine.efficiency, EfficiencyTable):
+        free["efficiency"] = float(np.max(machine.efficiency.values))
+    return free | {"min_flow_m3s": 0.0, "start_cost_eur": 0.0}

@@ -1,0 +1,185 @@
+"""Simulated schedules as tables, and back."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+
+import numpy as np
+import pandas as pd
+
+from hydro_opt.arrays import Bools, Floats
+from hydro_opt.errors import PlantError
+from hydro_opt.optimiser.problem import Search
+from hydro_opt.physics.energy import best_yield_mwh_m3, downstream, energy_equivalent_mwh_m3
+from hydro_opt.physics.limits import Breach
+from hydro_opt.physics.simulator import Outcome, simulate
+from hydro_opt.physics.state import Dispatch, State
+from hydro_opt.system.sampling import instants
+from hydro_opt.system.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Result:
+    """A stretch of a run, usually one day, as the simulator played it."""
+
+    day: dt.date
+    outcome: Outcome
+    water_value_eur_m3: Floats
+    breaches: list[Breach]
+    search: Search
+
+
+@dataclass(frozen=True)
+class Operation:
+    """How a system was run. Flow and power are negative when pumping; volumes are at each step's end.
+
+    Attributes:
+        schedules: `time`, `plant`, `flow_m3s`, `power_mw`, `units`, `start_cost_eur`, and
+            `break_even_eur_mwh`, the price above which generating pays for the water.
+        reservoirs: `time`, `reservoir`, `volume_m3`, `spill_m3s`, `inflow_m3s`, `level_m`, the volume
+            limits, and the marginal `water_value_eur_m3` and `water_value_eur_mwh`.
+        days: for each search its `day`, `storage_change_mwh`, the marginal `storage_value_eur_mwh`
+            at its end, `iterations`, `converged`, `mip_gap` and `timed_out`.
+        relaxed: `day`, `rule` and `message` for each limit that was not kept.
+    """
+
+    schedules: pd.DataFrame
+    reservoirs: pd.DataFrame
+    days: pd.DataFrame
+    relaxed: pd.DataFrame
+
+    @classmethod
+    def join(cls, parts: Sequence["Operation"]) -> "Operation":
+        tables = ([getattr(part, name) for part in parts] for name in cls.__dataclass_fields__)
+        return cls(
+            *(pd.concat([t for t in each if len(t)] or each[:1], ignore_index=True) for each in tables)
+        )
+
+
+def tabulate(line: Timeline, results: Sequence[Result], valued: Bools | bool = True) -> Operation:
+    """The tables of consecutive results that span `line`. `valued` reservoirs set the value of storage."""
+    network, outcomes = line.network, [result.outcome for result in results]
+    time = instants(line.clock.edges[:-1])
+    value = np.hstack([result.water_value_eur_m3 for result in results])
+    volume = np.hstack([o.volume_m3 for o in outcomes])
+    best = best_yield_mwh_m3(line, np.hstack([o.head_m for o in outcomes]))
+
+    of_plant = np.array([[link.name == name for link in network.links] for name in network.plant_names])
+    signed = of_plant * np.array([-1 if link.pumping else 1 for link in network.links])
+    turbines = [(k, link) for k, link in enumerate(network.links) if not link.pumping]
+    given_up = np.array([value[x.upper] - (0 if x.lower is None else value[x.lower]) for _, x in turbines])
+    schedules = _long(
+        time,
+        "plant",
+        network.plant_names,
+        flow_m3s=signed @ np.hstack([o.dispatch.flow_m3s for o in outcomes]),
+        power_mw=of_plant @ np.hstack([o.power_mw for o in outcomes]),
+        units=of_plant @ np.hstack([o.dispatch.units for o in outcomes]),
+        start_cost_eur=of_plant @ np.hstack([o.start_cost_eur for o in outcomes]),
+        break_even_eur_mwh=_per(given_up, best[[k for k, _ in turbines]]),
+    )
+    levels = [
+        r.level_m(v) if r.level_curve else v * np.nan for r, v in zip(network.reservoirs, volume, strict=True)
+    ]
+    reservoirs = _long(
+        time,
+        "reservoir",
+        network.names,
+        volume_m3=volume,
+        spill_m3s=np.hstack([o.dispatch.spill_m3s for o in outcomes]),
+        inflow_m3s=np.hstack([o.timeline.inflow_m3s for o in outcomes]),
+        level_m=np.array(levels),
+        min_volume_m3=line.min_volume_m3,
+        max_volume_m3=line.max_volume_m3,
+        water_value_eur_m3=value,
+        water_value_eur_mwh=_per(value, downstream(network, best)),
+    )
+    equivalent = energy_equivalent_mwh_m3(network)
+
+    def stored_mwh(state: State) -> float:
+        return float(equivalent @ state.water_m3(network))
+
+    capacity_mwh = valued * equivalent * (network.highest_m3 - network.lowest_m3)
+    days = [
+        {
+            "day": result.day,
+            "storage_change_mwh": stored_mwh(result.outcome.end) - stored_mwh(result.outcome.start),
+            "storage_value_eur_mwh": _median(
+                _per(result.water_value_eur_m3[:, -1], equivalent), capacity_mwh
+            ),
+            **asdict(result.search),
+        }
+        for result in results
+    ]
+    relaxed = [(result.day, breach.rule, breach.message) for result in results for breach in result.breaches]
+    return Operation(
+        schedules, reservoirs, pd.DataFrame(days), pd.DataFrame(relaxed, columns=["day", "rule", "message"])
+    )
+
+
+def _per(value: Floats, energy: Floats) -> Floats:
+    return np.divide(value, energy, out=np.full_like(value, np.nan), where=energy > 0)
+
+
+def _median(values: Floats, weights: Floats) -> float:
+    """Unlike a mean, it is not moved by a pump's pool, whose water is worth much and yields little."""
+    if not weights.any():
+        return np.nan
+    return float(np.quantile(values[weights > 0], 0.5, weights=weights[weights > 0], method="inverted_cdf"))
+
+
+def _long(time: pd.DatetimeIndex, key: str, names: list[str], **columns: np.ndarray) -> pd.DataFrame:
+    table = {"time": time.repeat(len(names)), key: np.tile(names, len(time))}
+    return pd.DataFrame(table | {name: values.T.ravel() + 0 for name, values in columns.items()})
+
+
+def wide(table: pd.DataFrame, key: str, column: str) -> pd.DataFrame:
+    return table.pivot(index="time", columns=key, values=column)
+
+
+def dispatch_of(
+    line: Timeline, flow_m3s: pd.DataFrame, spill_m3s: pd.DataFrame | None, units: pd.DataFrame | None
+) -> Dispatch:
+    """Decisions from frames with a column for each plant or reservoir.
+
+    Without a column a plant stands still, a reservoir spills its minimum, and the fewest units
+    that can take the flow run.
+    """
+    network = line.network
+    for frame, names in (
+        (flow_m3s, network.plant_names),
+        (units, network.plant_names),
+        (spill_m3s, network.names),
+    ):
+        if frame is not None and (unknown := [str(name) for name in frame if name not in names]):
+            raise PlantError(f"the system has no {', '.join(unknown)}: name columns {', '.join(names)}")
+        if frame is not None and (frame.isna().any().any() or not frame.index.equals(flow_m3s.index)):
+            raise PlantError("flows, spill and units need a value in every step, on one index")
+
+    def column(frame: pd.DataFrame | None, name: str, absent: Floats) -> Floats:
+        return absent if frame is None or name not in frame else frame[name].to_numpy(dtype=float)
+
+    flows, counts = [], []
+    for link in network.links:
+        signed = column(flow_m3s, link.name, np.zeros(len(line)))
+        if link.plant.pump is None and (signed < 0).any():
+            raise PlantError(f"plant {link.name} has a negative flow but no pump")
+        flow = np.maximum(-signed if link.pumping else signed, 0)
+        fewest = np.clip(np.ceil(flow * link.units / link.design_flow_m3s - 1e-9), 1, link.units)
+        flows.append(flow)
+        counts.append(column(units, link.name, fewest) * (flow > 0))
+    spill = [column(spill_m3s, name, line.min_spill_m3s[r]) for r, name in enumerate(network.names)]
+    return Dispatch(np.array(flows), np.array(counts, dtype=np.int64), np.array(spill))
+
+
+def dispatch_in(line: Timeline, operation: Operation) -> Dispatch:
+    flow, units = (wide(operation.schedules, "plant", column) for column in ("flow_m3s", "units"))
+    return dispatch_of(line, flow, wide(operation.reservoirs, "reservoir", "spill_m3s"), units)
+
+
+def result_of(line: Timeline, day: Operation, start: State) -> Result:
+    """One day's tables as a result again, played from `start`."""
+    value = wide(day.reservoirs, "reservoir", "water_value_eur_m3")[line.network.names].to_numpy().T
+    record = day.days.iloc[0]
+    search = Search(**{name: record[name] for name in Search.__dataclass_fields__})
+    return Result(record["day"], simulate(line, start, dispatch_in(line, day)), value, [], search)

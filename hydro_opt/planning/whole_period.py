@@ -1,0 +1,168 @@
+"""One schedule over one span of prices: the optimum, the ceiling of a backtest, or a replay of flows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from hydro_opt.errors import PlantError, SolverError
+from hydro_opt.optimiser.problem import Effort, Problem, Search
+from hydro_opt.optimiser.search import Optimiser
+from hydro_opt.physics import simulator
+from hydro_opt.physics.energy import energy_equivalent_mwh_m3
+from hydro_opt.physics.limits import Breach, breaches
+from hydro_opt.physics.state import EndValue, Rules, State
+from hydro_opt.planning.cash import cash_flows
+from hydro_opt.planning.frames import checked_prices
+from hydro_opt.planning.policy import own_values
+from hydro_opt.planning.staged import needs_stages, solve_in_stages
+from hydro_opt.planning.tables import Operation, Result, dispatch_in, dispatch_of, tabulate, wide
+from hydro_opt.system import Network, System
+from hydro_opt.system.sampling import Clock
+from hydro_opt.system.timeline import Timeline
+
+RESTARTS = 24
+RESTART_STEPS = 1200
+"""Restarts are cut back on longer spans, so that together they plan no more steps than this."""
+LONG_PERIOD_STEPS = 2000
+"""Beyond this, curves have fewer segments: the programme is half the size, and refining makes up for it."""
+STAGED = "The span is too long for one programme and was solved in two stages: the optimum may be higher."
+CEILING_EFFORT = Effort(time_limit_s=300, mip_gap=5e-4, tolerance=1e-4, segments=4, rounds=1)
+
+
+@dataclass(frozen=True)
+class Schedule(Operation):
+    """An `Operation` over one span, with `revenue_eur` after start costs, and `notes` on its making."""
+
+    revenue_eur: float
+    notes: tuple[str, ...]
+
+    def _repr_html_(self) -> str:
+        power = wide(self.schedules, "plant", "power_mw").add_suffix(" (MW)")
+        volume = wide(self.reservoirs, "reservoir", "volume_m3").add_suffix(" (m3)")
+        table = power.join(volume).to_html(float_format="{:,.2f}".format, max_rows=30)
+        return f"<p>Revenue: <b>{self.revenue_eur:,.2f} EUR</b></p>{table}"
+
+
+def solve_checked(optimiser: Optimiser, problem: Problem) -> Result:
+    """Solve, and pass the schedule through the simulator. Only rules that gave way may be broken."""
+    solution = optimiser.solve(problem)
+    outcome = simulator.simulate(problem.timeline, problem.state, solution.dispatch)
+    found = breaches(outcome, problem.rules)
+    _refuse([breach for breach in found if not (solution.gave_way and breach.may_give_way)])
+    day = next(iter(problem.timeline.clock.days))
+    return Result(day, outcome, solution.water_value_eur_m3, found, solution.search)
+
+
+def _refuse(broken: Sequence[Breach]) -> None:
+    if broken:
+        messages = "; ".join(breach.message for breach in broken)
+        raise SolverError(f"the simulator refused the optimiser's schedule: {messages}")
+
+
+def schedule(
+    system: System,
+    prices: pd.Series,
+    *,
+    timezone: str = "UTC",
+    constant_head: bool = False,
+    time_limit_s: float = Effort.time_limit_s,
+    mip_gap: float = Effort.mip_gap,
+) -> Schedule:
+    """The schedule that earns most at `prices` (EUR/MWh, on consecutive steps with a time zone).
+
+    It ends at or above each `final_volume_m3`, and counts each `water_value_eur_m3`. `timezone` is
+    that of the system's dates and daily series. `constant_head` plans as if the head stayed at its
+    initial value; revenue still comes from the true physics.
+
+    Raises:
+        PlantError: if no schedule can keep the limits, with what falls short and when.
+    """
+    prices = checked_prices(prices)
+    line = _timeline(system, prices, timezone)
+    rules = replace(
+        Rules.none(line.network),
+        end_volume_m3=line.final_volume_m3[:, -1],
+        end_values=own_values(line, range(len(system.reservoirs))),
+    )
+    problem = Problem(line, State.initial(line.network), prices.to_numpy(dtype=float), rules, constant_head)
+    effort = Effort(time_limit_s, mip_gap, restarts=min(RESTARTS, RESTART_STEPS // len(line)))
+    if len(line) > LONG_PERIOD_STEPS:
+        effort = replace(effort, segments=4, tolerance=1e-5)
+    found = _solved(problem, effort, prices)
+    if len(found.relaxed):
+        raise PlantError(*found.relaxed["message"])
+    return found
+
+
+def _solved(problem: Problem, effort: Effort, prices: pd.Series) -> Schedule:
+    line = problem.timeline
+    if not needs_stages(line):
+        return _priced(line, solve_checked(Optimiser(line.network, effort), problem), prices)
+    result = solve_in_stages(problem, effort)
+    _refuse([breach for breach in result.breaches if not breach.may_give_way])
+    found = _priced(line, result, prices)
+    return replace(found, notes=(*found.notes, STAGED))
+
+
+def simulate(
+    system: System,
+    prices: pd.Series,
+    flow_m3s: pd.DataFrame,
+    *,
+    spill_m3s: pd.DataFrame | None = None,
+    units: pd.DataFrame | None = None,
+    timezone: str = "UTC",
+) -> Schedule:
+    """Replay given flows (a column for each plant, on the index of `prices`; negative to pump).
+
+    The result's `relaxed` lists every limit that they break.
+    """
+    prices = checked_prices(prices, gaps=True)
+    line = _timeline(system, prices, timezone)
+    if not flow_m3s.index.equals(prices.index.tz_convert(getattr(flow_m3s.index, "tz", None))):  # type: ignore[attr-defined]
+        raise PlantError("flow_m3s needs the same index as prices")
+    outcome = simulator.simulate(
+        line, State.initial(line.network), dispatch_of(line, flow_m3s, spill_m3s, units)
+    )
+    found = breaches(outcome, replace(Rules.none(line.network), end_volume_m3=line.final_volume_m3[:, -1]))
+    result = Result(
+        next(iter(line.clock.days)), outcome, outcome.volume_m3 * np.nan, found, Search(0, True, 0.0, False)
+    )
+    return _priced(line, result, prices)
+
+
+def ceiling(
+    system: System,
+    prices: pd.Series,
+    timezone: str,
+    start_from: Operation,
+    end_volume_m3: Sequence[float],
+    storage_price_eur_mwh: float,
+) -> Schedule:
+    """The whole period optimised at once, free of any policy.
+
+    It may end as low as `end_volume_m3`, and the water that it leaves is valued as in settlement.
+    So every run that ends no lower is one of the schedules that it chooses among.
+    """
+    line = _timeline(system, prices, timezone)
+    rules = replace(
+        Rules.none(line.network),
+        end_volume_m3=np.array(end_volume_m3),
+        end_values=(EndValue.linear(energy_equivalent_mwh_m3(line.network) * storage_price_eur_mwh),),
+    )
+    volume = wide(start_from.reservoirs, "reservoir", "volume_m3")[line.network.names].to_numpy().T
+    guess = dispatch_in(line, start_from), volume
+    problem = Problem(line, State.initial(line.network), prices.to_numpy(dtype=float), rules, guess=guess)
+    return _solved(problem, CEILING_EFFORT, prices)
+
+
+def _timeline(system: System, prices: pd.Series, timezone: str) -> Timeline:
+    return Timeline.of(Network(system), Clock.of(prices.index, timezone)).checked()
+
+
+def _priced(line: Timeline, result: Result, prices: pd.Series) -> Schedule:
+    run = tabulate(line, [result])
+    revenue = float(cash_flows(run.schedules, prices)["revenue"].sum(skipna=False))
+    return Schedule(run.schedules, run.reservoirs, run.days, run.relaxed, revenue, tuple(line.fillings()))

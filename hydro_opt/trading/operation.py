@@ -1,0 +1,210 @@
+"""Running a system day by day: plan a horizon, keep its first day, carry the state on."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from hydro_opt.errors import PlantError
+from hydro_opt.optimiser.problem import Effort, Problem
+from hydro_opt.optimiser.search import Optimiser
+from hydro_opt.physics.limits import Breach, breaches, released_m3
+from hydro_opt.physics.simulator import simulate
+from hydro_opt.physics.state import Rules, State
+from hydro_opt.planning import spill
+from hydro_opt.planning.expected_prices import ExpectedPrices, FlatPrice, Forecasted, Foresight
+from hydro_opt.planning.frames import checked_forecast, checked_prices
+from hydro_opt.planning.inflow import InflowForecast
+from hydro_opt.planning.policy import Policy, RuleBook, WaterValues, has_own_values
+from hydro_opt.planning.surplus import swamped
+from hydro_opt.planning.tables import Operation, Result, tabulate
+from hydro_opt.planning.whole_period import solve_checked
+from hydro_opt.system import Network, System
+from hydro_opt.system.sampling import Clock
+from hydro_opt.system.timeline import Timeline
+
+
+class Operator:
+    """Runs one strategy. `steps` are whole days, and may reach past the run for the look-ahead.
+
+    With `inflow_forecasts` (which may be empty: see `InflowForecast`) days are planned on forecast
+    inflow. `last_day` is where final volumes hold; a live run has none.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        steps: pd.DatetimeIndex,
+        timezone: str,
+        policy: Policy,
+        *,
+        values: WaterValues | None = None,
+        inflow_forecasts: Mapping[str, pd.Series] | None = None,
+        last_day: dt.date | None = None,
+    ) -> None:
+        self.network, self.policy, self.last_day = Network(system), policy, last_day
+        self.line = Timeline.of(self.network, Clock.of(steps, timezone))
+        self.book = RuleBook(self.network, policy, values)
+        self.optimiser = Optimiser(self.network, Effort(policy.time_limit_s, policy.mip_gap, rounds=2))
+        self.inflow = self._forecaster(inflow_forecasts)
+        self.known_to = dt.date.max
+
+    def _forecaster(self, given: Mapping[str, pd.Series] | None) -> InflowForecast | None:
+        return None if given is None else InflowForecast(self.network, self.line.clock.timezone, given)
+
+    def seeing(
+        self, inflow_forecasts: Mapping[str, pd.Series] | None, prices_to: dt.date = dt.date.max
+    ) -> "Operator":
+        """The same plant and models, planned on other inflow and on no day after `prices_to`."""
+        other = copy(self)
+        other.inflow, other.known_to = self._forecaster(inflow_forecasts), prices_to
+        return other
+
+    def window(self, first: dt.date, last: dt.date) -> Timeline:
+        return self.line.window(self._steps(first, last))
+
+    def _steps(self, first: dt.date, last: dt.date) -> slice:
+        return slice(self.line.clock.days[first].start, self.line.clock.days[last].stop)
+
+    def lacks(self, day: dt.date, *, need_inflow: bool) -> list[str]:
+        """What the system's series lack for a day."""
+        return self.line.problems(self._steps(day, day), need_inflow=need_inflow)
+
+    def horizon(self, day: dt.date, days: int) -> list[dt.date]:
+        """Up to `days` days from `day`, cut short where the data ends."""
+        if problems := self.lacks(day, need_inflow=self.inflow is None):
+            raise PlantError(*problems)
+        horizon = [day]
+        while len(horizon) < days and not (self.book.binds_last_day and horizon[-1] == self.last_day):
+            following = horizon[-1] + dt.timedelta(days=1)
+            ended = following not in self.line.clock.days or following > self.known_to
+            if ended or self.lacks(following, need_inflow=self.inflow is None):
+                break
+            horizon.append(following)
+        return horizon
+
+    def timeline(self, day: dt.date, days: int) -> Timeline:
+        """The horizon as it is seen when `day` is bid."""
+        line = self.window(day, self.horizon(day, days)[-1])
+        return line if self.inflow is None else replace(line, inflow_m3s=self.inflow.over(line))
+
+    def plan(self, day: dt.date, state: State, expected: ExpectedPrices) -> Result:
+        """The first day of the best schedule for the horizon. `FlatPrice` plans one even day."""
+        flat = isinstance(expected, FlatPrice)
+        line = self.timeline(day, 1 if flat else self.policy.lookahead_days)
+        days = list(line.clock.days)
+        prices = expected.prices(day, line.clock.edges)
+        rules = self.book.rules(line, state, prices, last=days[-1] == self.last_day)
+        result = self._solved(Problem(line, state, prices, rules, constant_head=flat, even=flat))
+        if len(days) > 1:
+            steps = line.clock.days[day]
+            outcome = simulate(line.window(steps), state, result.outcome.dispatch.head(steps.stop))
+            found = breaches(outcome) + _of_the_policy(result)
+            result = Result(day, outcome, result.water_value_eur_m3[:, steps], found, result.search)
+        return result if flat else self._booked(result)
+
+    def _solved(self, problem: Problem) -> Result:
+        """The plan, made again if it counts on water that nobody can use, or spills more than it must."""
+        result, rules, prices = solve_checked(self.optimiser, problem), problem.rules, problem.price_eur_mwh
+        worth = self.book.later_worth_eur_m3(prices, *swamped(result.outcome, rules))
+        if (worth != rules.transit_eur_m3).any():
+            rules = replace(rules, transit_eur_m3=worth)
+            result = solve_checked(self.optimiser, replace(problem, rules=rules))
+        if charge := spill.charge_for(result.outcome, self.book.spill_price_eur_m3(prices)):
+            result = solve_checked(
+                self.optimiser, replace(problem, rules=replace(rules, spill_charge=charge))
+            )
+        return result
+
+    def carry_out(self, plan: Result, state: State) -> Result:
+        """A plan, run against the real inflow from the real state.
+
+        The plants keep the flows that were bid and storage takes up the error. Water that does not
+        fit is spilled. Missing water cuts the planned spill first, and flows only as far as it forces.
+        """
+        planned = plan.outcome.dispatch
+        line = self.window(plan.day, plan.day).checked()
+        outcome = spill.cut_back(simulate(line, state, planned), plan.outcome)
+        if not breaches(outcome):
+            return self._booked(replace(plan, outcome=outcome, breaches=_of_the_policy(plan)))
+        problem = Problem(
+            line, state, np.full(len(line), 1e-3), Rules.none(self.network), True, follow_m3s=planned.flow_m3s
+        )
+        result = solve_checked(self.optimiser, problem)
+        found = result.breaches + _of_the_policy(plan)
+        missed_mwh = float(np.abs(result.outcome.power_mw - plan.outcome.power_mw).sum(axis=0) @ line.hours)
+        if (
+            np.abs(result.outcome.dispatch.flow_m3s - planned.flow_m3s).max()
+            > 1e-4 * self.network.largest_flow_m3s
+        ):
+            message = (
+                f"the bid cannot be delivered: output is {missed_mwh:,.1f} MWh off it, at no imbalance charge"
+            )
+            found = [*found, Breach("bid", message, may_give_way=True)]
+        return self._booked(replace(plan, outcome=result.outcome, breaches=found))
+
+    def _booked(self, result: Result) -> Result:
+        outcome = result.outcome
+        credit = self.book.credit_after(outcome.timeline, outcome.start, released_m3(outcome))
+        return replace(result, outcome=replace(outcome, end=replace(outcome.end, release_credit_m3=credit)))
+
+    def expected(self, real: State, planned_start: State, planned_end: State) -> State:
+        """Where a day should end that really started at `real`, while its own inflow is not yet measured."""
+        network = self.network
+        error = real.water_m3(network) - planned_start.water_m3(network)
+        volumes = np.clip(planned_end.volumes(network) + error, network.lowest_m3, network.highest_m3)
+        return replace(planned_end, volume_m3=dict(zip(network.names, volumes.tolist(), strict=True)))
+
+    def run(self, first: dt.date, last: dt.date, expected: ExpectedPrices) -> Operation:
+        real = believed = State.initial(self.network)
+        results = []
+        for day in (first + dt.timedelta(days=n) for n in range((last - first).days + 1)):
+            result = plan = self.plan(day, believed, expected)
+            believed = plan.outcome.end
+            if self.inflow is not None:
+                result = self.carry_out(plan, real)
+                believed = self.expected(real, plan.outcome.start, plan.outcome.end)
+            real = result.outcome.end
+            results.append(result)
+        return self.tables(results)
+
+    def tables(self, results: Sequence[Result]) -> Operation:
+        """Of consecutive days."""
+        return tabulate(
+            self.window(results[0].day, results[-1].day), results, self.book.valued | ~self.book.valued.any()
+        )
+
+
+def _of_the_policy(result: Result) -> list[Breach]:
+    """The rules that gave way in planning, and that hold over the horizon and not in each step."""
+    return [b for b in result.breaches if b.rule in ("guide volume", "final volume", "daily release")]
+
+
+def operate(
+    system: System,
+    prices: pd.Series,
+    timezone: str = "UTC",
+    policy: Policy | None = None,
+    *,
+    forecast: pd.DataFrame | Literal["flat"] | None = None,
+) -> Operation:
+    """Run a system over the whole local days of `prices` (EUR/MWh), one day at a time.
+
+    Days are planned on `prices` themselves, which is perfect foresight, unless `forecast` is
+    "flat" or a frame of `day` (the day being bid), `time` and `price`. The `water_value` policy
+    takes each reservoir's `water_value_eur_m3`.
+    """
+    policy, prices = policy or Policy(), checked_prices(prices)
+    if policy.name == "water_value" and not has_own_values(system):
+        raise PlantError("the policy 'water_value' needs `water_value_eur_m3` on a reservoir, or a backtest")
+    days = list(Clock.of(prices.index, timezone).days)
+    operator = Operator(system, pd.DatetimeIndex(prices.index), timezone, policy, last_day=days[-1])
+    if isinstance(forecast, pd.DataFrame):
+        return operator.run(days[0], days[-1], Forecasted(checked_forecast(forecast)))
+    if forecast is not None and (not isinstance(forecast, str) or forecast != "flat"):
+        raise PlantError('`forecast` is a frame of day, time and price, or "flat"')
+    return operator.run(days[0], days[-1], Foresight(prices) if forecast is None else FlatPrice(prices))

@@ -1,0 +1,109 @@
+"""Money: schedules re-priced at realised prices, and their ratios to perfect foresight."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from hydro_opt.errors import PlantError
+from hydro_opt.planning.cash import cash_flows, step_hours
+from hydro_opt.planning.frames import checked_prices
+from hydro_opt.planning.tables import Operation
+from hydro_opt.system.sampling import HOUR_S, seconds
+
+PERFECT, FLAT = "perfect", "flat"
+PERFECT_PRICE = "perfect_price"
+"""Realised prices with forecast inflow: what it falls short by is the cost of the inflow forecast."""
+SUMS = ["revenue", "generated_mwh", "pumped_mwh", "start_cost", "spill_m3", "storage_change_mwh"]
+STORAGE_PRICE_DAYS = 30
+NOISE = 1e-5
+"""A gap between `perfect` and `flat` below this share of revenue is the solver's tolerance, not timing."""
+
+
+def settle(runs: Mapping[str, Operation], prices: pd.Series, timezone: str) -> pd.DataFrame:
+    """Re-price each strategy's schedule, by local day. `runs` must include "perfect" and "flat".
+
+    `prices` are the realised prices in EUR/MWh on the schedules' steps. A day with a missing price
+    is left out for all. Returns `day`, `strategy`, `revenue` (EUR), `ratio`, `captured`, and the
+    day's energy, start costs, spill and change of storage.
+    """
+    prices = checked_prices(prices, gaps=True)
+    hours = step_hours(prices)
+    day = pd.Index(pd.DatetimeIndex(hours.index).tz_convert(timezone).date, name="day")
+    tables = []
+    for strategy, run in runs.items():
+        _refuse_other_steps(strategy, run, hours.index, timezone)
+        steps = cash_flows(run.schedules, prices)
+        steps["spill_m3"] = run.reservoirs.groupby("time")["spill_m3s"].sum() * hours * HOUR_S
+        days = steps.groupby(day).sum().join(run.days.set_index("day")["storage_change_mwh"])
+        days["priced"] = steps["revenue"].notna().groupby(day).all()
+        tables.append(days.reset_index().assign(strategy=strategy))
+    table = pd.concat(tables, ignore_index=True)
+    return scores(table[table.groupby("day")["priced"].transform("all")], "day")
+
+
+def _refuse_other_steps(strategy: str, run: Operation, priced: pd.Index, timezone: str) -> None:
+    """On the days that both have, the prices must have the schedule's steps."""
+    steps = [
+        pd.DatetimeIndex(times).tz_convert(timezone) for times in (run.schedules["time"].unique(), priced)
+    ]
+    days = [pd.Index(times.date) for times in steps]
+    own, paid = (
+        seconds(times[day.isin(other)]) for times, day, other in zip(steps, days, days[::-1], strict=True)
+    )
+    if not len(own) or not np.array_equal(own, paid):
+        raise PlantError(f"the prices are not on the steps of the schedule of {strategy}: resample them")
+
+
+def scores(daily: pd.DataFrame, by: str) -> pd.DataFrame:
+    """Sums for each value of the column `by` and each strategy, with their ratio and captured share."""
+    sums = daily.groupby([by, "strategy"], sort=False)[SUMS].sum().reset_index()
+    sums = sums.sort_values(by, kind="stable", ignore_index=True)
+    return _with_ratios(sums, by, "revenue")[[by, "strategy", "revenue", "ratio", "captured", *SUMS[1:]]]
+
+
+def by_month(daily: pd.DataFrame) -> pd.DataFrame:
+    return scores(daily.assign(month=[f"{day:%Y-%m}" for day in daily["day"]]), "month")
+
+
+def _with_ratios(table: pd.DataFrame, by: str, money: str) -> pd.DataFrame:
+    perfect, flat = (
+        table[by].map(table[table["strategy"] == name].set_index(by)[money]).astype(float)
+        for name in (PERFECT, FLAT)
+    )
+    timing = perfect - flat
+    return table.assign(
+        ratio=table[money] / perfect.where(perfect > 0),
+        captured=(table[money] - flat) / timing.where(timing > NOISE * perfect.abs()),
+    )
+
+
+def storage_price(prices: pd.Series, policy: str, perfect_days: pd.DataFrame) -> float:
+    """The one price at which water left over is valued: the mean of the last 30 days, and not below 0.
+
+    The `water_value` policy has its own opinion, and at any other price a worse forecast could seem
+    to beat `perfect`. So there it is the median marginal value of perfect's last week.
+    """
+    marginal = perfect_days["storage_value_eur_mwh"].dropna()
+    if policy == "water_value" and len(marginal):
+        return max(float(marginal.iloc[-7:].median()), 0.0)
+    hours = step_hours(prices)[prices.notna().to_numpy()]
+    recent = hours[hours.index > hours.index[-1] - pd.Timedelta(days=STORAGE_PRICE_DAYS)]
+    return max(float(np.average(prices.dropna().iloc[-len(recent) :], weights=recent)), 0.0)
+
+
+def totals(
+    daily: pd.DataFrame, storage_price_eur_mwh: float, reference_mwh: float | None = None
+) -> pd.DataFrame:
+    """The whole period, by strategy.
+
+    `storage_value` is the worth of the water that a strategy kept beyond `reference_mwh` (by default
+    what `perfect` kept). `total` adds it to `revenue`, and `ratio` and `captured` compare totals.
+    """
+    sums = daily.groupby("strategy", sort=False)[SUMS].sum()
+    kept = sums["storage_change_mwh"]
+    extra = kept - (kept[PERFECT] if reference_mwh is None else reference_mwh)
+    sums["storage_value"] = extra * storage_price_eur_mwh
+    sums["total"] = sums["revenue"] + sums["storage_value"]
+    table = _with_ratios(sums.reset_index().assign(period=0), "period", "total").set_index("strategy")
+    return table[["revenue", "storage_value", "total", "ratio", "captured", *SUMS[1:]]]
