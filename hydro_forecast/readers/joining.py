@@ -21,6 +21,7 @@ class _Pool(Rows):
     steps: Ints
     lines: Ints
     part: Ints
+    issued: Ints
     parts: Sequence[tuple[Path, Points]]
 
     def place(self, row: int) -> str:
@@ -30,15 +31,64 @@ class _Pool(Rows):
     def conflict(self, one: int, other: int) -> DataError:
         when = time_label(self.starts[other], daily=self.parts[0][1].daily)
         second = self.place(other).removeprefix(f"{self.parts[self.part[one]][0]}: ")
+        advice = 'Both have the same issue time. Remove one, or set `duplicates` to "first" or "last".'
+        if self.parts[0][1].issued is None:
+            advice = (
+                "If these are forecasts, say when each was issued: set `issued` to the column of issue "
+                "times, or `issued_in_name` = true if each file's name has its date. If they are not, remove "
+                'one, or set `duplicates` to "first" or "last" (on forecasts, that uses what came after the '
+                "gate)."
+            )
         return DataError(
             f"{self.place(one)} gives {self.values[one]:.10g} for {when}, and {second} gives "
-            f'{self.values[other]:.10g}. Remove one, or set `duplicates` to "first" or "last". '
+            f"{self.values[other]:.10g}. {advice} "
             "If it is the hour in which clocks go back, check `timezone`."
         )
 
 
 def join(parts: Sequence[tuple[Path, Points]], duplicates: str | None, notes: list[str]) -> pd.Series:
     """The series of all `parts`, sorted, with NaN for every step that has no value."""
+    return _series(_without_repeats(_pooled(parts), duplicates, notes), duplicates, notes)
+
+
+def join_issues(
+    parts: Sequence[tuple[Path, Points]], duplicates: str | None, notes: list[str]
+) -> tuple[pd.Series, pd.DataFrame]:
+    """For parts with issue times: the series of each step's latest issue, and the values of all issues."""
+    daily = parts[0][1].daily
+    pool = _without_repeats(_pooled(parts), duplicates, notes)
+    if not daily:
+        pool = _on_finest_steps(_with_every_step_length(pool))
+    filled = ~np.isnan(pool.values)
+    ranked = pool.take(np.lexsort((pool.issued, filled, pool.starts)))
+    latest = ranked.take(np.append(np.diff(ranked.starts) > 0, True))
+    pool = pool.take(filled)
+    issues = pd.DataFrame(
+        {
+            "issued": _index(pool.issued, daily=False),
+            "time": _index(pool.starts, daily=daily),
+            "value": pool.values,
+        }
+    )
+    return _series(latest, duplicates, notes), issues.sort_values(["issued", "time"], ignore_index=True)
+
+
+def _on_finest_steps(pool: _Pool) -> _Pool:
+    """Repeat an issue's hour for each quarter-hour that another issue has within it."""
+    edges = np.union1d(pool.starts, pool.starts + pool.steps)
+    first = np.searchsorted(edges, pool.starts)
+    counts = np.searchsorted(edges, pool.starts + pool.steps) - first
+    limits.check_limit(int(counts.sum()), limits.MAX_STEPS, "steps in all its issues")
+    rows = np.repeat(np.arange(len(counts)), counts)
+    edge = first[rows] + np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+    return replace(pool.take(rows), starts=edges[edge], steps=np.diff(edges)[edge])
+
+
+def _index(seconds: Ints, *, daily: bool) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(seconds.astype("datetime64[s]"), tz=None if daily else "UTC").as_unit("ns")
+
+
+def _pooled(parts: Sequence[tuple[Path, Points]]) -> _Pool:
     daily = parts[0][1].daily
     for path, points in parts:
         if points.daily != daily:
@@ -46,28 +96,38 @@ def join(parts: Sequence[tuple[Path, Points]], duplicates: str | None, notes: li
                 f"{path}: of this file and {parts[0][0]}, one has dates and the other times of day. "
                 "List only one kind in `file`."
             )
-    pool = _Pool(
+    return _Pool(
         starts=np.concatenate([points.starts for _, points in parts]),
         values=np.concatenate([points.values for _, points in parts]),
         steps=np.concatenate([points.steps for _, points in parts]),
         lines=np.concatenate([points.lines for _, points in parts]),
         part=np.repeat(np.arange(len(parts)), [len(points.starts) for _, points in parts]),
+        issued=np.concatenate(
+            [0 * points.starts if points.issued is None else points.issued for _, points in parts]
+        ),
         parts=parts,
     )
-    pool = _without_repeats(pool, duplicates, notes)
-    if daily:
-        return pd.Series(
-            pool.values, index=pd.DatetimeIndex(pool.starts.astype("datetime64[s]")).as_unit("ns")
-        )
-    if not pool.steps.all():  # files of a single row
-        with blaming(parts[pool.part[pool.steps.argmin()]][0]):
-            inferred = infer_steps(pool.starts, pool.lines, parts[0][1].noun)
-        pool = replace(pool, steps=np.where(pool.steps > 0, pool.steps, np.where(inferred, inferred, HOUR)))
+
+
+def _with_every_step_length(pool: _Pool) -> _Pool:
+    """Files of a single row get their step from the others."""
+    if pool.steps.all():
+        return pool
+    times, first, index = np.unique(pool.starts, return_index=True, return_inverse=True)
+    with blaming(pool.parts[pool.part[pool.steps.argmin()]][0]):
+        inferred = infer_steps(times, pool.lines[first], pool.parts[0][1].noun)[index]
+    return replace(pool, steps=np.where(pool.steps > 0, pool.steps, np.where(inferred, inferred, HOUR)))
+
+
+def _series(pool: _Pool, duplicates: str | None, notes: list[str]) -> pd.Series:
+    if pool.parts[0][1].daily:
+        return pd.Series(pool.values, index=_index(pool.starts, daily=True))
+    pool = _with_every_step_length(pool)
     pool = _without_overlaps(pool, duplicates, notes)
     starts = _every_step(pool)
     values = np.full(len(starts), np.nan)
     values[np.searchsorted(starts, pool.starts)] = pool.values
-    return pd.Series(values, index=pd.DatetimeIndex(starts.astype("datetime64[s]"), tz="UTC").as_unit("ns"))
+    return pd.Series(values, index=_index(starts, daily=False))
 
 
 def _differ(one: Floats, other: Floats) -> Ints:
@@ -75,12 +135,13 @@ def _differ(one: Floats, other: Floats) -> Ints:
 
 
 def _without_repeats(pool: _Pool, duplicates: str | None, notes: list[str]) -> _Pool:
-    """One row for each instant, sorted. A value wins over an empty cell."""
+    """One row for each instant and issue, sorted. A value wins over an empty cell."""
     order = np.arange(len(pool.starts)) * (-1 if duplicates == "last" else 1)
     rank = order if duplicates else pool.steps
-    pool = pool.take(np.lexsort((rank, np.isnan(pool.values), pool.starts)))
-    repeats = np.flatnonzero(np.diff(pool.starts) == 0) + 1
-    kept = np.searchsorted(pool.starts, pool.starts[repeats])
+    pool = pool.take(np.lexsort((rank, np.isnan(pool.values), pool.issued, pool.starts)))
+    repeated = np.append(False, (np.diff(pool.starts) == 0) & (np.diff(pool.issued) == 0))
+    repeats = np.flatnonzero(repeated)
+    kept = np.maximum.accumulate(np.where(repeated, 0, np.arange(len(repeated))))[repeats]
     differing = _differ(pool.values[kept], pool.values[repeats])
     if len(differing) and not duplicates:
         raise pool.conflict(kept[differing[0]], repeats[differing[0]])

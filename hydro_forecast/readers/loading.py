@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from hydro_forecast.errors import DataError
 from hydro_forecast.readers import limits
-from hydro_forecast.readers.joining import join
+from hydro_forecast.readers.joining import join, join_issues
 from hydro_forecast.readers.layouts import recognise
 from hydro_forecast.readers.names import mentions, squeezed
 from hydro_forecast.readers.opening.files import blaming, find_files, read_bytes
@@ -20,6 +20,7 @@ from hydro_forecast.readers.points import Column, Points, Request
 from hydro_forecast.readers.source import Quantity, Reading, SeriesSource
 from hydro_forecast.readers.tables.choosing import choose_column
 from hydro_forecast.readers.tables.documents import open_document
+from hydro_forecast.readers.values.issue_times import issue_time_in_name
 from hydro_forecast.readers.values.steps import with_steps
 from hydro_forecast.readers.values.timezones import find_timezone
 from hydro_forecast.readers.values.units import Conversion, Unit, conversion, parse_unit, stated_unit
@@ -66,7 +67,11 @@ def load_series(
         raise DataError(*problems[:5], *more)
     notes = _notes(parts)
     _check_alike(parts, source, notes)
-    series = join([(part.path, part.points) for part in parts], source.duplicates, notes)
+    files = [(part.path, part.points) for part in parts]
+    if parts[0].points.issued is None:
+        series, issues = join(files, source.duplicates, notes), None
+    else:
+        series, issues = join_issues(files, source.duplicates, notes)
     name = parts[0].column.name
     if series.isna().all():
         raise DataError(
@@ -74,7 +79,7 @@ def load_series(
         )
     layout = ", ".join(dict.fromkeys(part.layout for part in parts))
     unit = next((part.conversion.unit for part in parts if part.conversion.unit), None)
-    return Reading(series.rename(name), paths, layout, name, unit, tuple(notes))
+    return Reading(series.rename(name), paths, layout, name, unit, tuple(notes), issues)
 
 
 def read_series(
@@ -109,6 +114,10 @@ def _read_file(path: Path, request: Request, quantity: Quantity | None) -> _Part
     elif source.column is None and len(columns) > 1:
         notes.append(f"chose column {column.name!r} out of {len(columns)}")
     points = with_steps(column.load(), notes)
+    if source.issued_in_name:
+        points = replace(points, issued=np.full(len(points.starts), issue_time_in_name(path, request)))
+    elif source.issued is not None and points.issued is None:
+        raise DataError(f"has the layout of {layout}, with no column of issue times. Remove `issued`.")
     if not len(points.starts):
         raise DataError(f"column {column.name!r} has no values. Choose another `column`, or other dates.")
     if quantity in ("flow", "volume") and (coded := np.isin(points.values, _MISSING_CODES)).any():

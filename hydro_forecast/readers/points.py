@@ -40,6 +40,7 @@ class Points(Rows):
     """Values in the file's order, with their starts in seconds since 1970 (UTC; midnight of a `daily` date).
 
     `steps` are in seconds, and 0 where the file states none. `units` holds what the rows say of the unit.
+    `issued` is when each value was issued, if it is a forecast that says so.
     """
 
     starts: Ints
@@ -49,6 +50,7 @@ class Points(Rows):
     daily: bool = False
     noun: str = "line"
     units: tuple[str, ...] = ()
+    issued: Ints | None = None
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Literal
 
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
 Quantity = Literal["price", "flow", "volume"]
 
@@ -37,11 +37,28 @@ class SeriesSource(BaseModel):
     duplicates: Literal["first", "last"] | None = Field(
         default=None, description="Which of two different values for one instant to keep."
     )
+    issued: str | None = Field(
+        default=None, description="The column that says when each forecast was issued."
+    )
+    issued_in_name: bool = Field(
+        default=False, description="Whether each file's name holds the date, or date and time, of its issue."
+    )
+
+    @field_validator("issued_in_name")
+    @classmethod
+    def _one_source_of_issue_times(cls, in_name: bool, info: ValidationInfo) -> bool:
+        if in_name and info.data.get("issued") is not None:
+            raise ValueError("set `issued` or `issued_in_name`, and not both")
+        return in_name
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A series and how it was read. `notes` lists every conversion, choice and dropped row."""
+    """A series and how it was read. `notes` lists every conversion, choice and dropped row.
+
+    Forecasts with issue times have `issues`: a row for each value, sorted, with `issued` (UTC), `time` (as in
+    the series' index) and `value`. `series` is then each step's latest issue, which nobody knew at the gate.
+    """
 
     series: pd.Series
     files: tuple[Path, ...]
@@ -49,3 +66,4 @@ class Reading:
     column: str
     unit: str | None
     notes: tuple[str, ...]
+    issues: pd.DataFrame | None = None

@@ -18,8 +18,10 @@ from hydro_forecast.readers.tables.axes import DAY_NAMES, MONTH_NAMES, Axis, add
 from hydro_forecast.readers.tables.finding import YEAR_NAMES, Table
 from hydro_forecast.readers.values.hours import hour_label, is_range, with_times_of_day
 from hydro_forecast.readers.values.instants import to_points
+from hydro_forecast.readers.values.issue_times import issue_times
 from hydro_forecast.readers.values.numbers import Numbers, evident_mark, is_missing, is_number, parse_numbers
 from hydro_forecast.readers.values.stamps import Stamps
+from hydro_forecast.readers.values.timezones import stated_zone
 from hydro_forecast.readers.values.units import parse_unit
 
 _UNIT_NAME = re.compile(r".*einheit|.*(?<!per)units?|unita|unidad|enhet|uom|currency|wahrung|valuta")
@@ -187,7 +189,7 @@ class _Reader:
         if not texts:
             return ()
         frame = pd.DataFrame({-1: dates.wall})
-        for column in (self.axis.label, self.axis.within):
+        for column in (self.axis.label, self.axis.within, self.axis.issued):
             if column is not None:
                 frame[column] = grid.cells(column, rows)
         keys = []
@@ -215,6 +217,12 @@ class _Reader:
         unit_columns = [column for column, key in enumerate(table.keys) if _UNIT_NAME.fullmatch(key)]
         units = [unit for column in unit_columns for unit in table.grid.distinct(column, rows)]
         zone, elapsed = self.axis.zone or self.dialect.zone, self.dialect.label is not None
+        if (column := self.axis.issued) is not None:
+            grid, own = table.grid, stated_zone(table.names[column])
+            issued = issue_times(
+                grid.cells(column, rows), grid.lines[rows], grid.noun, self.request, own or zone
+            )
+            stamps = replace(stamps, issued=np.repeat(issued, len(stamps.day) // len(rows)))
         points = to_points(
             stamps, numbers.values, self.request, zone=zone, marks_end=marks_end, elapsed=elapsed
         )

@@ -53,18 +53,20 @@ class Axis:
     used: frozenset[int] = frozenset()
     zone: str | None = None
     marks_end: bool = False
+    issued: int | None = None
 
 
 def find_axis(table: Table, request: Request) -> Axis:
     """Work out the time columns from their names and cells."""
-    date = _date_column(table, request.source.time_column)
+    issued = _issue_column(table, request.source.issued)
+    date = _date_column(table, request.source.time_column, issued)
     parts: tuple[int, ...] = ()
     if table.keys[date] in YEAR_NAMES:
         month, day = table.find(*MONTH_NAMES), table.find(*DAY_NAMES)
         if month is None:
             raise DataError("has a column of years, but none of months. Add a column of dates.")
         parts = (date, month) if day is None else (date, month, day)
-    taken = {*table.dated, *parts, date}
+    taken = {*table.dated, *parts, date} | ({issued} if issued is not None else set())
     free = [column for column in range(table.grid.width) if column not in taken]
     across = [c for c in free if hour_label(table.names[c])]
     across = across if len(across) >= 23 else []
@@ -91,7 +93,21 @@ def find_axis(table: Table, request: Request) -> Axis:
             filter(None, map(stated_zone, [*headers, _zone_cells(table), _zone_line(table.title)])), None
         ),
         marks_end=_is_end(headers[0]) and not any(" - " in c or is_range(c) for c in table.sample(named[0])),
+        issued=issued,
     )
+
+
+def _issue_column(table: Table, wanted: str | None) -> int | None:
+    if wanted is None:
+        return None
+    found = [column for column, key in enumerate(table.keys) if key == squeezed(wanted)]
+    found = found or [
+        column for column in table.dated if set(words(wanted)) <= set(words(table.names[column]))
+    ]
+    if len(found) != 1:
+        choices = listing(table.names[column] for column in table.dated)
+        raise DataError(f"`issued` {wanted!r} does not name one column. Set it to one of {choices}.")
+    return found[0]
 
 
 def _zone_cells(table: Table) -> str:
@@ -118,7 +134,7 @@ def _has_times(cells: list[str]) -> bool:
     return bool((stamps.clock > 0).any())
 
 
-def _date_column(table: Table, wanted: str | None) -> int:
+def _date_column(table: Table, wanted: str | None, issued: int | None) -> int:
     names = {column: table.names[column] or f"column {column + 1}" for column in range(table.grid.width)}
     if wanted is not None:
         found = [column for column, name in names.items() if squeezed(name) == squeezed(wanted)]
@@ -127,7 +143,11 @@ def _date_column(table: Table, wanted: str | None) -> int:
             choices = listing(names[column] for column in table.dated)
             raise DataError(f"`time_column` {wanted!r} does not name one column. Set it to one of {choices}.")
         return found[0]
-    columns = table.dated
+    columns = [column for column in table.dated if column != issued]
+    if not columns:
+        raise DataError(
+            "has no column of times beside that of `issued`. Check that key, or set `time_column`."
+        )
     variety = {column: len(set(table.sample(column))) for column in columns}
     preferences = [
         lambda column: not mentions(names[column], _OTHER_DATE_WORDS),

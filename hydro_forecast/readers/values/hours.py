@@ -52,6 +52,7 @@ def closing_midnights(dates: Stamps, clock: Ints, hours: str | None) -> Mask:
         : len(clock)
     ]
     closing: Mask = (clock == 0) & late & (dates.day == np.roll(dates.day, 2))
+    closing &= dates.issue == np.roll(dates.issue, 2)
     if 2 * closing.sum() <= (clock == 0).sum() or hours == "0-23":
         return np.zeros_like(closing)
     if hours is None:

@@ -32,7 +32,9 @@ def to_points(
     zone = stamps.zone or zone
     if _is_daily(stamps):
         days = _market_days(stamps, zone, request)
-        return Points(days * DAY, values, np.zeros_like(days), stamps.lines, True, stamps.noun)
+        return Points(
+            days * DAY, values, np.zeros_like(days), stamps.lines, True, stamps.noun, (), stamps.issued
+        )
     if not stamps.step.any():
         closing = closing_midnights(
             stamps, stamps.clock, request.source.hours or ("1-24" if marks_end else None)
@@ -46,7 +48,9 @@ def to_points(
     if shift.any() and _misfits(stamps.wall - shift, filled, clock) <= _misfits(stamps.wall, filled, clock):
         stamps, shift = replace(stamps, clock=stamps.clock - shift), np.zeros_like(shift)
     starts, real = _localise(stamps, values, clock, elapsed, request)
-    return Points(starts - shift, values, stamps.step, stamps.lines, False, stamps.noun).take(real)
+    return Points(
+        starts - shift, values, stamps.step, stamps.lines, False, stamps.noun, (), stamps.issued
+    ).take(real)
 
 
 def _offset(zone: tzinfo, wall: int, fold: int = 0) -> int:
@@ -54,7 +58,7 @@ def _offset(zone: tzinfo, wall: int, fold: int = 0) -> int:
     return int((zone.utcoffset(moment) or timedelta()).total_seconds())
 
 
-def _offsets(zone: tzinfo, wall: Ints) -> tuple[Ints, Ints]:
+def utc_offsets(zone: tzinfo, wall: Ints) -> tuple[Ints, Ints]:
     """Each clock time's offset before and after any change: falling if it occurs twice, rising if never."""
     days, index = np.unique(wall // DAY, return_inverse=True)
     before = np.array([_offset(zone, day * DAY - 2 * HOUR) for day in days], dtype=np.int64)[index]
@@ -130,7 +134,7 @@ def _end_shift(stamps: Stamps, marks_end: bool, request: Request) -> Ints:
 
 def _misfits(wall: Ints, filled: Mask, zone: tzinfo) -> int:
     """How many values have a clock time that never occurs, or share one that occurs only once."""
-    before, after = _offsets(zone, wall)
+    before, after = utc_offsets(zone, wall)
     once = wall[filled & (before == after)]
     return int((filled & (before < after)).sum()) + int((np.diff(np.sort(once)) == 0).sum())
 
@@ -146,14 +150,14 @@ def _shows_changes(stamps: Stamps, filled: Mask, shift: Ints, zone: tzinfo) -> b
                 return True
         return False
     wall = stamps.wall - shift
-    before, after = _offsets(zone, wall)
+    before, after = utc_offsets(zone, wall)
     if (before < after).any():
         return False
-    twice = wall[before > after]
+    twice = np.column_stack([wall, stamps.issue])[before > after]
     times = np.sort(wall)
     jumps = np.flatnonzero((np.diff(times) > HOUR) & (np.diff(times) <= 2 * HOUR))
     skipped = (_offset(zone, times[row + 1]) - _offset(zone, times[row]) for row in jumps)
-    return len(twice) > len(np.unique(twice)) or any(change == HOUR for change in skipped)
+    return len(twice) > len(np.unique(twice, axis=0)) or any(change == HOUR for change in skipped)
 
 
 def _shows_any_changes(stamps: Stamps, filled: Mask, shift: Ints) -> bool:
@@ -197,7 +201,7 @@ def _localise(
 ) -> tuple[Ints, Mask]:
     """Each row's start in UTC, and whether it is a real step rather than an empty stand-in."""
     wall, filled, naive = stamps.wall, ~np.isnan(values), np.isnan(stamps.offset)
-    before, after = _offsets(zone, wall)
+    before, after = utc_offsets(zone, wall)
     starts = wall - np.where(naive, before, np.nan_to_num(stamps.offset).astype(np.int64))
     unreal, twice = naive & (before < after), naive & (before > after)
     if stamps.step.any():
@@ -216,8 +220,8 @@ def _localise(
             "Check `timezone` "
             '("UTC+1" is winter time all year) and `hours`, or empty the cell.'
         )
-    for day in np.unique(wall[twice] // DAY):
-        rows = np.flatnonzero(wall // DAY == day)
+    for day, issue in np.unique(np.column_stack([stamps.day, stamps.issue])[twice], axis=0):
+        rows = np.flatnonzero((stamps.day == day) & (stamps.issue == issue))
         later = _second_pass(stamps.take(rows), values[rows], twice[rows], request)
         starts[rows[later]] = (wall - after)[rows[later]]
     return starts, ~unreal

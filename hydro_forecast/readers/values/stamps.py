@@ -72,6 +72,12 @@ class Stamps(Rows):
     lines: Ints
     noun: str = "line"
     zone: str | None = None
+    issued: Ints | None = None
+
+    @property
+    def issue(self) -> Ints:
+        """What tells apart the forecasts for one time; the same for all rows of any other series."""
+        return np.zeros_like(self.day) if self.issued is None else self.issued
 
     @property
     def wall(self) -> Ints:

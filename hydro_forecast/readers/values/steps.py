@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from hydro_forecast.errors import DataError
 from hydro_forecast.readers.points import HOUR, MINUTE, Ints, Points
@@ -63,6 +64,19 @@ def with_steps(points: Points, notes: list[str]) -> Points:
     """
     if points.daily or points.steps.all():
         return points
+    whole = _with_steps(points, notes)
+    if whole.issued is None or (whole.steps >= HOUR).all():
+        return whole
+    # One issue may have hours where a later one has quarter-hours.
+    steps = whole.steps.copy()
+    for rows in pd.Series(steps).groupby(whole.issued).indices.values():
+        times, first, index = np.unique(whole.starts[rows], return_index=True, return_inverse=True)
+        if len(times) > 2:
+            steps[rows] = infer_steps(times, whole.lines[rows][first], whole.noun)[index]
+    return replace(whole, steps=steps)
+
+
+def _with_steps(points: Points, notes: list[str]) -> Points:
     times, first, index = np.unique(points.starts, return_index=True, return_inverse=True)
     steps = infer_steps(times, points.lines[first], points.noun)
     filled = np.flatnonzero(np.bincount(index[~np.isnan(points.values)]))
