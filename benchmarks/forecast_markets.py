@@ -16,6 +16,12 @@ def load_market(data: Path, name: str) -> Market:
     if name in ("epf_np", "epf_de"):
         table = read_table(data / f"{name}.csv")
         return Market(table.pop("price"), "UTC", dict(table.items()))
+    if name == "epf_de_2015_2020":
+        table = read_table(data / f"{name}.csv")
+        regressors = {column: Regressor(table[column]) for column in ("load_forecast", "renewables_forecast")}
+        daily = table.tz_localize(None).resample("D").first()
+        regressors |= {fuel: Regressor(daily[fuel], lag_days=2) for fuel in ("co2", "coal", "gas", "oil")}
+        return Market(table["price"], "UTC", regressors, "DE")
     if name == "nord_15min":
         files = ("nord_2019_2025.csv", "nord_15min_2025_2026.csv")
         return Market(
