@@ -27,6 +27,7 @@ class Case(NamedTuple):
 CASES = {
     "np": Case("epf_np", date(2016, 12, 27), date(2018, 12, 24)),
     "de": Case("epf_de", date(2016, 1, 4), date(2017, 12, 31)),
+    "de-2019-20": Case("epf_de_2015_2020", date(2019, 6, 27), date(2020, 12, 31)),
     "vernago-2018": Case("nord_2015_2019", date(2018, 1, 1), date(2018, 12, 31)),
     "nord-2018-19": Case("nord_2015_2019", date(2018, 8, 30), date(2019, 8, 31)),
     "nord-2022": Case("nord_2019_2025", date(2022, 1, 1), date(2022, 12, 31)),

@@ -53,8 +53,28 @@ def price_scenarios(
     scenarios = {}
     for record in records(market, forecast, first, last, int(forecast.prices["lead_days"].max())):
         scale = error_scale(record)
-        scaled = (record.errors / scale[:-1])[record.whole[::-1]]
-        chosen = np.concatenate([scaled, -scaled])[np.arange(count) % (2 * len(scaled))]
+        chosen = _representative((record.errors / scale[:-1])[record.whole], count)
         errors = (chosen - chosen.mean(axis=0)) * scale[-1]
         scenarios[record.day] = record.rows["price"].to_numpy() + errors[:, *record.cells]
     return dict(sorted(scenarios.items()))
+
+
+def _representative(paths: Floats, count: int) -> Floats:
+    """`count` of the `paths`, which are (days, leads, steps). Where they are too few, mirror images follow.
+
+    Each in turn is the one that brings the chosen closest to them all, by the energy distance between their
+    first days. A day's level counts half, since its shape decides more of a bid.
+    """
+    from scipy.spatial.distance import pdist, squareform
+
+    if count >= len(paths):
+        return np.concatenate([paths, -paths])[np.arange(count) % (2 * len(paths))]
+    distance = squareform(pdist(paths[:, 0] - paths[:, 0].mean(axis=1, keepdims=True) / 2))
+    to_all, to_chosen = distance.mean(axis=1), np.zeros(len(paths))
+    chosen = []
+    for taken in range(count):
+        best = int(np.argmin(to_all - to_chosen / (taken + 1)))
+        chosen.append(best)
+        to_all[best] = np.inf
+        to_chosen += distance[best]
+    return paths[chosen]
