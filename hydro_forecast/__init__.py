@@ -2,7 +2,8 @@
 
 from hydro_forecast.errors import DataError
 from hydro_forecast.market.history import History
-from hydro_forecast.market.market import Market, Regressor
+from hydro_forecast.market.market import Market
+from hydro_forecast.market.regressors import Regressor
 from hydro_forecast.models import FileForecast, Model, make_model
 from hydro_forecast.readers import read_series
 from hydro_forecast.scores.point import accuracy

@@ -45,7 +45,7 @@ def check(study: StudyFile) -> None:
     """Report every problem in a study, and what its data covers."""
     from flows.cli.terminal import say, warn
     from flows.errors import InputError
-    from flows.study import coverage, plausibility
+    from flows.study import coverage, leaks, plausibility
     from flows.study.loading import read_study
     from flows.study.sources import Sources
 
@@ -61,6 +61,7 @@ def check(study: StudyFile) -> None:
     sources.raise_problems()
     assert loaded is not None
     warn(plausibility.warnings(loaded) + coverage.short_series(loaded) + coverage.plant_fillings(loaded))
+    warn(leaks.too_good(loaded, leaks.vendor_forecasts(loaded)))
     realised = loaded.market.realised(loaded.start, loaded.end)
     say(f"\nNo problems{' (simulated data)' * loaded.simulated}.", "bold")
     say(f"{loaded.start} to {loaded.end}: {len(realised.prices):,} steps, models {', '.join(loaded.models)}.")

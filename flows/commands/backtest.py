@@ -20,7 +20,18 @@ from flows.store.summary import plain
 from flows.store.tables import stacked
 from flows.study import checks
 from flows.study.loading import load_study
-from flows.study.study import Study, horizon_days, origin, plant, policies, steps, water_values
+from flows.study.study import (
+    Study,
+    forecast_days,
+    horizon_days,
+    inflow_forecasts,
+    market_of,
+    origin,
+    plant,
+    policies,
+    steps,
+    water_values,
+)
 from flows.work.cache import Cache
 from flows.work.jobs import ForecastJob, ScheduleJob
 from flows.work.pool import in_this_process, processes, worker_count
@@ -102,6 +113,7 @@ class _Backtest:
         self.policies = policies(study) if study.system else {}
         self.operations: dict[str, dict[str, Future[Operation]]] = {name: {} for name in self.policies}
         self.forecasts: dict[str, Forecast] = {}
+        self.inflow = inflow_forecasts(study, study.start, study.end) if study.system else None
         periods = {name: chunks(model, study.start, study.end) for name, model in study.models.items()}
         for name in periods:
             runner.expect(f"Forecast {name}", len(periods[name]))
@@ -109,11 +121,12 @@ class _Backtest:
             strategies = len(study.models) + 2 + (study.inflow_forecast is not None)
             runner.expect("Schedules", strategies * len(self.policies))
             self._start_hindsight()
+        ahead = forecast_days(study)
         # Models are usually listed from the quickest to the slowest, which had better not start last.
         self.chunks = {
             name: [
                 runner.submit(
-                    ForecastJob(market, study.models[name], first, last, horizon_days(study)),
+                    ForecastJob(market_of(study, name), study.models[name], first, last, ahead),
                     f"{study.name} {name} {first} to {last}",
                     f"Forecast {name}",
                 )
@@ -137,7 +150,7 @@ class _Backtest:
         self._operate(PERFECT, foresight, None)
         self._operate(FLAT, FlatPrice(study.market.prices), None)
         if study.inflow_forecast is not None:
-            self._operate(PERFECT_PRICE, foresight, study.inflow_forecast)
+            self._operate(PERFECT_PRICE, foresight, self.inflow)
 
     def _operate(
         self, strategy: str, expected: ExpectedPrices, inflow: Mapping[str, pd.Series] | None
@@ -166,7 +179,7 @@ class _Backtest:
         for name, parts in self.chunks.items():
             self.forecasts[name] = forecast = Forecast.join(part.result() for part in parts)
             check_own_forecast(study, name, forecast)
-            self._operate(name, Forecasted(forecast.prices), study.inflow_forecast)
+            self._operate(name, Forecasted(forecast.prices), self.inflow)
 
     def result(self) -> Run:
         study = self.study

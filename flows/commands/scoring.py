@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from flows.run import Run
-from flows.store.prices import accuracies, local_days, scored_prices
+from flows.store.prices import accuracies, local_days, mae_by_lead, scored_prices
 from flows.store.summary import study_summary
 from flows.store.tables import stacked
-from flows.study import coverage, plausibility
+from flows.study import coverage, leaks, plausibility
 from flows.study.study import Study, benchmark
 from hydro_forecast import Forecast
 from hydro_forecast.market import Realised
@@ -80,6 +80,8 @@ def scored(
 
     money: dict[str, pd.DataFrame] = {}
     figures: dict[str, Any] = {}
+    too_good = leaks.too_good(study, {name: f.day_ahead for name, f in forecasts.items()})
+    notices = [*notices, *(Notice(None, message) for message in too_good)]
     if operations:
         realised = prices.set_index("time")["price"]
         money = operation_tables(operations)
@@ -94,6 +96,10 @@ def scored(
             results = totals(daily, price).join(results)
             results.loc[PERFECT, ["mae", "rmse", "rmae", "shape_mae"]] = 0.0
     results = results.reindex(columns=list(dict.fromkeys([*results, "revenue", "ratio", "captured"])))
+    if cautions := too_good + leaks.late_regressors(study):
+        figures["cautions"] = cautions
+    if ahead["lead_days"].max() > 1:
+        figures["mae_by_lead"] = mae_by_lead(ahead, prices, timezone).T.to_dict(orient="list")
     return Run(
         summary=study_summary(kind, study, strategies=results.to_dict(orient="index"), **figures),
         prices=prices,

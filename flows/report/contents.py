@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from flows.report import answer, audit, forecasts, money, schedule, water
+from flows.report import answer, audit, forecasts, inputs, money, schedule, water
 from flows.report.document import Card, Document, Section
 from flows.report.view import View
 from flows.store.stored_run import StoredRun
@@ -29,7 +29,7 @@ def document(run: StoredRun, month: str | None) -> Document:
         title=f"{summary['plant'] or summary['name']}, {view.period}",
         subtitle=" · ".join([*about, f"times in {view.timezone}"]),
         simulated=summary["simulated"],
-        lead=lead,
+        lead=[*lead, *(f"Caution: {text}" for text in summary.get("cautions", []))],
         cards=cards,
         sections=[section for section in [*sections, audit.settings_section(view)] if section],
     )
@@ -44,7 +44,11 @@ def _contents(view: View) -> tuple[Sequence[str], Sequence[Card], list[Section |
     if kind == "forecast":
         mae = view.accuracy["mae"].dropna()
         best = f"{mae.idxmin()} has the lowest MAE, {mae.min():,.2f} EUR/MWh." if len(mae) else ""
-        return [best or "No day has realised prices yet."], [], [forecasts.accuracy_section(view)]
+        return (
+            [best or "No day has realised prices yet."],
+            [],
+            [forecasts.accuracy_section(view), inputs.inputs_section(view)],
+        )
     if view.daily.empty:
         return ["No day is settled yet."], [], [forecasts.bid_section(view), water.values_section(view)]
     sections = [
@@ -53,6 +57,7 @@ def _contents(view: View) -> tuple[Sequence[str], Sequence[Card], list[Section |
         money.shortfall_section(view),
         money.gain_section(view),
         money.policies_section(view),
+        inputs.inputs_section(view),
         forecasts.accuracy_section(view),
         forecasts.costliest_section(view),
         water.storage_section(view),

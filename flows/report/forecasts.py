@@ -7,7 +7,7 @@ import pandas as pd
 from flows.report.document import Chart, Column, Section, Table, eur
 from flows.report.drawing import INK, axis, colour, figure, shaded, stairs
 from flows.report.view import View
-from flows.store.prices import local_days
+from flows.store.prices import local_days, mae_by_lead
 from hydro_opt.trading import PERFECT
 
 COSTLIEST_DAYS = 3
@@ -35,8 +35,16 @@ def accuracy_table(view: View) -> Table:
     )
 
 
+def lead_table(view: View) -> Table:
+    table = mae_by_lead(view.run.forecasts_ahead, view.within(view.run.prices), view.timezone)
+    columns = [Column("model", "Model"), *(Column(str(lead), f"Day {lead}", "three") for lead in table)]
+    note = "Day 1 is the day being bid. A forecast for a day after the period is not scored."
+    return Table("MAE by lead", table.rename(columns=str).rename_axis("model").reset_index(), columns, note)
+
+
 def accuracy_section(view: View) -> Section:
-    return Section("How accurate the forecasts were", [accuracy_table(view)])
+    by_lead = [lead_table(view)] if len(view.run.forecasts_ahead) else []
+    return Section("How accurate the forecasts were", [accuracy_table(view), *by_lead])
 
 
 def day_chart(view: View, day: dt.date, model: str, name: str, title: str) -> Chart:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hydro_forecast import accuracy
+from hydro_forecast.market import step_ends
 from hydro_forecast.scores import diebold_mariano
 
 MEASURES = ["mae", "rmse", "rmae", "shape_mae", "rank_correlation", "dm_p_value"]
@@ -19,6 +20,16 @@ def scored_prices(prices: pd.DataFrame, timezone: str) -> pd.Series:
     """The realised prices, with NaN for the whole of a day that lacks one."""
     series = prices.set_index("time")["price"]
     return series.where(series.notna().groupby(local_days(series.index, timezone)).transform("all"))
+
+
+def mae_by_lead(ahead: pd.DataFrame, prices: pd.DataFrame, timezone: str) -> pd.DataFrame:
+    """A row for each model and a column for each lead, over the scored steps, each weighted by its length."""
+    realised = scored_prices(prices, timezone)
+    hours = pd.Series((step_ends(realised.index) - realised.index) / pd.Timedelta(hours=1), realised.index)
+    weight = ahead["time"].map(hours.where(realised.notna()))
+    error = (ahead["price"] - ahead["time"].map(realised)).abs() * weight
+    sums = ahead.assign(error=error, weight=weight).groupby(["model", "lead_days"])[["error", "weight"]].sum()
+    return (sums["error"] / sums["weight"]).unstack().reindex(ahead["model"].unique())
 
 
 def accuracies(forecasts: pd.DataFrame, prices: pd.DataFrame, timezone: str, versus: str) -> pd.DataFrame:

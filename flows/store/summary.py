@@ -15,6 +15,7 @@ from flows.store.folder import PRODUCT
 from flows.study.study import Study, benchmark, origin
 from flows.versions import versions
 from hydro_forecast import FileForecast, Model
+from hydro_forecast.market import Issues
 from hydro_forecast.models import BuiltIn
 
 
@@ -26,8 +27,13 @@ def summary(kind: str, name: str, **entries: Any) -> dict[str, Any]:
 def study_summary(kind: str, study: Study, **figures: Any) -> dict[str, Any]:
     market, system = study.market, study.system
     settings: dict[str, Any] = {
-        "models": {name: _model(study, name, model) for name, model in study.models.items()},
+        "models": {
+            name: _model(study, name, model) | _regressors(study, name)
+            for name, model in study.models.items()
+        },
         "holidays": market.holidays,
+        "gate": f"{market.gate:%H:%M}",
+        "price_limits": market.price_limits,
         "regressors": {name: {"lag_days": r.lag_days} for name, r in market.regressors.items()},
     }
     if system is not None:
@@ -54,6 +60,10 @@ def study_summary(kind: str, study: Study, **figures: Any) -> dict[str, Any]:
     )
 
 
+def _regressors(study: Study, name: str) -> dict[str, Any]:
+    return {"regressors": study.model_regressors[name]} if name in study.model_regressors else {}
+
+
 def _model(study: Study, name: str, model: Model) -> dict[str, Any]:
     if isinstance(model, BuiltIn):
         return {"kind": model.kind, **vars(model)}
@@ -63,6 +73,8 @@ def _model(study: Study, name: str, model: Model) -> dict[str, Any]:
 
 def plain(value: Any) -> Any:
     """The value in JSON's types. NaN is null, and a series is its span and a hash."""
+    if isinstance(value, Issues):
+        value = value.series()
     if isinstance(value, BaseModel):
         given = type(value).model_fields.items()
         value = {f.alias or name: v for name, f in given if (v := getattr(value, name)) is not None}
@@ -74,7 +86,8 @@ def plain(value: Any) -> Any:
         return [plain(entry) for entry in value]
     if isinstance(value, pd.Series):
         digest = int(pd.util.hash_pandas_object(value).to_numpy().sum())
-        return f"a series from {value.index[0]:%Y-%m-%d} to {value.index[-1]:%Y-%m-%d}, hash {digest:016x}"
+        times = value.index.get_level_values(-1)
+        return f"a series from {times.min():%Y-%m-%d} to {times.max():%Y-%m-%d}, hash {digest:016x}"
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, dt.date | dt.time):

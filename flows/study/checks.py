@@ -7,8 +7,10 @@ from typing import Literal
 
 import pandas as pd
 
-from flows.study.study import Study, days, origin, plant, policies, steps, water_values
-from hydro_forecast import FileForecast, Market, Model
+from flows.study.study import Study, days, inflow_forecasts, origin, plant, policies, steps, water_values
+from hydro_forecast import DataError, FileForecast, Market, Model
+from hydro_forecast.market import did_you_mean, latest
+from hydro_forecast.models import has_issue_times, known_forecast
 from hydro_forecast.walk import history_problems
 from hydro_opt import PlantError, Policy, System
 from hydro_opt.planning import ComputedValues, InflowForecast
@@ -26,7 +28,7 @@ def problems(study: Study, purpose: Purpose, *, complete: bool = True) -> list[s
     if wrong := list(_types(study)):
         return [f"{origin(study).file}: {problem}" for problem in wrong]
     bad_period = list(_period(study, purpose))
-    own = [*bad_period, *_names(study, complete), *_history(study)]
+    own = [*bad_period, *_names(study, complete), *_history(study), *_regressor_names(study)]
     if not bad_period and purpose != "live":
         own += [*_scored_days(study), *_vendors(study)]
     of_system: list[str] = []
@@ -53,6 +55,7 @@ def _types(study: Study) -> Iterator[str]:
         ("policy", Policy, 'a Policy, such as Policy("guide")'),
         ("compare", Mapping, "a dict of policies by name"),
         ("inflow_forecast", Mapping | None, "a dict of series by reservoir"),
+        ("model_regressors", Mapping, "a dict of lists of regressors by model"),
         ("water_values", pd.DataFrame | None, "a DataFrame"),
     ]
     for key, kind, words in expected:
@@ -93,6 +96,20 @@ def _names(study: Study, complete: bool) -> Iterator[str]:
             yield f'{key}: "{chosen}" is not among the models: choose from {", ".join(listed)}'
 
 
+def _regressor_names(study: Study) -> Iterator[str]:
+    known = list(dict.fromkeys([*study.market.regressors, *origin(study).keys.market.regressors]))
+    for model, names in study.model_regressors.items():
+        place = f"model.{model}.regressors"
+        if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+            yield f'{place}: must be a list of names, such as ["load"], or [] for none'
+        elif isinstance(study.models.get(model), FileForecast):
+            yield f"{place}: a forecast file uses none: remove the key"
+        else:
+            choice = f"Choose from {', '.join(known)}." if known else "Add it to [market.regressors]."
+            for name in (name for name in names if name not in known):
+                yield f'{place}: there is no regressor "{name}".{did_you_mean(name, known) or " " + choice}'
+
+
 def _history(study: Study) -> Iterator[str]:
     if type(study.start) is dt.date and study.start >= study.market.first_day:
         for name, model in study.models.items():
@@ -111,11 +128,19 @@ def _scored_days(study: Study) -> Iterator[str]:
 def _vendors(study: Study) -> Iterator[str]:
     for name, model in study.models.items():
         if isinstance(model, FileForecast):
-            covered = pd.DatetimeIndex(model.prices.index).tz_convert(study.market.timezone).date
+            covered = pd.DatetimeIndex(latest(model.prices).index).tz_convert(study.market.timezone).date
             if not ((covered >= study.start) & (covered <= study.end)).any():
                 yield (
                     f"model.{name}: its forecasts run from {covered[0]} to {covered[-1]}, and so miss "
                     f"{study.start} to {study.end}: choose another period or file"
+                )
+            elif has_issue_times(model) and all(
+                known_forecast(model, study.market, day).empty for day in days(study.start, study.end)
+            ):
+                yield (
+                    f"model.{name}: none of its forecasts for {study.start} to {study.end} was issued before "
+                    f"the gate, {study.market.gate:%H:%M} on the day before: check the issue times, and "
+                    "`market.gate`"
                 )
 
 
@@ -155,9 +180,10 @@ def _inflow_forecast(study: Study, line: Timeline) -> list[str]:
     if study.inflow_forecast is None:
         return []
     try:
-        forecast = InflowForecast(line.network, study.market.timezone, study.inflow_forecast)
+        given = inflow_forecasts(study, study.start, study.end) or {}
+        forecast = InflowForecast(line.network, study.market.timezone, given)
         for day in line.clock.days.values():
             forecast.over(line.window(day))
-    except PlantError as error:
+    except (DataError, PlantError) as error:
         return [f"operation.inflow_forecast: {problem}" for problem in error.problems]
     return []

@@ -7,7 +7,7 @@ import pandas as pd
 
 from flows.study.study import Study, steps
 from hydro_forecast import FileForecast
-from hydro_forecast.market import LONGEST_HOLD_DAYS, Gap, Grid, describe, local_day, utc_index
+from hydro_forecast.market import LONGEST_HOLD_DAYS, Gap, Grid, describe, latest, local_day, utc_index
 from hydro_forecast.readers import Reading
 from hydro_opt.system import LONGEST_HOLD_DAYS as PLANT_HOLD_DAYS
 from hydro_opt.system import Clock, Network, Timeline
@@ -30,8 +30,9 @@ class Coverage(NamedTuple):
 
 def coverages(study: Study) -> list[Coverage]:
     market = study.market
-    inputs = {f"Regressor {name}": (r.values, r.lag_days) for name, r in market.regressors.items()}
-    inputs |= {f"Forecast {n}": (m.prices, 0) for n, m in study.models.items() if isinstance(m, FileForecast)}
+    inputs = {f"Regressor {name}": (latest(r.values), r.lag_days) for name, r in market.regressors.items()}
+    files = {name: model for name, model in study.models.items() if isinstance(model, FileForecast)}
+    inputs |= {f"Forecast {name}": (latest(model.prices), 0) for name, model in files.items()}
     found = []
     for name, (series, lag_days) in inputs.items():
         first, last = (local_day(series.index[i], market.timezone) for i in (0, -1))
@@ -54,7 +55,7 @@ def regressor_gaps(study: Study) -> list[tuple[dt.date, str]]:
     """The gaps that begin in the period. `hydro check` shows the earlier ones."""
     found = []
     for name, regressor in study.market.regressors.items():
-        for gap in describe(_with_gaps(regressor.values, study.market.timezone)).gaps:
+        for gap in describe(_with_gaps(latest(regressor.values), study.market.timezone)).gaps:
             day = local_day(gap.start, study.market.timezone)
             fate = "filled" if _is_filled(gap, LONGEST_HOLD_DAYS) else "too long to fill"
             if study.start <= day <= study.end:
@@ -95,6 +96,9 @@ def series_lines(place: str, reading: Reading, timezone: str) -> list[str]:
         f"{files} ({reading.layout}), column {reading.column}{f' in {reading.unit}' * bool(reading.unit)}",
         f"{when(cover.first)} to {when(cover.last)}, {cover.steps}{', no gaps' * (not cover.gaps)}",
     ]
+    if reading.issues is not None:
+        issued = reading.issues["issued"]
+        lines.append(f"{issued.nunique():,} issue times, from {when(issued.min())} to {when(issued.max())}")
     of_market = place.startswith(("market.", "model."))
     filled = [g for g in cover.gaps if _is_filled(g, LONGEST_HOLD_DAYS if of_market else PLANT_HOLD_DAYS)]
     lines += listed(filled, "filled by interpolation" if cover.first.tz else "filled with the value before")

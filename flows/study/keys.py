@@ -1,11 +1,12 @@
 """The keys of a study file. Those that a job needs are optional here, so that all else is still checked."""
 
-from datetime import date
+from datetime import date, time
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from hydro_forecast.downloads import Download
+from hydro_forecast.market import DEFAULT_GATE, gate_problems, limit_problems
 from hydro_forecast.readers import SeriesSource
 from hydro_opt import Policy
 from hydro_opt.planning import LONGEST_LOOKAHEAD_DAYS, PolicyName
@@ -31,12 +32,26 @@ def _persistence(value: object) -> object:
     return {} if value == "persistence" else value
 
 
+def _gate(value: object) -> object:
+    if problems := gate_problems(value):
+        raise ValueError(problems[0].partition(": ")[2])
+    return time.fromisoformat(value) if isinstance(value, str) else value
+
+
+def _limits(value: object) -> object:
+    if problems := limit_problems(value):
+        raise ValueError(problems[0].partition(": ")[2])
+    return value
+
+
 Source = Annotated[SeriesSource, BeforeValidator(_file_alone)]
 
 
 class MarketKeys(Keys):
     timezone: str | None = None
     holidays: str | None = None
+    gate: Annotated[time, BeforeValidator(_gate)] = DEFAULT_GATE
+    price_limits: Annotated[tuple[float, float] | None, BeforeValidator(_limits)] = None
     prices: Source | None = None
     regressors: dict[str, Annotated[RegressorKeys, BeforeValidator(_file_alone)]] = {}
     download: Download | None = None
@@ -79,6 +94,7 @@ class StudyKeys(Keys):
     end: date | None = None
     models: list[str] | None = Field(default=None, min_length=1)
     benchmark: str | None = None
+    replay: str | None = None
     model: dict[str, dict[str, Any]] = {}
     market: MarketKeys = MarketKeys()
     operation: OperationKeys = OperationKeys()

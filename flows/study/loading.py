@@ -12,6 +12,7 @@ from flows.errors import InputError
 from flows.study import checks
 from flows.study.keys import StudyKeys
 from flows.study.models import read_models
+from flows.study.replay import replaying
 from flows.study.sources import Sources, beside
 from flows.study.study import Origin, Study
 from flows.study.system_file import read_system
@@ -66,7 +67,7 @@ def read_study(
     market = _read_market(file, keys, sources)
     system_file = beside(file, keys.system or "system")
     system = read_system(system_file, sources) if keys.system and purpose != "forecast" else None
-    named = read_models(file, keys, models, sources)
+    named, regressors = read_models(file, keys, models, sources)
     inflow, values = _read_operation(file, keys, sources) if purpose != "forecast" else (None, None)
     if purpose in ("live", "any"):
         for name, source in keys.live.volume_m3.items():
@@ -79,7 +80,7 @@ def read_study(
         study = Study(
             market=market,
             start=start,
-            end=end or keys.end or max(market.last_day, start),
+            end=_end(end or keys.end, start, market, purpose, sources),
             models=named,
             system=system,
             policy=keys.operation.under(keys.operation),
@@ -90,11 +91,23 @@ def read_study(
             ceiling=keys.operation.ceiling,
             name=keys.name or _default_name(file),
             simulated=keys.simulated,
+            model_regressors=regressors,
             _origin=Origin(file, system_file, keys, sources),
         )
+        if keys.replay and purpose not in ("live", "values") and not sources.problems:
+            study = replaying(study, beside(file, keys.replay), to_last_bid=not (end or keys.end))
         sources.problems += checks.problems(study, purpose, complete=not sources.problems)
     sources.raise_problems()
     return study
+
+
+def _end(given: dt.date | None, start: dt.date, market: Market, purpose: str, sources: Sources) -> dt.date:
+    """Days whose prices turn out not to be published yet are left out, unless they are to be bid."""
+    last, zeros_to = max(market.last_day, start), sources.unpublished_to.get("market.prices", dt.date.min)
+    if given and last < given <= zeros_to and purpose in ("backtest", "any"):
+        sources.notes.append(f"end: the prices are published only to {last}, so the period ends there.")
+        return last
+    return given or last
 
 
 def _default_name(file: Path) -> str:
@@ -131,12 +144,15 @@ def _read_market(file: Path, keys: StudyKeys, sources: Sources) -> Market | None
     regressors = {
         name: Regressor(series, source.lag_days)
         for name, source in given.regressors.items()
-        if (series := sources.series(file, f"market.regressors.{name}", source, None)) is not None
+        if (series := sources.forecasts(file, f"market.regressors.{name}", source, None)) is not None
     }
     if prices is None or sources.timezone is None:
         return None
     try:
-        return Market(prices, sources.timezone, regressors, None if bad_holidays else given.holidays)
+        holidays = None if bad_holidays else given.holidays
+        return Market(
+            prices, sources.timezone, regressors, holidays, gate=given.gate, price_limits=given.price_limits
+        )
     except DataError as error:
         sources.blame(file, (f"market: {problem}" for problem in error.problems))
         return None
@@ -150,7 +166,7 @@ def _read_operation(
         inflow = {
             name: series
             for name, source in operation.inflow_forecast.items()
-            if (series := sources.series(file, f"operation.inflow_forecast.{name}", source, "flow"))
+            if (series := sources.forecasts(file, f"operation.inflow_forecast.{name}", source, "flow"))
             is not None
         }
     if operation.water_values is not None:

@@ -5,42 +5,55 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from flows.study.keys import StudyKeys
 from flows.study.sources import Sources
 from flows.study.validation import salvage
 from hydro_forecast import FileForecast, Model, make_model
-from hydro_forecast.models import MODELS
+from hydro_forecast.models import MODELS, takes_option
 from hydro_forecast.readers import SeriesSource
 
 
 def read_models(
     file: Path, keys: StudyKeys, chosen: Sequence[str] | None, sources: Sources
-) -> dict[str, Model]:
+) -> tuple[dict[str, Model], dict[str, list[str]]]:
+    """The models, and the regressors of those that name theirs."""
     names = list(chosen or keys.listed_models)
     for name in dict.fromkeys(name for name in names if names.count(name) > 1):
         sources.blame(file, [f'models: "{name}" is there twice: give the second a [model.NAME] of its own'])
-    models = {name: _read_model(file, keys, name, sources) for name in names}
-    return {name: model for name, model in models.items() if model is not None}
+    models, regressors = {}, {}
+    for name in names:
+        options = dict(keys.model.get(name, {}))
+        if (model := _read_model(file, keys, name, options, sources)) is not None:
+            models[name] = model
+            if "regressors" in options:
+                regressors[name] = options["regressors"]
+    return models, regressors
 
 
-def _read_model(file: Path, keys: StudyKeys, name: str, sources: Sources) -> Model | None:
-    options = dict(keys.model.get(name, {}))
+def _read_model(
+    file: Path, keys: StudyKeys, name: str, options: dict[str, Any], sources: Sources
+) -> Model | None:
+    """`options` keeps `regressors` only if that is left for the study to apply."""
     place = f"model.{name}" if name in keys.model else "models"
     kind = str(options.pop("kind", "file" if "file" in options else name))
+    own = {key: value for key, value in options.items() if key != "regressors"}
     with sources.blaming(file, place):
         if kind == "file":
-            source, problems = salvage(SeriesSource, options)
+            source, problems = salvage(SeriesSource, own)
             sources.blame(file, (f"{place}.{problem}" for problem in problems))
-            series = sources.series(file, place, source, "price") if source else None
+            series = sources.forecasts(file, place, source, "price") if source else None
             return None if series is None else FileForecast(series)
         if name in keys.model and kind == name and kind not in MODELS and ":" not in kind:
             sources.blame(file, [f'{place}: needs a `kind`, such as "arimax", or the `file` of a forecast'])
             return None
         if ":" not in kind:
-            return make_model(kind, **options)
+            return make_model(kind, **own)
         with _importing_from(file.parent.resolve()) as imported:
-            model = make_model(kind, **options)
+            if "regressors" in options and takes_option(kind, "regressors"):
+                own["regressors"] = options.pop("regressors")
+            model = make_model(kind, **own)
         sources.record(place, imported)
         return model
     return None

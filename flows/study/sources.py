@@ -1,9 +1,10 @@
 """Reading the files that a study names, with a record of what was read and what went wrong."""
 
+import datetime as dt
 import hashlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import pandas as pd
 from flows.errors import InputError
 from flows.study.toml_files import read_toml
 from hydro_forecast import DataError
+from hydro_forecast.market import local_day, unpublished_from
 from hydro_forecast.readers import Quantity, Reading, SeriesSource, load_series
 from hydro_opt import PlantError
 
@@ -25,6 +27,8 @@ class Sources:
     """By that key too: the SHA-256 of each file."""
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    unpublished_to: dict[str, dt.date] = field(default_factory=dict)
+    """By key again: the last day of the zeros that were taken as prices not yet published."""
 
     def blame(self, file: Path, problems: Iterable[str]) -> None:
         self.problems += [f"{file}: {problem}" for problem in problems]
@@ -55,13 +59,42 @@ class Sources:
     def series(
         self, file: Path, place: str, source: SeriesSource, quantity: Quantity | None
     ) -> pd.Series | None:
+        """A series of what happened, or of a rule. It has one value for each step."""
+        if source.issued is not None or source.issued_in_name:
+            problem = (
+                "has issue times, which only a model's forecast file, a regressor and an inflow forecast can "
+                f"use. Remove `{'issued_in_name' if source.issued_in_name else 'issued'}`."
+            )
+            self.blame(file, [f"{place}: {problem}"])
+            return None
+        return self.forecasts(file, place, source, quantity)
+
+    def forecasts(
+        self, file: Path, place: str, source: SeriesSource, quantity: Quantity | None
+    ) -> pd.Series | None:
+        """A series that may have issue times, and is then indexed by those and the step."""
         with self.blaming(file, place):
             reading = load_series(source, file.parent, quantity=quantity, market_timezone=self.timezone)
-            self.readings[place] = reading
             self.notes += [f"{place}: {note}" for note in reading.notes]
+            if quantity == "price" and reading.issues is None:
+                reading = self._published(place, reading)
+            self.readings[place] = reading
             self.record(place, reading.files)
+            if reading.issues is not None:
+                return reading.issues.set_index(["issued", "time"])["value"].dropna()
             return reading.series
         return None
+
+    def _published(self, place: str, reading: Reading) -> Reading:
+        series, timezone = reading.series, self.timezone or "UTC"
+        if (first := unpublished_from(series, timezone)) is None:
+            return reading
+        self.unpublished_to[place] = local_day(series.dropna().index[-1], timezone)
+        self.notes.append(
+            f"{place}: the zeros from {first.tz_convert(timezone):%Y-%m-%d %H:%M} to the end are taken as "
+            "prices that are not yet published, and so as missing. If they are real, write the last as 0.001."
+        )
+        return replace(reading, series=series[series.index < first])
 
     def raise_problems(self) -> None:
         if self.problems:

@@ -1,15 +1,18 @@
 """All that a backtest needs, in memory."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import median_low
 
 import pandas as pd
 
 from flows.study.keys import StudyKeys
 from flows.study.sources import Sources
-from hydro_forecast import Market, Model
+from hydro_forecast import FileForecast, Market, Model
+from hydro_forecast.market import LONGEST_HORIZON_DAYS, local_day, split_issues, with_regressors
+from hydro_forecast.models import has_issue_times, known_forecast
 from hydro_opt import Policy, System
 from hydro_opt.planning import ComputedValues, GivenValues, has_own_values
 
@@ -38,10 +41,12 @@ class Study:
         benchmark: the model that others are tested against; by default `ar`, or else the first.
         inflow_forecast: None takes inflow as known. Otherwise days are planned on these series (m3/s,
             by reservoir), and on persistence for a reservoir that has none; `{}` is persistence for all.
+            A series may have issue times, as a `Regressor` may.
         water_values: a table of `week`, `reservoir`, `volume_m3` and `water_value_eur_m3` for the
             `water_value` policy. Without one it takes the system's own values, or computes them.
         ceiling: whether to optimise the whole period at once; by default, unless that is too large.
         simulated: marks every result as coming from simulated data.
+        model_regressors: by model, the names of the only regressors that it sees. Other models see all.
     """
 
     market: Market
@@ -57,6 +62,7 @@ class Study:
     ceiling: bool | None = None
     name: str = "study"
     simulated: bool = False
+    model_regressors: Mapping[str, Sequence[str]] = field(default_factory=dict)
     _origin: Origin = field(default_factory=Origin)
 
     def __repr__(self) -> str:
@@ -91,6 +97,47 @@ def benchmark(study: Study) -> str:
 
 def horizon_days(study: Study) -> int:
     return max(policy.lookahead_days for policy in policies(study).values()) if study.system else 1
+
+
+def forecast_days(study: Study) -> int:
+    """How far every model forecasts: as far as a plan looks, or as a file with issue times mostly reaches."""
+    reaches = [horizon_days(study)]
+    for model in study.models.values():
+        if isinstance(model, FileForecast) and has_issue_times(model):
+            reach = [_days_covered(model, study.market, day) for day in days(study.start, study.end)]
+            reaches.append(median_low([count for count in reach if count] or [1]))
+    return max(reaches)
+
+
+def _days_covered(model: FileForecast, market: Market, day: dt.date) -> int:
+    known = pd.DatetimeIndex(known_forecast(model, market, day, LONGEST_HORIZON_DAYS).index)
+    if known.empty:
+        return 0
+    return (local_day(known[-1] + pd.Timedelta(hours=1), market.timezone) - day).days
+
+
+def market_of(study: Study, model: str) -> Market:
+    """The market as that model sees it."""
+    names = study.model_regressors.get(model)
+    return study.market if names is None else with_regressors(study.market, names)
+
+
+def inflow_forecasts(study: Study, first: dt.date, last: dt.date) -> Mapping[str, pd.Series] | None:
+    """For the planner. A series with issue times becomes what each bid from `first` to `last` knew of it."""
+    if study.inflow_forecast is None:
+        return None
+    market, found = study.market, dict(study.inflow_forecast)
+    for name, given in study.inflow_forecast.items():
+        if (issues := split_issues(name, given)[1]) is not None:
+            held = 31 if issues.daily else 1  # days over which an earlier value may still hold
+            known = {
+                pd.Timestamp(day): issues.within(day - dt.timedelta(held), held + 31, market.timezone)
+                .before(market.gate_of(day))
+                .latest()
+                for day in days(first, last)
+            }
+            found[name] = pd.concat(known)
+    return found
 
 
 def water_values(study: Study, policy: Policy) -> ComputedValues | GivenValues | None:

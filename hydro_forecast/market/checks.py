@@ -1,5 +1,6 @@
 """What a market's series must look like. Each check returns its problems, so that all are told at once."""
 
+from datetime import time
 from difflib import get_close_matches
 from numbers import Integral
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
@@ -29,6 +30,16 @@ def timezone_problems(timezone: str) -> list[str]:
         hint = did_you_mean(timezone, sorted(available_timezones()))
         return [f'timezone: {timezone!r} is not a time zone such as "Europe/Rome".{hint}']
     return []
+
+
+def gate_problems(gate: object) -> list[str]:
+    try:
+        clock = time.fromisoformat(gate) if isinstance(gate, str) else gate
+    except ValueError:
+        clock = None
+    if isinstance(clock, time) and clock.tzinfo is None and clock > time(0):
+        return []
+    return [f'gate: must be a local time after 00:00, such as "12:00", not {gate!r}.']
 
 
 def price_problems(name: str, series: pd.Series) -> list[str]:

@@ -2,25 +2,18 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import date, timedelta
+from datetime import date, time, timedelta
 from typing import Any, TypeVar, cast
 
 import pandas as pd
 
+from hydro_forecast.market.issues import DEFAULT_GATE, gate_of
+from hydro_forecast.market.price_limits import Limits, default_limits
+from hydro_forecast.market.regressors import LONGEST_HORIZON_DAYS as LONGEST_HORIZON_DAYS
+from hydro_forecast.market.regressors import RegressorTable
 from hydro_forecast.market.steps import Flags, Floats
 
-LONGEST_HORIZON_DAYS = 7
-
 T = TypeVar("T")
-
-
-@dataclass(frozen=True)
-class RegressorTable:
-    """A regressor by clock hour. Row i is the latest day that was known when day i was bid."""
-
-    values: Floats
-    lag_days: int
-    daily: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +33,18 @@ class History:
     _regressors: Mapping[str, RegressorTable]
     _holidays: Flags
     _memory: dict[Hashable, Any] = field(default_factory=dict)
+    _gate: time = DEFAULT_GATE
+    _price_limits: Limits | None = None
+
+    @property
+    def gate(self) -> pd.Timestamp:
+        """When the auction for `day` closed, in the market's zone."""
+        return gate_of(self.day, self._gate, self.timezone)
+
+    @property
+    def price_limits(self) -> Limits:
+        """The market's lowest and highest price. Limits that it was not given rest on known prices alone."""
+        return self._price_limits or default_limits(self._step_prices.to_numpy())
 
     @property
     def prices(self) -> pd.DataFrame:
@@ -60,6 +65,15 @@ class History:
         }
 
     @property
+    def regressors_ahead(self) -> dict[str, pd.DataFrame]:
+        """The six days that follow each regressor that has issue times, with NaN where none was issued."""
+        return {
+            name: _frame(table.ahead, self.day + timedelta(len(table.ahead) - table.lag_days))
+            for name, table in self._regressors.items()
+            if table.ahead is not None
+        }
+
+    @property
     def holidays(self) -> pd.Series:
         """Whether each day is a public holiday, to six days after `day`."""
         last = self.day + timedelta(LONGEST_HORIZON_DAYS - 1)
@@ -71,12 +85,15 @@ class History:
         if not 0 < rows <= len(self._prices):
             raise ValueError(f"{day} is not between the second day with prices and {self.day}")
         midnight = pd.Timestamp(day).tz_localize(self.timezone, ambiguous=True, nonexistent="shift_forward")
+        first, gate = day - timedelta(rows), gate_of(day, self._gate, self.timezone)
         return replace(
             self,
             day=day,
             _step_prices=self._step_prices.iloc[: self._step_prices.index.searchsorted(midnight)],
             _prices=self._prices[:rows],
-            _regressors={n: replace(t, values=t.values[: rows + 1]) for n, t in self._regressors.items()},
+            _regressors={
+                n: t.known(first, rows + 1, gate, self.timezone) for n, t in self._regressors.items()
+            },
             _holidays=self._holidays[: rows + LONGEST_HORIZON_DAYS],
         )
 

@@ -1,19 +1,19 @@
 """What a series covers, and signs that it is not what it is taken for."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from hydro_forecast.errors import DataError
-from hydro_forecast.market.market import LONGEST_HOLD_DAYS
+from hydro_forecast.market.price_limits import EUROPEAN_LIMITS_EUR_MWH, Limits
+from hydro_forecast.market.regressors import LONGEST_HOLD_DAYS
 from hydro_forecast.market.steps import LONGEST_FILLED_GAP_S
 from hydro_forecast.readers.names import mentions
 from hydro_forecast.readers.points import Ints, Mask
 
 LONGEST_INTERPOLATION = pd.Timedelta(seconds=LONGEST_FILLED_GAP_S)
-PRICE_LIMITS_EUR_MWH = (-500, 4_000)
 LONE_PEAK = 30
 
 _DAY = pd.Timedelta(days=1)
@@ -21,6 +21,11 @@ _ACTUAL_WORDS = (
     "actual actuals realised realized realisiert realisierte realisierter measured metered observed outturn "
     "intraday current ist istwert consuntivo"
 )
+_RENEWABLE_WORDS = (
+    "wind solar pv photovoltaic photovoltaik onshore offshore windpower renewable renewables res residual "
+    "residuallast eolico eolica eolien solare solaire fotovoltaico fotovoltaica vind sol"
+)
+_WEATHER_WORDS = "speed direction gust radiation irradiance irradiation ghi capacity installed"
 
 
 @dataclass(frozen=True)
@@ -94,12 +99,19 @@ def suspicions(
     regressors: Mapping[str, pd.Series],
     columns: Mapping[str, str],
     lag_days: Mapping[str, int],
+    limits: Limits | None = None,
+    issued: Collection[str] = (),
 ) -> list[str]:
-    """Warnings about a study's series. `columns` and `lag_days` are by regressor, and may leave some out."""
-    found: list[str | None] = [*price_suspicions("prices", prices)]
+    """Warnings about a study's series. `columns` and `lag_days` are by regressor, and may leave some out.
+
+    The regressors in `issued` have issue times, which say when they were known.
+    """
+    found: list[str | None] = [*price_suspicions("prices", prices, limits)]
     for name, series in regressors.items():
         lag = lag_days.get(name, 0)
         found.append(_zeros(f"regressor {name!r}", series, are_prices=False))
+        if name in issued:
+            continue
         if _likeness(series, prices, lag) > 0.95:
             found.append(
                 f"regressor {name!r} moves almost exactly with the price that it is to forecast. "
@@ -116,10 +128,17 @@ def suspicions(
     return [warning for warning in found if warning]
 
 
-def price_suspicions(label: str, prices: pd.Series) -> list[str]:
+def is_wind_or_solar(name: str) -> bool:
+    """Whether a series' name speaks of wind or solar generation, and not of the weather behind it."""
+    return mentions(name, _RENEWABLE_WORDS) and not mentions(name, _WEATHER_WORDS)
+
+
+def price_suspicions(label: str, prices: pd.Series, limits: Limits | None = None) -> list[str]:
     """Warnings about realised or forecast prices."""
     return [
-        found for found in (_beyond_limits(label, prices), _zeros(label, prices, are_prices=True)) if found
+        found
+        for found in (_beyond_limits(label, prices, limits), _zeros(label, prices, are_prices=True))
+        if found
     ]
 
 
@@ -146,14 +165,14 @@ def _when(time: pd.Timestamp) -> str:
     return f"{time:%Y-%m-%dT%H:%MZ}" if time.tz else f"{time:%Y-%m-%d}"
 
 
-def _beyond_limits(label: str, prices: pd.Series) -> str | None:
-    low, high = PRICE_LIMITS_EUR_MWH
+def _beyond_limits(label: str, prices: pd.Series, limits: Limits | None) -> str | None:
+    low, high = limits or EUROPEAN_LIMITS_EUR_MWH
     beyond = prices[(prices < low) | (prices > high)]
     if len(beyond):
         return (
-            f"{label}: {len(beyond)} lie beyond the market's limits of {low} to {high:,} EUR/MWh, first "
+            f"{label}: {len(beyond)} lie beyond the market's limits of {low:,g} to {high:,g} EUR/MWh, first "
             f"{beyond.iloc[0]:g} at {_when(beyond.index[0])}. Check the unit, "
-            "the currency and the decimal mark."
+            "the currency and the decimal mark, or set the market's `price_limits`."
         )
     if prices.count() >= 23 and 0 < prices.abs().max() < 2:
         return f'{label}: all are below 2 EUR/MWh. If they are per kWh, set `unit` = "EUR/kWh".'

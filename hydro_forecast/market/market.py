@@ -1,9 +1,10 @@
 """A day-ahead market: its prices, its calendar, and what was known when each day was bid."""
 
+import copy
 import hashlib
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from datetime import date, time, timedelta
 from types import MappingProxyType
 
 import numpy as np
@@ -11,32 +12,27 @@ import pandas as pd
 
 from hydro_forecast.errors import DataError
 from hydro_forecast.market import checks
-from hydro_forecast.market.history import LONGEST_HORIZON_DAYS, History, RegressorTable
+from hydro_forecast.market.history import History
+from hydro_forecast.market.issues import DEFAULT_GATE, Issues, gate_of, split_issues
+from hydro_forecast.market.price_limits import Limits, default_limits, limit_problems
 from hydro_forecast.market.public_holidays import holiday_flags, holiday_problems
+from hydro_forecast.market.regressors import (
+    LONGEST_HOLD_DAYS,
+    LONGEST_HORIZON_DAYS,
+    Regressor,
+    RegressorTable,
+    by_hour,
+)
 from hydro_forecast.market.steps import (
-    Floats,
     Grid,
     day_steps,
     epoch_s,
+    first_rows,
     local_day,
     midnights_s,
     utc_index,
     whole_days,
 )
-
-LONGEST_HOLD_DAYS = 7
-
-
-@dataclass(frozen=True, eq=False)
-class Regressor:
-    """A series that helps to explain prices. When day D is bid it is known to the end of D - `lag_days`.
-
-    A sub-daily series has a tz-aware index of step starts. A daily one has a tz-naive index of market
-    days, and each value holds until the next, for up to seven days.
-    """
-
-    values: pd.Series
-    lag_days: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +51,10 @@ class Market:
     `holidays` is a country code such as "IT", or a country and region such as "DE-BY".
     `first_day` is the first day with all its prices and `last_day` the last whose prices reach its end,
     gaps of up to three hours aside.
+
+    `gate` is the local time at which each day is bid, on the day before. `price_limits` are the lowest and
+    the highest price that the auction allows, in the unit of `prices`. By default they are Europe's, -600
+    and 4,000; one that the prices go beyond becomes twice their extreme.
     """
 
     def __init__(
@@ -63,19 +63,30 @@ class Market:
         timezone: str,
         regressors: Mapping[str, Regressor | pd.Series] = MappingProxyType({}),
         holidays: str | None = None,
+        *,
+        gate: time | str = DEFAULT_GATE,
+        price_limits: Limits | None = None,
     ) -> None:
         given = {n: r if isinstance(r, Regressor) else Regressor(r) for n, r in regressors.items()}
         problems = checks.timezone_problems(timezone) + holiday_problems(holidays)
         problems += checks.price_problems("prices", prices)
+        problems += checks.gate_problems(gate) + limit_problems(price_limits)
+        split = {name: split_issues(f"regressor {name}", r.values) for name, r in given.items()}
         for name, regressor in given.items():
-            problems += checks.regressor_problems(name, regressor.values, regressor.lag_days)
+            problems += checks.regressor_problems(name, split[name][0], regressor.lag_days)
         if problems := problems or checks.step_problems("prices", prices, timezone):
             raise DataError(*problems)
 
         self.prices = checks.tidy(prices)
         self.timezone = timezone
-        self.regressors = {n: Regressor(checks.tidy(r.values), r.lag_days) for n, r in given.items()}
+        self.regressors = {
+            name: Regressor(checks.tidy(series) if issues is None else issues.series(), given[name].lag_days)
+            for name, (series, issues) in split.items()
+        }
         self.holidays = holidays
+        self.gate = time.fromisoformat(gate) if isinstance(gate, str) else gate
+        self._given_limits = (float(price_limits[0]), float(price_limits[1])) if price_limits else None
+        self._seen_prices: Issues | None = None
 
         self._grid_day, last = (local_day(self.prices.index[i], timezone) for i in (0, -1))
         self._grid = Grid.of(self.prices, self._grid_day, (last - self._grid_day).days + 1, timezone)
@@ -88,7 +99,16 @@ class Market:
         self.first_day = self._grid_day + timedelta(int(whole[0]))
         self.last_day = self._grid_day + timedelta(int(np.flatnonzero(~np.isnan(hourly[:, -1]))[-1]))
         self._hourly = hourly[whole[0] :]
-        self._tables = {name: self._table(self.regressors[name]) for name in sorted(self.regressors)}
+        self._tables = {name: self._table(self.regressors[name], split[name][1]) for name in sorted(given)}
+
+    @property
+    def price_limits(self) -> Limits:
+        """The lowest and the highest price. `history(day).price_limits` takes no later price into account."""
+        return self._given_limits or default_limits(self.prices.to_numpy())
+
+    def gate_of(self, day: date) -> pd.Timestamp:
+        """When the auction for `day` closes, in the market's zone."""
+        return gate_of(day, self.gate, self.timezone)
 
     def step_s(self, day: date) -> int:
         """The length of the day's steps in seconds. A day without prices has that of the day before."""
@@ -119,14 +139,20 @@ class Market:
         """A copy of all that was known when `day` was bid."""
         rows = max((day - self.first_day).days, 0)
         midnight = utc_index(midnights_s(day, 0, self.timezone))[0]
+        gate, prices, hourly = self.gate_of(day), self.prices, self._hourly
+        if self._seen_prices is not None:
+            prices = self._seen_prices.before(gate).latest()
+            hourly = by_hour(prices, self.first_day, rows, self.timezone)
         return History(
             day,
             horizon_days,
             self.timezone,
-            self.prices.iloc[: self.prices.index.searchsorted(midnight)].copy(),
-            _first_rows(self._hourly, rows),
-            {n: replace(t, values=_first_rows(t.values, rows + 1)) for n, t in self._tables.items()},
+            prices.iloc[: prices.index.searchsorted(midnight)].copy(),
+            first_rows(hourly, rows),
+            {n: t.known(self.first_day, rows + 1, gate, self.timezone) for n, t in self._tables.items()},
             holiday_flags(self.holidays, day - timedelta(rows), rows + LONGEST_HORIZON_DAYS),
+            _gate=self.gate,
+            _price_limits=self._given_limits,
         )
 
     def fingerprint(self, day: date) -> str:
@@ -137,7 +163,10 @@ class Market:
         """
         known = self.history(day)
         layout = [(name, int(table.lag_days), table.daily) for name, table in known._regressors.items()]
-        digest = hashlib.sha256(repr((str(day), self.timezone, self.step_s(day), layout)).encode())
+        rules = self.timezone, self.step_s(day), self.gate, self._given_limits
+        digest = hashlib.sha256(repr((str(day), rules, layout)).encode())
+        for issues in (self._seen_prices, *(table.issues for table in known._regressors.values())):
+            digest.update(b"" if issues is None else issues.before(known.gate).digest())
         arrays = [epoch_s(known._step_prices.index), known._step_prices.to_numpy(), known._holidays]
         arrays += [np.nan_to_num(table.values, nan=np.inf) for table in known._regressors.values()]
         for array in arrays:
@@ -148,21 +177,30 @@ class Market:
         span = f"{self.first_day} to {self.last_day}"
         return f"Market({self.timezone}, {span}, regressors={list(self.regressors)})"
 
-    def _table(self, regressor: Regressor) -> RegressorTable:
-        series = regressor.values
+    def _table(self, regressor: Regressor, issues: Issues | None) -> RegressorTable:
+        series, lag_days = regressor.values, int(regressor.lag_days)
+        if issues is not None:
+            return RegressorTable(np.empty((0, 24)), lag_days, issues.daily, issues)
         daily = pd.DatetimeIndex(series.index).tz is None
-        first = self.first_day - timedelta(int(regressor.lag_days) + LONGEST_HOLD_DAYS)
+        first = self.first_day - timedelta(lag_days)
         days = max((local_day(series.index[-1], self.timezone) - first).days, 0) + 1 + LONGEST_HOLD_DAYS
-        if daily:
-            held = series.reindex(pd.date_range(first, periods=days)).ffill(limit=LONGEST_HOLD_DAYS)
-            values = np.repeat(held.to_numpy(float)[:, None], 24, axis=1)
-        else:
-            grid = Grid.of(series, first, days, self.timezone)
-            values = grid.by_clock(grid.filled(hindsight=False))
-        return RegressorTable(values[LONGEST_HOLD_DAYS:], int(regressor.lag_days), daily)
+        return RegressorTable(by_hour(series, first, days, self.timezone), lag_days, daily)
 
 
-def _first_rows(table: Floats, rows: int) -> Floats:
-    result = np.full((rows, table.shape[1]), np.nan)
-    result[: len(table)] = table[:rows]
-    return result
+def with_regressors(market: Market, names: Collection[str]) -> Market:
+    """The market with only these of its regressors."""
+    other = copy.copy(market)
+    other.regressors = {name: r for name, r in market.regressors.items() if name in names}
+    other._tables = {name: table for name, table in market._tables.items() if name in names}
+    return other
+
+
+def with_seen_prices(market: Market, seen: Issues) -> Market:
+    """A market whose models see the prices as they had arrived by each gate, late or wrong as they were."""
+    other = copy.copy(market)
+    other._seen_prices = seen
+    return other
+
+
+def regressor_issues(market: Market, name: str) -> Issues | None:
+    return market._tables[name].issues

@@ -54,6 +54,13 @@ def whole_days(table: Floats) -> Flags:
     return np.asarray(~np.isnan(table).any(axis=1))
 
 
+def first_rows(table: Floats, rows: int) -> Floats:
+    """A copy of so many rows, with NaN in those that the table lacks."""
+    result = np.full((rows, table.shape[1]), np.nan)
+    result[: len(table)] = table[:rows]
+    return result
+
+
 def day_steps(day: date, step_s: int, timezone: str) -> pd.DatetimeIndex:
     start, end = midnights_s(day, 1, timezone)
     return utc_index(np.arange(start, end, step_s))

@@ -12,13 +12,23 @@ from hydro_forecast.models.arimax import ARIMAX
 from hydro_forecast.models.base import BuiltIn, Model
 from hydro_forecast.models.boosted import Boosted
 from hydro_forecast.models.ensemble import Ensemble
-from hydro_forecast.models.file import FileForecast
+from hydro_forecast.models.file import FileForecast, has_issue_times, known_forecast
 from hydro_forecast.models.kernel import Kernel
 from hydro_forecast.models.lear import LEAR
 from hydro_forecast.models.naive import Naive
 from hydro_forecast.models.neural import Neural
 
-__all__ = ["MODELS", "BuiltIn", "FileForecast", "History", "Model", "make_model"]
+__all__ = [
+    "MODELS",
+    "BuiltIn",
+    "FileForecast",
+    "History",
+    "Model",
+    "has_issue_times",
+    "known_forecast",
+    "make_model",
+    "takes_option",
+]
 
 MODELS: dict[str, type[Model]] = {
     "naive": Naive,
@@ -52,6 +62,12 @@ def make_model(kind: str, /, **options: Any) -> Model:
         raise
     except Exception as error:
         raise DataError(f"{kind}: could not be created: {type(error).__name__}: {error}") from error
+
+
+def takes_option(path: str, option: str) -> bool:
+    """Whether the class at "package.module:Class" has this argument, or takes any."""
+    parameters = inspect.signature(_import_class(path)).parameters.values()
+    return any(p.name == option or p.kind is p.VAR_KEYWORD for p in parameters)
 
 
 def _import_class(path: str) -> type[Model]:

@@ -6,6 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from hydro_forecast.market.history import History
+from hydro_forecast.market.regressors import LONGEST_HORIZON_DAYS, RegressorTable
 from hydro_forecast.market.steps import Flags, Floats, Ints, whole_days
 from hydro_forecast.models.base import CannotForecast, Note
 
@@ -26,6 +27,7 @@ class Window:
     weekday: Ints  # (days + 7,), Monday is 0
     holiday: Flags  # (days + 7,)
     notes: tuple[Note, ...]
+    ahead: Floats | None = None  # (6, regressors, 24): what was issued for the days after, and else NaN
 
     @property
     def days(self) -> int:
@@ -40,6 +42,13 @@ class Window:
     def rest(self) -> Ints:
         """0 on a working day, 1 on a Saturday, and 2 on a Sunday or holiday."""
         return np.where(self.holiday, 2, np.maximum(self.weekday - 4, 0))
+
+    def with_issued(self, later: Floats) -> Floats:
+        """`later`, a guess as (days after the one being bid, regressors, 24), with what was issued."""
+        if self.ahead is None:
+            return later
+        issued = self.ahead[: len(later)]
+        return np.where(np.isnan(issued), later, issued)
 
     def tail(self, days: int) -> "Window":
         start = max(self.days - days, 0)
@@ -99,7 +108,15 @@ def recent_window(history: History, days: int, names: tuple[str, ...] | None = N
         (first_day.weekday() + np.arange(len(holiday))) % 7,
         holiday,
         tuple(notes),
+        _ahead(tables),
     )
+
+
+def _ahead(tables: list[RegressorTable]) -> Floats | None:
+    if all(table.ahead is None for table in tables):
+        return None
+    unknown = np.full((LONGEST_HORIZON_DAYS - 1, 24), np.nan)
+    return np.stack([unknown if table.ahead is None else table.ahead for table in tables], axis=1)
 
 
 def usable_regressors(history: History, days: int) -> tuple[tuple[str, ...], list[Note]]:

@@ -16,9 +16,12 @@ from hydro_forecast.models.base import BuiltIn, CannotForecast, ChosenOrder, Mod
 from hydro_forecast.models.file import FileForecast
 from hydro_forecast.models.naive import Naive
 from hydro_forecast.models.window import recent_window
+from hydro_forecast.walk.guard import Leads, steadied, within_limits, without_spikes
 from hydro_forecast.walk.within_hour import WithinHour
 
 LEVEL_MEMORY = 0.8  # the share of a day's unusual price level that lasts to the next day
+
+_Answer = tuple[Leads, list[Note], tuple[ChosenOrder, ...]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,23 +36,42 @@ class DayForecast:
 
 
 def forecast_day(model: Model, history: History, step_s: int) -> DayForecast:
+    midnights = midnights_s(history.day, history.horizon_days, history.timezone)
+    steps_s = [np.arange(midnights[i], midnights[i + 1], step_s) for i in range(history.horizon_days)]
     failures = []
     for candidate in _with_fallbacks(model):
         try:
-            prediction = _ask(candidate, history)
-            hourly, given = _as_hours(prediction.prices, history)
+            prices, notes, orders = _guarded(candidate, history, steps_s, stands_in=candidate is not model)
             break
         except (CannotForecast, np.linalg.LinAlgError) as error:
             failures.append(f"{_name(candidate)}: {error}")
     else:
         raise CannotForecast("; ".join(failures))
+    used = f"{_name(candidate)} {', '.join(note.how for note in notes)}".strip()
+    return DayForecast(steps_s, prices, used, "; ".join(failures + [n.reason for n in notes]), orders)
+
+
+def _guarded(model: Model, history: History, steps_s: list[Ints], *, stands_in: bool) -> _Answer:
+    """`naive` is the yardstick of accuracy, so it repeats a spike unless it stands in for another model."""
+    prices, notes, orders = _answer(model, history, steps_s)
+    if stands_in or not isinstance(model, Naive | FileForecast):
+        trusted = isinstance(model, Naive) or not isinstance(model, BuiltIn)
+        prices, guarded = steadied(
+            prices, history, lambda calm: _answer(model, calm, steps_s)[0], trusted=trusted
+        )
+        notes += guarded
+    prices, clipped = within_limits(prices, history.price_limits)
+    return prices, notes + clipped, orders
+
+
+def _answer(model: Model, history: History, steps_s: list[Ints]) -> _Answer:
+    prediction = _ask(model, history)
+    hourly, given = _as_hours(prediction.prices, history)
     notes = list(prediction.notes)
     if not np.isfinite(hourly).all():
         hourly = hourly[:1]
         notes.append(Note("extended", "its prices for later days are not all finite"))
-
-    midnights = midnights_s(history.day, history.horizon_days, history.timezone)
-    steps_s = [np.arange(midnights[i], midnights[i + 1], step_s) for i in range(history.horizon_days)]
+    step_s = int(steps_s[0][1] - steps_s[0][0])
     shape = WithinHour.fit(history, step_s)
     prices = [
         shape.spread(day)[clock_s(steps, history.timezone) // step_s]
@@ -57,10 +79,7 @@ def forecast_day(model: Model, history: History, step_s: int) -> DayForecast:
     ]
     for lead, grid in enumerate(given[: len(hourly)]):
         prices[lead] = _resampled(grid, step_s)
-    used = f"{_name(candidate)} {', '.join(note.how for note in notes)}".strip()
-    return DayForecast(
-        steps_s, prices, used, "; ".join(failures + [n.reason for n in notes]), prediction.orders
-    )
+    return prices, notes, prediction.orders
 
 
 def _with_fallbacks(model: Model) -> list[Model]:
@@ -125,7 +144,7 @@ def _extended(hourly: Floats, history: History) -> Floats:
     """Days that the model left out get their weekday's mean over four weeks, moved toward its price level."""
     if len(hourly) == history.horizon_days:
         return hourly
-    recent = recent_window(history, 28, names=()).prices
+    recent = without_spikes(recent_window(history, 28, names=()).prices)
     usual = np.array(
         [recent[len(recent) - 7 + lead :: -7].mean(axis=0) for lead in range(history.horizon_days)]
     )

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pandas as pd
 from hydro_opt.arrays import Floats
 from hydro_opt.errors import PlantError
 from hydro_opt.system import Network
-from hydro_opt.system.quantities import parse
+from hydro_opt.system.quantities import Varying, parse
 from hydro_opt.system.sampling import Clock, sample, seconds
 from hydro_opt.system.timeline import Timeline
 
@@ -30,20 +31,28 @@ def daily_means(inflow: pd.Series, timezone: str) -> pd.Series:
     return inflow.resample("D").ffill(limit=31) if coarse else inflow.resample("D").mean()
 
 
+def _checked(name: str, series: pd.Series) -> Varying | dict[dt.date, Varying]:
+    try:
+        if isinstance(series, pd.Series) and isinstance(series.index, pd.MultiIndex):
+            by_day = series.groupby(pd.DatetimeIndex(series.index.get_level_values(0)).date)
+            return {cast(dt.date, day): parse(known.droplevel(0)) for day, known in by_day}
+        return parse(series)
+    except ValueError as error:
+        raise PlantError(f"the inflow forecast for reservoir {name}: {error}") from error
+
+
 class InflowForecast:
     """The last measured anomaly, fading into the mean of the same days in earlier years.
 
     A reservoir in `given` takes that series for the day being bid, and fades from there: its later
-    values were issued later. An inflow that is not a series is a rule, and so is known.
+    values were issued later. A series whose index has two levels, the date being bid and then the step,
+    says what each bid knew, and is taken for as many days as it covers. An inflow that is not a series is
+    a rule, and so is known.
     """
 
     def __init__(self, network: Network, timezone: str, given: Mapping[str, pd.Series]) -> None:
-        self.names, self.given = network.names, {}
-        for name, series in given.items():
-            try:
-                self.given[name] = parse(series)
-            except ValueError as error:
-                raise PlantError(f"the inflow forecast for reservoir {name}: {error}") from error
+        self.names = network.names
+        self.given = {name: _checked(name, series) for name, series in given.items()}
         self.history = {
             r: daily_means(reservoir.inflow_m3s, timezone)
             for r, reservoir in enumerate(network.reservoirs)
@@ -53,17 +62,17 @@ class InflowForecast:
     def over(self, line: Timeline) -> Floats:
         """The forecast for a horizon, made when its first day is bid."""
         days = line.clock.days
-        today, first = next(iter(days.items()))
+        today = next(iter(days))
         inflow = line.inflow_m3s.copy()
         for r, name in enumerate(self.names):
             if name in self.given:
-                clock = Clock(line.clock.edges[: first.stop + 1], line.clock.timezone)
-                inflow[r, first] = sample(self.given[name], clock)[0]
-                if np.isnan(inflow[r, first]).any():
+                covered = self._take_given(name, line, inflow[r])
+                if not covered:
                     raise PlantError(
-                        f"the inflow forecast for reservoir {name} does not cover {today}: extend it"
+                        f"the inflow forecast for reservoir {name} does not cover {today}"
+                        f"{', as issued before its gate' * isinstance(self.given[name], dict)}: extend it"
                     )
-                anchor, value = today, float(inflow[r, first].mean())
+                anchor, value = covered[-1], float(inflow[r, days[covered[-1]]].mean())
             elif r in self.history:
                 anchor, value = self._last_reading(r, today)
             else:
@@ -74,6 +83,22 @@ class InflowForecast:
                 expected = usual + (value - normal[0]) * PERSISTENCE ** (day - anchor).days
                 inflow[r, days[day]] = max(expected, min(value, 0.0))
         return inflow
+
+    def _take_given(self, name: str, line: Timeline, inflow: Floats) -> list[dt.date]:
+        """Write the given forecast into `inflow`, and return the days, from the first on, that it covers."""
+        given, days = self.given[name], list(line.clock.days.items())
+        series = given.get(days[0][0]) if isinstance(given, dict) else given
+        if series is None:
+            return []
+        days = days if isinstance(given, dict) else days[:1]
+        values = sample(series, Clock(line.clock.edges[: days[-1][1].stop + 1], line.clock.timezone))[0]
+        covered = []
+        for day, steps in days:
+            if np.isnan(values[steps]).any():
+                break
+            inflow[steps] = values[steps]
+            covered.append(day)
+        return covered
 
     def _last_reading(self, r: int, today: dt.date) -> tuple[dt.date, float]:
         newest = pd.Timestamp(today) - pd.Timedelta(days=KNOWN_LAG_DAYS)

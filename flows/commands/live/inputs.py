@@ -13,7 +13,7 @@ from flows.study.coverage import coverages
 from flows.study.keys import StudyKeys
 from flows.study.loading import read_keys, read_study
 from flows.study.sources import Sources, beside
-from flows.study.study import Study
+from flows.study.study import Study, origin
 from hydro_forecast.downloads import DownloadError, fetch
 from hydro_forecast.market import timezone_problems
 
@@ -72,6 +72,12 @@ def _refresh(file: Path, keys: StudyKeys, day: dt.date, say: Say) -> list[str]:
     return []
 
 
+def _is_overdue(issued: pd.Series, gate: pd.Timestamp) -> bool:
+    """Whether a series that was issued anew for each of the last two gates has nothing new for this one."""
+    age_days = set((gate - issued[issued < gate].drop_duplicates()).dt.days)
+    return 0 not in age_days and {1, 2} <= age_days
+
+
 def _late(study: Study, day: dt.date) -> list[str]:
     market, late = study.market, []
     if market.last_day < day - dt.timedelta(1):
@@ -80,6 +86,11 @@ def _late(study: Study, day: dt.date) -> list[str]:
         f"{covered.name} ends on {covered.last}, and is needed to {day - dt.timedelta(covered.lag_days)}."
         for covered in coverages(study)
         if not covered.reaches(day)
+    ]
+    late += [
+        f"The newest issue of {place} before the gate is more than a day old."
+        for place, reading in origin(study).sources.readings.items()
+        if reading.issues is not None and _is_overdue(reading.issues["issued"], market.gate_of(day))
     ]
     readings = latest_readings(study, day)
     return late + [

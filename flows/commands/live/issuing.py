@@ -4,11 +4,13 @@ import datetime as dt
 import hashlib
 
 from flows.commands.backtest import check_own_forecast
+from flows.commands.live import clock
 from flows.commands.live.ledger import Issue, Ledger
 from flows.commands.live.storage import measured, start_state
 from flows.errors import InputError
 from flows.store.summary import plain
-from flows.study.study import Study, origin, policy_label
+from flows.study.replay import keeping
+from flows.study.study import Study, inflow_forecasts, market_of, origin, policy_label
 from hydro_forecast import forecast
 from hydro_opt import PlantError
 from hydro_opt.physics import State
@@ -35,7 +37,7 @@ def issue(study: Study, ledger: Ledger, operator: Operator, day: dt.date, notice
 
     starts, ends = {}, {}
     for name, model in study.models.items():
-        made = forecast(market, model, day, day, horizon_days=lookahead)
+        made = forecast(market_of(study, name), model, day, day, horizon_days=lookahead)
         if follows is None:
             check_own_forecast(study, name, made)
         before = None if follows is None else _believed_end(planner, ledger, follows, name)
@@ -44,6 +46,11 @@ def issue(study: Study, ledger: Ledger, operator: Operator, day: dt.date, notice
         ends[name] = result.outcome.end
         ledger.forecasts[day, name] = made
         ledger.issued[day, name] = planner.tables([result])
+    if clock.now() >= (gate := market.gate_of(day)):
+        notices.append(
+            f"The bid was made after its gate, {gate:%Y-%m-%d %H:%M}, and so too late for the auction."
+        )
+    ledger.inputs = keeping(ledger.inputs, study, day)
     ledger.records.issues[day] = Issue(
         bid_model=bid_model(study),
         policy=policy_label(study.policy),
@@ -76,7 +83,7 @@ def terms(operator: Operator, day: dt.date) -> str:
 
 def _planner(study: Study, operator: Operator, day: dt.date) -> tuple[Operator, list[str]]:
     """On the study's own inflow if that covers the day, and else on persistence."""
-    planner = operator.seeing(study.inflow_forecast)
+    planner = operator.seeing(inflow_forecasts(study, day, day))
     if problems := planner.lacks(day, need_inflow=False):
         raise InputError(*(f"{origin(study).system_file}: {problem}" for problem in problems))
     try:

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from flows.errors import InputError
 from flows.store.folder import Folder
 from flows.store.tables import decode, encode, joined
+from flows.study.replay import INPUTS
 from flows.study.study import Study, plant
 from hydro_forecast import Forecast
 from hydro_opt import Operation
@@ -78,6 +79,8 @@ class Ledger:
     forecasts: dict[Key, Forecast] = field(default_factory=dict)
     issued: dict[Key, Operation] = field(default_factory=dict)
     settled: dict[Key, Operation] = field(default_factory=dict)
+    inputs: pd.DataFrame | None = None
+    """What each bid saw. A folder may have bids from before these were kept."""
 
     @classmethod
     def read(cls, folder: Folder, study: Study) -> Self:
@@ -90,6 +93,8 @@ class Ledger:
                 if book != "settled" or ledger.records.settlements:
                     tables = [decode(path / f"{book}_{part.name}.parquet") for part in fields(kind)]
                     getattr(ledger, book).update({key: kind(*parts) for key, parts in _split(tables).items()})
+            if (folder.path / INPUTS).exists():
+                ledger.inputs = decode(folder.path / INPUTS)
         except (OSError, ValueError, KeyError) as error:
             reason = str(error).partition("\n")[0]
             raise InputError(
@@ -114,7 +119,7 @@ class Ledger:
                 keys = keys.loc[keys.index.repeat([len(table) for table in tables])].reset_index(drop=True)
                 name = f"ledger/{book}_{part.name}.parquet"
                 files[name] = encode(name, joined(tables).join(keys))
-        return files
+        return files if self.inputs is None else files | {INPUTS: encode(INPUTS, self.inputs)}
 
 
 _BOOKS: dict[str, type[Forecast | Operation]] = {

@@ -5,10 +5,11 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
+from flows.commands.live.clock import last_auctioned_day
 from flows.commands.live.issuing import real_start, terms
 from flows.commands.live.ledger import Ledger, Settlement
 from flows.commands.live.storage import start_state
-from flows.study.study import Study
+from flows.study.study import Study, inflow_forecasts
 from hydro_forecast.scores import weekly_naive
 from hydro_opt.physics import State
 from hydro_opt.planning import FLAT_PRICE_DAYS, FlatPrice, Foresight, Result, on_steps, result_of, wide
@@ -43,7 +44,7 @@ def settle_days(study: Study, ledger: Ledger, operator: Operator, redone: set[dt
     if not records.issues:
         return {}
     realised = market.realised(min(records.issues), max(records.issues)).prices
-    waiting = {}
+    waiting, auctioned = {}, last_auctioned_day(market)
     for day in sorted(set(records.issues) - redone):
         index, earlier = bid_steps(study, ledger, day), records.settlements.get(day)
         prices, follows = _on(index, realised), records.before(day)
@@ -53,19 +54,26 @@ def settle_days(study: Study, ledger: Ledger, operator: Operator, redone: set[dt
             outdated = not earlier.final or follows != earlier.follows or follows in redone
             if not ((corrected or outdated) and (complete or None in earlier.prices)):
                 continue
-        if not complete and day >= market.last_day:
+        if day > auctioned:
+            waiting[day] = "its auction has not been held yet"
+        elif not complete and day >= market.last_day:
             waiting[day] = "its prices are not there yet"
         elif follows is not None and follows not in records.settlements:
             waiting[day] = f"it follows {follows}, which is not settled"
         elif problems := operator.lacks(day, need_inflow=True):
             waiting[day] = f"{problems[0].partition(': ')[0]} does not cover it yet"
         else:
-            _settle(study, ledger, operator.seeing(None, market.last_day), day, prices)
+            _settle(study, ledger, operator.seeing(None, _priced_to(study)), day, prices)
             redone.add(day)
             notices = [*(earlier.notices if earlier else []), *records.settlements[day].notices]
             notices += [f"Its {what} corrected, and it was settled again." for what in corrected]
             records.settlements[day].notices = list(dict.fromkeys(notices))
     return {day: why for day, why in waiting.items() if day not in records.settlements}
+
+
+def _priced_to(study: Study) -> dt.date:
+    """Whatever a file holds for a day whose auction is still to come, it is not that day's price."""
+    return min(study.market.last_day, last_auctioned_day(study.market))
 
 
 def _mean_inflow(operator: Operator, day: dt.date) -> list[float]:
@@ -117,7 +125,8 @@ def _settle(study: Study, ledger: Ledger, runner: Operator, day: dt.date, prices
     book(FLAT, runner.plan(day, start(FLAT), FlatPrice(market.prices)))
     believed_end = None
     if study.inflow_forecast is not None:
-        planner = runner.seeing({} if issue.on_persistence else study.inflow_forecast, market.last_day)
+        inflow = {} if issue.on_persistence else inflow_forecasts(study, day, day)
+        planner = runner.seeing(inflow, _priced_to(study))
         believed = start_state(
             runner.network, day, follows, before.believed_end if before else None, issue.measured_m3
         )

@@ -14,7 +14,6 @@ from hydro_opt.physics import State
 from hydro_opt.system import Network, extent, seconds, volume_at
 
 OLDEST_READING = pd.Timedelta(hours=49)  # the start of the day before yesterday, across a clock change too
-BEFORE_THE_DAY = pd.Timedelta(hours=12)  # when its auction closes
 OVERFULL = 1.1
 
 
@@ -87,7 +86,7 @@ def measured(study: Study, ledger: Ledger, day: dt.date) -> tuple[dict[str, floa
             )
             continue
         time, volume = reading
-        if time.tz_localize(None) > pd.Timestamp(day) - BEFORE_THE_DAY:
+        if time > study.market.gate_of(day):
             notices.append(
                 f"Reservoir {name} starts from its reading of {time:%Y-%m-%d %H:%M}, which is later than the "
                 "auction: a bid made in time could not have used it."

@@ -1,0 +1,17 @@
+"""The time of day, which says whether a gate has closed."""
+
+import datetime as dt
+
+import pandas as pd
+
+from hydro_forecast import Market
+
+
+def now() -> pd.Timestamp:
+    return pd.Timestamp.now("UTC")
+
+
+def last_auctioned_day(market: Market) -> dt.date:
+    today = now().tz_convert(market.timezone).date()
+    tomorrow = today + dt.timedelta(1)
+    return tomorrow if now() >= market.gate_of(tomorrow) else today

@@ -1,0 +1,38 @@
+"""What each regressor was worth, from models that differ in nothing else."""
+
+import pandas as pd
+
+from flows.report.document import Column, Section, Table
+from flows.report.view import View
+
+
+def inputs_section(view: View) -> Section | None:
+    settings = view.summary["settings"]
+    options = {name: dict(model) for name, model in settings["models"].items()}
+    uses = {name: set(model.pop("regressors", settings["regressors"])) for name, model in options.items()}
+    pairs = [
+        (more, fewer)
+        for more in uses
+        for fewer in uses
+        if options[more] == options[fewer] and uses[fewer] < uses[more]
+    ]
+    mae, has_money = view.accuracy["mae"], not view.daily.empty
+    rows = [
+        {
+            "inputs": ", ".join(sorted(uses[more] - uses[fewer])),
+            "with": more,
+            "without": fewer,
+            "mae": mae[more] - mae[fewer],
+            "worth": view.results["total"][more] - view.results["total"][fewer] if has_money else None,
+        }
+        for more, fewer in pairs
+    ]
+    if not rows:
+        return None
+    columns = [Column("inputs", "Inputs"), Column("with", "Model with"), Column("without", "Model without")]
+    columns += [
+        Column("mae", "Change of MAE", "three"),
+        *[Column("worth", "Worth, EUR", "signed")] * has_money,
+    ]
+    note = "The two models of a row differ only in these inputs." + " End storage is valued." * has_money
+    return Section("What each input was worth", [Table("Inputs", pd.DataFrame(rows), columns, note)])

@@ -1,0 +1,135 @@
+"""Keep a forecast from running away after a spike in the prices or a jump in a regressor.
+
+An answer stands if the last four weeks had no spike and it is near their range. Any other is asked for again
+on a history without spikes and jumps, and gives way to that second answer where the two differ much.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+
+from hydro_forecast.market.history import History
+from hydro_forecast.market.price_limits import Limits
+from hydro_forecast.market.regressors import RegressorTable
+from hydro_forecast.market.steps import HOUR_S, Floats, clock_s, epoch_s, midnights_s
+from hydro_forecast.models.base import CannotForecast, Note
+
+BLOCK_DAYS = 28
+YEAR_DAYS = 364
+SPIKE = 4.0  # spreads from the median of four weeks; a spread holds the middle 80 % of their prices
+JUMP = 5.0  # widths of a regressor's range, beyond that range
+NEAR = 0.25  # widths of the prices' range, beyond that range
+MOVED = 0.1  # the same widths, between the two answers
+RUNAWAY = 2.0  # widths of a year's range, beyond that range
+
+Leads = list[Floats]
+"""The prices of each day of a horizon."""
+
+
+def steadied(
+    answer: Leads, history: History, ask: Callable[[History], Leads], *, trusted: bool
+) -> tuple[Leads, list[Note]]:
+    """The answer, with the second one from the first day on which a spike or a jump misled it.
+
+    Raises:
+        CannotForecast: if it runs away even so, unless the model is `trusted` to know better.
+    """
+    recent = history._prices[-BLOCK_DAYS:]
+    spiked = not np.array_equal(usual := without_spikes(recent), recent, equal_nan=True)
+    low, high, width = _range(usual)
+    doubtful = [spiked or _leaves(day, low - NEAR * width, high + NEAR * width) for day in answer]
+    if not any(doubtful):
+        return answer, []
+    calm, causes = _calmed(history)
+    notes = []
+    if causes:
+        second = ask(calm)
+        moved = [np.abs(one - other).max() > MOVED * width for one, other in zip(answer, second, strict=True)]
+        if len(misled := np.flatnonzero(np.logical_and(doubtful, moved))):
+            lead = int(misled[0])
+            notes = [Note("guarded", f"it forecast {_span(answer[lead:])}, and was asked again {causes}")]
+            answer = answer[:lead] + second[lead:]
+    low, high, width = _range(calm._prices[-YEAR_DAYS:])
+    if not trusted and any(_leaves(day, low - RUNAWAY * width, high + RUNAWAY * width) for day in answer):
+        raise CannotForecast(f"it ran away to {_span(answer)}, where prices were {low:,.0f} to {high:,.0f}")
+    return answer, notes
+
+
+def within_limits(answer: Leads, limits: Limits) -> tuple[Leads, list[Note]]:
+    if not any(_leaves(day, *limits) for day in answer):
+        return answer, []
+    reason = f"it forecast {_span(answer)}, beyond the `price_limits` of {limits[0]:,g} to {limits[1]:,g}"
+    return [np.clip(day, *limits) for day in answer], [Note("clipped", reason)]
+
+
+def _leaves(prices: Floats, low: float, high: float) -> bool:
+    return bool(prices.min() < low or prices.max() > high)
+
+
+def _span(answer: Leads) -> str:
+    return f"{min(day.min() for day in answer):,.0f} to {max(day.max() for day in answer):,.0f}"
+
+
+def _range(values: Floats) -> tuple[float, float, float]:
+    """The lowest, the highest and the width, which for nearly constant values is half their level."""
+    known = values[~np.isnan(values)]
+    if not len(known):
+        return -np.inf, np.inf, np.inf
+    low, high = float(known.min()), float(known.max())
+    return low, high, max(high - low, abs(high + low) / 4, 1e-6)
+
+
+def without_spikes(block: Floats, *, is_last: bool = True) -> Floats:
+    """Each spike becomes the nearest price that its hour had otherwise.
+
+    A level that most of the last day kept may be here to stay, and so is no spike.
+    """
+    known = block[~np.isnan(block)]
+    if not len(known):
+        return block
+    low, middle, high = np.quantile(known, [0.1, 0.5, 0.9])
+    levels = np.array([middle, np.median(known[-24:]) if is_last else middle])
+    reach = SPIKE * max(high - low, np.abs(levels).max() / 2)
+    spikes = (block > levels.max() + reach) | (block < levels.min() - reach)
+    if not reach or not spikes.any():
+        return block
+    others = np.where(spikes, np.nan, block)
+    nearest = np.clip(block, np.fmin.reduce(others), np.fmax.reduce(others))
+    return np.where(spikes & ~np.isnan(nearest), nearest, block)
+
+
+def _without_jump(table: RegressorTable) -> RegressorTable:
+    """A value for the days being forecast that lies far outside the last year's range is put at its edge."""
+    low, high, width = _range(table.values[-YEAR_DAYS - 1 : -1])
+    coming = table.values[-1:] if table.ahead is None else np.vstack([table.values[-1:], table.ahead])
+    jumps = (coming < low - JUMP * width) | (coming > high + JUMP * width)
+    if not jumps.any():
+        return table
+    coming = np.where(jumps, np.clip(coming, low, high), coming)
+    values = np.vstack([table.values[:-1], coming[:1]])
+    return replace(table, values=values, ahead=None if table.ahead is None else coming[1:])
+
+
+def _calmed(history: History) -> tuple[History, str]:
+    """The history without spikes and jumps, and in words what was taken out."""
+    given, prices = history._prices, history._prices.copy()
+    for end in range(len(given), 0, -BLOCK_DAYS):
+        first = max(end - BLOCK_DAYS, 0)
+        block = given[first : max(end, BLOCK_DAYS)]
+        prices[first:end] = without_spikes(block, is_last=end == len(given))[: end - first]
+    spikes = (prices != given) & ~np.isnan(given)
+    regressors = {name: _without_jump(table) for name, table in history._regressors.items()}
+    causes = [f"the jump in {n}" for n, table in regressors.items() if table is not history._regressors[n]]
+    steps, first_day = history._step_prices, history.day - timedelta(len(given))
+    if spikes.any():
+        causes.append(f"the price spikes up to {first_day + timedelta(int(np.nonzero(spikes)[0][-1]))}")
+        times = epoch_s(steps.index)
+        row = np.searchsorted(midnights_s(first_day, len(given), history.timezone), times, side="right") - 1
+        hour = clock_s(times, history.timezone) // HOUR_S
+        steps = steps.mask((row >= 0) & spikes[row, hour], prices[row, hour])
+    # What a model fits on this history must not reach other days.
+    memory = dict(history._memory)
+    calm = replace(history, _prices=prices, _step_prices=steps, _regressors=regressors, _memory=memory)
+    return calm, f"without {' and '.join(causes)}" * bool(causes)
