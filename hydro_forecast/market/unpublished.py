@@ -26,7 +26,9 @@ def unpublished_from(prices: pd.Series, timezone: str) -> pd.Timestamp | None:
     gradual = edge <= NEAR_ZERO * usual
     if run[-1] - run[0] >= WHOLE_DAY:
         last_day = before[before.index >= before.index[-1] - WHOLE_DAY]
-        real = abs(edge) <= ALL_BUT_ZERO * usual or (gradual and last_day.abs().max() <= 2 * NEAR_ZERO * usual)
+        real = abs(edge) <= ALL_BUT_ZERO * usual or (
+            gradual and last_day.abs().max() <= 2 * NEAR_ZERO * usual
+        )
     else:
         hours = pd.DatetimeIndex(recent.index[recent <= 0]).tz_convert(timezone).hour
         real = gradual or run.tz_convert(timezone).hour.isin(hours).all()

@@ -1,7 +1,7 @@
 """Keep a forecast from running away after a spike in the prices or a jump in a regressor.
 
-An answer stands if the last four weeks had no spike and it is near their range. Any other is asked for again
-on a history without spikes and jumps, and gives way to that second answer where the two differ much.
+An answer stands if the last four weeks had no extreme spike and it is near their range. Any other is asked
+for again on a history without spikes and jumps, and gives way to that second answer where the two differ.
 """
 
 from collections.abc import Callable
@@ -13,12 +13,13 @@ import numpy as np
 from hydro_forecast.market.history import History
 from hydro_forecast.market.price_limits import Limits
 from hydro_forecast.market.regressors import RegressorTable
-from hydro_forecast.market.steps import HOUR_S, Floats, clock_s, epoch_s, midnights_s
+from hydro_forecast.market.steps import HOUR_S, Flags, Floats, clock_s, epoch_s, midnights_s
 from hydro_forecast.models.base import CannotForecast, Note
 
 BLOCK_DAYS = 28
 YEAR_DAYS = 364
 SPIKE = 4.0  # spreads from the median of four weeks; a spread holds the middle 80 % of their prices
+EXTREME = 10.0
 JUMP = 5.0  # widths of a regressor's range, beyond that range
 NEAR = 0.25  # widths of the prices' range, beyond that range
 MOVED = 0.1  # the same widths, between the two answers
@@ -29,20 +30,24 @@ Leads = list[Floats]
 
 
 def steadied(
-    answer: Leads, history: History, ask: Callable[[History], Leads], *, trusted: bool
+    answer: Leads, history: History, ask: Callable[[History], Leads], *, trusted: bool, last_resort: bool
 ) -> tuple[Leads, list[Note]]:
     """The answer, with the second one from the first day on which a spike or a jump misled it.
 
+    A `trusted` model may repeat a spike, and is asked again only without extreme ones.
+
     Raises:
-        CannotForecast: if it runs away even so, unless the model is `trusted` to know better.
+        CannotForecast: if it runs away even so, unless the model is trusted or the `last_resort`.
     """
     recent = history._prices[-BLOCK_DAYS:]
-    spiked = not np.array_equal(usual := without_spikes(recent), recent, equal_nan=True)
-    low, high, width = _range(usual)
-    doubtful = [spiked or _leaves(day, low - NEAR * width, high + NEAR * width) for day in answer]
+    low, high, width = _range(recent[~_spiked_days(recent, SPIKE)])
+    if trusted:
+        low, high, _ = _range(recent)
+    extreme = not trusted and _spiked_days(recent, EXTREME).any()
+    doubtful = [extreme or _leaves(day, low - NEAR * width, high + NEAR * width) for day in answer]
     if not any(doubtful):
         return answer, []
-    calm, causes = _calmed(history)
+    calm, causes = _calmed(history, EXTREME if trusted else SPIKE)
     notes = []
     if causes:
         second = ask(calm)
@@ -51,8 +56,10 @@ def steadied(
             lead = int(misled[0])
             notes = [Note("guarded", f"it forecast {_span(answer[lead:])}, and was asked again {causes}")]
             answer = answer[:lead] + second[lead:]
+    if trusted or last_resort:
+        return answer, notes
     low, high, width = _range(calm._prices[-YEAR_DAYS:])
-    if not trusted and any(_leaves(day, low - RUNAWAY * width, high + RUNAWAY * width) for day in answer):
+    if any(_leaves(day, low - RUNAWAY * width, high + RUNAWAY * width) for day in answer):
         raise CannotForecast(f"it ran away to {_span(answer)}, where prices were {low:,.0f} to {high:,.0f}")
     return answer, notes
 
@@ -81,23 +88,30 @@ def _range(values: Floats) -> tuple[float, float, float]:
     return low, high, max(high - low, abs(high + low) / 4, 1e-6)
 
 
-def without_spikes(block: Floats, *, is_last: bool = True) -> Floats:
+def without_spikes(block: Floats, spreads: float, *, is_last: bool = True) -> Floats:
     """Each spike becomes the nearest price that its hour had otherwise.
 
-    A level that most of the last day kept may be here to stay, and so is no spike.
+    The last day's median may be a level that is here to stay. Up to twice that is no spike, and that day's
+    spikes are not taken back beyond it.
     """
     known = block[~np.isnan(block)]
     if not len(known):
         return block
     low, middle, high = np.quantile(known, [0.1, 0.5, 0.9])
-    levels = np.array([middle, np.median(known[-24:]) if is_last else middle])
-    reach = SPIKE * max(high - low, np.abs(levels).max() / 2)
-    spikes = (block > levels.max() + reach) | (block < levels.min() - reach)
+    level = np.median(known[-24:]) if is_last else middle
+    reach = spreads * max(high - low, abs(middle) / 2)
+    spikes = (np.abs(block - middle) > reach) & (np.abs(block - level) > abs(level))
     if not reach or not spikes.any():
         return block
     others = np.where(spikes, np.nan, block)
     nearest = np.clip(block, np.fmin.reduce(others), np.fmax.reduce(others))
+    if is_last:
+        nearest[-1] = np.where(block[-1] > level, np.fmax(nearest[-1], level), np.fmin(nearest[-1], level))
     return np.where(spikes & ~np.isnan(nearest), nearest, block)
+
+
+def _spiked_days(block: Floats, spreads: float) -> Flags:
+    return np.asarray((np.abs(without_spikes(block, spreads) - block) > 0).any(axis=1))
 
 
 def _without_jump(table: RegressorTable) -> RegressorTable:
@@ -112,13 +126,13 @@ def _without_jump(table: RegressorTable) -> RegressorTable:
     return replace(table, values=values, ahead=None if table.ahead is None else coming[1:])
 
 
-def _calmed(history: History) -> tuple[History, str]:
+def _calmed(history: History, spreads: float) -> tuple[History, str]:
     """The history without spikes and jumps, and in words what was taken out."""
     given, prices = history._prices, history._prices.copy()
     for end in range(len(given), 0, -BLOCK_DAYS):
         first = max(end - BLOCK_DAYS, 0)
         block = given[first : max(end, BLOCK_DAYS)]
-        prices[first:end] = without_spikes(block, is_last=end == len(given))[: end - first]
+        prices[first:end] = without_spikes(block, spreads, is_last=end == len(given))[: end - first]
     spikes = (prices != given) & ~np.isnan(given)
     regressors = {name: _without_jump(table) for name, table in history._regressors.items()}
     causes = [f"the jump in {n}" for n, table in regressors.items() if table is not history._regressors[n]]

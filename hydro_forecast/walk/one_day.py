@@ -16,7 +16,7 @@ from hydro_forecast.models.base import BuiltIn, CannotForecast, ChosenOrder, Mod
 from hydro_forecast.models.file import FileForecast
 from hydro_forecast.models.naive import Naive
 from hydro_forecast.models.window import recent_window
-from hydro_forecast.walk.guard import Leads, steadied, within_limits, without_spikes
+from hydro_forecast.walk.guard import EXTREME, Leads, steadied, within_limits, without_spikes
 from hydro_forecast.walk.within_hour import WithinHour
 
 LEVEL_MEMORY = 0.8  # the share of a day's unusual price level that lasts to the next day
@@ -55,9 +55,13 @@ def _guarded(model: Model, history: History, steps_s: list[Ints], *, stands_in: 
     """`naive` is the yardstick of accuracy, so it repeats a spike unless it stands in for another model."""
     prices, notes, orders = _answer(model, history, steps_s)
     if stands_in or not isinstance(model, Naive | FileForecast):
-        trusted = isinstance(model, Naive) or not isinstance(model, BuiltIn)
+        trusted = not isinstance(model, BuiltIn)
         prices, guarded = steadied(
-            prices, history, lambda calm: _answer(model, calm, steps_s)[0], trusted=trusted
+            prices,
+            history,
+            lambda calm: _answer(model, calm, steps_s)[0],
+            trusted=trusted,
+            last_resort=isinstance(model, Naive),
         )
         notes += guarded
     prices, clipped = within_limits(prices, history.price_limits)
@@ -144,7 +148,7 @@ def _extended(hourly: Floats, history: History) -> Floats:
     """Days that the model left out get their weekday's mean over four weeks, moved toward its price level."""
     if len(hourly) == history.horizon_days:
         return hourly
-    recent = without_spikes(recent_window(history, 28, names=()).prices)
+    recent = without_spikes(recent_window(history, 28, names=()).prices, EXTREME)
     usual = np.array(
         [recent[len(recent) - 7 + lead :: -7].mean(axis=0) for lead in range(history.horizon_days)]
     )

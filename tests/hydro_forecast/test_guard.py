@@ -10,7 +10,7 @@ from hydro_forecast import FileForecast, Market, Model, forecast
 from hydro_forecast.market import unpublished_from
 from tests.hydro_forecast.markets import ZONE, local, series
 
-PRICES = series()[0]
+PRICES = series()[0].clip(upper=100)
 DAY = date(2018, 11, 14)
 
 
@@ -24,13 +24,13 @@ def spiked(first, last, price):
 
 
 @pytest.mark.parametrize("scale", [1, 1000])
-@pytest.mark.parametrize("price", [3000, -500])
+@pytest.mark.parametrize("price", [3000, -590])
 @pytest.mark.parametrize("model", ["ar", Doubling()])
 def test_a_spike_does_not_carry_into_the_next_days(model, price, scale):
     market = Market(spiked("2018-11-13 18:00", "2018-11-13 19:00", price) * scale, ZONE)
     made = forecast(market, model, DAY, DAY + timedelta(8))
     clean = forecast(Market(PRICES, ZONE), model, DAY, DAY + timedelta(8))
-    assert (made.day_ahead / scale - clean.day_ahead).abs().max() < np.ptp(PRICES)
+    assert (made.day_ahead / scale - clean.day_ahead).abs().max() < 100
     assert made.fallbacks["used"][0].endswith(" guarded")
     assert clean.fallbacks.empty
 

@@ -37,7 +37,7 @@ class Greedy(Model):
         self.seen += sum(np.nansum(table) for table in tables)
         for table in tables:
             table.iloc[:] = 0.0
-        return np.full(24, self.seen)
+        return np.full(24, 50 + np.sin(self.seen))
 
 
 def model_of(kind):
