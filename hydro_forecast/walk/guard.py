@@ -43,7 +43,7 @@ def steadied(
     low, high, width = _range(recent[~_spiked_days(recent, SPIKE)])
     if trusted:
         low, high, _ = _range(recent)
-    extreme = not trusted and _spiked_days(recent, EXTREME).any()
+    extreme = not trusted and bool(_spiked_days(recent, EXTREME).any())
     doubtful = [extreme or _leaves(day, low - NEAR * width, high + NEAR * width) for day in answer]
     if not any(doubtful):
         return answer, []
