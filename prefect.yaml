@@ -1,11 +1,17 @@
 # The three deployments of one study, for a Prefect work pool. See docs/daily.md.
-# Set the pool, the time zone and the paths as the workers see them, then run: prefect deploy --all
+# Copy this file beside the study, set the pool and the schedule, and run there: prefect deploy --all
 name: hydro-backtest
 
-# The workers import the installed package, so there is no code to fetch.
+build:
+  - flows.orchestration.work_pool.this_folder:
+      id: here
+
+# A worker starts each run in a temporary folder, and deletes that afterwards. This moves the run to the study's
+# folder, where the paths below start. If the workers see it elsewhere, write that absolute path instead.
+# They import the installed package, so there is no code to fetch.
 pull:
   - prefect.deployments.steps.set_working_directory:
-      directory: .
+      directory: "{{ here.directory }}"
 
 definitions:
   pool: &pool
@@ -19,7 +25,7 @@ deployments:
       out: runs/live
       catch_up: true
     schedules:
-      - cron: "0 9 * * *" # the auction closes at noon
+      - cron: "15 10 * * *" # the load forecast is due at 10:00, and the auction closes at noon
         timezone: Europe/Rome
     work_pool: *pool
 

@@ -89,6 +89,8 @@ def test_every_public_name_has_its_own_docstring():
 
 def test_the_reference_names_every_key():
     docs = Path(__file__).parents[1] / "docs"
-    text = "".join((docs / page).read_text(encoding="utf-8") for page in ("reference.md", "data.md"))
+    text = "".join(
+        (docs / page).read_text(encoding="utf-8") for page in ("reference.md", "data.md", "downloads.md")
+    )
     named = [line.rpartition(".")[2] for line in surface() if line.startswith("key ")]
     assert [key for key in named if key not in text] == []

@@ -31,11 +31,15 @@ def init(
     """
     if source and not zone:
         raise typer.BadParameter("it needs --zone", param_hint="--source")
-    from flows.cli.terminal import say
+    from flows.cli.terminal import say, warn
     from flows.study.examples import write_study
-    from hydro_forecast.downloads import find_zone
+    from hydro_forecast.downloads import OPEN_ZONES, find_zone
 
-    file = write_study(folder, find_zone(zone) if zone else None, source or Service.ENERGY_CHARTS)
+    found = find_zone(zone) if zone else None
+    file = write_study(folder, found, source)
+    if found and found.name not in OPEN_ZONES and source != Service.ENTSOE:
+        instead = ", so the study uses ENTSO-E, which needs a token in ENTSOE_API_TOKEN" * (source is None)
+        warn([f"Energy-Charts forbids commercial use of its prices for {found.name}{instead}."])
     say(f"Wrote {file} and {file.with_name('system.toml')}{', with simulated data' * (not zone)}. Next:")
     for command in ("fetch" if zone else "check", "backtest"):
         say(f"  hydro {command} {options.quoted(file)}")

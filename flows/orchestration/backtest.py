@@ -11,6 +11,7 @@ from flows.commands.fleet import Fleet
 from flows.orchestration.artifacts import publish
 from flows.orchestration.caller import Caller
 from flows.orchestration.tasks import on_dask, on_this_machine
+from flows.orchestration.work_pool import refuse_lost
 from flows.report.closing import closing_table
 from flows.work.pool import worker_count
 from flows.work.runner import Runner
@@ -32,6 +33,7 @@ def backtest_flow(
     dask: str | None = None,
 ) -> None:
     """Forecast, schedule, re-price and report each study, into the folder `out`."""
+    refuse_lost(out, studies)
     shared = Caller.current()
     fleet = shared.fleet or Fleet.load([Path(s) for s in studies], Path(out), "backtest", start, end, models)
     count = worker_count(workers, most_jobs(list(fleet.studies.values())))

@@ -12,6 +12,7 @@ from flows.commands.live.daily import Morning, run_day
 from flows.commands.live.inputs import day_after, live_keys, prepare
 from flows.orchestration.artifacts import publish
 from flows.orchestration.opaque import Opaque
+from flows.orchestration.work_pool import refuse_lost
 from flows.report.closing import closing_table
 from flows.report.writing import LAST, write_report
 from flows.study.study import Study
@@ -35,6 +36,7 @@ def day_ahead_flow(
     study: str, out: str, day: dt.date | None = None, catch_up: bool = False
 ) -> Opaque[Morning]:
     """Refresh the data, bid a day (by default tomorrow), and settle earlier days, in the folder `out`."""
+    refuse_lost(out, [study])
     log, day = get_run_logger(), _day(study, day)
 
     @task(
@@ -65,6 +67,7 @@ def _monthly_name() -> str:
 @flow(name="hydro-monthly-report", flow_run_name=_monthly_name, persist_result=False)
 def monthly_flow(folder: str, month: str | None = None) -> str:
     """Write the report of a month, by default the last full one, in a live folder or a backtest's."""
+    refuse_lost(folder)
     path, report = write_report(Path(folder), month or LAST)
     label = " (simulated data)" * report.simulated
     publish(

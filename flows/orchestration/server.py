@@ -32,23 +32,37 @@ def server(*, scheduling: bool = False, port: int = 0) -> Iterator[str]:
     if url := get_current_settings().api.url:
         parts = urlsplit(url)
         address = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
-        with get_client(sync_client=True) as client:
-            if (error := client.api_healthcheck()) is not None:
-                raise RunError(
-                    f"The Prefect server at {address} does not answer ({type(error).__name__}). Start it, or "
-                    "unset PREFECT_API_URL to use an embedded one."
-                )
+        _check_access(address)
         yield address
         return
     with _own_server(_free_port(port), scheduling) as address:
         os.environ["PREFECT_API_URL"] = f"{address}/api"  # for the processes of scheduled runs
         try:
             with temporary_settings({PREFECT_API_URL: f"{address}/api"}):
+                _check_access(address)
                 yield address
         finally:
             del os.environ["PREFECT_API_URL"]
             APILogWorker.drain_all(timeout=STOP_WAIT_S)
             EventsWorker.drain_all(timeout=STOP_WAIT_S)
+
+
+def _check_access(address: str) -> None:
+    """A server shows its health to anyone, so it is asked for something else."""
+    try:
+        with get_client(sync_client=True) as client:
+            client.hello()
+    except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
+        if isinstance(error, httpx.HTTPStatusError) and error.response.status_code in (401, 403):
+            raise RunError(
+                f"The Prefect server at {address} wants credentials that it was not given (HTTP "
+                f"{error.response.status_code}). Set PREFECT_API_AUTH_STRING to its user:password or, for "
+                "Prefect Cloud, PREFECT_API_KEY."
+            ) from None
+        raise RunError(
+            f"The Prefect server at {address} does not answer ({type(error).__name__}). Start it, or "
+            "unset PREFECT_API_URL to use an embedded one."
+        ) from None
 
 
 def _free_port(wanted: int) -> int:
@@ -66,6 +80,8 @@ def _free_port(wanted: int) -> int:
 def _own_server(port: int, scheduling: bool) -> Iterator[str]:
     settings, address = get_current_settings(), f"http://127.0.0.1:{port}"
     own = {"PREFECT_API_URL": f"{address}/api", "PREFECT__SERVER_FINAL": "1"}
+    if settings.server.api.cors_allowed_origins == "*":  # any page in the user's browser could start flows
+        own["PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS"] = f"{address},http://localhost:{port}"
     if not scheduling:
         own |= {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_UI_ENABLED": "0"}
     for name in ("no_proxy", "NO_PROXY"):

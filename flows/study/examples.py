@@ -10,11 +10,14 @@ from jinja2 import Environment, StrictUndefined
 from flows.errors import InputError
 from flows.study.loading import load_study
 from flows.study.study import Study
-from hydro_forecast.downloads import Zone
+from hydro_forecast.downloads import OPEN_ZONES, Zone
+from hydro_forecast.market import DEFAULT_GATE
 from hydro_forecast.simulated import simulate_inflow, simulate_market
 
 FIRST_PRICE, FIRST_INFLOW = dt.date(2021, 1, 1), dt.date(2003, 1, 1)
 LAST = dt.date(2024, 1, 31)
+EARLY_GATES = {"CH": dt.time(11), "RS": dt.time(11)}  # these auctions are not part of the coupled one
+RUN_BEFORE_GATE = dt.timedelta(minutes=105)  # the load forecast is due two hours before it
 
 
 def demo_study() -> Study:
@@ -23,15 +26,29 @@ def demo_study() -> Study:
         return load_study(write_study(Path(folder)))
 
 
-def write_study(folder: Path, zone: Zone | None = None, source: str = "energy-charts") -> Path:
-    """Write a commented study, and return its file. Without a zone it comes with simulated data."""
+def write_study(folder: Path, zone: Zone | None = None, source: str | None = None) -> Path:
+    """Write a commented study, and return its file. Without a zone it comes with simulated data.
+
+    The source is by default Energy-Charts where that allows commercial use, and ENTSO-E elsewhere.
+    """
+    name = zone.name if zone else ""
+    source = source or ("energy-charts" if name in OPEN_ZONES else "entsoe")
+    gate = EARLY_GATES.get(name, DEFAULT_GATE)
+    run_at = dt.datetime.combine(dt.date.min, gate) - RUN_BEFORE_GATE
     today = dt.date.today()
     start = (today.replace(day=1) - dt.timedelta(1)).replace(day=1, year=today.year - 1 - (today.month == 1))
     environment = Environment(undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True)
     content = {
         name: environment.from_string(
             (files("hydro_data") / "templates" / f"{name}.jinja").read_text(encoding="utf-8")
-        ).render(zone=zone, source=source, start=start)
+        ).render(
+            zone=zone,
+            source=source,
+            start=start,
+            gate=f"{gate:%H:%M}",
+            cron=f"{run_at.minute} {run_at.hour} * * *",
+            is_open=name in OPEN_ZONES,
+        )
         for name in ("study.toml", "system.toml")
     }
     if zone is None:

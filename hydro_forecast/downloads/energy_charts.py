@@ -16,6 +16,8 @@ from hydro_forecast.readers.zones import Zone
 
 URL = "https://api.energy-charts.info"
 DAYS_PER_REQUEST = 366
+OPEN_ZONES = frozenset("AT BE CH CZ DE-AT-LU DE-LU DK1 DK2 FR HU IT-North NL NO2 PL SE4 SI".split())  # noqa: SIM905
+"""Those whose prices it licenses as CC BY 4.0. It forbids commercial use of the others'."""
 
 
 class _Prices(BaseModel):
@@ -30,7 +32,9 @@ def connect(url: str | None, notes: list[str]) -> Service:
     return Service("Energy-Charts", f"{(url or URL).rstrip('/').removesuffix('/price')}/price")
 
 
-def _prices(service: Service, zone: Zone, span: Span, notes: list[str]) -> list[pd.Series]:
+def _prices(
+    service: Service, zone: Zone, span: Span, stored: pd.DataFrame, notes: list[str]
+) -> list[pd.Series]:
     prices: dict[int, float] = {}
     for piece in span.pieces(DAYS_PER_REQUEST, zone.timezone):
         last = piece.end - pd.Timedelta(minutes=1)

@@ -14,7 +14,7 @@ import pandas as pd
 from pydantic import SecretStr
 
 from hydro_forecast.downloads.service import DownloadError, Product, Service, Span, is_loopback, parse_url
-from hydro_forecast.downloads.store import LOAD, PRICE, SOLAR, WIND
+from hydro_forecast.downloads.store import LOAD, OFFSHORE, PRICE, SOLAR, WIND
 from hydro_forecast.errors import DataError
 from hydro_forecast.readers.joining import join
 from hydro_forecast.readers.layouts import entsoe_xml
@@ -110,41 +110,63 @@ def _series(columns: list[Column], unit: str, name: str, span: Span) -> list[pd.
     return [series] if series.notna().any() else []
 
 
-def _prices(service: Service, zone: Zone, span: Span, notes: list[str]) -> list[pd.Series]:
+def _prices(
+    service: Service, zone: Zone, span: Span, stored: pd.DataFrame, notes: list[str]
+) -> list[pd.Series]:
     query = {"documentType": "A44", "in_Domain": zone.eic, "out_Domain": zone.eic}
     query["contract_MarketAgreement.type"] = "A01"
     return _series(list(_columns(service, zone, span, query, notes)), "EUR/MWh", PRICE, span)
 
 
-def _load(service: Service, zone: Zone, span: Span, notes: list[str]) -> list[pd.Series]:
+def _load(
+    service: Service, zone: Zone, span: Span, stored: pd.DataFrame, notes: list[str]
+) -> list[pd.Series]:
     query = {"documentType": "A65", "processType": "A01", "outBiddingZone_Domain": zone.eic}
     return _series(list(_columns(service, zone, span, query, notes)), "MW", LOAD, span)
 
 
-def _renewables(service: Service, zone: Zone, span: Span, notes: list[str]) -> list[pd.Series]:
+def _renewables(
+    service: Service, zone: Zone, span: Span, stored: pd.DataFrame, notes: list[str]
+) -> list[pd.Series]:
     query = {"documentType": "A69", "processType": "A01", "in_Domain": zone.eic}
     columns = [
         column for column in _columns(service, zone, span, query, notes) if "Generation" in column.name
     ]
     solar, offshore, onshore = (
         _series([column for column in columns if f"({code})" in column.name], "MW", name, span)
-        for code, name in (("B16", SOLAR), ("B18", WIND), ("B19", WIND))
+        for code, name in (("B16", SOLAR), ("B18", OFFSHORE), ("B19", WIND))
     )
-    if onshore and offshore:
-        return [*solar, _total_wind(onshore[0], offshore[0], notes)]
-    return [*solar, *onshore]
+    total = [_total_wind(series, offshore[0] if offshore else None, stored, notes) for series in onshore]
+    return [*solar, *(series for series in total if series.notna().any()), *offshore]
 
 
-def _total_wind(onshore: pd.Series, offshore: pd.Series, notes: list[str]) -> pd.Series:
-    """The sum, in the finer of the two steps. Once there is an offshore forecast, a gap in it is a gap."""
-    index = onshore.index.union(offshore.index)
-    at_sea = _held(offshore, index)
-    if (earlier := index < offshore.index[0]).any():
+def _total_wind(
+    onshore: pd.Series, offshore: pd.Series | None, stored: pd.DataFrame, notes: list[str]
+) -> pd.Series:
+    """The sum, in the finer of the two steps.
+
+    Once this reply or the file has had an offshore forecast, a gap in it is a gap in the sum.
+    """
+    kept = stored.reindex(columns=[WIND, OFFSHORE])
+    index = onshore.index if offshore is None else onshore.index.union(offshore.index)
+    at_sea = pd.Series(float("nan"), index) if offshore is None else _held(offshore, index)
+    on_land, begun = _held(onshore, index), at_sea.dropna().index.union(kept[OFFSHORE].dropna().index)
+    alone = pd.Series(index < begun[0] if len(begun) else True, index)
+    if len(begun) and alone.any():
         notes.append(
-            f"Before {offshore.index[0]:%Y-%m-%dT%H:%MZ} there is no offshore forecast: wind is onshore only."
+            f"Before {begun[0]:%Y-%m-%dT%H:%MZ} there is no offshore forecast: wind is onshore only."
         )
-        at_sea[earlier] = 0.0
-    return (_held(onshore, index) + at_sea).rename(WIND)
+    # A file may hold totals without their offshore part. They then lie above onshore alone, and never below.
+    excess = (kept[WIND].reindex(index) - on_land)[alone].dropna()
+    if (excess > 1e-6).any() and (excess > -1e-6).all():
+        alone &= (index < excess.index[0]) | (index > excess.index[-1])
+        notes.append("ENTSO-E sent onshore wind alone, which is below the file's totals. Those are kept.")
+    elif len(lacking := index[at_sea.isna() & on_land.notna() & ~alone]):
+        notes.append(
+            f"ENTSO-E sent no offshore wind for {len(lacking)} steps from {lacking[0]:%Y-%m-%dT%H:%MZ}, so "
+            f"{WIND} is left as it was there."
+        )
+    return (on_land + at_sea.mask(alone, 0.0)).rename(WIND)
 
 
 def _held(series: pd.Series, index: pd.Index) -> pd.Series:

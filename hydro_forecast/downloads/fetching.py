@@ -19,6 +19,7 @@ from hydro_forecast.readers.zones import Zone, find_zone
 DEFAULT_YEARS = 3
 FIRST_DAY = date(2000, 1, 1)
 
+Source = Literal["energy-charts", "entsoe"]
 _SOURCES: dict[str, tuple[Callable[[str | None, list[str]], Service], tuple[Product, ...]]] = {
     "energy-charts": (energy_charts.connect, energy_charts.PRODUCTS),
     "entsoe": (entsoe.connect, entsoe.PRODUCTS),
@@ -30,11 +31,13 @@ class Download(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    source: Literal["energy-charts", "entsoe"] = Field(default="energy-charts", description="The service.")
+    source: Source = Field(default="energy-charts", description="The service.")
     zone: str = Field(description="The bidding zone, such as IT-North.")
     file: str = Field(description="The CSV to add to.")
     since: date | None = Field(default=None, description="The first market day of a new file.")
     url: str | None = Field(default=None, description="Another address for the service, such as a mirror's.")
+    second_source: Source | None = Field(default=None, description="For prices that `source` fails to give.")
+    second_url: str | None = Field(default=None, description="Another address for the second source.")
 
 
 @dataclass(frozen=True)
@@ -53,11 +56,14 @@ def fetch(download: Download, folder: Path, *, start: date | None = None, end: d
     """Add the market days from `start` to `end` to the file, which is relative to `folder`.
 
     By default that is from the file's last day (for a new file: `since`, or three years ago) to tomorrow.
-    The file changes only after every request has succeeded.
+
+    Raises:
+        DownloadError: if a request failed and no second source made up for it. What had arrived is kept.
     """
     zone = find_zone(download.zone)
-    if download.url is not None:
-        parse_url(download.url)
+    for url in (download.url, download.second_url):
+        if url is not None:
+            parse_url(url)
     if not Path(download.file).name or "\0" in download.file:
         raise DataError("`file` is empty. Name the CSV to add to.")
     path = folder / Path(download.file.replace("\\", "/")).expanduser()
@@ -72,16 +78,86 @@ def fetch(download: Download, folder: Path, *, start: date | None = None, end: d
         notes.append(
             f"The file starts after `since`. To add the days before it, fetch from {download.since}."
         )
-    connect, products = _SOURCES[download.source]
-    downloaded: list[pd.Series] = []
-    with closing(connect(download.url, notes)) as service:
-        for product in products:
-            days = min(start or _resume_day(stored, product, zone) or first, end), end
-            downloaded += _download(service, product, zone, days, notes)
-            if not downloaded and not len(stored.get(PRICE, ())):
-                raise DownloadError(f"{service.name} has no prices for {zone.name} from {days[0]} to {end}.")
+
+    def days(product: Product) -> tuple[date, date]:
+        return min(start or _resume_day(stored, product, zone) or first, end), end
+
+    downloaded, failures = _gathered(download, zone, days, stored, notes)
+    if not downloaded and failures:
+        raise failures[0] if len(failures) == 1 else DownloadError(" ".join(map(str, failures)))
     with locked(path):
-        return _add(path, downloaded, zone, notes, may_replace=start is not None)
+        fetched = _add(path, downloaded, zone, notes, may_replace=start is not None)
+    if failures:
+        kept = f"What did arrive is kept, with prices to {fetched.last:%Y-%m-%dT%H:%MZ}."
+        raise DownloadError(" ".join([*map(str, failures), kept]))
+    return fetched
+
+
+def _gathered(
+    download: Download,
+    zone: Zone,
+    days: Callable[[Product], tuple[date, date]],
+    stored: pd.DataFrame,
+    notes: list[str],
+) -> tuple[list[pd.Series], list[DownloadError]]:
+    """What arrived, and what failed. A service that fails on the prices is not asked for its forecasts."""
+    connect, (prices, *forecasts) = _SOURCES[download.source]
+    found: list[pd.Series] = []
+    failures: list[DownloadError] = []
+    with closing(connect(download.url, notes)) as service:
+        try:
+            found = _download(service, prices, zone, days(prices), stored, notes)
+        except DownloadError as error:
+            failures, forecasts = [error], []
+        if download.second_source is not None:
+            try:
+                found = _second_prices(download, zone, days(prices), found, stored, notes) + found
+            except (DataError, DownloadError) as error:
+                failures.append(DownloadError(f"The second source failed: {error}"))
+            if found:
+                notes += map(str, failures)
+                failures = []
+        if not found and not failures and not len(stored.get(PRICE, ())):
+            first, last = days(prices)
+            raise DownloadError(f"{service.name} has no prices for {zone.name} from {first} to {last}.")
+        for product in forecasts:
+            try:
+                found += _download(service, product, zone, days(product), stored, notes)
+            except DownloadError as error:
+                failures.append(DownloadError(f"{' and '.join(product.columns)}: {error}"))
+    return found, failures
+
+
+def _second_prices(
+    download: Download,
+    zone: Zone,
+    days: tuple[date, date],
+    found: list[pd.Series],
+    stored: pd.DataFrame,
+    notes: list[str],
+) -> list[pd.Series]:
+    """For the days that the first source did not give whole. Tomorrow's alone are not overdue."""
+    assert download.second_source is not None
+    lacking = pd.date_range(*days)
+    for series in found:
+        lacking = lacking.difference(_whole_days(series, zone))
+    if lacking.empty or (found and lacking[0].date() > pd.Timestamp.now(zone.timezone).date()):
+        return []
+    connect, (prices, *_) = _SOURCES[download.second_source]
+    with closing(connect(download.second_url, notes)) as service:
+        others = _download(service, prices, zone, (lacking[0].date(), lacking[-1].date()), stored, notes)
+    notes += [f"Prices that were lacking from {lacking[0]:%Y-%m-%d} on come from {service.name}."] * bool(
+        others
+    )
+    return others
+
+
+def _whole_days(series: pd.Series, zone: Zone) -> pd.DatetimeIndex:
+    """Those with no empty step, and with a value in their first and last hour."""
+    local = pd.DatetimeIndex(series.index).tz_convert(zone.timezone).tz_localize(None)
+    hours = pd.Series(local.hour, local.normalize()).where(series.notna().to_numpy(), -1).groupby(level=0)
+    whole = (hours.min() == 0) & (hours.max() == 23)
+    return pd.DatetimeIndex(whole.index[whole])
 
 
 def _day(time: pd.Timestamp, zone: Zone) -> date:
@@ -97,13 +173,18 @@ def _resume_day(stored: pd.DataFrame, product: Product, zone: Zone) -> date | No
 
 
 def _download(
-    service: Service, product: Product, zone: Zone, days: tuple[date, date], notes: list[str]
+    service: Service,
+    product: Product,
+    zone: Zone,
+    days: tuple[date, date],
+    stored: pd.DataFrame,
+    notes: list[str],
 ) -> list[pd.Series]:
     start, end = (
         pd.Timestamp(day, tz=zone.timezone).tz_convert("UTC") for day in (days[0], days[1] + timedelta(1))
     )
     try:
-        found = product.download(service, zone, Span(start, end), notes)
+        found = product.download(service, zone, Span(start, end), stored, notes)
     except DataError as error:
         raise DownloadError(f"{service.name} sent data that cannot be used: {error}") from None
     wanted = pd.date_range(*days)

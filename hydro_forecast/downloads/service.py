@@ -24,7 +24,7 @@ TIMEOUT_S = 90
 
 
 class DownloadError(RuntimeError):
-    """A service failed or sent nonsense. The local file is as it was."""
+    """A service failed or sent nonsense. The local file has lost nothing."""
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,13 @@ class Span:
 
 @dataclass(frozen=True)
 class Product:
-    """Some of the local file's columns, and how to get them: a series for each that the service has."""
+    """Some of the local file's columns, and how to get them: a series for each that the service has.
+
+    `download` is also given what the file holds already.
+    """
 
     columns: tuple[str, ...]
-    download: Callable[["Service", Zone, Span, list[str]], list[pd.Series]]
+    download: Callable[["Service", Zone, Span, pd.DataFrame, list[str]], list[pd.Series]]
 
 
 def parse_url(url: str) -> "httpx.URL":

@@ -22,11 +22,12 @@ from hydro_forecast.readers.opening.files import blaming, decode, read_bytes
 from hydro_forecast.readers.printing import number_labels, utc_labels
 
 TIME = "time_utc"
-COLUMNS = PRICE, LOAD, SOLAR, WIND = (
+COLUMNS = PRICE, LOAD, SOLAR, WIND, OFFSHORE = (
     "price_eur_mwh",
     "load_forecast_mw",
     "solar_forecast_mw",
     "wind_forecast_mw",
+    "offshore_forecast_mw",
 )
 _TIME_LABEL = re.compile(r"(?:19|20)\d\d-\d\d-\d\dT\d\d:\d\dZ")
 _LEAVE = "It is left as it is: mend it, or set `file` to a new name."

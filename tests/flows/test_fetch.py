@@ -1,13 +1,31 @@
 """From `hydro init --zone` to a bid, against a mock service on loopback with simulated prices."""
 
 import datetime as dt
+import tomllib
 
 import pandas as pd
+import pytest
 
 from flows import load_study, open_run
 from hydro_forecast.simulated import simulate_market
 from tests.flows.desk import hydro
 from tests.hydro_forecast.downloads.conftest import mock  # noqa: F401 - a fixture
+
+
+@pytest.mark.parametrize(
+    ("zone", "source", "gate", "cron"),
+    [
+        ("ES", "entsoe", "12:00", "15 10 * * *"),
+        ("NO2", "energy-charts", "12:00", "15 10 * * *"),
+        ("CH", "energy-charts", "11:00", "15 9 * * *"),
+    ],
+)
+def test_a_new_study_keeps_to_the_licence_and_to_its_gate(tmp_path, zone, source, gate, cron):
+    assert ("forbids commercial use" in hydro("init", tmp_path, "--zone", zone)) == (source == "entsoe")
+    study = tomllib.loads((tmp_path / "study.toml").read_text(encoding="utf-8"))
+    market = study["market"]
+    assert (market["download"]["source"], market["gate"], study["live"]["cron"]) == (source, gate, cron)
+    assert list(market["regressors"]) == ["load"] * (source == "entsoe")
 
 
 def test_a_zones_study_is_one_fetch_from_a_backtest_and_the_daily_flow_refreshes_it(mock, tmp_path):  # noqa: F811

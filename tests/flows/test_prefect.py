@@ -7,8 +7,11 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import ExitStack
+from functools import partial
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from importlib import import_module
 from pathlib import Path
 
@@ -66,6 +69,10 @@ def test_served_deployments_run_on_schedule_and_a_dask_cluster_gives_the_local_f
             assert run["state_type"] == "COMPLETED", log.read_text()
             return run
 
+        for origin, allowed in ((address, address), ("https://elsewhere.invalid", None)):
+            reply = api.get("/health", headers={"Origin": origin})
+            assert reply.headers.get("access-control-allow-origin") == allowed
+
         run = completed("bid study for")
         deployments = {d["entrypoint"].rpartition(".")[2]: d for d in listed("deployments")}
         api.post(f"/deployments/{deployments['day_ahead_flow']['id']}/pause_deployment")
@@ -98,6 +105,71 @@ def test_served_deployments_run_on_schedule_and_a_dask_cluster_gives_the_local_f
         artifacts = {artifact["key"].partition("-")[0]: artifact["data"] for artifact in listed("artifacts")}
         assert {"bid", "backtest", "month"} <= set(artifacts)
         assert revenue in artifacts["backtest"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_prefect_yaml_bids_on_a_process_work_pool_and_an_out_that_would_be_lost_is_refused(desk, tmp_path):
+    config = (Path(__file__).parents[2] / "prefect.yaml").read_text(encoding="utf-8")
+    (desk.folder / "prefect.yaml").write_text(config, encoding="utf-8")
+    script = (
+        "from flows.orchestration.server import server\nwith server() as address: print(address); input()"
+    )
+    with ExitStack() as stack:
+        log = tmp_path / "server.log"
+        serving = started(stack, [sys.executable, "-uc", script], log, signal.SIGINT, stdin=subprocess.PIPE)
+        stack.callback(serving.stdin.close)
+        address = until(lambda: re.search(r"http://127.0.0.1:\d+", log.read_text()), serving)[0]
+        api = stack.enter_context(httpx.Client(base_url=f"{address}/api", trust_env=False, timeout=120))
+        environment = os.environ | {"PREFECT_API_URL": f"{address}/api", "DO_NOT_TRACK": "1"}
+        prefect = [sys.executable, "-m", "prefect", "--no-prompt"]
+        worker = [*prefect, "worker", "start", "--pool", "hydro", "--type", "process", "--limit", "2"]
+        quick = environment | {"PREFECT_WORKER_QUERY_SECONDS": "1"}
+        working = started(stack, worker, tmp_path / "worker.log", env=quick, cwd=tmp_path)
+        until(lambda: api.get("/work_pools/hydro").is_success, working)
+        subprocess.run([*prefect, "deploy", "--all"], cwd=desk.folder, env=environment, check=True)
+        deployments = {d["name"]: d["id"] for d in api.post("/deployments/filter").json()}
+        assert set(deployments) == {"daily", "monthly", "on-demand"}
+
+        def start(name, **parameters):
+            url = f"/deployments/{deployments[name]}/create_flow_run"
+            return api.post(url, json={"parameters": parameters}).json()["id"]
+
+        def ended(run):
+            state = api.get(f"/flow_runs/{run}").json()["state"]
+            return state["type"] in ("COMPLETED", "FAILED", "CRASHED") and state
+
+        api.patch(f"/deployments/{deployments['on-demand']}", json={"pull_steps": []}).raise_for_status()
+        runs = start("daily", day="2023-03-21"), start("on-demand", studies=[str(desk.study)])
+        kept, lost = (until(partial(ended, run), working) for run in runs)
+    assert kept["type"] == "COMPLETED", (tmp_path / "worker.log").read_text()
+    assert len(pd.read_csv(desk.folder / "runs" / "live" / "bids" / "2023-03-21.csv")) == 24
+    assert "deleted when the run ends" in lost["message"]
+
+
+def test_missing_credentials_give_a_message(desk):
+    class Guarded(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200 if self.path.endswith("/health") else 401)
+            self.end_headers()
+
+        def do_POST(self):
+            self.do_GET()
+
+    with HTTPServer(("127.0.0.1", 0), Guarded) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        environment = os.environ | {"PREFECT_API_URL": f"http://127.0.0.1:{server.server_port}/api"}
+        output = hydro_process(
+            "day-ahead",
+            desk.study,
+            "--day",
+            "2023-03-21",
+            "--out",
+            desk.folder / "live",
+            status=1,
+            env=environment,
+        )
+        server.shutdown()
+    assert "Set PREFECT_API_AUTH_STRING" in output
 
 
 def dask_cluster(stack, folder):

@@ -163,3 +163,17 @@ def test_a_region_has_its_own_holidays():
         Market(prices, ZONE, holidays=p).history(date(2018, 1, 5)).holidays[epiphany] for p in ("DE", "DE-BY")
     ]
     assert flags == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("place", "days_off", "working"),
+    [
+        ("CH", ["2024-03-29", "2024-04-01", "2024-05-20", "2024-12-26", "2025-04-18"], "2024-04-02"),
+        ("SE", ["2024-06-21", "2024-12-24", "2024-12-31", "2026-06-19", "2021-06-25"], "2024-06-20"),
+    ],
+)
+def test_holidays_include_the_days_on_which_demand_drops(place, days_off, working):
+    prices = pd.Series(1.0, pd.date_range("2021-01-01", periods=48, freq="h", tz="UTC"))
+    flags = Market(prices, "UTC", holidays=place).history(date(2026, 12, 1)).holidays
+    assert flags[days_off].all()
+    assert not flags[working]

@@ -67,7 +67,7 @@ def _refresh(file: Path, keys: StudyKeys, day: dt.date, say: Say) -> list[str]:
     except DownloadError as error:
         if not beside(file, download.file).exists():
             raise
-        return [f"The download failed, so the file was used as it stood: {error}"]
+        return [f"The download failed, so the file was used as it stood after that: {error}"]
     say(" ".join([f"Fetched {fetched.added} new rows into {download.file}.", *fetched.notes]))
     return []
 

@@ -24,8 +24,16 @@ def run(mock, tmp_path, monkeypatch):
     monkeypatch.setenv("ENTSOE_API_TOKEN", TOKEN)
     mock.series["A44"] = PRICES.copy()
 
-    def _run(source="energy-charts", since=FIRST, **days):
-        download = Download(source=source, zone="IT-North", file="data/m.csv", since=since, url=mock.url)
+    def _run(source="energy-charts", since=FIRST, second=None, **days):
+        download = Download(
+            source=source,
+            zone="IT-North",
+            file="data/m.csv",
+            since=since,
+            url=mock.url,
+            second_source=second,
+            second_url=mock.url,
+        )
         return fetch(download, tmp_path, **{"end": LAST, **days})
 
     return _run
@@ -72,6 +80,61 @@ def test_each_column_reads_back_in_its_own_step(run, mock):
     assert_same(column(fetched, "wind"), quarterly + np.repeat(offshore, 4))
 
 
+@pytest.mark.parametrize("start", [None, FIRST])
+def test_a_reply_without_offshore_wind_leaves_the_totals_alone(run, mock, start):
+    wind = market(FIRST, 5).abs() + 50
+    mock.series |= {"B18": wind, "B19": 2 * wind}
+    run("entsoe", end=MIDDLE)
+    offshore = mock.series.pop("B18")
+    fetched = run("entsoe", start=start)
+    assert any("sent no offshore wind" in note for note in fetched.notes)
+    assert column(fetched, "wind").series.dropna().tolist() == pytest.approx(list(3 * wind[:48]))
+    mock.series["B18"] = offshore
+    assert column(run("entsoe"), "wind").series.dropna().tolist() == pytest.approx(list(3 * wind))
+
+
+def test_totals_that_were_stored_without_their_offshore_part_are_kept_too(run, mock):
+    wind = market(FIRST, 2).abs() + 50
+    mock.series["B19"] = 3 * wind
+    run("entsoe", end=MIDDLE)
+    mock.series["B19"] = 2 * wind
+    fetched = run("entsoe", start=FIRST, end=MIDDLE)
+    assert column(fetched, "wind").series.tolist() == pytest.approx(list(3 * wind))
+
+
+def test_a_failed_forecast_request_loses_nothing_that_arrived(run, mock, tmp_path):
+    mock.series["B16"] = market(FIRST, 5) + 50
+    mock.script = [None, (400, {}, "no")]
+    with pytest.raises(DownloadError, match=r"load_forecast_mw: .* What did arrive is kept"):
+        run("entsoe")
+    counts = pd.read_csv(tmp_path / "data" / "m.csv", index_col=0).count().to_dict()
+    assert counts == {"price_eur_mwh": len(PRICES), "solar_forecast_mw": 120}
+
+
+@pytest.mark.parametrize("script", [[(503, {}, "")] * 5, [(404, {}, "")]])
+def test_a_second_source_gives_the_prices_that_the_first_does_not(run, mock, script):
+    mock.script = list(script)
+    fetched = run(second="entsoe")
+    assert_same(column(fetched, "price"), PRICES)
+    assert any("come from ENTSO-E" in note for note in fetched.notes)
+    mock.requests.clear()
+    run(second="entsoe")
+    assert len(mock.requests) == 1
+
+
+def test_a_second_source_fills_a_gap_and_the_first_keeps_the_rest(run, mock):
+    mock.series["A44"] = PRICES.mask(PRICES.index == PRICES.index[30])
+    mock.script = [mock.energy_charts({"start": PRICES.index[0], "end": PRICES.index[-1]})]
+    mock.series["A44"] = PRICES + 1
+    assert_same(column(run(second="entsoe"), "price"), PRICES + (PRICES.index == PRICES.index[30]))
+
+
+def test_the_failure_of_both_sources_names_both(run, mock):
+    mock.script = [(400, {}, "no"), (401, {}, "")]
+    with pytest.raises(DownloadError, match=r"Energy-Charts answered HTTP 400.*ENTSO-E refused"):
+        run(second="entsoe")
+
+
 def test_long_spans_are_split_and_full_replies_are_paged(run, mock):
     mock.series["A44"], mock.other_auctions = market("2023-10-01", 40), 4
     assert_same(column(run("entsoe", date(2023, 10, 1), end=date(2023, 11, 9)), "price"), mock.series["A44"])
@@ -102,8 +165,8 @@ def test_passing_faults_are_retried_after_growing_waits(run, mock):
         ("energy-charts", [(200, {}, '{"unix_seconds": [], "price": [], "unit": "CHF/MWh"}')], "CHF"),
         ("entsoe", [(401, {}, "")], "refused the token"),
         ("entsoe", [(302, {"Location": "/elsewhere"}, "")], "HTTP 302"),
-        ("entsoe", [None, (200, {}, "<html/>")], "without usable data"),
-        ("entsoe", [None, None, (400, {}, f"bad request by {TOKEN}")], r"bad request by \*\*\*"),
+        ("entsoe", [(200, {}, "<html/>")], "without usable data"),
+        ("entsoe", [(400, {}, f"bad request by {TOKEN}")], r"bad request by \*\*\*"),
     ],
 )
 def test_a_failure_leaves_the_file_whole_and_the_token_unseen(run, mock, caplog, source, script, message):
