@@ -7,7 +7,6 @@ import datetime as dt
 import logging
 import sys
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -78,7 +77,7 @@ def as_a_backtest(system, prices):
     """A backtest's search, on IPOPT's problem: without its regard for the days to come, which costs today."""
     operator = Operator(system, prices.index, "UTC", Policy())
     line, network = operator.line, operator.network
-    rules = replace(Rules.none(network), end_volume_m3=line.final_volume_m3[:, -1])
+    rules = Rules.standing_alone(line, line.final_volume_m3[:, -1])
     problem = Problem(line, State.initial(network), prices.to_numpy(), rules)
     return operator.tables([solve_checked(operator.optimiser, problem)])
 

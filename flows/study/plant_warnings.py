@@ -24,7 +24,7 @@ from hydro_opt.system import (
 
 
 def plant_warnings(study: Study) -> list[str]:
-    checks = (_targets, _minimums, _inflow, _values, _given_values)
+    checks = (_targets, _inflow, _values, _given_values)
     return [*system_warnings(plant(study)), *(warning for check in checks for warning in check(study))]
 
 
@@ -33,6 +33,12 @@ def system_warnings(system: System) -> Iterator[str]:
     for name, reservoir in system.reservoirs.items():
         if isinstance(reservoir.inflow_m3s, pd.Series):
             yield from flow_suspicions(f"reservoirs.{name}.inflow_m3s", reservoir.inflow_m3s)
+    for name, station in system.plants.items():
+        if station.pump is not None and station.to is None:
+            yield (
+                f"plants.{name}.pump: the plant has no `to` reservoir, so the pump's water is unlimited. "
+                "That suits the sea or a large river. Otherwise add its lower reservoir."
+            )
     line = Timeline.nominal(Network(system))
     heads = nominal_heads_m(line)
     for k, link in enumerate(line.network.links):
@@ -69,19 +75,6 @@ def _targets(study: Study) -> Iterator[str]:
             yield (
                 f"reservoirs.{name}.final_volume_m3: under {unguided[0]} only plans that reach the last day "
                 "see it, which may be too late. Raise `min_volume_m3` toward it, or remove it."
-            )
-
-
-def _minimums(study: Study) -> Iterator[str]:
-    network = Network(plant(study))
-    room_m3 = network.highest_m3 - network.lowest_m3
-    for link in network.links:
-        least_m3 = extent(link.machine.min_flow_m3s)[1] * 3600 * min(network.travel_h[link.upper], 1)
-        if link.generates and room_m3[link.upper] < least_m3:
-            yield (
-                f"plants.{link.name}.min_flow_m3s: the plant lies below a delay, with next to no storage, "
-                "and plans do not see its minimum beyond their horizon. Compare the strategies' spill: where "
-                "flat spills more, `captured` is too high."
             )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,20 +14,18 @@ from hydro_opt.system import Network
 
 GIVE_WAY = {"end": 4.0, "release": 16.0, "ramp": 2e3, "max_spill": 1e4, "min_spill": 4e4, "volume": 2e5}
 """What breaking a rule costs, in multiples of the most that water could earn. The cheapest yields first."""
-
-Flows = Callable[[int, int], Any]
-"""The flow of a link, or the spill of a reservoir, in a step."""
+LATER_DISCOUNT = 0.2
+"""A breach costs this much less in the last step than in the first, so it comes as late as it can."""
 
 
 class Builder:
-    """`T` are the horizon's steps. `after` are those that follow it: see `run_off.py`."""
-
     def __init__(self, network: Network, modes: list[Mode], shape: Shape) -> None:
         self.network, self.modes, self.shape = network, modes, shape
-        self.hours = shape.hours + shape.hours[-1:] * shape.later_steps
+        self.hours = shape.hours
         self.edges = np.concatenate([[0.0], np.cumsum(self.hours)])
         self.T, self.R, self.K = range(len(shape.hours)), range(len(network.names)), range(len(network.links))
-        self.after = range(len(self.T), len(self.hours))
+        self.until_target = [range(a, b) for a, b in pairwise((0, *shape.targets))]
+        """The steps from each target's predecessor to it."""
         self.of_link = [[j for j, mode in enumerate(modes) if mode.link == k] for k in self.K]
         self.model = pyo.ConcreteModel()
         self.gains: list[Any] = []
@@ -49,13 +48,14 @@ class Builder:
         self.model.add_component(name, pyo.ConstraintList())
         return self.model.component(name)
 
-    def breach(self, rule: str, weight: float = 1.0) -> Any:
-        """The amount by which a rule gives way, at its price; 0 in a model whose rules hold."""
+    def breach(self, rule: str, t: int, weight: float = 1.0) -> Any:
+        """The amount by which a rule gives way in step t, at its price; 0 in a model whose rules hold."""
         if not self.shape.yielding:
             return 0.0
         if self.model.component("breach") is None:
             self.model.breach = pyo.VarList(domain=pyo.NonNegativeReals)
         amount = self.model.breach.add()
+        weight *= 1 - LATER_DISCOUNT * t / len(self.T)
         self.gains.append(-GIVE_WAY[rule] * weight * self.model.penalty * amount)
         return amount
 
@@ -67,9 +67,6 @@ class Builder:
 
     def running(self, k: int, t: int) -> Any:
         return sum(self.model.on[j, t] for j in self.of_link[k] if self.modes[j].committed)
-
-    def spilled(self, r: int) -> Any:
-        return sum(self.hours[t] * self.model.spill[r, t] for t in self.T)
 
     def stored(self, r: int, t: int) -> Any:
         """The volume at which the step's level is taken."""
@@ -84,27 +81,23 @@ class Builder:
                 break
             yield u, float(overlap)
 
-    def feeds(self, r: int, flow: Flows, spill: Flows) -> Iterator[tuple[Callable[[int], Any], float]]:
+    def feeds(self, r: int) -> Iterator[tuple[Callable[[int], Any], float]]:
         """Each flow into a reservoir, as a function of the step, with its travel time."""
         for k, link in enumerate(self.network.links):
             if (link.upper if link.pumping else link.lower) == r:
-                yield partial(flow, k), 0.0 if link.pumping else link.plant.delay_h
+                yield partial(self.flow, k), 0.0 if link.pumping else link.plant.delay_h
         for source, reservoir in enumerate(self.network.reservoirs):
             if self.network.spill_to[source] == r:
-                yield partial(spill, source), reservoir.spill_delay_h
+                yield partial(self.spill, source), reservoir.spill_delay_h
 
-    def gained(self, r: int, t: int, flow: Flows, spill: Flows) -> Any:
+    def gained(self, r: int, t: int) -> Any:
         """What reaches a reservoir from the others in a step."""
-        return sum(
-            hours * feed(u)
-            for feed, delay in self.feeds(r, flow, spill)
-            for u, hours in self.arriving(delay, t)
-        )
+        return sum(hours * feed(u) for feed, delay in self.feeds(r) for u, hours in self.arriving(delay, t))
 
     def in_transit(self, r: int) -> Any:
         end = self.edges[len(self.T)]
         return sum(
             float(min(self.edges[u + 1] + delay - end, self.hours[u])) * feed(u)
-            for feed, delay in self.feeds(r, self.flow, self.spill)
+            for feed, delay in self.feeds(r)
             for u in self.T[max(int(np.searchsorted(self.edges, end - delay, side="right")) - 1, 0) :]
         )

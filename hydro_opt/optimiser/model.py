@@ -1,18 +1,20 @@
 """The Pyomo model: one function for each family of constraints.
 
-Those that concern the time after the horizon are in `beyond.py`.
+Those that say how much water may be used are in `water_rules.py`.
 Indices: r reservoir, k link (a plant's turbines or its pump), j mode, t step, s segment.
 
 The model is scaled. Flows are shares of the largest plant's flow, and volumes are hours of that flow,
 counted from the initial volume. `parameters.py` and `linearise.py` fill the parameters in these units.
 """
 
+from itertools import product
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
-from hydro_opt.optimiser import beyond
-from hydro_opt.optimiser.builder import GIVE_WAY, Builder
+from hydro_opt.optimiser import water_rules
+from hydro_opt.optimiser.builder import Builder
 from hydro_opt.optimiser.modes import Mode
 from hydro_opt.optimiser.power import tail_row
 from hydro_opt.optimiser.solver_interface import Shape
@@ -37,11 +39,11 @@ class _Hydraulics(Builder):
         self.one_mode_at_a_time()
         self.starts()
         self.ramps()
-        self.end_volume()
-        self.release_budget()
-        beyond.water_left(self)
-        if shape.charges_spill:
-            beyond.spill_charge(self)
+        water_rules.end_volumes(self)
+        water_rules.closed_loop_surplus(self)
+        water_rules.release_budgets(self)
+        water_rules.water_left(self)
+        water_rules.avoidable_spill(self)
         if shape.follows:
             self.course()
         self.model.objective = pyo.Objective(expr=pyo.quicksum(self.gains), sense=pyo.maximize)
@@ -60,8 +62,8 @@ class _Hydraulics(Builder):
             for r, t in value:
                 under, over = ("volume", "volume") if name == "volume" else ("min_spill", "max_spill")
                 weight = 1.0 if name == "volume" else self.hours[t]
-                limits.add(value[r, t] + self.breach(under, weight) >= low[r, t])
-                limits.add(value[r, t] - self.breach(over, weight) <= high[r, t])
+                limits.add(value[r, t] + self.breach(under, t, weight) >= low[r, t])
+                limits.add(value[r, t] - self.breach(over, t, weight) <= high[r, t])
 
     def flow_curves(self) -> None:
         """Gardini (2): revenue is piecewise linear in a mode's flow, which is 0 while the mode is off."""
@@ -94,7 +96,7 @@ class _Hydraulics(Builder):
                 k for k, x in enumerate(self.network.links) if (x.lower if x.pumping else x.upper) == r
             ]
             for t in self.T:
-                gained = self.gained(r, t, self.flow, self.spill)
+                gained = self.gained(r, t)
                 lost = self.hours[t] * (m.spill[r, t] + sum(self.flow(k, t) for k in outlets))
                 balance.add(m.volume[r, t] - (m.volume[r, t - 1] if t else 0) + lost - gained == inflow[r, t])
 
@@ -120,12 +122,12 @@ class _Hydraulics(Builder):
             cap.add(self.model.flow[limited[c], t] - gained <= base[c, t])
 
     def one_mode_at_a_time(self) -> None:
-        """A plant runs one number of units, and never pumps while it generates."""
-        exclusive = self.constraints("exclusive")
-        for row in range(len(self.network.plant_names)):
-            own = [j for j, mode in enumerate(self.modes) if self.network.links[mode.link].row == row]
-            for t in self.T if len(own) > 1 else ():
-                exclusive.add(sum(self.model.on[j, t] for j in own) <= 1)
+        """A plant runs one number of units, and a pump never runs against a turbine."""
+        exclusive, opposed = self.constraints("exclusive"), self.network.opposed
+        groups = [self.of_link[a] + self.of_link[b] for a, b in np.argwhere(np.triu(opposed))]
+        groups += [self.of_link[k] for k in self.K if len(self.of_link[k]) > 1 and not opposed[k].any()]
+        for group, t in product(groups, self.T):
+            exclusive.add(sum(self.model.on[j, t] for j in group) <= 1)
 
     def starts(self) -> None:
         cost, before = self.parameter("start_cost", self.K, self.T), self.parameter("units_before", self.K)
@@ -152,37 +154,19 @@ class _Hydraulics(Builder):
         for k, t in ramp:
             rise = self.flow(k, t) - (self.flow(k, t - 1) if t else before[k])
             to_start = jump[k, t] * (1 - self.running(k, t - 1)) if t else first_jump[k]
-            limit.add(rise - to_start - self.breach("ramp") <= ramp[k, t])
-            limit.add(-rise - jump[k, t] * (1 - self.running(k, t)) - self.breach("ramp") <= ramp[k, t])
-
-    def end_volume(self) -> None:
-        target, reach = self.parameter("end_volume", self.R), self.constraints("reach_end_volume")
-        short = self.variable("short", self.R, high=self.parameter("most_short", self.R))
-        for r in self.R:
-            reach.add(self.model.volume[r, self.T[-1]] + short[r] >= target[r])
-            self.gains.append(-GIVE_WAY["end"] * self.model.penalty * short[r])
-
-    def release_budget(self) -> None:
-        """Avesani et al.: a cap on the turbined volume, or on the spill where that is the only outlet."""
-        budget, within = self.parameter("release", self.R), self.constraints("within_budget")
-        for r in self.R:
-            turbines = [
-                k for k, link in enumerate(self.network.links) if link.upper == r and not link.pumping
-            ]
-            gated = self.network.gated[r]
-            if (turbines or gated) and self.network.reservoirs[r].daily_release_m3 is not None:
-                turbined = sum(self.hours[t] * self.flow(k, t) for k in turbines for t in self.T)
-                released = self.spilled(r) if gated else turbined
-                within.add(released - self.breach("release") <= budget[r])
+            limit.add(rise - to_start - self.breach("ramp", t) <= ramp[k, t])
+            limit.add(-rise - jump[k, t] * (1 - self.running(k, t)) - self.breach("ramp", t) <= ramp[k, t])
 
     def course(self) -> None:
         """Flows pay for their distance from a plan or, above the technical minimum, from an even level."""
         plan, exempt = (self.parameter(name, self.K, self.T) for name in ("planned_flow", "exempt_flow"))
         weight = self.parameter("course_weight", self.K)
-        level = self.variable("even_flow", self.K, high=self.parameter("most_even_flow", self.K))
+        days = range(len(self.until_target))
+        level = self.variable("even_flow", self.K, days, high=self.parameter("most_even_flow", self.K))
+        day = [d for d in days for _ in self.until_target[d]]
         distance, measure = self.variable("distance", self.K, self.T), self.constraints("measure_distance")
         for k, t in distance:
-            above = self.flow(k, t) - exempt[k, t] * self.running(k, t) - level[k]
+            above = self.flow(k, t) - exempt[k, t] * self.running(k, t) - level[k, day[t]]
             measure.add(above - distance[k, t] <= plan[k, t])
             measure.add(above + distance[k, t] >= plan[k, t])
             self.gains.append(-self.hours[t] * weight[k] * distance[k, t])

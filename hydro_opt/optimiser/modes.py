@@ -28,7 +28,7 @@ class Mode:
     committed: bool
     """It needs a binary in every step."""
     switched: bool
-    """It has an on/off variable: it is committed, or its plant is reversible."""
+    """It has an on/off variable: it is committed, or it is a pump or has one to oppose it."""
     head_limited: bool
     power_limited: bool
 
@@ -45,7 +45,7 @@ def modes_of(network: Network) -> list[Mode]:
                 low_m3s=low * units,
                 high_m3s=high * units,
                 committed=committed,
-                switched=committed or link.plant.pump is not None,
+                switched=committed or bool(network.opposed[k].any()),
                 head_limited=head_limits_flow(link),
                 power_limited=machine.max_power_mw is not None,
             )

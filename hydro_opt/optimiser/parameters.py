@@ -5,6 +5,7 @@ import numpy as np
 from hydro_opt.arrays import Floats
 from hydro_opt.optimiser.power import Characteristic, gross_heads
 from hydro_opt.optimiser.problem import Problem
+from hydro_opt.physics.overflow import overflow_m3
 
 EVEN_WEIGHT = 0.25
 """Unevenness costs this share of what the water earns: enough to level a flow, too little to spill for."""
@@ -50,17 +51,11 @@ def fixed_parameters(problem: Problem, scales: Scales) -> dict[str, Floats]:
     weight = scales.link_worth * (EVEN_WEIGHT if problem.follow_m3s is None else 100.0)
     follows = problem.even or problem.follow_m3s is not None
     most_worth = scales.peak_worth.sum() + np.abs(slope).max(initial=0) + follows * weight.sum()
-    penalty, per_m3 = 2 * most_worth + line.start_cost_eur.max() / scales.money_eur, volume / scales.money_eur
-    charge = {}
-    if rules.spill_charge is not None:
-        charge["spill_hours"] = rules.spill_charge.hours
-        charge["free_spill"] = rules.spill_charge.free_m3 / volume
-        charge["spill_price"] = np.minimum(rules.spill_charge.price_eur_m3 * per_m3, penalty)
-    transit = np.zeros(len(initial)) if rules.transit_eur_m3 is None else rules.transit_eur_m3 * per_m3
-    return charge | {
+    penalty = 2 * most_worth + line.start_cost_eur.max() / scales.money_eur
+    least = (np.array([target.volume_m3 for target in rules.targets]).T - initial) / volume
+    rise = least[:, 1:] - np.where(np.isfinite(least[:, :1]), least[:, :1], np.inf)
+    return _spill(problem, scales, penalty) | {
         "penalty": np.array([penalty]),
-        "transit_worth": transit,
-        "transit_loss": np.maximum(transit - network.of_spill_target(transit), 0),
         "inflow": (line.inflow_m3s * line.hours * 3600 + arrivals) / volume,
         "min_volume": (line.min_volume_m3 - initial) / volume,
         "max_volume": (line.max_volume_m3 - initial) / volume,
@@ -72,15 +67,36 @@ def fixed_parameters(problem: Problem, scales: Scales) -> dict[str, Floats]:
         "ramp_jump": jump / flow,
         "first_jump": jump[:, 0] * (units_before[ramped] == 0) / flow,
         "flow_before": flow_before[ramped] / flow,
-        "end_volume": (rules.end_volume_m3 - initial[:, 0]) / volume,
-        "release": rules.release_m3 / volume,
+        "end_volume": least,
+        "target_rise": rise[network.closed_loop],
+        "release": np.array([target.release_m3 for target in rules.targets]).T / volume,
         "cut_intercept": intercept,
         "cut_slope": slope,
-        "cut_loss": np.maximum(slope - network.of_spill_target(slope), 0),
         "course_weight": weight,
         "planned_flow": (0 * line.min_flow_m3s if problem.follow_m3s is None else problem.follow_m3s) / flow,
         "exempt_flow": line.min_flow_m3s * problem.even / flow,
         "most_even_flow": np.full(len(weight), np.inf if problem.even else 0.0),
+    }
+
+
+def _spill(problem: Problem, scales: Scales, penalty: float) -> dict[str, Floats]:
+    line, state, rules, rows = problem.timeline, problem.state, problem.rules, list(problem.priced_spill)
+    network, required = line.network, np.cumsum(line.min_spill_m3s * line.hours * 3600, axis=1)
+    ends = [(problem.first_day, rules.targets[0]), *((target.steps, target) for target in rules.targets)]
+    free = [required[:, steps - 1] + overflow_m3(line, state, steps, target) for steps, target in ends]
+    # More than can ever have to leave in one step: all inflow, all flows, and a drop of the highest level.
+    drop_m3 = -np.diff(line.max_volume_m3, prepend=scales.initial_m3).clip(max=0)
+    arriving_m3 = drop_m3 + state.arrivals_m3(network, line.clock.edges)
+    flood = (line.inflow_m3s.clip(min=0) + arriving_m3 / (line.hours * 3600)).sum(axis=0).max()
+    flood += scales.design_m3s.sum()
+    # Room that is made by spilling may pay again on each later day, but by under a quarter of the penalty.
+    forbidding = penalty * max(line.hours.sum() / 96, 1)
+    return {
+        "free_spill": np.array(free).T[rows] / scales.volume_m3,
+        "spill_price": np.minimum(rules.spill_eur_m3[rows] * scales.volume_m3 / scales.money_eur, forbidding),
+        "flood_spill": np.full(
+            ((network.pumped_into & ~network.gated).sum(), len(line)), flood / scales.flow_m3s
+        ),
     }
 
 

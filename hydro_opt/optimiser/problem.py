@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from hydro_opt.arrays import Floats
 from hydro_opt.physics.state import Dispatch, Rules, State
 from hydro_opt.system.timeline import Timeline
@@ -37,6 +39,16 @@ class Problem:
     """Keep each link's flow as near to this as the water allows."""
     guess: tuple[Dispatch, Floats] | None = None
     """A schedule and its volumes, around which to linearise first."""
+
+    @property
+    def first_day(self) -> int:
+        """Its number of steps."""
+        return min(next(iter(self.timeline.clock.days.values())).stop, self.rules.targets[0].steps)
+
+    @property
+    def priced_spill(self) -> tuple[int, ...]:
+        """The reservoirs whose avoidable spill has a price."""
+        return tuple(np.flatnonzero((self.rules.spill_eur_m3 > 0) & self.timeline.network.spills).tolist())
 
 
 @dataclass(frozen=True)

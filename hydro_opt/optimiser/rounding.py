@@ -16,9 +16,11 @@ def rounded(
     links = line.network.links
     held = np.zeros(flow.shape, dtype=bool)
     totals = np.array([flow[[mode.link == k for mode in modes]].sum(axis=0) for k in range(len(links))])
-    for k, link in enumerate(links):
-        other = k - 1 if link.pumping else k + 1
-        wanted = np.maximum(totals[k] - (0 if link.plant.pump is None else totals[other]), 0)
+    opposed = line.network.opposed
+    for k in range(len(links)):
+        # Pumps and turbines that may not run together are netted, and the larger side shares the rest.
+        against, alongside = opposed[k] @ totals, opposed[opposed[k]].any(axis=0) @ totals
+        wanted = totals[k] * np.maximum(1 - against / np.maximum(alongside, 1e-30), 0)
         own = np.flatnonzero([mode.link == k for mode in modes])
         low, high = reach[0][own], reach[1][own]
         least = np.where(low <= high + 1e-12, low, np.inf).min(axis=0)

@@ -173,10 +173,8 @@ def _solution(trials: Trials, best: _Refined) -> Solution:
     answer, choice, scales = best.candidate.answer, best.choice.answer, trials.scales
     gave_way = max(answer.values[name].max() for name in ("short", "breach") if name in answer.values) > 1e-7
     value = answer.duals["balance"].reshape(-1, len(trials.line)) * scales.money_eur / scales.volume_m3
-    if (charge := trials.problem.rules.spill_charge) is not None:
-        forbidden = answer.values["charged_spill"][np.isinf(charge.price_eur_m3)]
-        value = value * np.nan if (forbidden > 1e-7).any() else value
-    if trials.later_steps and (answer.values["later_breach"] > 1e-7).any():
+    forbidden = np.isinf(trials.problem.rules.spill_eur_m3[list(trials.shape.priced_spill)])
+    if (answer.values["charged_spill"][forbidden] > 1e-7).any():
         value = value * np.nan
     size = max(abs(best.choice.point.revenue), 1e-3 * scales.full_revenue, 1e-12)
     gap = max(choice.bound - choice.objective, 0.0) / size

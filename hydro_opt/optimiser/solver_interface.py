@@ -17,9 +17,12 @@ class Shape:
     """The number of cuts in each end value."""
     follows: bool
     """Flows pay for leaving a given or an even course."""
-    charges_spill: bool
-    later_steps: int
-    """Those after the horizon, through which its last flows are followed."""
+    targets: tuple[int, ...]
+    """The number of steps after which each target holds."""
+    first_day: int
+    """Its number of steps."""
+    priced_spill: tuple[int, ...]
+    """The reservoirs whose avoidable spill has a price."""
     yielding: bool
     """Every rule may give way, and not only the end volume."""
 

@@ -14,7 +14,6 @@ from hydro_opt.optimiser.modes import Mode
 from hydro_opt.optimiser.parameters import Scales, fixed_parameters
 from hydro_opt.optimiser.problem import Effort, Problem
 from hydro_opt.optimiser.rounding import rounded
-from hydro_opt.optimiser.run_off import later_parameters, later_steps
 from hydro_opt.optimiser.solver_interface import Answer, Shape, Stopping
 from hydro_opt.physics.state import Dispatch
 
@@ -63,21 +62,29 @@ class Trials:
         self.linear = not any(link.plant.needs_levels for link in self.links)
         self.segments = 2 if self.linear else effort.segments
         self.lineariser = Lineariser(problem, modes, self.scales, self.segments)
-        self.fixed, self.later_steps = fixed_parameters(problem, self.scales), later_steps(problem)
-        if self.later_steps:
-            self.fixed |= later_parameters(problem, self.scales, self.later_steps)
+        self.fixed = fixed_parameters(problem, self.scales)
         self.leeway = Leeway.NONE
         self.deadline = time.monotonic() + effort.time_limit_s
         self.of_link = np.array([[mode.link == k for mode in modes] for k in range(len(self.links))])
         self.units = np.array([mode.units for mode in modes])[:, None]
         self.committed = np.array([mode.committed for mode in modes])
-        rows = np.array([self.links[mode.link].row for mode in modes])
-        self.same_plant = (rows[:, None] == rows).astype(int)
+        of_mode = [mode.link for mode in modes]
+        self.opposed = self.line.network.opposed[np.ix_(of_mode, of_mode)]
         self.switched = self.lineariser.switched
         # Pumping while generating burns energy, which pays only at a price of zero or less.
         reversible = np.array([mode.switched for mode in modes])[:, None]
-        whole_plant = np.isin(rows, rows[self.committed])[:, None]
-        self.strict: Bools = whole_plant | (reversible & (problem.price_eur_mwh <= 0))
+        always = self.committed | (self.opposed @ self.committed)
+        self.strict: Bools = always[:, None] | (reversible & (problem.price_eur_mwh <= 0))
+        self.shape = Shape(
+            hours=tuple(self.line.hours.tolist()),
+            segments=self.segments,
+            cuts=tuple(len(value.amount) - 1 for value in problem.rules.end_values),
+            follows=problem.even or problem.follow_m3s is not None,
+            targets=tuple(target.steps for target in problem.rules.targets),
+            first_day=problem.first_day,
+            priced_spill=problem.priced_spill,
+            yielding=False,
+        )
 
     def late(self) -> bool:
         return time.monotonic() > self.deadline
@@ -131,15 +138,7 @@ class Trials:
     def _solve(
         self, parameters: dict[str, Floats], start: Answer | None = None, mixed: Stopping | None = None
     ) -> Answer | None:
-        shape = Shape(
-            hours=tuple(self.line.hours.tolist()),
-            segments=self.segments,
-            cuts=tuple(len(value.amount) - 1 for value in self.problem.rules.end_values),
-            follows=self.problem.even or self.problem.follow_m3s is not None,
-            charges_spill=self.problem.rules.spill_charge is not None,
-            later_steps=self.later_steps,
-            yielding=self.leeway == Leeway.ALL,
-        )
+        shape = replace(self.shape, yielding=True) if self.leeway == Leeway.ALL else self.shape
         integer = {} if mixed is None else {"on": self.strict[self.switched]}
         return self._model_for(shape).solve(parameters, integer, mixed or Stopping(np.inf, 0, 0), start)
 
@@ -182,9 +181,9 @@ class Trials:
         return answer and replace(answer, bound=min(answer.bound, relaxed.objective))
 
     def _clashes(self, answer: Answer) -> bool:
-        """Whether a plant pumps while it generates, as a delay or a ramp can make pay. It may not again."""
+        """Whether a pump runs against a turbine, as a delay or a ramp can make pay. It may not again."""
         running = self._by_mode(answer)[0] > NO_FLOW
-        clash = (self.same_plant @ running > 1) & ~self.strict
+        clash = running & (self.opposed @ running) & ~self.strict
         self.strict = self.strict | clash.any(axis=1, keepdims=True)
         return bool(clash.any())
 

@@ -1,6 +1,5 @@
 """How much energy a cubic metre stands for: in one plant, and on its whole way down."""
 
-from collections.abc import Container
 from functools import cache
 
 import numpy as np
@@ -31,22 +30,17 @@ def best_yield_mwh_m3(line: Timeline, head_m: Floats) -> Floats:
     return np.asarray(yields.max(axis=1))
 
 
-def downstream(
-    network: Network, link_yield: Floats, holding: Container[int] = (), overflowing: Container[int] = ()
-) -> Floats:
-    """For each reservoir, the yields summed along its best way out of the system.
-
-    Water gets no further than a reservoir in `holding`, and goes round the plants of one in `overflowing`.
-    """
+def downstream(network: Network, link_yield: Floats) -> Floats:
+    """For each reservoir, the yields summed along its best way out of the system."""
 
     @cache
     def below(r: int | None) -> Floats:
-        if r is None or r in holding:
+        if r is None:
             return np.zeros(link_yield.shape[1:])
         ways = [
             link_yield[k] + below(link.lower)
             for k, link in enumerate(network.links)
-            if link.upper == r and link.generates and r not in overflowing
+            if link.upper == r and link.generates
         ]
         return np.asarray(np.max(ways, axis=0)) if ways else below(network.spill_to[r])
 

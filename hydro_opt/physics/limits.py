@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydro_opt.arrays import Floats
+from hydro_opt.arrays import Bools, Floats
 from hydro_opt.physics.simulator import Outcome
-from hydro_opt.physics.state import Rules
+from hydro_opt.physics.state import Target
+from hydro_opt.system.sampling import Clock
 
 TOLERANCE = 1e-6
 """Of the largest plant's flow (for volumes: over one hour), or of a power limit."""
@@ -31,20 +32,28 @@ class _Check:
     may_give_way: bool = True
 
 
-def breaches(outcome: Outcome, rules: Rules | None = None) -> list[Breach]:
-    """Each limit that the schedule breaks, with the worst step."""
+def breaches(outcome: Outcome, target: Target | None = None) -> list[Breach]:
+    """Each limit that the schedule breaks. `target` holds at its end."""
     timeline = outcome.timeline
     flow_margin = TOLERANCE * timeline.network.largest_flow_m3s
     margins = {"m3": flow_margin * 3600, "m3/s": flow_margin, "units": 0.0, "m": 0.0}
     margins["MW"] = TOLERANCE * float(np.abs(outcome.power_mw).max())
-    found = []
-    for check in (*_reservoirs(outcome), *_machines(outcome), *(_end(outcome, rules) if rules else ())):
-        if not (worst := float(check.excess.max())) <= margins[check.unit]:  # NaN is a breach too
-            step = len(timeline) - len(check.excess) + int(check.excess.argmax())
-            at = timeline.clock.label(timeline.clock.edges[step])
-            message = f"{check.text}: {_amount(worst, check.unit)} {check.word} at {at}"
-            found.append(Breach(check.rule, message, check.may_give_way))
-    return found
+    return [
+        Breach(check.rule, _message(check, broken, timeline.clock), check.may_give_way)
+        for check in (*_reservoirs(outcome), *_machines(outcome), *(_end(outcome, target) if target else ()))
+        if (broken := ~(check.excess <= margins[check.unit])).any()  # NaN is a breach too
+    ]
+
+
+def _message(check: _Check, broken: Bools, clock: Clock) -> str:
+    """The amount, and the first and last time at which it is broken. Volumes are those at a step's end."""
+    amounts, edges = check.excess[broken], clock.edges[-len(broken) - 1 :]
+    first, last = np.flatnonzero(broken)[[0, -1]].tolist()
+    worst, least = _amount(amounts.max(), check.unit), _amount(amounts.min(), check.unit)
+    since, until = clock.label(edges[first + (check.unit == "m3")]), clock.label(edges[last + 1])
+    when = f"at {since}" if since == until else f"from {since} to {until}"
+    when += f", in {len(amounts)} of those steps" * (len(amounts) <= last - first)
+    return f"{check.text}: {'up to ' * (worst != least)}{worst} {check.word} {when}"
 
 
 def _amount(value: float, unit: str) -> str:
@@ -66,13 +75,13 @@ def _reservoirs(outcome: Outcome) -> Iterator[_Check]:
             yield _Check(rule, f"reservoir {name} cannot {verb} its {rule}", excess, unit, word)
 
 
-def _end(outcome: Outcome, rules: Rules) -> Iterator[_Check]:
+def _end(outcome: Outcome, target: Target) -> Iterator[_Check]:
     network = outcome.timeline.network
-    short = rules.end_volume_m3 - outcome.volume_m3[:, -1]
-    over = released_m3(outcome) - rules.release_m3
+    short = target.volume_m3 - outcome.volume_m3[:, -1]
+    over = released_m3(outcome) - target.release_m3
     for r, name in enumerate(network.names):
-        text = f"reservoir {name} cannot reach its {rules.end_name}"
-        yield _Check(rules.end_name, text, short[r : r + 1], "m3", "short")
+        text = f"reservoir {name} cannot reach its {target.name}"
+        yield _Check(target.name, text, short[r : r + 1], "m3", "short")
         text = f"reservoir {name} cannot keep to its daily release"
         yield _Check("daily release", text, over[r : r + 1], "m3", "over")
 
@@ -96,10 +105,10 @@ def _machines(outcome: Outcome) -> Iterator[_Check]:
         if link.pumping:
             dropped = limit - line.flow_drop_m3s_per_m[k] * (head - line.rated_head_m[k])
             limit = np.where(limit > 0, np.maximum(dropped, 0), 0)
-            both = np.minimum(flow, outcome.dispatch.flow_m3s[k - 1])
-            yield _Check(
-                "direction", f"plant {link.name} pumps and generates", both, "m3/s", "both ways", False
-            )
+            for other in np.flatnonzero(line.network.opposed[k]):
+                text = f"plant {link.name} pumps while plant {line.network.links[other].name} generates"
+                both = np.minimum(flow, outcome.dispatch.flow_m3s[other])
+                yield _Check("direction", text, both, "m3/s", "both ways", False)
         elif link.plant.rated_head_m is not None:
             limit = limit * np.sqrt(np.maximum(head, 0) / line.rated_head_m[k])
         for rule, excess, unit, word in (

@@ -7,6 +7,7 @@ import numpy as np
 
 from hydro_opt.arrays import Floats, Ints
 from hydro_opt.system import Link, Network
+from hydro_opt.system.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,8 @@ class State:
     """Budget not yet used (or, if negative, used in advance) under look-ahead."""
 
     @classmethod
-    def initial(cls, network: Network) -> "State":
+    def initial(cls, network: Network, start_s: float = 0.0) -> "State":
+        """At the instant `start_s`. Each plant has run at its initial flow for as long as its river is."""
         system = network.system
         units = {}
         for link in network.links:
@@ -42,6 +44,11 @@ class State:
             volume_m3={name: r.initial_volume_m3 for name, r in system.reservoirs.items()},
             flow_m3s={name: plant.initial_flow_m3s for name, plant in system.plants.items()},
             units=units,
+            transit=tuple(
+                Parcel(p.to, start_s, start_s + p.delay_h * 3600, p.initial_flow_m3s * p.delay_h * 3600)
+                for p in system.plants.values()
+                if p.to is not None and p.initial_flow_m3s * p.delay_h > 0
+            ),
         )
 
     def volumes(self, network: Network) -> Floats:
@@ -94,29 +101,33 @@ class EndValue:
 
 
 @dataclass(frozen=True)
-class SpillCharge:
-    """What each reservoir may spill for free, and the price of more: infinite to forbid it.
+class Target:
+    """What holds for each reservoir once `steps` steps have passed."""
 
-    `hours` and `free_m3` have a row for the first day and one for the whole horizon.
-    """
+    steps: int
+    volume_m3: Floats
+    """The least volume."""
+    release_m3: Floats
+    """The largest release since the target before."""
+    name: str = "final volume"
 
-    hours: Floats
-    free_m3: Floats
-    price_eur_m3: Floats
+    @classmethod
+    def of_volume(cls, steps: int, volume_m3: Floats) -> "Target":
+        return cls(steps, volume_m3, np.full(len(volume_m3), np.inf))
 
 
 @dataclass(frozen=True)
 class Rules:
-    """What holds over a horizon, for each reservoir: its least final volume and its largest release."""
+    """How much water a plan may use. Its last target lies at its end, where `end_values` count too."""
 
-    end_volume_m3: Floats
-    release_m3: Floats
+    targets: tuple[Target, ...]
+    spill_eur_m3: Floats
+    """For each reservoir, the price of spilling water that it could hold. Infinite forbids it."""
     end_values: tuple[EndValue, ...] = ()
-    end_name: str = "final volume"
-    transit_eur_m3: Floats | None = None
-    """Where the plant runs on: the worth of water on its way to each reservoir, beside any end value."""
-    spill_charge: SpillCharge | None = None
 
     @classmethod
-    def none(cls, network: Network) -> "Rules":
-        return cls(np.full(len(network.names), -np.inf), np.full(len(network.names), np.inf))
+    def standing_alone(cls, line: Timeline, volume_m3: Floats, values: tuple[EndValue, ...] = ()) -> "Rules":
+        """For a period that nothing follows. It sees every use of its water, so only pumps must not waste."""
+        network = line.network
+        forbidden = (network.pumped_from | network.pumped_into) & ~network.gated
+        return cls((Target.of_volume(len(line), volume_m3),), np.where(forbidden, np.inf, 0.0), values)

@@ -1,16 +1,17 @@
 """Policies: how much water a horizon may use."""
 
 import datetime as dt
-from collections.abc import Container, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal, Protocol
 
 import numpy as np
 
 from hydro_opt.arrays import Bools, Floats
 from hydro_opt.errors import PlantError
-from hydro_opt.physics.energy import downstream, nominal_yields_mwh_m3
-from hydro_opt.physics.state import EndValue, Rules, State
+from hydro_opt.physics.energy import energy_equivalent_mwh_m3
+from hydro_opt.physics.state import EndValue, Rules, State, Target
 from hydro_opt.system import Network, System
 from hydro_opt.system.curves import ValueCurve
 from hydro_opt.system.timeline import Timeline
@@ -66,15 +67,15 @@ def has_own_values(system: System) -> bool:
     return any(reservoir.water_value_eur_m3 is not None for reservoir in system.reservoirs.values())
 
 
-def own_values(line: Timeline, rows: Iterable[int]) -> tuple[EndValue, ...]:
-    """The `water_value_eur_m3` of these reservoirs at the end of the window."""
+def own_values(line: Timeline, rows: Iterable[int], steps: int) -> tuple[EndValue, ...]:
+    """The `water_value_eur_m3` of these reservoirs after so many steps."""
     values = []
     for r in rows:
         weights, given = np.eye(len(line.network.names))[r], line.network.reservoirs[r].water_value_eur_m3
         if isinstance(given, ValueCurve):
             values.append(EndValue(weights, np.array(given.volume_m3), np.array(given.value_eur)))
         elif given is not None:
-            values.append(EndValue.linear(weights * line.water_value_eur_m3[r, -1]))
+            values.append(EndValue.linear(weights * line.water_value_eur_m3[r, steps - 1]))
     return tuple(values)
 
 
@@ -104,39 +105,43 @@ class RuleBook:
         self.held_at_final = has("final_volume_m3") & unruled & ~self.guided
         self.binds_last_day = bool((has("final_volume_m3") & ~self.held_at_final).any())
         self.valued = self.self_valued | (False if self.values is None else self.values.valued)
-        self._yields = nominal_yields_mwh_m3(network)
-
-    def later_worth_eur_m3(
-        self, prices: Floats, holding: Container[int] = (), overflowing: Container[int] = ()
-    ) -> Floats:
-        """A rough worth after the horizon, for water that has no end value: its energy at the mean price."""
-        mwh_m3 = downstream(self.network, self._yields, holding, overflowing)
-        return np.where(self.valued, 0.0, mwh_m3 * np.maximum(prices, 0).mean())
+        self._mwh_m3 = energy_equivalent_mwh_m3(network)
 
     def spill_price_eur_m3(self, prices: Floats) -> Floats:
-        """Of avoidable spill, which may not leave the system, drain a pump's pool or dodge a budget."""
+        """Of spill that a reservoir could hold: its energy at the mean price, if its water has no value.
+
+        It is forbidden to spill such water out of the system, out of a pump's circuit or round a budget.
+        """
         network = self.network
-        forbidden = ~network.spills_on | network.pumped_from | self.budgeted
-        return np.where(network.gated, 0.0, np.where(forbidden, np.inf, self.later_worth_eur_m3(prices)))
+        worth = np.where(self.valued, 0.0, self._mwh_m3 * np.maximum(prices, 0).mean())
+        forbidden = ~network.spills_on | network.pumped_from | network.pumped_into | self.budgeted
+        return np.where(network.gated, 0.0, np.where(forbidden, np.inf, worth))
 
-    def rules(self, line: Timeline, state: State, prices: Floats, *, last: bool) -> Rules:
-        """The rules of a horizon. `last` says that it ends with the run, where final volumes hold."""
-        end = np.where(self.guided, line.guide_volume_m3[:, -1], -np.inf)
-        end = np.maximum(end, np.where(self.held_at_final | last, line.final_volume_m3[:, -1], -np.inf))
-        release = np.maximum(self.budget_m3(line) + self._credit_m3(state), 0)
-        values = own_values(line, np.flatnonzero(self.self_valued).tolist())
+    def rules(self, line: Timeline, days: int, state: State, prices: Floats, last: dt.date | None) -> Rules:
+        """The rules at the end of the first `days` days of `line`, and again at each later midnight.
+
+        Final volumes hold at the end of the day `last`.
+        """
+        dates, steps = list(line.clock.days), list(line.clock.days.values())
+        guide = np.where(self.guided[:, None], line.guide_volume_m3, -np.inf)
+        targets, credit = [], self._credit_m3(state)
+        for first, stop in pairwise([0, *range(days, len(dates) + 1)]):
+            end, is_last = steps[stop - 1].stop, dates[stop - 1] == last
+            final = np.where(self.held_at_final | is_last, line.final_volume_m3[:, end - 1], -np.inf)
+            release = np.maximum(self.budget_m3(line, steps[first:stop]) + credit * (first == 0), 0)
+            name = "final volume" if is_last and self.binds_last_day else "guide volume"
+            targets.append(Target(end, np.maximum(guide[:, end - 1], final), release, name))
+        values = own_values(line, np.flatnonzero(self.self_valued).tolist(), targets[0].steps)
         if self.values is not None:
-            days = list(line.clock.days)
-            values += self.values.end_values(days[0], days[-1] + dt.timedelta(days=1))
-        end_name = "final volume" if last and self.binds_last_day else "guide volume"
-        return Rules(end, release, values, end_name, self.later_worth_eur_m3(prices))
+            values += self.values.end_values(dates[0], dates[days - 1] + dt.timedelta(days=1))
+        return Rules(tuple(targets), self.spill_price_eur_m3(prices[: targets[0].steps]), values)
 
-    def budget_m3(self, line: Timeline) -> Floats:
-        """The sum of the window's daily budgets. A day has one budget, whether of 23 or 25 hours."""
+    def budget_m3(self, line: Timeline, days: Iterable[slice]) -> Floats:
+        """The sum of these days' budgets. A day has one budget, whether of 23 or 25 hours."""
         if not self.budgeted.any():
             return np.full(len(self.budgeted), np.inf)
-        days = [line.daily_release_m3[:, steps].mean(axis=1) for steps in line.clock.days.values()]
-        return np.where(self.budgeted, np.sum(days, axis=0), np.inf)
+        budgets = [line.daily_release_m3[:, steps].mean(axis=1) for steps in days]
+        return np.where(self.budgeted, np.sum(budgets, axis=0), np.inf)
 
     def _credit_m3(self, state: State) -> Floats:
         return np.array([state.release_credit_m3.get(name, 0.0) for name in self.network.names])
@@ -145,7 +150,7 @@ class RuleBook:
         """Under look-ahead a day may borrow from later days, or leave them up to a horizon's budget."""
         if self.policy.lookahead_days == 1:
             return {}
-        budget = self.budget_m3(day)
+        budget = self.budget_m3(day, [slice(None)])
         credit = np.minimum(
             self._credit_m3(state) + budget - released_m3, self.policy.lookahead_days * budget
         )

@@ -19,7 +19,7 @@ from hydro_opt.optimiser.search import Optimiser
 from hydro_opt.optimiser.solver_interface import OutOfTime
 from hydro_opt.physics.limits import breaches
 from hydro_opt.physics.simulator import heads_m, simulate
-from hydro_opt.physics.state import Dispatch, Rules
+from hydro_opt.physics.state import Dispatch, Rules, Target
 from hydro_opt.planning.tables import Result
 from hydro_opt.system import Network
 from hydro_opt.system.components import Machine
@@ -52,8 +52,11 @@ def solve_in_stages(problem: Problem, effort: Effort) -> Result:
     for i, day in enumerate(days):
         last = day is days[-1]
         stop = len(line) if last else 2 * day.stop - day.start
-        own = rules if last else Rules(course[:, stop - 1], rules.release_m3)
         steps, count = slice(day.start, stop), (stop if last else day.stop) - day.start
+        target = Target.of_volume(
+            stop - day.start, rules.targets[0].volume_m3 if last else course[:, stop - 1]
+        )
+        own = Rules((target,), rules.spill_eur_m3, rules.end_values if last else ())
         window = Problem(line.window(steps), state, problem.price_eur_mwh[steps], own, problem.constant_head)
         share = max((deadline - time.monotonic()) / (len(days) - i), 0.5)
         try:
@@ -75,7 +78,9 @@ def solve_in_stages(problem: Problem, effort: Effort) -> Result:
         mip_gap=max(search.mip_gap for search in searches),
         timed_out=any(search.timed_out for search in searches),
     )
-    return Result(next(iter(line.clock.days)), outcome, np.hstack(values), breaches(outcome, rules), search)
+    return Result(
+        next(iter(line.clock.days)), outcome, np.hstack(values), breaches(outcome, rules.targets[0]), search
+    )
 
 
 def _sketch(problem: Problem, time_limit_s: float) -> Floats:

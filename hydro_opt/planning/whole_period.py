@@ -12,7 +12,7 @@ from hydro_opt.optimiser.search import Optimiser
 from hydro_opt.physics import simulator
 from hydro_opt.physics.energy import energy_equivalent_mwh_m3
 from hydro_opt.physics.limits import Breach, breaches
-from hydro_opt.physics.state import EndValue, Rules, State
+from hydro_opt.physics.state import EndValue, Rules, State, Target
 from hydro_opt.planning.cash import cash_flows
 from hydro_opt.planning.frames import checked_prices
 from hydro_opt.planning.policy import own_values
@@ -45,14 +45,24 @@ class Schedule(Operation):
         return f"<p>Revenue: <b>{self.revenue_eur:,.2f} EUR</b></p>{table}"
 
 
-def solve_checked(optimiser: Optimiser, problem: Problem) -> Result:
-    """Solve, and pass the schedule through the simulator. Only rules that gave way may be broken."""
-    solution = optimiser.solve(problem)
-    outcome = simulator.simulate(problem.timeline, problem.state, solution.dispatch)
-    found = breaches(outcome, problem.rules)
+def solve_checked(optimiser: Optimiser, problem: Problem, steps: int | None = None) -> Result:
+    """Solve, and pass the schedule through the simulator. Only rules that gave way may be broken.
+
+    The first `steps` are kept, with their own breaches and those of the first target.
+    """
+    solution, line, target = optimiser.solve(problem), problem.timeline, problem.rules.targets[0]
+
+    def played(steps: int) -> simulator.Outcome:
+        return simulator.simulate(line.window(slice(0, steps)), problem.state, solution.dispatch.head(steps))
+
+    outcome = played(target.steps)
+    found = breaches(outcome, target)
     _refuse([breach for breach in found if not (solution.gave_way and breach.may_give_way)])
-    day = next(iter(problem.timeline.clock.days))
-    return Result(day, outcome, solution.water_value_eur_m3, found, solution.search)
+    if steps is not None and steps < target.steps:
+        outcome = played(steps)
+        found = breaches(outcome) + [b for b in found if b.rule in (target.name, "daily release")]
+    values = solution.water_value_eur_m3[:, : len(outcome.timeline)]
+    return Result(next(iter(line.clock.days)), outcome, values, found, solution.search)
 
 
 def _refuse(broken: Sequence[Breach]) -> None:
@@ -81,12 +91,9 @@ def schedule(
     """
     prices = checked_prices(prices)
     line = _timeline(system, prices, timezone)
-    rules = replace(
-        Rules.none(line.network),
-        end_volume_m3=line.final_volume_m3[:, -1],
-        end_values=own_values(line, range(len(system.reservoirs))),
-    )
-    problem = Problem(line, State.initial(line.network), prices.to_numpy(dtype=float), rules, constant_head)
+    values = own_values(line, range(len(system.reservoirs)), len(line))
+    rules = Rules.standing_alone(line, line.final_volume_m3[:, -1], values)
+    problem = Problem(line, _start(line), prices.to_numpy(dtype=float), rules, constant_head)
     effort = Effort(time_limit_s, mip_gap, restarts=min(RESTARTS, RESTART_STEPS // len(line)))
     if len(line) > LONG_PERIOD_STEPS:
         effort = replace(effort, segments=4, tolerance=1e-5)
@@ -123,10 +130,8 @@ def simulate(
     line = _timeline(system, prices, timezone)
     if not flow_m3s.index.equals(prices.index.tz_convert(getattr(flow_m3s.index, "tz", None))):  # type: ignore[attr-defined]
         raise PlantError("flow_m3s needs the same index as prices")
-    outcome = simulator.simulate(
-        line, State.initial(line.network), dispatch_of(line, flow_m3s, spill_m3s, units)
-    )
-    found = breaches(outcome, replace(Rules.none(line.network), end_volume_m3=line.final_volume_m3[:, -1]))
+    outcome = simulator.simulate(line, _start(line), dispatch_of(line, flow_m3s, spill_m3s, units))
+    found = breaches(outcome, Target.of_volume(len(line), line.final_volume_m3[:, -1]))
     result = Result(
         next(iter(line.clock.days)), outcome, outcome.volume_m3 * np.nan, found, Search(0, True, 0.0, False)
     )
@@ -147,19 +152,20 @@ def ceiling(
     So every run that ends no lower is one of the schedules that it chooses among.
     """
     line = _timeline(system, prices, timezone)
-    rules = replace(
-        Rules.none(line.network),
-        end_volume_m3=np.array(end_volume_m3),
-        end_values=(EndValue.linear(energy_equivalent_mwh_m3(line.network) * storage_price_eur_mwh),),
-    )
+    value = EndValue.linear(energy_equivalent_mwh_m3(line.network) * storage_price_eur_mwh)
+    rules = Rules.standing_alone(line, np.array(end_volume_m3), (value,))
     volume = wide(start_from.reservoirs, "reservoir", "volume_m3")[line.network.names].to_numpy().T
     guess = dispatch_in(line, start_from), volume
-    problem = Problem(line, State.initial(line.network), prices.to_numpy(dtype=float), rules, guess=guess)
+    problem = Problem(line, _start(line), prices.to_numpy(dtype=float), rules, guess=guess)
     return _solved(problem, CEILING_EFFORT, prices)
 
 
 def _timeline(system: System, prices: pd.Series, timezone: str) -> Timeline:
     return Timeline.of(Network(system), Clock.of(prices.index, timezone)).checked()
+
+
+def _start(line: Timeline) -> State:
+    return State.initial(line.network, float(line.clock.edges[0]))
 
 
 def _priced(line: Timeline, result: Result, prices: pd.Series) -> Schedule:

@@ -74,6 +74,7 @@ class Machine(Table):
     head_loss_m: Amount = 0.0
     start_cost_eur: Amount = 0.0
     max_ramp_m3s_per_h: Positive | None = None
+    short_circuit: bool = False
 
     @property
     def uses_head(self) -> bool:

@@ -2,18 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from graphlib import TopologicalSorter
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from hydro_opt.arrays import Floats
+from hydro_opt.arrays import Bools, Floats
 from hydro_opt.errors import PlantError
 from hydro_opt.system import checks
 from hydro_opt.system.components import Machine, Plant, Reservoir
 from hydro_opt.system.quantities import Table, extent
 
 NO_MACHINE_M3S = 1e-12  # the design flow of a pumping station's absent turbine, safe to divide by
+CLOSED_LOOP_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,11 @@ class Network:
         self.spill_to = [None if r.spill_to is None else system.row(r.spill_to) for r in self.reservoirs]
         rows = np.arange(len(self.names))
         self.pumped_from = np.isin(rows, [x.lower for x in self.links if x.pumping and x.lower is not None])
+        self.pumped_into = np.isin(rows, [x.upper for x in self.links if x.pumping])
         turbined = np.isin(rows, [x.upper for x in self.links if x.generates])
+        self.spills = np.array(
+            [r.max_spill_m3s is None or extent(r.max_spill_m3s)[1] > 0 for r in self.reservoirs]
+        )
         self.spills_on = np.array([target is not None for target in self.spill_to])
         self.gated = self.spills_on & ~turbined & ~self.pumped_from
         """Reservoirs that feed another by their spill alone."""
@@ -106,13 +112,42 @@ class Network:
         return hours
 
     @cached_property
-    def closed(self) -> bool:
-        """No reservoir ever has an inflow."""
-        return not any(any(extent(reservoir.inflow_m3s)) for reservoir in self.reservoirs)
+    def from_the_top(self) -> list[int]:
+        """The reservoirs, each after all that send water down to it."""
+        above = {
+            r: [x.upper for x in self.links if x.lower == r]
+            + [u for u, to in enumerate(self.spill_to) if to == r]
+            for r in range(len(self.names))
+        }
+        return list(TopologicalSorter(above).static_order())
 
-    def of_spill_target(self, values: Floats) -> Floats:
-        """For each reservoir along the last axis, the value of the one that it spills to, or 0."""
-        return np.asarray(values[..., [to or 0 for to in self.spill_to]] * self.spills_on)
+    @cached_property
+    def closed_loop(self) -> Bools:
+        """The reservoirs that a pump fills, and whose natural inflow is nothing beside the pump's flow."""
+        natural = np.array([extent(reservoir.inflow_m3s)[1] for reservoir in self.reservoirs])
+        pumped = np.zeros(len(natural))
+        for r in self.from_the_top:
+            pumped[r] = sum(x.design_flow_m3s for x in self.links if x.pumping and x.upper == r)
+            for below in {self.spill_to[r], *(x.lower for x in self.links if x.upper == r)}:
+                if below is not None:
+                    natural[below] += natural[r]
+        return natural < CLOSED_LOOP_SHARE * pumped
+
+    @cached_property
+    def opposed(self) -> Bools:
+        """For each pair of links, whether they are a pump and a turbine that may not run together."""
+
+        def excludes(pump: Link, turbine: Link) -> bool:
+            if (
+                not pump.pumping
+                or turbine.pumping
+                or (pump.upper, pump.lower) != (turbine.upper, turbine.lower)
+            ):
+                return False
+            allowed = pump.machine.short_circuit or pump.plant.short_circuit or turbine.plant.short_circuit
+            return pump.row == turbine.row or not allowed
+
+        return np.array([[excludes(a, b) or excludes(b, a) for b in self.links] for a in self.links])
 
     @cached_property
     def largest_flow_m3s(self) -> float:

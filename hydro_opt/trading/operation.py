@@ -15,12 +15,11 @@ from hydro_opt.optimiser.search import Optimiser
 from hydro_opt.physics.limits import Breach, breaches, released_m3
 from hydro_opt.physics.simulator import simulate
 from hydro_opt.physics.state import Rules, State
-from hydro_opt.planning import spill
+from hydro_opt.planning import tail
 from hydro_opt.planning.expected_prices import ExpectedPrices, FlatPrice, Forecasted, Foresight
 from hydro_opt.planning.frames import checked_forecast, checked_prices
 from hydro_opt.planning.inflow import InflowForecast
 from hydro_opt.planning.policy import Policy, RuleBook, WaterValues, has_own_values
-from hydro_opt.planning.surplus import swamped
 from hydro_opt.planning.tables import Operation, Result, tabulate
 from hydro_opt.planning.whole_period import solve_checked
 from hydro_opt.system import Network, System
@@ -47,7 +46,9 @@ class Operator:
         last_day: dt.date | None = None,
     ) -> None:
         self.network, self.policy, self.last_day = Network(system), policy, last_day
-        self.line = Timeline.of(self.network, Clock.of(steps, timezone))
+        clock = Clock.of(steps, timezone)
+        self.days, self.tail_days = clock.days, tail.tail_days(self.network)
+        self.line = Timeline.of(self.network, tail.with_room_for_a_tail(clock))
         self.book = RuleBook(self.network, policy, values)
         self.optimiser = Optimiser(self.network, Effort(policy.time_limit_s, policy.mip_gap, rounds=2))
         self.inflow = self._forecaster(inflow_forecasts)
@@ -68,7 +69,7 @@ class Operator:
         return self.line.window(self._steps(first, last))
 
     def _steps(self, first: dt.date, last: dt.date) -> slice:
-        return slice(self.line.clock.days[first].start, self.line.clock.days[last].stop)
+        return slice(self.days[first].start, self.days[last].stop)
 
     def lacks(self, day: dt.date, *, need_inflow: bool) -> list[str]:
         """What the system's series lack for a day."""
@@ -81,69 +82,51 @@ class Operator:
         horizon = [day]
         while len(horizon) < days and not (self.book.binds_last_day and horizon[-1] == self.last_day):
             following = horizon[-1] + dt.timedelta(days=1)
-            ended = following not in self.line.clock.days or following > self.known_to
+            ended = following not in self.days or following > self.known_to
             if ended or self.lacks(following, need_inflow=self.inflow is None):
                 break
             horizon.append(following)
         return horizon
 
-    def timeline(self, day: dt.date, days: int) -> Timeline:
-        """The horizon as it is seen when `day` is bid."""
-        line = self.window(day, self.horizon(day, days)[-1])
-        return line if self.inflow is None else replace(line, inflow_m3s=self.inflow.over(line))
+    def timeline(self, day: dt.date, days: int, tail_days: int = 0) -> Timeline:
+        """The horizon and its tail, as they are seen when `day` is bid."""
+        last = self.horizon(day, days)[-1]
+        end = (self.line.clock.days[last + dt.timedelta(tail_days)] if tail_days else self.days[last]).stop
+        line = self.line.window(slice(self.days[day].start, end))
+        return tail.held_on(line if self.inflow is None else replace(line, inflow_m3s=self.inflow.over(line)))
 
     def plan(self, day: dt.date, state: State, expected: ExpectedPrices) -> Result:
         """The first day of the best schedule for the horizon. `FlatPrice` plans one even day."""
         flat = isinstance(expected, FlatPrice)
-        line = self.timeline(day, 1 if flat else self.policy.lookahead_days)
-        days = list(line.clock.days)
-        prices = expected.prices(day, line.clock.edges)
-        rules = self.book.rules(line, state, prices, last=days[-1] == self.last_day)
-        result = self._solved(Problem(line, state, prices, rules, constant_head=flat, even=flat))
-        if len(days) > 1:
-            steps = line.clock.days[day]
-            outcome = simulate(line.window(steps), state, result.outcome.dispatch.head(steps.stop))
-            found = breaches(outcome) + _of_the_policy(result)
-            result = Result(day, outcome, result.water_value_eur_m3[:, steps], found, result.search)
+        horizon = self.horizon(day, 1 if flat else self.policy.lookahead_days)
+        line = self.timeline(day, len(horizon), self.tail_days)
+        steps = self._steps(day, horizon[-1])
+        prices = expected.prices(day, line.clock.edges[: steps.stop - steps.start + 1])
+        prices = tail.repeated(prices, line.clock)
+        rules = self.book.rules(line, len(horizon), state, prices, self.last_day)
+        problem = Problem(line, state, prices, rules, constant_head=flat, even=flat)
+        result = solve_checked(self.optimiser, problem, self.days[day].stop - steps.start)
         return result if flat else self._booked(result)
-
-    def _solved(self, problem: Problem) -> Result:
-        """The plan, made again if it counts on water that nobody can use, or spills more than it must."""
-        result, rules, prices = solve_checked(self.optimiser, problem), problem.rules, problem.price_eur_mwh
-        worth = self.book.later_worth_eur_m3(prices, *swamped(result.outcome, rules))
-        if (worth != rules.transit_eur_m3).any():
-            rules = replace(rules, transit_eur_m3=worth)
-            result = solve_checked(self.optimiser, replace(problem, rules=rules))
-        if charge := spill.charge_for(result.outcome, self.book.spill_price_eur_m3(prices)):
-            result = solve_checked(
-                self.optimiser, replace(problem, rules=replace(rules, spill_charge=charge))
-            )
-        return result
 
     def carry_out(self, plan: Result, state: State) -> Result:
         """A plan, run against the real inflow from the real state.
 
         The plants keep the flows that were bid and storage takes up the error. Water that does not
-        fit is spilled. Missing water cuts the planned spill first, and flows only as far as it forces.
+        fit is spilled, and flows are cut only as far as missing water forces.
         """
         planned = plan.outcome.dispatch
         line = self.window(plan.day, plan.day).checked()
-        outcome = spill.cut_back(simulate(line, state, planned), plan.outcome)
-        if not breaches(outcome):
+        outcome = simulate(line, state, planned)
+        if np.allclose(outcome.volume_m3, plan.outcome.volume_m3) and not breaches(outcome):
             return self._booked(replace(plan, outcome=outcome, breaches=_of_the_policy(plan)))
-        problem = Problem(
-            line, state, np.full(len(line), 1e-3), Rules.none(self.network), True, follow_m3s=planned.flow_m3s
-        )
+        rules = Rules.standing_alone(line, np.full(len(self.network.names), -np.inf))
+        problem = Problem(line, state, np.full(len(line), 1e-3), rules, True, follow_m3s=planned.flow_m3s)
         result = solve_checked(self.optimiser, problem)
         found = result.breaches + _of_the_policy(plan)
         missed_mwh = float(np.abs(result.outcome.power_mw - plan.outcome.power_mw).sum(axis=0) @ line.hours)
-        if (
-            np.abs(result.outcome.dispatch.flow_m3s - planned.flow_m3s).max()
-            > 1e-4 * self.network.largest_flow_m3s
-        ):
-            message = (
-                f"the bid cannot be delivered: output is {missed_mwh:,.1f} MWh off it, at no imbalance charge"
-            )
+        moved = np.abs(result.outcome.dispatch.flow_m3s - planned.flow_m3s).max()
+        if moved > 1e-4 * self.network.largest_flow_m3s:
+            message = f"the bid cannot be delivered: output is {missed_mwh:,.1f} MWh off it"
             found = [*found, Breach("bid", message, may_give_way=True)]
         return self._booked(replace(plan, outcome=result.outcome, breaches=found))
 
@@ -160,7 +143,7 @@ class Operator:
         return replace(planned_end, volume_m3=dict(zip(network.names, volumes.tolist(), strict=True)))
 
     def run(self, first: dt.date, last: dt.date, expected: ExpectedPrices) -> Operation:
-        real = believed = State.initial(self.network)
+        real = believed = State.initial(self.network, float(self.line.clock.edges[self.days[first].start]))
         results = []
         for day in (first + dt.timedelta(days=n) for n in range((last - first).days + 1)):
             result = plan = self.plan(day, believed, expected)

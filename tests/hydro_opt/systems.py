@@ -87,3 +87,41 @@ def random_network(rng, size=None, pumps=True, delays=True, commitment=False):
         plants[f"p{i}"] = plant
     head_at = str(rng.choice(["middle", "start", "end"]))
     return System(reservoirs=reservoirs, plants=plants, head_at=head_at)
+
+
+def random_river(rng, outage_day="2018-01-12", minimums=True):
+    """Two or three plants in series, with fixed yields, long delays, small ponds and a guide on each lake."""
+    size, inflow = int(rng.integers(2, 4)), float(rng.uniform(8, 20))
+    reservoirs, plants = {}, {}
+    for i in range(size):
+        flow = inflow * float(rng.uniform(1.8, 3))
+        room = flow * 3600 * float(rng.choice([0, 1, 4, 12]) if i else rng.uniform(60, 200))
+        below = f"r{i + 1}" if i < size - 1 else None
+        delay = float(rng.choice([0, 1.5, 4, 8, 12, 18])) if below else 0.0
+        reservoirs[f"r{i}"] = given(
+            {
+                "max_volume_m3": room,
+                "initial_volume_m3": room / 2,
+                "guide_volume_m3": room / 2,
+                "inflow_m3s": float(rng.choice([0, 0.05])) * inflow if i else inflow,
+                "min_spill_m3s": float(rng.choice([0, 0, 0.04])) * inflow,
+                "spill_to": below,
+                "spill_delay_h": delay,
+            }
+        )
+        energy = float(rng.uniform(0.1, 0.8))
+        plant = {"from": f"r{i}", "to": below, "max_flow_m3s": flow, "energy_kwh_m3": energy}
+        plant |= {"delay_h": delay, "initial_flow_m3s": inflow}
+        outage = {
+            "from": f"{outage_day}T00:00",
+            "to": f"{outage_day}T{rng.integers(4, 20):02}:00",
+            "value": 0,
+        }
+        options = {
+            "max_ramp_m3s_per_h": flow / float(rng.uniform(2, 8)),
+            "min_flow_m3s": 0.25 * flow if minimums else None,
+            "max_flow_m3s": {"default": flow, "periods": [outage]},
+            "pump": {"max_flow_m3s": flow / 2, "energy_kwh_m3": 1.3 * energy} if below else None,
+        }
+        plants[f"p{i}"] = given(plant | {key: value for key, value in options.items() if rng.random() < 0.35})
+    return System(reservoirs=reservoirs, plants=plants)

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from hydro_forecast import read_series
 from hydro_opt import Policy, System, operate
 from hydro_opt.planning.expected_prices import Foresight
 from hydro_opt.trading.operation import Operator
-from tests.hydro_opt.systems import given, random_network, random_prices, series
+from tests.hydro_opt.systems import given, random_network, random_prices, random_river, series
+from tests.hydro_opt.whole_period import daily_and_whole
 
 PRICES = series(np.tile(40 + np.arange(24.0), 3))
 POND = {"max_volume_m3": 1e6, "initial_volume_m3": 5e5, "guide_volume_m3": 5e5}
@@ -121,7 +123,8 @@ JUNCTION = {"max_volume_m3": 0, "initial_volume_m3": 0}
 def test_a_bottleneck_may_be_a_power_or_a_head_limit(limit):
     pond = JUNCTION | {"level_curve": {"polynomial": [100]}}
     run = operate(above_a_bottleneck(4, pond, {"max_flow_m3s": 30} | limit), PRICES)
-    assert flows(run, "first") == pytest.approx(np.tile([0] * 12 + [6] * 12, 3), abs=1e-4)
+    # The plant below yields twice as much, and gets the water four hours later: in the 12 dearest hours.
+    assert flows(run, "first") == pytest.approx(np.tile([0] * 8 + [6] * 12 + [0] * 4, 3), abs=1e-4)
 
 
 def test_a_pond_that_one_day_fills_stays_a_bottleneck():
@@ -158,6 +161,30 @@ def test_a_closed_plant_does_not_turbine_into_a_full_pool():
     assert flows(run, "plant").max() > 0
 
 
+def test_a_ramp_that_never_binds_does_not_make_a_closed_loop_bet_on_tomorrow(shared):
+    prices = read_series(shared / "data" / "de_lu_2022_2024.csv", column="price_eur_mwh")[
+        "2024-05-01":"2024-05-21"
+    ]
+    upper = {"max_volume_m3": 3e6, "initial_volume_m3": 1e6, "guide_volume_m3": 1e6}
+    reservoirs = {"upper": upper, "pool": {"max_volume_m3": 9e6, "initial_volume_m3": 4e6}}
+    plant = {"from": "upper", "to": "pool", "max_flow_m3s": 100, "energy_kwh_m3": 0.7}
+    plant["pump"] = {"max_flow_m3s": 80, "energy_kwh_m3": 0.9}
+    free, ramped = (
+        operate(System(reservoirs=reservoirs, plants={"plant": plant | ramp}), prices).schedules["power_mw"]
+        for ramp in ({}, {"max_ramp_m3s_per_h": 100})
+    )
+    assert ramped @ prices.to_numpy() == pytest.approx(free @ prices.to_numpy(), rel=2e-3)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 6, 28, 101, 102, 104, 105])
+def test_one_day_ahead_comes_within_1_percent_of_the_whole_period_on_repeating_prices(seed):
+    rng = np.random.default_rng(seed)
+    system = random_river(rng, minimums=seed >= 100)
+    run, earned, optimum = daily_and_whole(system, series(np.tile(random_prices(rng), 10)), days=7)
+    assert earned == pytest.approx(optimum, rel=0.01)
+    assert run.relaxed.empty  # the whole period keeps every rule, or `schedule` would have refused it
+
+
 def test_a_guided_lake_does_not_set_the_price_of_stored_energy():
     system = cascade({"guide_volume_m3": None, "water_value_eur_m3": 0.147})
     pond = system.reservoirs["pond"].model_copy(update={"max_volume_m3": 1e10})
@@ -188,7 +215,7 @@ def test_a_flood_later_in_the_horizon_is_not_spilled_for_today():
     system = System(
         reservoirs={
             "lake": POND | {"inflow_m3s": 20, "level_curve": levels["lake"]},
-            "pond": POND | {"inflow_m3s": flood, "level_curve": levels["pond"]},
+            "pond": POND | {"max_volume_m3": 4e6, "inflow_m3s": flood, "level_curve": levels["pond"]},
         },
         plants={
             "first": {"from": "lake", "to": "pond", "max_flow_m3s": 20, "efficiency": 0.9},

@@ -61,7 +61,7 @@ def test_random_networks_balance_across_days(seed, minutes):
 
 def problem(network, prices):
     line = Timeline.of(network, Clock.of(prices.index, "UTC"))
-    rules = Rules(line.final_volume_m3[:, -1], np.full(len(network.names), np.inf))
+    rules = Rules.standing_alone(line, line.final_volume_m3[:, -1])
     return Problem(line, State.initial(network), prices.to_numpy(), rules)
 
 
