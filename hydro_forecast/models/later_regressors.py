@@ -1,4 +1,4 @@
-"""What the regressors are expected to be after the day being bid, when none of them is known."""
+"""What the regressors are expected to be after the day being bid."""
 
 import numpy as np
 
@@ -13,15 +13,16 @@ RIDGE = 0.01
 def later_regressors(window: Window, days: int) -> Floats:
     """The regressors of the `days` days after the day being bid, as (days, regressors, 24).
 
-    A daily regressor keeps its last value. Any other follows a regression, for each hour, on its own past
-    and the calendar: load keeps its week and its holidays, while wind fades to its recent mean.
+    What was issued for them stands. Otherwise a daily regressor keeps its last value, and any other follows a
+    regression, for each hour, on its own past and the calendar: load keeps its week and its holidays, while
+    wind fades to its recent mean.
     """
     later = np.repeat(window.regressors[None, :, -1], days, axis=0)
     if days:
         window = window.tail(WINDOW_DAYS)
         for i in np.flatnonzero(~window.daily):
             later[:, i] = _continued(window.regressors[i], window, days)
-    return later
+    return window.with_issued(later)
 
 
 def _continued(values: Floats, window: Window, days: int) -> Floats:

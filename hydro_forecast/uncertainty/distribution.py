@@ -27,7 +27,7 @@ def price_quantiles(market: Market, forecast: Forecast, first: date, last: date)
         scaled = (record.errors / scale[:-1])[record.whole]
         spread = scale[-1][record.cells][:, None] * np.quantile(scaled, QUANTILES)
         rows.append(record.rows)
-        prices.append(record.rows["price"].to_numpy()[:, None] + spread)
+        prices.append(np.clip(record.rows["price"].to_numpy()[:, None] + spread, *record.limits))
     times = pd.DatetimeIndex(pd.concat(rows)["time"])
     order = times.argsort()
     return pd.DataFrame(
@@ -46,7 +46,8 @@ def price_scenarios(
 
     `forecast` is a model's on `market`, from `first_error_day` on. Each day's array has one row for each
     scenario, and one column for each of that day's rows in `forecast.prices`, in the market's unit. Their
-    mean is the forecast. Days with under `LEAST_ERROR_DAYS` of errors at every lead are absent.
+    mean is the forecast, unless the market's price limits cut some off. Days with under `LEAST_ERROR_DAYS`
+    of errors at every lead are absent.
     """
     if count < 1:
         raise DataError(f"count must be at least 1, not {count!r}.")
@@ -55,7 +56,8 @@ def price_scenarios(
         scale = error_scale(record)
         chosen = _representative((record.errors / scale[:-1])[record.whole], count)
         errors = (chosen - chosen.mean(axis=0)) * scale[-1]
-        scenarios[record.day] = record.rows["price"].to_numpy() + errors[:, *record.cells]
+        prices = record.rows["price"].to_numpy() + errors[:, *record.cells]
+        scenarios[record.day] = np.clip(prices, *record.limits)
     return dict(sorted(scenarios.items()))
 
 

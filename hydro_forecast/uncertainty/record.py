@@ -7,7 +7,10 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
+from hydro_forecast.market.history import History
+from hydro_forecast.market.issues import latest
 from hydro_forecast.market.market import Market
+from hydro_forecast.market.price_limits import Limits
 from hydro_forecast.market.steps import HOUR_S, Floats, Grid, Ints, clock_s, epoch_s, local_day, whole_days
 from hydro_forecast.models import FileForecast, Model, make_model
 from hydro_forecast.walk.forward import Forecast
@@ -18,7 +21,6 @@ LEAST_ERROR_DAYS = 28
 STAND_INS = ("ar", "naive")
 
 DAY_S = 24 * HOUR_S
-SHORTEST_STEP_S = 900
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,7 @@ class Record:
     forecasts: Floats  # (days + 1, leads, clock steps), by the day being bid; the last is `day`
     errors: Floats  # (days, leads, clock steps): the price less its forecast
     prices: Floats  # (days, clock steps)
+    limits: Limits
     rows: pd.DataFrame  # those of `Forecast.prices` for `day`
     cells: tuple[Ints, Ints]  # the lead and clock step of each of `rows`
 
@@ -47,7 +50,7 @@ def first_error_day(market: Market, model: Model | str, start: date) -> date:
     model = make_model(model) if isinstance(model, str) else model
     earliest = max(start - timedelta(LOOK_BACK_DAYS), _first_possible_day(market, model))
     if isinstance(model, FileForecast):
-        earliest = max(earliest, local_day(model.prices.index[0], market.timezone))
+        earliest = max(earliest, local_day(latest(model.prices).index[0], market.timezone))
     return min(earliest, start)
 
 
@@ -58,9 +61,7 @@ def records(market: Market, forecast: Forecast, first: date, last: date, leads: 
     record of other days, and itself gets the record of that model.
     """
     prices = forecast.prices[forecast.prices["lead_days"] <= leads]
-    used = forecast.fallbacks.set_index("day")["used"].map(lambda text: text.split()[0])
-    stand_ins = used[used.isin(STAND_INS)].to_dict()
-    rows = {day: part for day, part in prices.groupby("day") if first <= day <= last}  # type: ignore[operator]
+    stand_ins, places = _stand_ins(forecast), prices.groupby("day").indices
     groups: dict[tuple[str, int], list[date]] = {}
     for day in prices["day"][prices["day"].between(first, last)].unique():
         groups.setdefault((stand_ins.get(day, ""), market.step_s(day)), []).append(day)
@@ -74,17 +75,33 @@ def records(market: Market, forecast: Forecast, first: date, last: date, leads: 
         origin = min(days) - timedelta(LOOK_BACK_DAYS)
         count = (max(days) - origin).days + 1
         forecasts = _forecast_table(market, made, origin, (count, leads, DAY_S // step_s))
-        realised = _price_table(market, origin, count, DAY_S // step_s)
         for day in days:
             end = (day - origin).days
-            seen, known = forecasts[end - LOOK_BACK_DAYS : end + 1], realised[end - LOOK_BACK_DAYS : end]
-            ahead = np.vstack([known, np.full((leads, known.shape[1]), np.nan)])
-            errors = ahead[np.arange(LOOK_BACK_DAYS)[:, None] + np.arange(leads)] - seen[:-1]
-            clock = clock_s(epoch_s(pd.Index(rows[day]["time"])), market.timezone)
-            cells = (rows[day]["lead_days"].to_numpy() - 1, clock // step_s)
-            record = Record(day, seen, errors, known, rows[day], cells)
+            seen = forecasts[end - LOOK_BACK_DAYS : end + 1]
+            record = _record(market.history(day), seen, prices.iloc[places[day]])
             if len(record.whole) >= LEAST_ERROR_DAYS:
                 yield record
+
+
+def _record(history: History, forecasts: Floats, rows: pd.DataFrame) -> Record:
+    _, leads, slots = forecasts.shape
+    grid = Grid.of(
+        history._step_prices, history.day - timedelta(LOOK_BACK_DAYS), LOOK_BACK_DAYS, history.timezone
+    )
+    values = grid.filled(hindsight=False)
+    prices = _by_clock(history.timezone, grid.day, grid.start_s, grid.step_s[grid.day], values, slots)
+    ahead = np.vstack([prices, np.full((leads, slots), np.nan)])
+    errors = ahead[np.arange(LOOK_BACK_DAYS)[:, None] + np.arange(leads)] - forecasts[:-1]
+    clock = clock_s(epoch_s(pd.Index(rows["time"])), history.timezone)
+    cells = (rows["lead_days"].to_numpy() - 1, clock * slots // DAY_S)
+    return Record(history.day, forecasts, errors, prices, history.price_limits, rows, cells)
+
+
+def _stand_ins(forecast: Forecast) -> dict[date, str]:
+    """The model that stood in, by day. Such a day's reason opens with the name of the one that failed."""
+    failed = forecast.fallbacks[forecast.fallbacks["reason"].str.match(r"\w+: ")]
+    used = {day: text.split()[0] for day, text in zip(failed["day"], failed["used"], strict=True)}
+    return {day: name for day, name in used.items() if name in STAND_INS}
 
 
 def _first_possible_day(market: Market, model: Model) -> date:
@@ -102,24 +119,16 @@ def _forecast_table(market: Market, made: pd.DataFrame, origin: date, shape: tup
     present, row = np.unique(row, return_inverse=True)
     table = np.full((count * leads, slots), np.nan)
     start_s = epoch_s(pd.Index(made["time"]))
-    table[present] = _by_clock(market, row, start_s, step_s, made["price"].to_numpy(float), slots)
+    table[present] = _by_clock(market.timezone, row, start_s, step_s, made["price"].to_numpy(float), slots)
     return table.reshape(shape)
 
 
-def _price_table(market: Market, origin: date, count: int, slots: int) -> Floats:
-    """Short gaps are filled as they would have been at the end of their day."""
-    first = min(origin, market.first_day)
-    skipped = (origin - first).days
-    grid = Grid.of(market.prices, first, skipped + count, market.timezone)
-    values = grid.filled(hindsight=False)
-    return _by_clock(market, grid.day, grid.start_s, grid.step_s[grid.day], values, slots)[skipped:]
-
-
-def _by_clock(market: Market, row: Ints, start_s: Ints, step_s: Ints, values: Floats, slots: int) -> Floats:
+def _by_clock(timezone: str, row: Ints, start_s: Ints, step_s: Ints, values: Floats, slots: int) -> Floats:
     """Steps of any length as rows of `slots` clock steps: longer ones hold, and shorter ones are averaged."""
-    parts = step_s // SHORTEST_STEP_S
+    shortest_s = np.gcd.reduce(step_s, initial=DAY_S // slots)
+    parts = step_s // shortest_s
     step = np.repeat(np.arange(len(values)), parts)
-    offset_s = (np.arange(len(step)) - (np.cumsum(parts) - parts)[step]) * SHORTEST_STEP_S
-    steps = np.full(row.max() + 1, SHORTEST_STEP_S)
-    grid = Grid(market.timezone, np.zeros(0, int), steps, row[step], start_s[step] + offset_s, values[step])
+    offset_s = (np.arange(len(step)) - (np.cumsum(parts) - parts)[step]) * shortest_s
+    steps = np.full(row.max() + 1, shortest_s)
+    grid = Grid(timezone, np.zeros(0, int), steps, row[step], start_s[step] + offset_s, values[step])
     return grid.by_clock(grid.values, slots)

@@ -154,3 +154,19 @@ def test_a_forecast_that_was_never_wrong_has_no_spread():
     quantiles, scenarios = both(Market(EXPECTED, ZONE), profile_forecast(), DAY, DAY)
     assert width(quantiles).max() == pytest.approx(0)
     assert scenarios[DAY].std(axis=0).max() == pytest.approx(0)
+
+
+def test_both_stay_within_the_markets_limits():
+    market = Market(simulated().clip(58, 102), ZONE, price_limits=(58, 102))
+    quantiles, scenarios = both(market, profile_forecast(), DAY, DAY)
+    for prices in (quantiles["price"], scenarios[DAY]):
+        assert (prices.min(), prices.max()) == (58, 102)
+
+
+def test_a_file_with_issue_times_begins_with_its_first_step():
+    prices = EXPECTED["2022-04-10":"2022-05-01"]
+    issued = prices.set_axis(pd.MultiIndex.from_arrays([prices.index - pd.Timedelta(days=2), prices.index]))
+    assert first_error_day(Market(simulated(), ZONE), FileForecast(issued), DAY) == DAY - timedelta(182)
+    assert first_error_day(Market(simulated(), ZONE), FileForecast(issued), date(2022, 5, 1)) == date(
+        2022, 4, 10
+    )
