@@ -9,7 +9,9 @@ from flows.report.view import View
 def inputs_section(view: View) -> Section | None:
     settings = view.summary["settings"]
     options = {name: dict(model) for name, model in settings["models"].items()}
-    uses = {name: set(model.pop("regressors", settings["regressors"])) for name, model in options.items()}
+    named = {name: model.pop("regressors", list(settings["regressors"])) for name, model in options.items()}
+    # A user's class may have an option of that name, which can be anything.
+    uses = {name: set(map(str, names)) for name, names in named.items() if isinstance(names, list)}
     pairs = [
         (more, fewer)
         for more in uses

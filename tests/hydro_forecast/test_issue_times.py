@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from hydro_forecast import DataError, FileForecast, Market, Regressor, forecast
+from hydro_forecast.models.later_regressors import later_regressors
 from hydro_forecast.models.window import recent_window
 from tests.hydro_forecast.markets import ZONE, local, series
 
@@ -32,8 +33,9 @@ def test_each_step_has_its_last_value_from_before_the_gate(hour, last):
     ahead = history.regressors_ahead["wind"]
     assert ahead.index[0].date() == date(2018, 10, 30)
     assert ahead[12].dropna().tolist() == [last] * (last - 299)
-    later = recent_window(history, 30).with_issued(np.zeros((3, 1, 24)))
-    assert later[:, 0, 12].tolist() == [last, 301 * (last == 301), 0]
+    later = later_regressors(recent_window(history, 30), 3)[:, 0, 12]
+    assert later[: last - 299].tolist() == [last] * (last - 299)
+    assert recent_window(history, 30).with_issued(np.zeros((3, 1, 24)))[2, 0, 12] == 0
     earlier = market.history(date(2018, 11, 5)).as_of(DAY)
     assert earlier.regressors["wind"].equals(history.regressors["wind"])
 
