@@ -9,11 +9,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hydro_opt.optimiser.modes import Mode
-from hydro_opt.optimiser.solver_interface import Shape
+from hydro_opt.optimiser.solver_interface import GIVE_WAY, Shape
 from hydro_opt.system import Network
 
-GIVE_WAY = {"end": 4.0, "release": 16.0, "ramp": 2e3, "max_spill": 1e4, "min_spill": 4e4, "volume": 2e5}
-"""What breaking a rule costs, in multiples of the most that water could earn. The cheapest yields first."""
 LATER_DISCOUNT = 0.2
 """A breach costs this much less in the last step than in the first, so it comes as late as it can."""
 

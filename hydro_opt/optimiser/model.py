@@ -39,13 +39,16 @@ class _Hydraulics(Builder):
         self.one_mode_at_a_time()
         self.starts()
         self.ramps()
+        water_rules.ladder(self)
         water_rules.end_volumes(self)
         water_rules.closed_loop_surplus(self)
         water_rules.release_budgets(self)
         water_rules.water_left(self)
         water_rules.avoidable_spill(self)
-        if shape.follows:
-            self.course()
+        if shape.even:
+            self.even_course()
+        if shape.delivered:
+            self.delivery()
         self.model.objective = pyo.Objective(expr=pyo.quicksum(self.gains), sense=pyo.maximize)
 
     def storage_and_spill(self) -> None:
@@ -157,16 +160,37 @@ class _Hydraulics(Builder):
             limit.add(rise - to_start - self.breach("ramp", t) <= ramp[k, t])
             limit.add(-rise - jump[k, t] * (1 - self.running(k, t)) - self.breach("ramp", t) <= ramp[k, t])
 
-    def course(self) -> None:
-        """Flows pay for their distance from a plan or, above the technical minimum, from an even level."""
-        plan, exempt = (self.parameter(name, self.K, self.T) for name in ("planned_flow", "exempt_flow"))
+    def delivery(self) -> None:
+        """The system's power, linear in the flows, the volumes and the spill, is what was sold."""
+        m, J, S, T = (
+            self.model,
+            range(len(self.modes)),
+            range(self.shape.segments),
+            range(self.shape.delivered),
+        )
+        least, slope = self.parameter("least_power", J, T), self.parameter("segment_power", J, S, T)
+        per_volume, per_spill = (self.parameter(f"{x}_power", self.R, T) for x in ("stored", "spill"))
+        sold, meet = self.parameter("sold_power", T), self.constraints("deliver")
+        missed, price = self.variable("missed", range(2), T), self.parameter("missed_price", range(2), T)
+        for t in T:
+            power = sum(least[j, t] * (m.on[j, t] if self.modes[j].switched else 1) for j in J)
+            power += sum(slope[j, s, t] * m.segment[j, s, t] for j in J for s in S)
+            power += sum(
+                per_volume[r, t] * self.stored(r, t) + per_spill[r, t] * m.spill[r, t] for r in self.R
+            )
+            meet.add(power + missed[0, t] - missed[1, t] - sold[t] == 0)
+        self.gains += [-1 * price[side, t] * missed[side, t] for side, t in missed]
+
+    def even_course(self) -> None:
+        """Above the technical minimum, flows pay for their distance from one level for each day."""
+        exempt = self.parameter("exempt_flow", self.K, self.T)
         weight = self.parameter("course_weight", self.K)
         days = range(len(self.until_target))
-        level = self.variable("even_flow", self.K, days, high=self.parameter("most_even_flow", self.K))
+        level = self.variable("even_flow", self.K, days)
         day = [d for d in days for _ in self.until_target[d]]
         distance, measure = self.variable("distance", self.K, self.T), self.constraints("measure_distance")
         for k, t in distance:
             above = self.flow(k, t) - exempt[k, t] * self.running(k, t) - level[k, day[t]]
-            measure.add(above - distance[k, t] <= plan[k, t])
-            measure.add(above + distance[k, t] >= plan[k, t])
+            measure.add(above - distance[k, t] <= 0)
+            measure.add(above + distance[k, t] >= 0)
             self.gains.append(-self.hours[t] * weight[k] * distance[k, t])

@@ -4,8 +4,11 @@ import numpy as np
 
 from hydro_opt.arrays import Floats
 from hydro_opt.optimiser.power import Characteristic, gross_heads
-from hydro_opt.optimiser.problem import Problem
+from hydro_opt.optimiser.problem import Ladder, Problem
+from hydro_opt.optimiser.solver_interface import GIVE_WAY
 from hydro_opt.physics.overflow import overflow_m3
+from hydro_opt.system import Network
+from hydro_opt.system.network import NO_MACHINE_M3S
 
 EVEN_WEIGHT = 0.25
 """Unevenness costs this share of what the water earns: enough to level a flow, too little to spill for."""
@@ -33,10 +36,21 @@ class Scales:
         self.flow_m3s = network.largest_flow_m3s
         self.volume_m3 = self.flow_m3s * 3600
         self.money_eur = typical_price * (float(full_mw.max()) or 1.0)
+        self.power_mw = self.money_eur / typical_price
         self.link_worth = typical_price * full_mw / self.design_m3s * self.flow_m3s / self.money_eur
         """What a unit of water earns in each link at a typical price."""
         self.peak_worth = self.link_worth * max(float(prices.max()), 1.0) / typical_price
         self.full_revenue = float(line.hours.sum() * full_mw.sum()) * typical_price / self.money_eur
+
+
+def budgeted_rows(network: Network) -> list[int]:
+    """The reservoirs that have a daily release, and an outlet that it can cap."""
+    outlets = {link.upper for link in network.links if not link.pumping}
+    return [
+        r
+        for r, reservoir in enumerate(network.reservoirs)
+        if reservoir.daily_release_m3 is not None and (r in outlets or network.gated[r])
+    ]
 
 
 def fixed_parameters(problem: Problem, scales: Scales) -> dict[str, Floats]:
@@ -48,35 +62,57 @@ def fixed_parameters(problem: Problem, scales: Scales) -> dict[str, Floats]:
     ramp = line.max_ramp_m3s_per_h[ramped] * line.hours
     jump = np.maximum(line.min_flow_m3s[ramped] - ramp, 0)
     intercept, slope = _cuts(problem, scales, state.water_m3(network) - arrivals.sum(axis=1))
-    weight = scales.link_worth * (EVEN_WEIGHT if problem.follow_m3s is None else 100.0)
-    follows = problem.even or problem.follow_m3s is not None
-    most_worth = scales.peak_worth.sum() + np.abs(slope).max(initial=0) + follows * weight.sum()
+    weight = scales.link_worth * EVEN_WEIGHT
+    most_worth = scales.peak_worth.sum() + np.abs(slope).max(initial=0) + problem.even * weight.sum()
     penalty = 2 * most_worth + line.start_cost_eur.max() / scales.money_eur
     least = (np.array([target.volume_m3 for target in rules.targets]).T - initial) / volume
     rise = least[:, 1:] - np.where(np.isfinite(least[:, :1]), least[:, :1], np.inf)
-    return _spill(problem, scales, penalty) | {
-        "penalty": np.array([penalty]),
-        "inflow": (line.inflow_m3s * line.hours * 3600 + arrivals) / volume,
-        "min_volume": (line.min_volume_m3 - initial) / volume,
-        "max_volume": (line.max_volume_m3 - initial) / volume,
-        "min_spill": line.min_spill_m3s / flow,
-        "max_spill": line.max_spill_m3s / flow,
-        "start_cost": line.start_cost_eur / scales.money_eur,
-        "units_before": units_before,
-        "ramp": ramp / flow,
-        "ramp_jump": jump / flow,
-        "first_jump": jump[:, 0] * (units_before[ramped] == 0) / flow,
-        "flow_before": flow_before[ramped] / flow,
-        "end_volume": least,
-        "target_rise": rise[network.closed_loop],
-        "release": np.array([target.release_m3 for target in rules.targets]).T / volume,
-        "cut_intercept": intercept,
-        "cut_slope": slope,
-        "course_weight": weight,
-        "planned_flow": (0 * line.min_flow_m3s if problem.follow_m3s is None else problem.follow_m3s) / flow,
-        "exempt_flow": line.min_flow_m3s * problem.even / flow,
-        "most_even_flow": np.full(len(weight), np.inf if problem.even else 0.0),
+    return (
+        _spill(problem, scales, penalty)
+        | _trade(problem, scales, penalty)
+        | {
+            "penalty": np.array([penalty]),
+            "inflow": (line.inflow_m3s * line.hours * 3600 + arrivals) / volume,
+            "min_volume": (line.min_volume_m3 - initial) / volume,
+            "max_volume": (line.max_volume_m3 - initial) / volume,
+            "min_spill": line.min_spill_m3s / flow,
+            "max_spill": line.max_spill_m3s / flow,
+            "start_cost": line.start_cost_eur / scales.money_eur,
+            "units_before": units_before,
+            "ramp": ramp / flow,
+            "ramp_jump": jump / flow,
+            "first_jump": jump[:, 0] * (units_before[ramped] == 0) / flow,
+            "flow_before": flow_before[ramped] / flow,
+            "end_volume": least,
+            "target_rise": rise[network.closed_loop],
+            "release": np.array([target.release_m3 for target in rules.targets]).T[budgeted_rows(network)]
+            / volume,
+            "cut_intercept": intercept,
+            "cut_slope": slope,
+            "course_weight": weight,
+            "exempt_flow": line.min_flow_m3s * problem.even / flow,
+        }
+    )
+
+
+def _missed_price(scales: Scales, penalty: float) -> float:
+    """Of power that is not delivered: more than its water is worth, even in the plant that yields least."""
+    yields = scales.link_worth[scales.design_m3s > NO_MACHINE_M3S]
+    return float(GIVE_WAY["delivery"] * penalty / max(yields.min(), 0.02 * yields.max()))
+
+
+def _trade(problem: Problem, scales: Scales, penalty: float) -> dict[str, Floats]:
+    ladder = problem.ladder or Ladder(np.empty(0), np.empty(0))
+    found = {
+        "rung_low": np.minimum(ladder.volume_m3, 0) / scales.volume_m3,
+        "rung_high": np.maximum(ladder.volume_m3, 0) / scales.volume_m3,
+        "rung_price": ladder.eur_m3 * scales.volume_m3 / scales.money_eur,
     }
+    if (sold := problem.delivery) is not None:
+        own = np.array([sold.short_eur_mwh, sold.over_eur_mwh]) * scales.power_mw / scales.money_eur
+        hours = problem.timeline.hours[: len(sold.power_mw)]
+        found["missed_price"] = (_missed_price(scales, penalty) + own - own.min()) * hours
+    return found
 
 
 def _spill(problem: Problem, scales: Scales, penalty: float) -> dict[str, Floats]:
@@ -91,6 +127,9 @@ def _spill(problem: Problem, scales: Scales, penalty: float) -> dict[str, Floats
     flood += scales.design_m3s.sum()
     # Room that is made by spilling may pay again on each later day, but by under a quarter of the penalty.
     forbidding = penalty * max(line.hours.sum() / 96, 1)
+    forbidding += (
+        2 * _missed_price(scales, penalty) * scales.link_worth.sum() * (problem.delivery is not None)
+    )
     return {
         "free_spill": np.array(free).T[rows] / scales.volume_m3,
         "spill_price": np.minimum(rules.spill_eur_m3[rows] * scales.volume_m3 / scales.money_eur, forbidding),

@@ -26,6 +26,28 @@ class Effort:
 
 
 @dataclass(frozen=True)
+class Delivery:
+    """The system's power in the first steps, which is missed only as far as the water or a limit forces."""
+
+    power_mw: Floats
+    short_eur_mwh: Floats
+    """What a MWh too little costs, and `over_eur_mwh` one too much. They choose the steps that miss."""
+    over_eur_mwh: Floats
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Water that may be borrowed from the first target, or lent to it, in rungs that each have a price.
+
+    Both arrays have a row for each reservoir and a column for each rung.
+    """
+
+    volume_m3: Floats
+    """Positive to borrow, and negative to lend."""
+    eur_m3: Floats
+
+
+@dataclass(frozen=True)
 class Problem:
     timeline: Timeline
     state: State
@@ -35,8 +57,8 @@ class Problem:
     """Value power at the initial head. Limits still follow the true head."""
     even: bool = False
     """Keep each plant's flow as even as its limits allow."""
-    follow_m3s: Floats | None = None
-    """Keep each link's flow as near to this as the water allows."""
+    delivery: Delivery | None = None
+    ladder: Ladder | None = None
     guess: tuple[Dispatch, Floats] | None = None
     """A schedule and its volumes, around which to linearise first."""
 
@@ -67,5 +89,9 @@ class Solution:
     dispatch: Dispatch
     water_value_eur_m3: Floats
     """The marginal value in each reservoir and step. NaN where a rule gave way and so sets it."""
+    target_value_eur_m3: Floats
+    """For each reservoir, what one more m3 of room under the first target would earn."""
+    objective_eur: float
+    """By the true equations, and up to a constant that is the same at any prices."""
     gave_way: bool
     search: Search

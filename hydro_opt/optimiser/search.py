@@ -15,6 +15,7 @@ from hydro_opt.arrays import Bools, Floats
 from hydro_opt.errors import SolverError
 from hydro_opt.optimiser.linearise import Point
 from hydro_opt.optimiser.modes import modes_of
+from hydro_opt.optimiser.parameters import budgeted_rows
 from hydro_opt.optimiser.problem import Effort, Problem, Search, Solution
 from hydro_opt.optimiser.solver_interface import OutOfTime, Shape
 from hydro_opt.optimiser.trials import Candidate, Leeway, Trials
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from hydro_opt.optimiser.highs import HighsModel
 
 RESTORING_STEPS = 20
+QUICK_GAP = 0.01
 COMMITMENT_RESTARTS = 2  # each is a mixed-integer programme, and so far dearer than the others
 
 
@@ -65,6 +67,21 @@ class Optimiser:
                 for better in _restarts(trials, best):
                     best = better
         return _solution(trials, best)
+
+    def at_other_prices(self, problem: Problem, prices_eur_mwh: Floats) -> list[Solution]:
+        """A quick schedule for each row of prices: one programme, with heads as in the problem's guess."""
+        largest = replace(problem, price_eur_mwh=np.abs(prices_eur_mwh).max(axis=0))
+        effort = replace(self.effort, mip_gap=max(self.effort.mip_gap, QUICK_GAP))
+        trials = Trials(largest, self.modes, effort, self.model_for)
+        point, start, solutions = trials.first_point(), None, []
+        for prices in prices_eur_mwh:
+            trials = trials.repriced(prices)
+            choice = trials.explore(point, start) or _explore(trials, point)
+            # A mixed-integer answer has no duals, so it is solved again with its modes held.
+            found = choice if choice.answer.basis else _step(trials, choice, np.ones_like(point.excess))
+            start = found.answer
+            solutions.append(_solution(trials, _Refined(found, True, 1, choice)))
+        return solutions
 
 
 def _better(trials: Trials, new: _Refined, old: _Refined) -> bool:
@@ -172,13 +189,19 @@ def _give_way(trials: Trials) -> None:
 def _solution(trials: Trials, best: _Refined) -> Solution:
     answer, choice, scales = best.candidate.answer, best.choice.answer, trials.scales
     gave_way = max(answer.values[name].max() for name in ("short", "breach") if name in answer.values) > 1e-7
-    value = answer.duals["balance"].reshape(-1, len(trials.line)) * scales.money_eur / scales.volume_m3
     forbidden = np.isinf(trials.problem.rules.spill_eur_m3[list(trials.shape.priced_spill)])
-    if (answer.values["charged_spill"][forbidden] > 1e-7).any():
-        value = value * np.nan
+    penalised = gave_way or (answer.values["charged_spill"][forbidden] > 1e-7).any()
+    eur_m3 = np.nan if penalised else scales.money_eur / scales.volume_m3
+    targets = len(trials.shape.targets)
+    of_target = -answer.duals["reach_end_volume"][::targets]
+    of_target[budgeted_rows(trials.line.network)] += answer.duals["within_budget"][::targets]
     size = max(abs(best.choice.point.revenue), 1e-3 * scales.full_revenue, 1e-12)
     gap = max(choice.bound - choice.objective, 0.0) / size
-    search = Search(best.iterations, best.converged, gap, timed_out=choice.timed_out or trials.late())
     return Solution(
-        best.candidate.point.dispatch, value * np.nan if gave_way else value, bool(gave_way), search
+        best.candidate.point.dispatch,
+        answer.duals["balance"].reshape(-1, len(trials.line)) * eur_m3,
+        of_target * eur_m3,
+        best.candidate.merit * scales.money_eur,
+        bool(gave_way),
+        Search(best.iterations, best.converged, gap, timed_out=choice.timed_out or trials.late()),
     )

@@ -6,6 +6,17 @@ from typing import Any
 from hydro_opt.arrays import Floats
 from hydro_opt.errors import SolverError
 
+GIVE_WAY = {
+    "end": 4.0,
+    "delivery": 8.0,
+    "release": 16.0,
+    "ramp": 2e3,
+    "max_spill": 1e4,
+    "min_spill": 4e4,
+    "volume": 2e5,
+}
+"""What breaking a rule costs, in multiples of the most that water could earn. The cheapest yields first."""
+
 
 @dataclass(frozen=True)
 class Shape:
@@ -15,8 +26,12 @@ class Shape:
     segments: int
     cuts: tuple[int, ...]
     """The number of cuts in each end value."""
-    follows: bool
-    """Flows pay for leaving a given or an even course."""
+    even: bool
+    """Flows pay for leaving an even course."""
+    delivered: int
+    """The number of steps whose power was sold."""
+    rungs: int
+    """Of the ladder at the first target."""
     targets: tuple[int, ...]
     """The number of steps after which each target holds."""
     first_day: int

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import TYPE_CHECKING
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 NO_FLOW = 1e-9
 FEASIBLE = 1e-8
+DELIVERED = 1e-7
 EVEN_GAP = 0.5
 """An even schedule has many equals, which a search could not tell apart: the first good one will do."""
 
@@ -45,10 +47,12 @@ class Candidate:
     """What the linearised model expected `merit` to be."""
     answer: Answer
     leeway: Leeway
+    misdelivered: float
+    """The most by which the true power differs from what the model took it to deliver."""
 
     @property
     def feasible(self) -> bool:
-        return bool(self.point.excess.max() <= FEASIBLE)
+        return bool(self.point.excess.max() <= FEASIBLE and self.misdelivered <= DELIVERED)
 
 
 class Trials:
@@ -71,20 +75,32 @@ class Trials:
         of_mode = [mode.link for mode in modes]
         self.opposed = self.line.network.opposed[np.ix_(of_mode, of_mode)]
         self.switched = self.lineariser.switched
-        # Pumping while generating burns energy, which pays only at a price of zero or less.
-        reversible = np.array([mode.switched for mode in modes])[:, None]
-        always = self.committed | (self.opposed @ self.committed)
-        self.strict: Bools = always[:, None] | (reversible & (problem.price_eur_mwh <= 0))
+        self.strict = self._strict(problem.price_eur_mwh)
         self.shape = Shape(
             hours=tuple(self.line.hours.tolist()),
             segments=self.segments,
             cuts=tuple(len(value.amount) - 1 for value in problem.rules.end_values),
-            follows=problem.even or problem.follow_m3s is not None,
+            even=problem.even,
+            delivered=0 if problem.delivery is None else len(problem.delivery.power_mw),
+            rungs=0 if problem.ladder is None else problem.ladder.volume_m3.shape[1],
             targets=tuple(target.steps for target in problem.rules.targets),
             first_day=problem.first_day,
             priced_spill=problem.priced_spill,
             yielding=False,
         )
+
+    def _strict(self, price_eur_mwh: Floats) -> Bools:
+        """The modes and steps that need a binary."""
+        # Pumping while generating burns energy, which pays only at a price of zero or less.
+        reversible = np.array([mode.switched for mode in self.modes])[:, None]
+        always = self.committed | (self.opposed @ self.committed)
+        return np.asarray(always[:, None] | (reversible & (price_eur_mwh <= 0)))
+
+    def repriced(self, price_eur_mwh: Floats) -> "Trials":
+        """The same problem in the same units, at prices that are no larger."""
+        other = copy(self)
+        other.lineariser, other.strict = self.lineariser.repriced(price_eur_mwh), self._strict(price_eur_mwh)
+        return other
 
     def late(self) -> bool:
         return time.monotonic() > self.deadline
@@ -112,10 +128,10 @@ class Trials:
         guess = Dispatch(np.clip(flow, 0, self.line.max_flow_m3s), dispatch.units, dispatch.spill_m3s)
         return self.lineariser.evaluate(guess, volume)
 
-    def explore(self, point: Point) -> Candidate | None:
+    def explore(self, point: Point, start: Answer | None = None) -> Candidate | None:
         """The best schedule over every mode and flow, with heads linearised at `point`."""
         parameters = self._parameters(point, None, None)
-        answer = self._choose_modes(parameters) if self.strict.any() else self._solve(parameters)
+        answer = (self._choose_modes if self.strict.any() else self._solve)(parameters, start)
         if answer is None:
             return None
         return self.explore(point) if self._clashes(answer) else self._judge(point, parameters, answer)
@@ -149,9 +165,9 @@ class Trials:
         on[self.switched] = answer.values["on"].reshape(-1, len(self.line))
         return flow, on
 
-    def _choose_modes(self, parameters: dict[str, Floats]) -> Answer | None:
+    def _choose_modes(self, parameters: dict[str, Floats], start: Answer | None) -> Answer | None:
         """Relax the binaries and round them. Branch and bound follows only if that leaves too wide a gap."""
-        relaxed = self._solve(parameters | {"exempt_flow": 0 * parameters["exempt_flow"]})
+        relaxed = self._solve(parameters | {"exempt_flow": 0 * parameters["exempt_flow"]}, start)
         if relaxed is None:
             return None
         low = parameters["least_flow"]
@@ -206,5 +222,20 @@ class Trials:
         modelled += np.vdot(parameters["segment_value"], values["segment"])
         exact_terms = answer.objective - modelled - head_effect(point)
         overdrawn = 2 * scales.peak_worth.sum() * float((point.excess @ self.line.hours).sum())
+        misdelivered = np.zeros(1)
+        if (sold := self.problem.delivery) is not None:
+            short, over = values["missed"].reshape(2, -1)
+            misdelivered = np.abs(
+                (point.power_mw[: len(short)] - sold.power_mw) / scales.power_mw + short - over
+            )
+            overdrawn += self.fixed["penalty"][0] * float(misdelivered @ self.line.hours[: len(short)])
         merit = float(exact_terms + point.revenue - overdrawn)
-        return Candidate(point, held, merit, answer.objective - head_effect(origin), answer, self.leeway)
+        return Candidate(
+            point,
+            held,
+            merit,
+            answer.objective - head_effect(origin),
+            answer,
+            self.leeway,
+            float(misdelivered.max()),
+        )

@@ -1,8 +1,24 @@
 """The model's constraints on how much water may be used, and on what the rest is worth."""
 
+from typing import Any
+
 import numpy as np
 
-from hydro_opt.optimiser.builder import GIVE_WAY, Builder
+from hydro_opt.optimiser.builder import Builder
+from hydro_opt.optimiser.parameters import budgeted_rows
+from hydro_opt.optimiser.solver_interface import GIVE_WAY
+
+
+def ladder(b: Builder) -> None:
+    """Water that is borrowed from the first target, or if negative lent to it, at each rung's price."""
+    rungs = range(b.shape.rungs)
+    low, high, price = (b.parameter(f"rung_{x}", b.R, rungs) for x in ("low", "high", "price"))
+    rung = b.variable("rung", b.R, rungs, low=low, high=high)
+    b.gains += [-1 * price[r, i] * rung[r, i] for r, i in rung]
+
+
+def _borrowed(b: Builder, r: int, target: int) -> Any:
+    return 0 if target else sum(b.model.rung[r, i] for i in range(b.shape.rungs))
 
 
 def end_volumes(b: Builder) -> None:
@@ -11,7 +27,7 @@ def end_volumes(b: Builder) -> None:
     least, reach = b.parameter("end_volume", b.R, targets), b.constraints("reach_end_volume")
     short = b.variable("short", b.R, targets, high=b.parameter("most_short", b.R))
     for r, c in short:
-        reach.add(b.model.volume[r, b.shape.targets[c] - 1] + short[r, c] >= least[r, c])
+        reach.add(b.model.volume[r, b.shape.targets[c] - 1] + _borrowed(b, r, c) + short[r, c] >= least[r, c])
         b.gains.append(-GIVE_WAY["end"] / 2**c * b.model.penalty * short[r, c])
 
 
@@ -29,15 +45,14 @@ def closed_loop_surplus(b: Builder) -> None:
 
 def release_budgets(b: Builder) -> None:
     """Avesani et al.: a cap on the turbined volume, or on the spill where that is the only outlet."""
-    budget = b.parameter("release", b.R, range(len(b.shape.targets)))
+    budget = b.parameter("release", budgeted_rows(b.network), range(len(b.shape.targets)))
     within = b.constraints("within_budget")
     for r, c in budget:
         turbines = [k for k, link in enumerate(b.network.links) if link.upper == r and not link.pumping]
         gated, steps = b.network.gated[r], b.until_target[c]
-        if (turbines or gated) and b.network.reservoirs[r].daily_release_m3 is not None:
-            flows = [b.spill(r, t) if gated else sum(b.flow(k, t) for k in turbines) for t in steps]
-            released = sum(b.hours[t] * flow for t, flow in zip(steps, flows, strict=True))
-            within.add(released - b.breach("release", steps[-1]) <= budget[r, c])
+        flows = [b.spill(r, t) if gated else sum(b.flow(k, t) for k in turbines) for t in steps]
+        released = sum(b.hours[t] * flow for t, flow in zip(steps, flows, strict=True))
+        within.add(released - _borrowed(b, r, c) - b.breach("release", steps[-1]) <= budget[r, c])
 
 
 def water_left(b: Builder) -> None:

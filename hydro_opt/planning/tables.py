@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -41,19 +41,27 @@ class Operation:
         days: for each search its `day`, `storage_change_mwh`, the marginal `storage_value_eur_mwh`
             at its end, `iterations`, `converged`, `mip_gap` and `timed_out`.
         relaxed: `day`, `rule` and `message` for each limit that was not kept.
+        trades: `time` and `sold_mw`, where what was sold can differ from the schedules' power.
+        offers: `time`, `price_eur_mwh` and `power_mw`, the points of the curves that were offered.
+        profiles: `day`, `profile`, `limit_eur`, `time` and `power_mw` of the groups that were offered.
     """
 
     schedules: pd.DataFrame
     reservoirs: pd.DataFrame
     days: pd.DataFrame
     relaxed: pd.DataFrame
+    trades: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    offers: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    profiles: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
 
     @classmethod
     def join(cls, parts: Sequence["Operation"]) -> "Operation":
-        tables = ([getattr(part, name) for part in parts] for name in cls.__dataclass_fields__)
-        return cls(
-            *(pd.concat([t for t in each if len(t)] or each[:1], ignore_index=True) for each in tables)
-        )
+        tables = {name: [getattr(part, name) for part in parts] for name in cls.__dataclass_fields__}
+        return cls(**{name: joined(each) for name, each in tables.items()})
+
+
+def joined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
 
 
 def tabulate(line: Timeline, results: Sequence[Result], valued: Bools | bool = True) -> Operation:

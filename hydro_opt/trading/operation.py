@@ -14,7 +14,7 @@ from hydro_opt.optimiser.problem import Effort, Problem
 from hydro_opt.optimiser.search import Optimiser
 from hydro_opt.physics.limits import Breach, breaches, released_m3
 from hydro_opt.physics.simulator import simulate
-from hydro_opt.physics.state import Rules, State
+from hydro_opt.physics.state import State
 from hydro_opt.planning import tail
 from hydro_opt.planning.expected_prices import ExpectedPrices, FlatPrice, Forecasted, Foresight
 from hydro_opt.planning.frames import checked_forecast, checked_prices
@@ -25,6 +25,7 @@ from hydro_opt.planning.whole_period import solve_checked
 from hydro_opt.system import Network, System
 from hydro_opt.system.sampling import Clock
 from hydro_opt.system.timeline import Timeline
+from hydro_opt.trading.delivery import Imbalance, delivery_problem
 
 
 class Operator:
@@ -70,6 +71,9 @@ class Operator:
 
     def _steps(self, first: dt.date, last: dt.date) -> slice:
         return slice(self.days[first].start, self.days[last].stop)
+
+    def initial_state(self, day: dt.date) -> State:
+        return State.initial(self.network, float(self.line.clock.edges[self.days[day].start]))
 
     def lacks(self, day: dt.date, *, need_inflow: bool) -> list[str]:
         """What the system's series lack for a day."""
@@ -119,13 +123,13 @@ class Operator:
         outcome = simulate(line, state, planned)
         if np.allclose(outcome.volume_m3, plan.outcome.volume_m3) and not breaches(outcome):
             return self._booked(replace(plan, outcome=outcome, breaches=_of_the_policy(plan)))
-        rules = Rules.standing_alone(line, np.full(len(self.network.names), -np.inf))
-        problem = Problem(line, state, np.full(len(line), 1e-3), rules, True, follow_m3s=planned.flow_m3s)
+        sold = plan.outcome.power_mw.sum(axis=0)
+        line = self.seeing(None).timeline(plan.day, 1, self.tail_days)
+        problem = delivery_problem(line, state, sold, np.ones(len(sold)), plan.outcome, Imbalance())
         result = solve_checked(self.optimiser, problem)
         found = result.breaches + _of_the_policy(plan)
-        missed_mwh = float(np.abs(result.outcome.power_mw - plan.outcome.power_mw).sum(axis=0) @ line.hours)
-        moved = np.abs(result.outcome.dispatch.flow_m3s - planned.flow_m3s).max()
-        if moved > 1e-4 * self.network.largest_flow_m3s:
+        missed_mwh = float(np.abs(result.outcome.power_mw.sum(axis=0) - sold) @ outcome.timeline.hours)
+        if missed_mwh > 1e-3:
             message = f"the bid cannot be delivered: output is {missed_mwh:,.1f} MWh off it"
             found = [*found, Breach("bid", message, may_give_way=True)]
         return self._booked(replace(plan, outcome=result.outcome, breaches=found))
@@ -143,7 +147,7 @@ class Operator:
         return replace(planned_end, volume_m3=dict(zip(network.names, volumes.tolist(), strict=True)))
 
     def run(self, first: dt.date, last: dt.date, expected: ExpectedPrices) -> Operation:
-        real = believed = State.initial(self.network, float(self.line.clock.edges[self.days[first].start]))
+        real = believed = self.initial_state(first)
         results = []
         for day in (first + dt.timedelta(days=n) for n in range((last - first).days + 1)):
             result = plan = self.plan(day, believed, expected)

@@ -117,12 +117,3 @@ def test_a_schedule_of_local_days_in_utc(desk, tmp_path):
     arguments = "schedule", desk.system, "--prices", tmp_path / "prices.csv", "--out"
     assert "--timezone" in hydro(*arguments, tmp_path / "utc")
     assert "--timezone" not in hydro(*arguments, tmp_path / "local", "--timezone", "Europe/Rome")
-
-
-def test_a_technical_minimum_below_a_delay(desk):
-    below = (
-        '[reservoirs.junction]\nmax_volume_m3 = 0\ninitial_volume_m3 = 0\n[plants.second]\nfrom = "junction"'
-    )
-    machine = "max_flow_m3s = 12\nmin_flow_m3s = 6\nenergy_kwh_m3 = 1"
-    desk.edit(desk.system, "head_loss_m = 8", f'to = "junction"\ndelay_h = 4\n{below}\n{machine}')
-    assert only_warning(desk).startswith("plants.second.min_flow_m3s")

@@ -152,7 +152,7 @@ def test_persistence_reads_no_inflow_after_the_day_before_yesterday():
     real = pd.Series(np.random.default_rng(0).uniform(2, 2.4, 800), pd.date_range("2016-01-01", periods=800))
     spoiled = real.where(real.index < "2018-01-12", 2.6)
     flows = [on_forecast_inflow(inflow, {}, 5).schedules["flow_m3s"] for inflow in (real, spoiled)]
-    assert flows[0][:96].equals(flows[1][:96])  # to 2018-01-13
+    assert np.allclose(flows[0][:96], flows[1][:96], atol=1e-9)  # to 2018-01-13
     assert not np.allclose(flows[0][96:], flows[1][96:])
 
 

@@ -41,7 +41,7 @@ def issue(study: Study, ledger: Ledger, operator: Operator, day: dt.date, notice
         if follows is None:
             check_own_forecast(study, name, made)
         before = None if follows is None else _believed_end(planner, ledger, follows, name)
-        starts[name] = start_state(planner.network, day, follows, before, measured_m3)
+        starts[name] = start_state(planner, day, follows, before, measured_m3)
         result = planner.plan(day, starts[name], Forecasted(made.prices))
         ends[name] = result.outcome.end
         ledger.forecasts[day, name] = made
@@ -107,7 +107,7 @@ def real_start(runner: Operator, ledger: Ledger, day: dt.date, strategy: str) ->
     if follows is not None and follows not in settlements:
         return None
     end = None if follows is None else settlements[follows].end[strategy]
-    return start_state(runner.network, day, follows, end, ledger.records.issues[day].measured_m3)
+    return start_state(runner, day, follows, end, ledger.records.issues[day].measured_m3)
 
 
 def _believed_end(planner: Operator, ledger: Ledger, day: dt.date, model: str) -> State:

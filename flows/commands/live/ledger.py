@@ -91,8 +91,14 @@ class Ledger:
             ledger = cls(Records.model_validate_json((path / "records.json").read_bytes()))
             for book, kind in _BOOKS.items():
                 if book != "settled" or ledger.records.settlements:
-                    tables = [decode(path / f"{book}_{part.name}.parquet") for part in fields(kind)]
-                    getattr(ledger, book).update({key: kind(*parts) for key, parts in _split(tables).items()})
+                    files = {part: path / f"{book}_{part.name}.parquet" for part in fields(kind)}
+                    # A table that is passed by keyword is one that not every run has.
+                    tables = {
+                        p.name: decode(file) for p, file in files.items() if file.exists() or not p.kw_only
+                    }
+                    getattr(ledger, book).update(
+                        {key: kind(**parts) for key, parts in _split(tables).items()}
+                    )
             if (folder.path / INPUTS).exists():
                 ledger.inputs = decode(folder.path / INPUTS)
         except (OSError, ValueError, KeyError) as error:
@@ -115,6 +121,8 @@ class Ledger:
             entries = sorted(getattr(self, book).items(), key=lambda entry: entry[0])
             for part in fields(kind) if entries else ():
                 tables = [getattr(entry, part.name) for _, entry in entries]
+                if part.kw_only and not any(map(len, tables)):
+                    continue
                 keys = pd.DataFrame([key for key, _ in entries], columns=_KEY)
                 keys = keys.loc[keys.index.repeat([len(table) for table in tables])].reset_index(drop=True)
                 name = f"ledger/{book}_{part.name}.parquet"
@@ -130,13 +138,11 @@ _BOOKS: dict[str, type[Forecast | Operation]] = {
 _KEY = ["entry_day", "entry_name"]
 
 
-def _split(tables: list[pd.DataFrame]) -> dict[Key, list[pd.DataFrame]]:
+def _split(tables: dict[str, pd.DataFrame]) -> dict[Key, dict[str, pd.DataFrame]]:
     """Each entry's rows of each table. The first table has rows for every entry."""
-    rows = [table.groupby(_KEY).indices for table in tables]
-    plain = [table.drop(columns=_KEY) for table in tables]
+    rows = {part: table.groupby(_KEY).indices for part, table in tables.items()}
+    plain = {part: table.drop(columns=_KEY) for part, table in tables.items()}
     return {
-        (day, name): [
-            table.iloc[found.get((day, name), [])] for table, found in zip(plain, rows, strict=True)
-        ]
-        for day, name in tables[0][_KEY].drop_duplicates().itertuples(index=False)
+        (day, name): {part: table.iloc[rows[part].get((day, name), [])] for part, table in plain.items()}
+        for day, name in next(iter(tables.values()))[_KEY].drop_duplicates().itertuples(index=False)
     }

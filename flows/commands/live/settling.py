@@ -128,7 +128,7 @@ def _settle(study: Study, ledger: Ledger, runner: Operator, day: dt.date, prices
         inflow = {} if issue.on_persistence else inflow_forecasts(study, day, day)
         planner = runner.seeing(inflow, _priced_to(study))
         believed = start_state(
-            runner.network, day, follows, before.believed_end if before else None, issue.measured_m3
+            runner, day, follows, before.believed_end if before else None, issue.measured_m3
         )
         plan = planner.plan(day, believed, Foresight(realised.prices))
         book(PERFECT_PRICE, runner.carry_out(plan, start(PERFECT_PRICE)))

@@ -11,21 +11,22 @@ from flows.commands.live.ledger import Ledger
 from flows.errors import InputError
 from flows.study.study import Study, days, origin, plant
 from hydro_opt.physics import State
-from hydro_opt.system import Network, extent, seconds, volume_at
+from hydro_opt.system import extent, seconds, volume_at
+from hydro_opt.trading import Operator
 
 OLDEST_READING = pd.Timedelta(hours=49)  # the start of the day before yesterday, across a clock change too
 OVERFULL = 1.1
 
 
 def start_state(
-    network: Network,
+    operator: Operator,
     day: dt.date,
     follows: dt.date | None,
     end: State | None,
     measured_m3: Mapping[str, float],
 ) -> State:
     """`end` is that of the day `follows`. After missed days, the water that was in transit has arrived."""
-    state = end or State.initial(network)
+    state, network = end or operator.initial_state(day), operator.network
     if follows is not None and (day - follows).days > 1:
         arrived = dict(zip(network.names, state.water_m3(network).tolist(), strict=True))
         state = replace(state, volume_m3=arrived, transit=())

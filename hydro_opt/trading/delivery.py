@@ -1,0 +1,60 @@
+"""After the auction: run the plant so that it delivers what was sold."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydro_opt.arrays import Floats
+from hydro_opt.errors import PlantError
+from hydro_opt.optimiser.problem import Delivery, Problem
+from hydro_opt.physics.energy import energy_equivalent_mwh_m3
+from hydro_opt.physics.simulator import Outcome
+from hydro_opt.physics.state import EndValue, Rules, State, Target
+from hydro_opt.planning import tail
+from hydro_opt.system.timeline import Timeline
+
+OFF_PLAN = 0.2
+"""Water below a reservoir's planned volume is worth this share more, and water above it this share less."""
+
+
+@dataclass(frozen=True)
+class Imbalance:
+    """What a MWh that is delivered short, or in excess, costs beside the day-ahead price.
+
+    It is `spread` times the price's size, and at least `least_eur_mwh`.
+    """
+
+    spread: float = 0.25
+    least_eur_mwh: float = 10.0
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.spread < np.inf and 0 <= self.least_eur_mwh < np.inf):
+            raise PlantError("the spread and the least charge of imbalance must be numbers of 0 or more")
+
+    def charge_eur_mwh(self, price_eur_mwh: Floats) -> Floats:
+        return np.maximum(self.spread * np.abs(price_eur_mwh), self.least_eur_mwh)
+
+
+def delivery_problem(
+    line: Timeline, state: State, sold_mw: Floats, prices: Floats, plan: Outcome, imbalance: Imbalance
+) -> Problem:
+    """The day of `plan`, with any tail in `line`. `prices` are the day's realised ones.
+
+    No guide or budget stands in the way: later days make those up. Where there is a choice of plants or
+    units, it saves water and keeps each reservoir near its planned volume.
+    """
+    network, steps, count = line.network, len(sold_mw), len(line.network.names)
+    usual, charge = max(float(np.abs(prices).mean()), 1.0), imbalance.charge_eur_mwh(prices)
+    worth, planned = energy_equivalent_mwh_m3(network) * usual, plan.end.volumes(network)
+    around = np.array([-1.0, 0.0, 1.0]) * network.largest_flow_m3s * 3600
+    values = tuple(
+        EndValue(np.eye(count)[r], planned[r] + around, worth[r] * around * [1 + OFF_PLAN, 0, 1 - OFF_PLAN])
+        for r in np.flatnonzero(worth > 0)
+    )
+    free = np.full(count, -np.inf)
+    targets = tuple(Target.of_volume(end, free) for end in sorted({steps, len(line)}))
+    rules = Rules(targets, Rules.standing_alone(line, free).spill_eur_m3, values)
+    # What the day's power earns is settled. One price for all its steps keeps the turbines efficient.
+    later = tail.repeated(prices, line.clock)[steps:]
+    delivery = Delivery(sold_mw, prices + charge, charge - prices)
+    return Problem(line, state, np.append(np.full(steps, usual), later), rules, delivery=delivery)
