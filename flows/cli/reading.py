@@ -27,16 +27,41 @@ def read(
     duplicates: Annotated[
         str | None, typer.Option(metavar="first|last", help="Which repeat to keep.")
     ] = None,
+    quantity: Annotated[
+        str | None,
+        typer.Option(
+            "--as", metavar="KIND", help="Convert as a study would: price, capacity, flow, volume or level."
+        ),
+    ] = None,
+    currency: Annotated[str, typer.Option(metavar="CODE", help="The study's money, such as NOK.")] = "EUR",
+    missing: Annotated[
+        list[str] | None, typer.Option(metavar="MARK", help="A mark for a gap. May be repeated.")
+    ] = None,
+    member: Annotated[str | None, typer.Option(metavar="NAME", help="The files to read in a zip.")] = None,
+    numbering: Annotated[
+        str | None, typer.Option(metavar="clock|elapsed", help="How hours are numbered at a clock change.")
+    ] = None,
+    issued: Annotated[str | None, typer.Option(metavar="NAME", help="The column of issue times.")] = None,
+    issued_in_name: Annotated[
+        bool, typer.Option("--issued-in-name", help="Each file's name has its time of issue.")
+    ] = False,
 ) -> None:
     """Print what the reader makes of a file.
 
-    It prints CSV, time_utc,value. Each option is also a key of a series. Notes go to standard error.
+    It prints CSV, time_utc,value. Notes go to standard error. Each option but --as and --currency is also a
+    key of a series.
     """
-    keys = {name: value for name, value in locals().items() if name != "file"}
+    keys = {name: value for name, value in locals().items() if name != "file" and value is not None}
     from hydro_forecast.readers import read_series, to_csv_text
 
     series = read_series(file, **keys)
     for note in series.attrs["notes"]:
         typer.echo(f"Note: {note}", err=True)
+    if quantity and series.attrs["unit"] is None:
+        typer.echo("Note: the file states no unit, so its numbers are taken as they are", err=True)
+    if issued or issued_in_name:
+        typer.echo(
+            "Note: this is the latest issue of each step; a study uses what was known at the gate", err=True
+        )
     sys.stdout.write(to_csv_text(series, timezone))
     sys.stdout.flush()

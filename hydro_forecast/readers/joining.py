@@ -28,11 +28,16 @@ class _Pool(Rows):
         path, points = self.parts[self.part[row]]
         return f"{path}: {points.noun} {self.lines[row]}"
 
-    def conflict(self, one: int, other: int) -> DataError:
+    def conflict(self, one: int, other: int, *, two_resolutions: bool = False) -> DataError:
         when = time_label(self.starts[other], daily=self.parts[0][1].daily)
         second = self.place(other).removeprefix(f"{self.parts[self.part[one]][0]}: ")
         advice = 'Both have the same issue time. Remove one, or set `duplicates` to "first" or "last".'
-        if self.parts[0][1].issued is None:
+        if two_resolutions or self.steps[one] != self.steps[other]:
+            advice = (
+                "They are of two resolutions, and perhaps two auctions, which `duplicates` could mix. Keep "
+                "the rows or files of one. If they are forecasts, set `issued` or `issued_in_name`."
+            )
+        elif self.parts[0][1].issued is None:
             advice = (
                 "If these are forecasts, say when each was issued: set `issued` to the column of issue "
                 "times, or `issued_in_name` = true if each file's name has its date. If they are not, remove "
@@ -143,6 +148,11 @@ def _without_repeats(pool: _Pool, duplicates: str | None, notes: list[str]) -> _
     repeats = np.flatnonzero(repeated)
     kept = np.maximum.accumulate(np.where(repeated, 0, np.arange(len(repeated))))[repeats]
     differing = _differ(pool.values[kept], pool.values[repeats])
+    rivals = repeats[differing]
+    # Quarter-hours that have a second value on the hour, and only then, have a series of hours among them.
+    on_the_hour = (pool.starts[rivals] % HOUR == 0) & np.isin(pool.steps[rivals], (HOUR // 4, HOUR // 2))
+    if len(rivals) > 2 and on_the_hour.all() and (pool.part[rivals] == pool.part[kept[differing]]).all():
+        raise pool.conflict(kept[differing[0]], rivals[0], two_resolutions=True)
     if len(differing) and not duplicates:
         raise pool.conflict(kept[differing[0]], repeats[differing[0]])
     if len(differing):

@@ -1,10 +1,12 @@
 """From a `SeriesSource` to a `Reading`."""
 
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -14,19 +16,33 @@ from hydro_forecast.errors import DataError
 from hydro_forecast.readers import limits
 from hydro_forecast.readers.joining import join, join_issues
 from hydro_forecast.readers.layouts import recognise
-from hydro_forecast.readers.names import mentions, squeezed
+from hydro_forecast.readers.names import listing, mentions, squeezed
+from hydro_forecast.readers.opening.archives import unpack
 from hydro_forecast.readers.opening.files import blaming, find_files, read_bytes
-from hydro_forecast.readers.points import Column, Points, Request
-from hydro_forecast.readers.source import Quantity, Reading, SeriesSource
+from hydro_forecast.readers.points import Column, NoSeriesError, Points, Request
+from hydro_forecast.readers.source import WATER, Quantity, Reading, SeriesSource
 from hydro_forecast.readers.tables.choosing import choose_column
 from hydro_forecast.readers.tables.documents import open_document
+from hydro_forecast.readers.values.conversion import Conversion, conversion
 from hydro_forecast.readers.values.issue_times import issue_time_in_name
-from hydro_forecast.readers.values.steps import with_steps
+from hydro_forecast.readers.values.resampling import in_steps
+from hydro_forecast.readers.values.statements import stated_unit
 from hydro_forecast.readers.values.timezones import find_timezone
-from hydro_forecast.readers.values.units import Conversion, Unit, conversion, parse_unit, stated_unit
+from hydro_forecast.readers.values.units import Unit, parse_unit
 
-_MISSING_CODES = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9_999.0, -9_999.9, -99_999.0)
-_NOT_PRICES = "load demand consumption wind solar flow inflow volume level temperature last"
+_MISSING_CODES = (
+    -99.0,
+    -99.9,
+    -99.99,
+    -999.0,
+    -999.9,
+    -999.99,
+    -9_999.0,
+    -9_999.9,
+    -99_999.0,
+    -777.0,
+    -999_999.0,
+)
 
 
 @dataclass(frozen=True)
@@ -46,32 +62,42 @@ def load_series(
     *,
     quantity: Quantity | None = None,
     market_timezone: str | None = None,
+    currency: str = "EUR",
 ) -> Reading:
     """Read the series that `source` names, relative to `folder`.
 
     A series with times of day has a UTC index of step starts, with every step present and NaN in gaps. One
-    of dates has a naive index of midnights. `quantity` asks for EUR/MWh, m3/s or m3. `market_timezone` is
-    applied to times without a zone only where the file's own clock changes bear it out.
+    of dates has a naive index of midnights.
+
+    Args:
+        source: The files, and the keys that settle how they are read.
+        folder: What the files' names are relative to.
+        quantity: What to convert to: a price per MWh, a price of capacity per MW and hour, a flow in m3/s,
+            a volume in m3 or a level in m. None keeps the file's unit, but for prices per kWh.
+        market_timezone: Applied to times without a zone only where the file's clock changes bear it out.
+        currency: The code of the study's money. A price that is stated in another is refused.
     """
+    if not re.fullmatch(r"[A-Za-z]{3}", currency):
+        raise DataError(f"`currency` {currency!r} is no code of three letters, such as EUR or NOK.")
     paths = find_files(source.file, folder)
     parts: list[_Part] = []
     problems: list[str] = []
     for path in paths:
         try:
-            with blaming(path):
-                parts.append(_read_file(path, Request(source, market_timezone), quantity))
+            parts += _read_file(path, Request(source, market_timezone, [], quantity, currency.upper()))
         except DataError as error:
             problems += error.problems
     if problems:
         more = [f"... and {len(problems) - 5} more files like these."] if len(problems) > 5 else []
         raise DataError(*problems[:5], *more)
     notes = _notes(parts)
-    _check_alike(parts, source, notes)
     files = [(part.path, part.points) for part in parts]
-    if parts[0].points.issued is None:
-        series, issues = join(files, source.duplicates, notes), None
-    else:
-        series, issues = join_issues(files, source.duplicates, notes)
+    with _advising_member([part.path for part in parts if part.path not in paths]):
+        _check_alike(parts, source, notes)
+        if parts[0].points.issued is None:
+            series, issues = join(files, source.duplicates, notes), None
+        else:
+            series, issues = join_issues(files, source.duplicates, notes)
     name = parts[0].column.name
     if series.isna().all():
         raise DataError(
@@ -87,9 +113,16 @@ def read_series(
     *,
     column: str | None = None,
     timezone: str | None = None,
+    quantity: Quantity | None = None,
+    currency: str = "EUR",
     **keys: Any,
 ) -> pd.Series:
-    """The series in `file`, with its notes in `attrs["notes"]`. `keys` are those of `SeriesSource`."""
+    """The series in `file`, with its notes in `attrs["notes"]` and its unit, if stated, in `attrs["unit"]`.
+
+    `quantity` and `currency` are as in `load_series`, and the other keys as in `SeriesSource`.
+    """
+    if quantity is not None and quantity not in get_args(Quantity):
+        raise DataError(f"{quantity!r} is no quantity. Use one of {listing(get_args(Quantity))}.")
     names = [os.fspath(name) for name in ([file] if isinstance(file, str | os.PathLike) else file)]
     try:
         source = SeriesSource(file=names, column=column, timezone=timezone, **keys)
@@ -97,65 +130,86 @@ def read_series(
         raise DataError(
             *(f"`{problem['loc'][0]}`: {problem['msg']}." for problem in error.errors())
         ) from None
-    reading = load_series(source, Path())
+    reading = load_series(source, Path(), quantity=quantity, currency=currency)
     reading.series.attrs["notes"] = reading.notes
+    reading.series.attrs["unit"] = reading.unit
     return reading.series
 
 
-def _read_file(path: Path, request: Request, quantity: Quantity | None) -> _Part:
-    source, notes = request.source, request.notes
-    if source.timezone is not None:
-        find_timezone(source.timezone)
-    layout, columns = recognise(open_document(read_bytes(path, limits.MAX_FILE_BYTES), request), request)
-    column = choose_column(columns, source.column, quantity)
+def _read_file(path: Path, request: Request) -> list[_Part]:
+    """The series in a file, or in each file of an archive that has one."""
+    with blaming(path):
+        if request.source.timezone is not None:
+            find_timezone(request.source.timezone)
+        members = unpack(read_bytes(path, limits.MAX_FILE_BYTES), request.source.member)
+    parts: list[_Part] = []
+    others: dict[str, NoSeriesError] = {}
+    places = [path / name.lstrip("/") for name, _ in members]
+    with _advising_member(places):
+        for place, (name, content) in zip(places, members, strict=True):
+            try:
+                with blaming(place):
+                    parts.append(_read_content(place, content, replace(request, notes=[])))
+            except NoSeriesError as error:
+                others[name] = error
+    if not parts:
+        raise DataError(*(problem for error in others.values() for problem in error.problems))
+    if others:
+        parts[0].notes.append(f"left out {listing(others, 5)} of {path.name}, with no series")
+    return parts
+
+
+@contextmanager
+def _advising_member(members: list[Path]) -> Iterator[None]:
+    try:
+        yield
+    except DataError as error:
+        if len(members) < 2:
+            raise
+        names = listing((member.name for member in members), 10)
+        advice = f"To read only some files of the archive, set `member` to a glob or to one of {names}."
+        raise DataError(*error.problems[:-1], f"{error.problems[-1]} {advice}") from error.__cause__
+
+
+def _read_content(path: Path, content: bytes, request: Request) -> _Part:
+    source, notes, quantity = request.source, request.notes, request.quantity
+    layout, columns = recognise(open_document(content, request), request)
+    column = choose_column(columns, request)
     if column.caution:
         _check_meant(column, source, quantity)
         notes.append(f"column {column.name!r} {column.caution}")
     elif source.column is None and len(columns) > 1:
         notes.append(f"chose column {column.name!r} out of {len(columns)}")
-    points = with_steps(column.load(), notes)
-    if source.issued_in_name:
-        points = replace(points, issued=np.full(len(points.starts), issue_time_in_name(path, request)))
-    elif source.issued is not None and points.issued is None:
-        raise DataError(f"has the layout of {layout}, with no column of issue times. Remove `issued`.")
+    points = column.load()
     if not len(points.starts):
         raise DataError(f"column {column.name!r} has no values. Choose another `column`, or other dates.")
-    if quantity in ("flow", "volume") and (coded := np.isin(points.values, _MISSING_CODES)).any():
+    if quantity in WATER and (coded := np.isin(points.values, _MISSING_CODES)).any():
         row = coded.argmax()
         raise DataError(
             f"{points.noun} {points.lines[row]}: {points.values[row]:g} looks like a code for a missing "
-            f"{quantity}. Empty such cells."
+            f"{quantity}. If it is, set `missing` = {points.values[row]:g}."
         )
-    unit = _unit(column, points, source, quantity)
-    converted = conversion(unit, quantity, source)
+    if source.unit is None:
+        unit = stated_unit(column, points.units, quantity)
+    else:
+        unit = parse_unit(source.unit) or Unit(source.unit)
+    converted = conversion(unit, request)
     if converted.note:
         notes.append(converted.note)
     if np.abs(np.nan_to_num(points.values)).max() > 1e30 / max(abs(converted.factor), 1e-30):
         raise DataError(f"column {column.name!r} has a value beyond 1e30. Correct it, or check `scale`.")
-    return _Part(
-        path, layout, column, replace(points, values=points.values * converted.factor), converted, unit, notes
-    )
+    points = in_steps(replace(points, values=points.values * converted.factor), unit, request)
+    if source.issued_in_name:
+        points = replace(points, issued=np.full(len(points.starts), issue_time_in_name(path, request)))
+    elif source.issued is not None and points.issued is None:
+        raise DataError(f"has the layout of {layout}, with no column of issue times. Remove `issued`.")
+    return _Part(path, layout, column, points, converted, unit, notes)
 
 
 def _check_meant(column: Column, source: SeriesSource, quantity: Quantity | None) -> None:
     """A study is never priced on another auction than the day-ahead one unless it says so."""
     if quantity == "price" and not mentions(source.column or "", "intraday sequence 2 3"):
         raise DataError(f"{column.name!r} {column.caution}. Set `column` to that name if you do want it.")
-
-
-def _unit(column: Column, points: Points, source: SeriesSource, quantity: Quantity | None) -> Unit | None:
-    unit = stated_unit(source, [*column.units, *points.units])
-    if source.unit is not None or (unit and not unit.partial):
-        return unit
-    kinds = {quantity} if quantity else {"price", "flow", "volume"}
-    if mentions(column.name, _NOT_PRICES):
-        kinds.discard("price")
-    titled = [
-        found
-        for found in map(parse_unit, column.title.split("\n"))
-        if found and found.kind in kinds and (unit is None or unit.currency == found.currency)
-    ]
-    return min(titled, key=lambda found: found.partial, default=unit)
 
 
 def _notes(parts: list[_Part]) -> list[str]:

@@ -7,7 +7,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from hydro_forecast.readers.source import SeriesSource
+from hydro_forecast.errors import DataError
+from hydro_forecast.readers.source import Quantity, SeriesSource
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -17,6 +18,10 @@ Texts = NDArray[np.object_]
 MINUTE, HOUR, DAY = 60, 3_600, 86_400
 
 
+class NoSeriesError(DataError):
+    """The content is no series at all, like the notes that come with the data in an archive."""
+
+
 @dataclass(frozen=True)
 class Request:
     """The settings for reading one file, and the notes that reading it leaves."""
@@ -24,6 +29,8 @@ class Request:
     source: SeriesSource
     market_timezone: str | None = None
     notes: list[str] = field(default_factory=list)
+    quantity: Quantity | None = None
+    currency: str = "EUR"
 
 
 class Rows:
@@ -59,7 +66,8 @@ class Column:
 
     A `secondary` column yields to any other that matches. A `caution` says why a column is not the
     day-ahead one; such a column is secondary too. `units` holds what the header says of the unit, and
-    `title` is searched for one only if nothing else states it.
+    `title` is searched for one only if nothing else states it. `tags` are texts that go with the column,
+    such as its station's name; they choose it only if no name does.
     """
 
     name: str
@@ -70,6 +78,7 @@ class Column:
     area: str = ""
     secondary: bool = False
     caution: str = ""
+    tags: tuple[str, ...] = ()
 
 
 def time_label(seconds: int, *, daily: bool = False) -> str:

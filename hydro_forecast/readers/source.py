@@ -7,7 +7,8 @@ from typing import Literal
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
-Quantity = Literal["price", "flow", "volume"]
+Quantity = Literal["price", "capacity", "flow", "volume", "level"]
+WATER: tuple[Quantity, ...] = ("flow", "volume", "level")
 
 
 class SeriesSource(BaseModel):
@@ -43,6 +44,19 @@ class SeriesSource(BaseModel):
     issued_in_name: bool = Field(
         default=False, description="Whether each file's name holds the date, or date and time, of its issue."
     )
+    missing: tuple[str, ...] = Field(default=(), description="Marks for a gap, such as -9999 or x.")
+    member: str | None = Field(
+        default=None, description="The files to read in a zip archive: a name or glob."
+    )
+    numbering: Literal["clock", "elapsed"] | None = Field(
+        default=None, description="Whether hour numbers follow the clock, or count the hours since midnight."
+    )
+
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _marks_as_text(cls, marks: object) -> object:
+        listed = marks if isinstance(marks, list | tuple) else [marks]
+        return tuple(str(mark).strip() if isinstance(mark, str | int | float) else mark for mark in listed)
 
     @field_validator("issued_in_name")
     @classmethod

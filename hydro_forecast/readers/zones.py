@@ -1,7 +1,9 @@
 """Europe's bidding zones."""
 
 import difflib
+import re
 from dataclasses import dataclass
+from functools import cache
 
 from hydro_forecast.errors import DataError
 from hydro_forecast.readers.names import squeezed
@@ -73,13 +75,36 @@ _ITALIAN_NAMES = {
     "sard": "IT-Sardinia",
     "sici": "IT-Sicily",
 }
+# Other names and ENTSO-E's map codes. Germany is missing, since it has been in two zones.
+_OTHER_NAMES = {
+    "AT": "austria", "BE": "belgium", "BG": "bulgaria", "CH": "switzerland", "CZ": "czechia czechrepublic",
+    "DE-LU": "germanyluxembourg", "EE": "estonia", "ES": "spain espana", "FI": "finland",
+    "FR": "france francia", "GR": "greece", "HR": "croatia", "HU": "hungary", "LT": "lithuania",
+    "LV": "latvia", "ME": "montenegro", "NL": "netherlands", "PL": "poland", "PT": "portugal",
+    "RO": "romania", "RS": "serbia", "SI": "slovenia", "SK": "slovakia",
+    "IT-Centre-North": "itcnorth", "IT-Centre-South": "itcsouth",
+}  # fmt: skip
+
+
+@cache
+def _by_key() -> dict[str, Zone]:
+    zones = {squeezed(text): zone for zone in ZONES for text in (zone.name, zone.eic)}
+    for key, name in _ITALIAN_NAMES.items():
+        zones[key] = zones[f"it{key}"] = zones[squeezed(name)]
+    return zones | {key: zones[squeezed(name)] for name, keys in _OTHER_NAMES.items() for key in keys.split()}
+
+
+def zones_in(text: str) -> set[Zone]:
+    """The zones that a text is or names, as `Price IT-North BZN` does. `at` and `es` in it are just words."""
+    if zone := known_zone(text):
+        return {zone}
+    names = re.findall(r"[\w/-]+", re.sub(r"(?i)nord pool", "", text))
+    return {zone for name in names if (len(name) > 2 or name.isupper()) and (zone := known_zone(name))}
 
 
 def known_zone(name: str) -> Zone | None:
-    """The zone with this name, EIC code or GME name, in any letter case."""
-    key = squeezed(name)
-    key = squeezed(_ITALIAN_NAMES.get(key.removeprefix("it"), key))
-    return next((zone for zone in ZONES if key in (squeezed(zone.name), squeezed(zone.eic))), None)
+    """The zone with this name, EIC code, map code or GME name, in any letter case."""
+    return _by_key().get(squeezed(name))
 
 
 def find_zone(name: str) -> Zone:

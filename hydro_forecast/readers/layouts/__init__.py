@@ -5,12 +5,17 @@ from collections.abc import Callable
 from hydro_forecast.readers.layouts import (
     energinet,
     energy_charts,
+    entsoe_bulk,
     entsoe_csv,
     entsoe_xml,
+    gauges,
     gme,
+    markets,
     nord_pool,
     omie,
+    regelleistung,
     smard,
+    zrxp,
 )
 from hydro_forecast.readers.layouts.table import table_columns
 from hydro_forecast.readers.points import Column, Request
@@ -19,13 +24,23 @@ from hydro_forecast.readers.tables.documents import Document
 # In the order in which they are tried: those that are no table of dated rows come first.
 LAYOUTS: dict[str, Callable[[Document, Request], list[Column] | None]] = {
     "ENTSO-E XML": entsoe_xml.columns,
+    "ZRXP": zrxp.columns,
     "OMIE": omie.columns,
     "GME": gme.columns,
+    "ENTSO-E monthly file": entsoe_bulk.columns,
     "ENTSO-E CSV": entsoe_csv.columns,
     "SMARD": smard.columns,
     "Nord Pool": nord_pool.columns,
     "Energinet": energinet.columns,
     "Energy-Charts": energy_charts.columns,
+    "regelleistung.net": regelleistung.columns,
+    "AEMO": markets.aemo,
+    "CCEE": markets.ccee,
+    "USGS": gauges.usgs,
+    "CAMELS": gauges.camels,
+    "GRDC": gauges.grdc,
+    "NVE": gauges.nve,
+    "CDEC": gauges.cdec,
 }
 
 

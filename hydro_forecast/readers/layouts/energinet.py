@@ -20,10 +20,10 @@ def columns(document: Document, request: Request) -> list[Column] | None:
         return None
     times = tuple(column for column, key in enumerate(table.keys) if key in _TIMES)
     found = table_columns(table, request, Dialect("Europe/Copenhagen", "dmy", keys=(area,), ignored=times))
-    return [_marked(column) for column in found]
+    return [_marked(column, "DKK" if request.currency == "DKK" else "EUR") for column in found]
 
 
-def _marked(column: Column) -> Column:
+def _marked(column: Column, preferred: str) -> Column:
     header = column.name.removesuffix(column.area).strip()
     currency = squeezed(header).partition("price")[2].upper()
     if currency not in ("EUR", "DKK"):
@@ -31,5 +31,8 @@ def _marked(column: Column) -> Column:
     # The two data sets name their price differently, and a study joins them.
     aliases = [f"{name}{currency} {column.area}" for name in ("SpotPrice", "DayAheadPrice")]
     return replace(
-        column, aliases=(*column.aliases, *aliases), units=(f"{currency}/MWh",), secondary=currency == "DKK"
+        column,
+        aliases=(*column.aliases, *aliases),
+        units=(f"{currency}/MWh",),
+        secondary=currency != preferred,
     )

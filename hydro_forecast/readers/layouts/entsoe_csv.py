@@ -33,7 +33,7 @@ def columns(document: Document, request: Request) -> list[Column] | None:
     areas = [c for c in empty if _AREA.fullmatch(table.names[c])]
     periods = [c for c, name in enumerate(table.names) if mentions(name, "period")]
     dialect = Dialect(
-        date_order="dmy", decimal=".", keys=keys, key_label=_key_label, ignored=(*areas, *periods)
+        date_order="dmy", decimal=".", keys=keys, key_label=sequence_label, ignored=(*areas, *periods)
     )
     if request.source.time_column is None:
         request = replace(
@@ -44,7 +44,7 @@ def columns(document: Document, request: Request) -> list[Column] | None:
     return [_marked(column, stated, empty_names) for column in table_columns(table, request, dialect)]
 
 
-def _key_label(cell: str) -> str:
+def sequence_label(cell: str) -> str:
     """The coupled auction is sequence 1 where a zone has several, and has no sequence elsewhere."""
     if "sequence" not in cell.lower() and not cell.isdigit():
         return cell

@@ -24,7 +24,7 @@ _PROCESSES |= {"A32": "Month-ahead", "A33": "Year-ahead"}
 _PRODUCTION = {"B10": "Hydro Pumped Storage", "B11": "Hydro Run-of-river", "B12": "Hydro Water Reservoir"}
 _PRODUCTION |= {"B14": "Nuclear", "B16": "Solar", "B18": "Wind Offshore", "B19": "Wind Onshore"}
 _UNITS = {"MAW": "MW", "MWH": "MWh", "KWH": "kWh"}
-_QUARTER_HOUR_AUCTION = int(datetime(2025, 9, 30, 22, tzinfo=UTC).timestamp())
+QUARTER_HOUR_AUCTION = int(datetime(2025, 9, 30, 22, tzinfo=UTC).timestamp())
 
 
 @dataclass(frozen=True)
@@ -161,7 +161,7 @@ def _preferred(periods: list[_Period], is_price: bool, request: Request) -> list
     """Of two resolutions for one day, the finer; but until October 2025 the coupled auction was hourly."""
 
     def yields(period: _Period, other: _Period) -> bool:
-        hourly = is_price and period.start < _QUARTER_HOUR_AUCTION
+        hourly = is_price and period.start < QUARTER_HOUR_AUCTION
         better = other.step > period.step if hourly else other.step < period.step
         return better and other.start <= period.start and period.end <= other.end
 

@@ -13,12 +13,14 @@ import pandas as pd
 
 from hydro_forecast.errors import DataError
 from hydro_forecast.readers.layouts.table import Dialect, table_columns
+from hydro_forecast.readers.names import squeezed
 from hydro_forecast.readers.opening.grids import grid_from_rows
 from hydro_forecast.readers.points import HOUR, Column, Ints, Request
 from hydro_forecast.readers.tables.documents import Document
 from hydro_forecast.readers.tables.finding import Table, find_table
 from hydro_forecast.readers.values.hours import hour_number, steps_by_count
 from hydro_forecast.readers.values.stamps import Stamps, numbered_stamps
+from hydro_forecast.readers.values.units import parse_unit
 from hydro_forecast.readers.zones import known_zone
 
 _PRICE_NAMES = ("mwh", "eurmwh", "pun", "punindexgme", "nord", "cnor", "csud", "sud", "cala", "sard", "sici")
@@ -53,6 +55,8 @@ def columns(document: Document, request: Request) -> list[Column] | None:
 
 def _priced(column: Column) -> Column:
     zone = known_zone(column.name)
+    if not any(map(parse_unit, (*column.units, column.title))) and squeezed(column.name) in _PRICE_NAMES:
+        column = replace(column, title="EUR/MWh")
     return replace(column, aliases=(*column.aliases, zone.name), area=zone.name) if zone else column
 
 

@@ -23,5 +23,7 @@ def columns(document: Document, request: Request) -> list[Column] | None:
         return None
     found = table_columns(table, request, Dialect("Europe/Oslo", "dmy", "," if yearly else None))
     if yearly and not table.title and request.source.unit is None:
-        request.notes.append("has no title that states its currency; if that is not EUR, set `unit`")
+        request.notes.append(
+            f"has no title that states its currency; if that is not {request.currency}, set `unit`"
+        )
     return [replace(column, title=table.title) for column in found]

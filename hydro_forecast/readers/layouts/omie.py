@@ -119,6 +119,7 @@ def _load(cells: _Cells, request: Request) -> Points:
         request.notes,
         request.source.decimal,
         lambda: cells.decimal,
+        request.source.missing,
     )
     stamps = numbered_stamps(cells.days, cells.periods - 1, steps, cells.lines, "line")
     return to_points(stamps, numbers.values, request, zone="Europe/Madrid", elapsed=True)

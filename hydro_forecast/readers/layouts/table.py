@@ -14,8 +14,16 @@ import pandas as pd
 from hydro_forecast.errors import DataError
 from hydro_forecast.readers.names import mentions
 from hydro_forecast.readers.points import Column, Ints, Points, Request, Texts
-from hydro_forecast.readers.tables.axes import DAY_NAMES, MONTH_NAMES, Axis, add_labels, find_axis, read_dates
-from hydro_forecast.readers.tables.finding import YEAR_NAMES, Table
+from hydro_forecast.readers.tables.axes import Axis, add_labels, find_axis, read_dates
+from hydro_forecast.readers.tables.finding import DAY_NAMES, MONTH_NAMES, YEAR_NAMES, Table
+from hydro_forecast.readers.tables.roles import (
+    PROSE_WORDS,
+    REMARK_WORDS,
+    declared_gaps,
+    is_code,
+    names_auction,
+    names_unit,
+)
 from hydro_forecast.readers.values.hours import hour_label, is_range, with_times_of_day
 from hydro_forecast.readers.values.instants import to_points
 from hydro_forecast.readers.values.issue_times import issue_times
@@ -24,11 +32,19 @@ from hydro_forecast.readers.values.stamps import Stamps
 from hydro_forecast.readers.values.timezones import stated_zone
 from hydro_forecast.readers.values.units import parse_unit
 
-_UNIT_NAME = re.compile(r".*einheit|.*(?<!per)units?|unita|unidad|enhet|uom|currency|wahrung|valuta")
-_CALENDAR_NAMES = {"weekday", "week", "wochentag", "dayofweek", "index", "id", "nr", "row", "unnamed0"}
+_CALENDAR_NAMES = {
+    "weekday",
+    "week",
+    "wochentag",
+    "dayofweek",
+    "index",
+    "id",
+    "nr",
+    "row",
+    "unnamed0",
+    "hhmm",
+}
 _CALENDAR_NAMES |= YEAR_NAMES | MONTH_NAMES | DAY_NAMES
-_PROSE_WORDS = "remark remarks comment comments note notes bemerkung bemerkungen kommentar"
-_REMARK_WORDS = f"{_PROSE_WORDS} flag quality status"
 _VALUE_WORDS = "price preis prezzo precio prix pris value flow inflow"
 _MOST_KEYS = 200
 
@@ -39,6 +55,7 @@ class Dialect:
 
     `keys` are the columns that tell apart series which stand one below the other; None to find them.
     `key_label` names the series for a cell of such a column. `label` replaces the reading of hour columns.
+    `gaps` are its marks for a missing value, and `marks_end` says that its times are the ends of steps.
     """
 
     zone: str | None = None
@@ -48,6 +65,8 @@ class Dialect:
     key_label: Callable[[str], str] = str
     ignored: tuple[int, ...] = ()
     label: Callable[[Ints, Stamps], Stamps] | None = None
+    gaps: tuple[str, ...] = ()
+    marks_end: bool = False
 
 
 def table_columns(table: Table, request: Request, dialect: Dialect | None = None) -> list[Column]:
@@ -75,6 +94,22 @@ class _Reader:
     def valued(self) -> list[int]:
         return self.axis.across or [column for column in self.others if self._holds_values(column)]
 
+    @cached_property
+    def codes(self) -> list[int]:
+        """Columns of numbers that name a station or grade a value."""
+        table = self.table
+        return [c for c in self.others if is_code(table.names[c], table.grid.distinct(c, table.body, 50))]
+
+    @cached_property
+    def texts(self) -> list[int]:
+        return [column for column in self.others if column not in self.valued]
+
+    def _tags(self, members: Ints) -> tuple[str, ...]:
+        """What other columns say alike of all these rows, such as a station's name or a zone's code."""
+        rows = self.dated[0][members]
+        found = (self.table.grid.distinct(column, rows, 2) for column in (*self.texts, *self.codes)[:20])
+        return tuple(cells[0] for cells in found if len(cells) == 1 and cells[0])
+
     def columns(self) -> list[Column]:
         table = self.table
         self._check_overflow()
@@ -88,12 +123,14 @@ class _Reader:
                     Column(key or "value", load, (key, first), corner, () if key else (corner, first), area)
                 )
                 continue
+            tags = self._tags(members)
             for column in self.valued:
                 name = f"{self._name(column)} {key}".strip()
                 units = (table.names[column], table.details[column], key)
-                title = f"{table.groups[column]}\n{table.title}"
+                title = "\n".join([table.groups[column], table.title, *(tag for tag in tags if len(tag) > 3)])
                 load = partial(self._load, column, members)
-                found.append(Column(name, load, units, title, aliases=(key,) if key else (), area=area))
+                aliases, own = (key,) if key else (), (*tags, table.groups[column])
+                found.append(Column(name, load, units, title, aliases, area, column in self.codes, tags=own))
         return found
 
     def _name(self, column: int) -> str:
@@ -116,15 +153,18 @@ class _Reader:
         name, wanted = table.names[column], self.request.source.column
         if wanted is not None and name.lower() == wanted.lower():
             return True
-        if table.keys[column] in _CALENDAR_NAMES or _UNIT_NAME.fullmatch(table.keys[column]):
+        if table.keys[column] in _CALENDAR_NAMES or names_unit(table.keys[column]):
             return False
-        cells = [cell for cell in table.grid.distinct(column, table.body, 50) if not is_missing(cell)]
+        cells = table.grid.distinct(column, table.body, 50)
+        cells = [
+            cell for cell in cells if not is_missing(cell) and (is_number(cell) or cell not in self.gaps)
+        ]
         if not cells:  # An empty column still counts, or its neighbour would be read in its place.
-            return bool(name) and not mentions(name, _REMARK_WORDS)
+            return bool(name) and not mentions(name, REMARK_WORDS)
         if not name and column < self.axis.date and all(cell.isdigit() for cell in cells):
             return False  # row numbers
         if any(map(is_number, cells)):
-            return not (mentions(name, _REMARK_WORDS) and wanted is None)
+            return not (mentions(name, REMARK_WORDS) and wanted is None)
         digits = len(cells) > 20 and all(re.search(r"\d", cell) for cell in cells)
         return digits and bool(parse_unit(name) or mentions(name, _VALUE_WORDS))
 
@@ -136,7 +176,7 @@ class _Reader:
         named = max(c for c in range(table.grid.width) if table.names[c] or table.details[c])
         beyond = list(range(named + 1, table.grid.width))
         remarks = [
-            c for c in range(1, named + 1) if c - 1 in self.valued and mentions(table.names[c], _PROSE_WORDS)
+            c for c in range(1, named + 1) if c - 1 in self.valued and mentions(table.names[c], PROSE_WORDS)
         ]
         for column in beyond + [
             c for c in remarks if all(map(str.isdigit, table.sample(c) + table.sample(c - 1)))
@@ -167,11 +207,11 @@ class _Reader:
         labels = []
         for column in keys:
             codes, texts = pd.factorize(self.table.grid.cells(column, rows))
-            labels.append(
-                np.array([self.dialect.key_label(" ".join(text.split())) for text in texts], dtype=object)[
-                    codes
-                ]
+            named = (
+                f"{self.table.names[column]} " if self.dialect.keys is None and column in self.codes else ""
             )
+            spelt = [self.dialect.key_label(named + " ".join(text.split())) for text in texts]
+            labels.append(np.array(spelt, dtype=object)[codes])
         groups = pd.Series(rows).groupby(labels, sort=False).indices
         found = []
         for key, members in groups.items():
@@ -181,11 +221,16 @@ class _Reader:
         return found
 
     def _find_keys(self) -> tuple[int, ...]:
-        """The columns of text without which many rows would share a time."""
+        """The columns of text without which many rows would share a time, or any rows of two auctions."""
         grid, (rows, dates) = self.table.grid, self.dated
         texts = [
-            c for c in self.others if c not in self.valued and 1 < len(grid.distinct(c, rows)) <= _MOST_KEYS
+            c
+            for c in dict.fromkeys([*self.texts, *self.codes])
+            if 1 < len(grid.distinct(c, rows)) <= _MOST_KEYS
         ]
+        texts.sort(
+            key=lambda c: mentions(self.table.names[c], REMARK_WORDS) or names_unit(self.table.keys[c])
+        )
         if not texts:
             return ()
         frame = pd.DataFrame({-1: dates.wall})
@@ -196,13 +241,21 @@ class _Reader:
         for column in texts:
             repeats = frame.duplicated().sum()
             frame[column] = grid.cells(column, rows)
-            if repeats - frame.duplicated().sum() > len(rows) / 20:
+            least = 0 if names_auction(self.table.names[column]) else len(rows) / 20
+            if repeats - frame.duplicated().sum() > least:
                 keys.append(column)
+            else:
+                del frame[column]
         return tuple(keys)
 
+    @cached_property
+    def gaps(self) -> tuple[str, ...]:
+        return (*self.request.source.missing, *self.dialect.gaps, *declared_gaps(self.table.title))
+
     def _numbers(self, texts: Texts, place: Callable[[int], str]) -> Numbers:
+        request = self.request
         return parse_numbers(
-            texts, place, self.request.notes, self.request.source.decimal, partial(self._mark, texts)
+            texts, place, request.notes, request.source.decimal, partial(self._mark, texts), self.gaps
         )
 
     def _mark(self, texts: Texts) -> str | None:
@@ -214,7 +267,7 @@ class _Reader:
 
     def _points(self, stamps: Stamps, numbers: Numbers, rows: Ints, marks_end: bool) -> Points:
         table = self.table
-        unit_columns = [column for column, key in enumerate(table.keys) if _UNIT_NAME.fullmatch(key)]
+        unit_columns = [column for column, key in enumerate(table.keys) if names_unit(key)]
         units = [unit for column in unit_columns for unit in table.grid.distinct(column, rows)]
         zone, elapsed = self.axis.zone or self.dialect.zone, self.dialect.label is not None
         if (column := self.axis.issued) is not None:
@@ -239,7 +292,7 @@ class _Reader:
             table.grid.cells(column, rows), lambda row: f"{dates.place(row)}, column {self._name(column)!r}"
         )
         self._check_ranges(table.sample(axis.date if axis.label is None else axis.label))
-        return self._points(stamps, numbers, rows, axis.marks_end)
+        return self._points(stamps, numbers, rows, axis.marks_end or self.dialect.marks_end)
 
     def _check_ranges(self, labels: list[str]) -> None:
         if self.request.source.hours == "1-24" and any(

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from hydro_forecast.errors import DataError
 from hydro_forecast.readers.limits import check_limit
+from hydro_forecast.readers.points import NoSeriesError
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,7 +27,8 @@ def blaming(path: Path | str) -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        raise DataError(*(f"{path}: {problem}" for problem in error.problems)) from error.__cause__
+        kind = NoSeriesError if isinstance(error, NoSeriesError) else DataError
+        raise kind(*(f"{path}: {problem}" for problem in error.problems)) from error.__cause__
 
 
 def find_files(names: str | list[str], folder: Path) -> tuple[Path, ...]:
@@ -97,12 +99,12 @@ def decode(content: bytes, encoding: str | None = None) -> str:
         text = content.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
     start = text[:4096]
     if len(re.findall("[\x00-\x08\x0e-\x19\x1c-\x1f]", start)) > max(2, len(start) // 25):
-        raise DataError("is not text, a workbook or a Parquet file. Export it again, as CSV.")
+        raise NoSeriesError("is not text, a workbook or a Parquet file. Export it again, as CSV.")
     for mark in "\ufeff\x00\x1a":
         text = text.replace(mark, "")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if not text or text.isspace():
-        raise DataError("is empty. Save or export it again.")
+        raise NoSeriesError("is empty. Save or export it again.")
     return text
 
 

@@ -16,6 +16,7 @@ import pyarrow.csv
 
 from hydro_forecast.errors import DataError
 from hydro_forecast.readers import limits
+from hydro_forecast.readers.opening.spaced import count_spaced, has_decimal_commas, spaced_rows
 from hydro_forecast.readers.points import Ints, Texts
 from hydro_forecast.readers.values.stamps import is_date
 
@@ -59,6 +60,15 @@ class Grid:
         """A column's different texts, in the order of their first appearance."""
         texts: list[str] = pc.unique(self.arrays[column].take(rows))[:most].to_pylist()
         return texts
+
+    def until(self, row: int) -> "Grid":
+        """The rows above `row`."""
+        arrays = tuple(array[:row] for array in self.arrays)
+        return replace(self, arrays=arrays, lines=self.lines[:row], lengths=self.lengths[:row])
+
+    def with_column(self, texts: Texts) -> "Grid":
+        """The same, with a last column that holds `texts`."""
+        return replace(self, arrays=(*self.arrays, pa.array(texts, pa.string())))
 
     def place(self, row: int) -> str:
         return f"{self.noun} {self.lines[row]}"
@@ -104,6 +114,9 @@ def grid_from_text(text: str, noun: str = "line") -> Grid:
         text = "\n".join("".join(row) for _, row in _split(text, "\x1f"))
         sample = text[:200_000].split("\n")[:HEAD_ROWS]
     separator = max(_SEPARATORS, key=lambda candidate: _fit(sample, candidate))
+    dated, spaced = _counts(sample, separator)[0], count_spaced(sample)
+    if spaced > 2 * dated or (spaced and separator == "," and has_decimal_commas(sample)):
+        return grid_from_rows(spaced_rows(text), noun, " ")
     return _regular_grid(text, noun, separator) or grid_from_rows(_split(text, separator), noun, separator)
 
 
@@ -143,10 +156,15 @@ def _is_wrapped(sample: list[str]) -> bool:
 
 def _fit(sample: list[str], separator: str) -> tuple[int, int]:
     """How many lines `separator` splits so that a date stands alone, and failing that, splits at all."""
+    dated, split = _counts(sample, separator)
+    return (dated, 0) if 2 * dated >= split > 0 or (separator != "," and dated > 2) else (0, split)
+
+
+def _counts(sample: list[str], separator: str) -> tuple[int, int]:
     rows = [next(csv.reader([line[:20_000]], delimiter=separator, skipinitialspace=True)) for line in sample]
     split = [row for row in rows if len(row) > 1]
     dated = sum(any(is_date(cell.strip()) for cell in row[:30]) for row in split)
-    return (dated, 0) if 2 * dated >= len(split) > 0 else (0, len(split))
+    return dated, len(split)
 
 
 def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:

@@ -12,7 +12,9 @@ from itertools import chain
 
 from hydro_forecast.errors import DataError
 from hydro_forecast.readers import limits
+from hydro_forecast.readers.opening.archives import check_method, is_workbook
 from hydro_forecast.readers.opening.grids import Grid, grid_from_rows, grid_from_text
+from hydro_forecast.readers.points import NoSeriesError
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
 
@@ -77,11 +79,17 @@ def _check_archive(content: bytes) -> None:
     """Refuse what is too large before calamine unpacks it, and sets aside memory for every cell."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = archive.infolist()
-        if not any(member.filename.startswith(("xl/", "content.xml")) for member in members):
-            raise DataError("is a zip archive. Unpack it, and name its files in `file`, with a glob if many.")
+        if not is_workbook(archive.namelist()):
+            raise DataError(
+                "is a zip archive inside another. Unpack the outer one, and name its files in `file`."
+            )
         unpacked = sum(member.file_size for member in members)
         limits.check_limit(unpacked, limits.MAX_UNPACKED_BYTES, "bytes when unpacked")
         for member in members:
+            check_method(member)
+            with archive.open(member) as stream:  # fails if it is longer than it says
+                while stream.read(limits.MEGABYTE):
+                    pass
             if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member.filename):
                 last_rows = {cell[1]: cell[2] for cell in _FILLED_CELL.finditer(archive.read(member))}
                 width = max(map(_column_number, last_rows), default=0)
@@ -143,7 +151,7 @@ def html_grid(text: str) -> Grid:
     with _damage("HTML"):
         parser.feed(text)
     if not parser.rows:
-        raise DataError(
+        raise NoSeriesError(
             "is a web page with no table, perhaps a login or error page. Download the data again."
         )
     return grid_from_rows(enumerate(parser.rows, 1), "row")

@@ -9,7 +9,15 @@ import pandas as pd
 from hydro_forecast.errors import DataError
 from hydro_forecast.readers.names import listing, mentions, squeezed, words
 from hydro_forecast.readers.points import HOUR, MINUTE, Ints, Request, Texts
-from hydro_forecast.readers.tables.finding import YEAR_NAMES, Table, mostly
+from hydro_forecast.readers.source import WATER
+from hydro_forecast.readers.tables.finding import (
+    DAY_NAMES,
+    MONTH_NAMES,
+    YEAR_AND_MONTH,
+    YEAR_NAMES,
+    Table,
+    mostly,
+)
 from hydro_forecast.readers.values.hours import (
     HOUR_WORDS,
     PERIOD_WORDS,
@@ -21,7 +29,7 @@ from hydro_forecast.readers.values.hours import (
 )
 from hydro_forecast.readers.values.numbers import is_number
 from hydro_forecast.readers.values.stamps import Stamps, parse_stamps
-from hydro_forecast.readers.values.timezones import stated_zone
+from hydro_forecast.readers.values.timezones import ROW_OFFSETS, stated_zone
 
 _END_WORDS = "end ending ende bis to until till fine fin hasta til slut he"
 _START_WORDS = "start beginning begin beginn von from inizio fra desde"
@@ -34,8 +42,7 @@ _LABEL_WORDS = f"{HOUR_WORDS} {PERIOD_WORDS} {_END_WORDS} {_START_WORDS}"
 _FILLER_WORDS = (
     "of day the no nr number index delivery settlement trading local market utc cet cest 0 1 23 24"
 )
-MONTH_NAMES = {"month", "mm", "monat", "mese", "mes", "mois"}
-DAY_NAMES = {"day", "dd", "tag", "giorno", "dia", "jour"}
+_ZONE_NAMES = ("timezone", "tz", "tzcd", "zeitzone", "zeitzonevon")
 
 
 @dataclass(frozen=True)
@@ -66,6 +73,10 @@ def find_axis(table: Table, request: Request) -> Axis:
         if month is None:
             raise DataError("has a column of years, but none of months. Add a column of dates.")
         parts = (date, month) if day is None else (date, month, day)
+    elif (day := table.find(*DAY_NAMES)) not in (None, date) and YEAR_AND_MONTH.fullmatch(
+        table.sample(date)[0]
+    ):
+        parts = (date, day or 0)
     taken = {*table.dated, *parts, date} | ({issued} if issued is not None else set())
     free = [column for column in range(table.grid.width) if column not in taken]
     across = [c for c in free if hour_label(table.names[c])]
@@ -77,7 +88,7 @@ def find_axis(table: Table, request: Request) -> Axis:
         labels = [column for column in labels if time_of_day(table.sample(column)[0])]
     minutes = table.find("minute", "minutes", "minuto")
     label = within = None
-    if not across and not _has_times(table.sample(date)):
+    if not across and (parts or not _has_times(table.sample(date))):
         label, within = _choose_label(table, labels or _counters(table, date, free))
         within = minutes if within is None else within
     named = [date] if label is None else [label, date]
@@ -89,9 +100,7 @@ def find_axis(table: Table, request: Request) -> Axis:
         within,
         across,
         used=frozenset({*taken, *labels, *across} | {c for c in (label, minutes) if c is not None}),
-        zone=next(
-            filter(None, map(stated_zone, [*headers, _zone_cells(table), _zone_line(table.title)])), None
-        ),
+        zone=_zone(table, headers, request),
         marks_end=_is_end(headers[0]) and not any(" - " in c or is_range(c) for c in table.sample(named[0])),
         issued=issued,
     )
@@ -110,16 +119,25 @@ def _issue_column(table: Table, wanted: str | None) -> int | None:
     return found[0]
 
 
+def _zone(table: Table, headers: list[str], request: Request) -> str | None:
+    """Markets say CET and mean local time. Gauges, and a station's time reference, mean what they say."""
+    line = _zone_line(table.title)
+    texts = [*headers, _zone_cells(table), line]
+    exact = request.quantity in WATER or mentions(line, "zeitbezug")
+    return next(filter(None, (stated_zone(text, standard_time=exact) for text in texts)), None)
+
+
 def _zone_cells(table: Table) -> str:
     """What a column of time zones says, if it names one zone throughout."""
-    column = table.find("timezone", "tz", "zeitzone", "zeitzonevon")
+    column = table.find(*_ZONE_NAMES)
     cells = [] if column is None else [cell for cell in table.grid.distinct(column, table.body) if cell]
-    return cells[0] if len(set(map(stated_zone, cells))) == 1 else ""
+    return " ".join(cells) if len(set(map(stated_zone, cells))) == 1 else ""
 
 
 def _zone_line(title: str) -> str:
     """The line of a title that is about the rows' times, unlike one that says when the file was made."""
-    about = r"time ?zone|zeitzone|\btimes\b|time in|zeit(en|angaben)? in|\d - \d.*:\d\d \(\w"
+    about = r"time ?zone|zeitzone|zeitbezug|time reference|tidss?one|fuseau|fuso|"
+    about += r"\btimes\b|time in|zeit(en|angaben)? in|\d - \d.*:\d\d \(\w"
     found = re.search(rf"(?im)^.*({about}).*$", title)
     return found[0] if found else ""
 
@@ -156,6 +174,8 @@ def _date_column(table: Table, wanted: str | None, issued: int | None) -> int:
         lambda column: bool(re.search(r"(Z|:\d\d ?[+-]\d\d:?\d\d)$", "".join(table.sample(column)[:1]))),
         lambda column: stated_zone(names[column]) == "UTC",
         lambda column: mentions(names[column], f"{_START_WORDS} delivery mtu"),
+        # Beside its steps, a gauge may give the moment at which it saw each step's highest value.
+        lambda column: not mentions(names[column], "auftretens occurrence obs"),
     ]
     for preferred in preferences:
         columns = list(filter(preferred, columns)) or columns
@@ -204,8 +224,12 @@ def read_dates(table: Table, axis: Axis, request: Request, usual_order: str | No
     grid, rows = table.grid, table.body
     texts = grid.cells(axis.date, rows)
     if axis.parts:
-        cells = zip(*(grid.cells(column, rows) for column in axis.parts), strict=True)
-        texts = np.array(["-".join([*fields, "1"][:3]) for fields in cells], dtype=object)
+        columns = [grid.cells(column, rows) for column in axis.parts]
+        if table.keys[axis.date] not in YEAR_NAMES:
+            columns[0] = np.array([YEAR_AND_MONTH.sub(r"\1-\2", cell) for cell in columns[0]], dtype=object)
+        cells = zip(*columns, strict=True)
+        first_day = "-1" if len(columns) == 2 and table.keys[axis.date] in YEAR_NAMES else ""
+        texts = np.array(["-".join(fields) + first_day for fields in cells], dtype=object)
     if axis.label is not None:
         texts = _unmerged(texts, grid.cells(axis.label, rows))
     order = request.source.date_order
@@ -223,6 +247,7 @@ def read_dates(table: Table, axis: Axis, request: Request, usual_order: str | No
             raise DataError(f"{grid.place(row)}: {text[:60]!r} is not a date or a time. Correct it{fix}.")
     if last < 0:
         raise DataError("has no rows of data. Export it again, with the dates that you need.")
+    request.notes.extend(table.notes)
     if len(skipped):
         request.notes.append(
             f"left out {len(skipped)} row(s) of totals, headers or remarks, "
@@ -250,7 +275,20 @@ def _is_aside(table: Table, cells: list[str], *, below: bool) -> bool:
 
 
 def add_labels(table: Table, axis: Axis, rows: Ints, dates: Stamps, request: Request) -> Stamps:
-    """Complete `dates` with the table's column of hours, periods or clock times."""
+    """Complete `dates` with the table's columns of hours, periods or clock times, and of each row's zone."""
+    stamps = _with_labels(table, axis, rows, dates, request)
+    column = table.find(*_ZONE_NAMES)
+    if column is None or stamps.step.any():
+        return stamps
+    zones = table.grid.distinct(column, rows)
+    # CET throughout may be local time, with its summer time.
+    if not set(zones) <= set(ROW_OFFSETS) or (len(zones) == 1 and axis.zone):
+        return stamps
+    offsets = pd.Series(table.grid.cells(column, rows)).map(ROW_OFFSETS).to_numpy(dtype=float) * HOUR
+    return replace(stamps, offset=np.where(np.isnan(stamps.offset), offsets, stamps.offset))
+
+
+def _with_labels(table: Table, axis: Axis, rows: Ints, dates: Stamps, request: Request) -> Stamps:
     if axis.label is None:
         return dates
     name = table.names[axis.label]

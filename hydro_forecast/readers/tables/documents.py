@@ -11,7 +11,8 @@ from hydro_forecast.readers.names import listing, squeezed
 from hydro_forecast.readers.opening import workbooks
 from hydro_forecast.readers.opening.files import decode
 from hydro_forecast.readers.opening.grids import Grid, grid_from_text
-from hydro_forecast.readers.points import Request
+from hydro_forecast.readers.opening.json_grids import json_grid
+from hydro_forecast.readers.points import NoSeriesError, Request
 from hydro_forecast.readers.tables.finding import Table, find_table, holds_table
 
 _REMEMBERED_BYTES = 30 * limits.MEGABYTE
@@ -20,17 +21,18 @@ _PACKED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!")
 
 @dataclass(frozen=True)
 class Document:
-    """A file's content: `xml` or `grid`."""
+    """A file's content: `xml`, `grid` or the text of `zrxp`."""
 
     xml: Element | None = None
     grid: Grid | None = None
     time_column: str | None = None
+    zrxp: str | None = None
 
     @cached_property
     def table(self) -> Table:
         """The grid as a header and dated rows."""
         if self.grid is None:
-            raise DataError("is XML, but neither ENTSO-E's nor GME's. Export the data as CSV.")
+            raise NoSeriesError("is XML, but neither ENTSO-E's nor GME's. Export the data as CSV.")
         return find_table(self.grid, self.time_column)
 
 
@@ -40,23 +42,30 @@ def open_document(content: bytes, request: Request) -> Document:
     opened = (_open_remembered if len(content) <= _REMEMBERED_BYTES else _open)(content, source.encoding)
     if isinstance(opened, Element):
         return Document(xml=opened)
+    if isinstance(opened, str):
+        return Document(zrxp=opened)
     grid = opened if isinstance(opened, Grid) else _choose_sheet(opened, request)
     return Document(grid=grid, time_column=source.time_column)
 
 
-def _open(content: bytes, encoding: str | None) -> Element | Grid | dict[str, Grid]:
+def _open(content: bytes, encoding: str | None) -> Element | Grid | dict[str, Grid] | str:
     if content.startswith((b"PK\x03\x04", b"PK\x05\x06", b"\xd0\xcf\x11\xe0")):
         return workbooks.sheets(content)
     if content.startswith(b"PAR1"):
         return workbooks.parquet_grid(content)
-    if content.startswith(_PACKED):
-        raise DataError("is compressed. Unpack it, and name the result in `file`.")
+    if content.startswith(_PACKED) or content[257:262] == b"ustar":
+        raise DataError(
+            "is packed, but not just by zip, gzip or bzip2. Unpack it, and name the result in `file`."
+        )
     if content.startswith(b"%PDF"):
-        raise DataError("is a PDF. Download the data as CSV, Excel or XML.")
+        raise NoSeriesError("is a PDF. Download the data as CSV, Excel or XML.")
     text = decode(content, encoding)
     start = text[:2_000].lstrip()
-    if re.match(r'[\[{]\s*["{\[]', start):
-        raise DataError("is JSON. Download the data as CSV, Excel or XML.")
+    if re.match(r'[\[{]\s*["{\[\]}]', start):
+        limits.check_limit(len(content), limits.MAX_JSON_BYTES, "bytes of JSON")
+        return json_grid(text)
+    if re.search(r"(?m)^#.*[|;]\*[|;]", start):
+        return text
     if not re.match(r"<[?!]|<[\w:]+[\s>](?![,;\t])", start):
         return grid_from_text(text)
     limits.check_limit(len(content), limits.MAX_XML_BYTES, "bytes of XML")

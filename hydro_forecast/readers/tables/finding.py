@@ -1,7 +1,7 @@
 """Finding the table in a grid: its titles, its header of one or more rows, and its dated rows."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,8 @@ import numpy as np
 from hydro_forecast.errors import DataError
 from hydro_forecast.readers.names import mentions, squeezed
 from hydro_forecast.readers.opening.grids import Grid
-from hydro_forecast.readers.points import Ints
+from hydro_forecast.readers.points import Ints, NoSeriesError, Texts
+from hydro_forecast.readers.tables.bounds import below_station_details, dated_by_title, end_of_table
 from hydro_forecast.readers.values.numbers import is_missing, is_number
 from hydro_forecast.readers.values.stamps import is_date, is_date_number
 from hydro_forecast.readers.values.units import parse_unit
@@ -18,7 +19,10 @@ TIME_WORDS = (
     "date dates datetime time timestamp day datum zeit zeitstempel zeitpunkt tag data giorno fecha dia dato "
     "tid jour mtu utc unix epoch start yyyymmdd"
 )
-YEAR_NAMES = {"year", "yyyy", "jahr", "anno", "ano", "annee", "ar"}
+YEAR_NAMES = {"year", "yyyy", "jahr", "anno", "ano", "annee", "ar", "aar", "yr"}
+MONTH_NAMES = {"month", "mm", "monat", "mese", "mes", "mois", "mnth", "maned", "manad"}
+DAY_NAMES = {"day", "dd", "tag", "giorno", "dia", "jour", "dag"}
+YEAR_AND_MONTH = re.compile(r"((?:19|20)\d\d)[-/]?(0[1-9]|1[0-2])")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +30,8 @@ class Table:
     """A grid's rows from `first` on, under `names`.
 
     `details` holds each column's text in a row of units, `groups` that in a row above the names, and
-    `title` all other text above the table. `dated` lists the columns that hold dates.
+    `title` all other text above the table. `dated` lists the columns that hold dates. `notes` says
+    which other parts of the grid were left out.
     """
 
     grid: Grid
@@ -36,6 +41,12 @@ class Table:
     groups: list[str]
     title: str
     dated: list[int]
+    notes: tuple[str, ...] = ()
+
+    def with_column(self, name: str, texts: Texts) -> "Table":
+        """The same, with a last column that holds one of `texts` for each row of the grid."""
+        headers = {"names": [*self.names, name], "details": [*self.details, ""], "groups": [*self.groups, ""]}
+        return replace(self, grid=self.grid.with_column(texts), **headers)  # type: ignore[arg-type]
 
     @property
     def body(self) -> Ints:
@@ -67,35 +78,67 @@ def holds_table(grid: Grid, time_column: str | None) -> bool:
 
 def find_table(grid: Grid, time_column: str | None) -> Table:
     """The table in `grid`."""
-    head = grid.head
-    start = _start(head, time_column)
+    notes = []
+    start = _start(grid.head, time_column)
+    if (start is None or not _has_more_dates(grid, *start)) and (with_dates := dated_by_title(grid)):
+        grid, start = with_dates, _start(with_dates.head, None)
+        notes.append("has no column of dates, so the date in its title is used")
     if start is None:
         raise _no_table(grid)
-    first, anchor = start
+    head, (first, anchor) = grid.head, start
+    if (below := below_station_details(head, first, anchor)) > first:
+        notes.append(
+            f"the series starts at {grid.place(below)}; the dated rows above it are left out as details"
+        )
+        first = below
     # A first row with a mistyped date is data, and not the header.
     while first and re.search(r"\d", head[first - 1][anchor]) and _is_data(head[first - 1], anchor):
         first -= 1
     above = head[:first]
     details = [""] * grid.width
+    if above and all(re.fullmatch(r"\d*[sdn]|[-=_ ]*", cell) for cell in above[-1]):  # widths, or a rule
+        above.pop()
     while len(above) > 1 and _continues_header(above[-1], above[-2], anchor):
         details = [f"{upper} {lower}".strip() for upper, lower in zip(above.pop(), details, strict=True)]
     names, groups = [""] * grid.width, [""] * grid.width
     if above and _has_more_than(above[-1], anchor):
         names = [" ".join(name.removeprefix("#").split()) for name in above.pop()]
-        if (
-            above
-            and _has_more_than(above[-1], anchor)
-            and grid.lines[len(above)] == grid.lines[len(above) - 1] + 1
-        ):
-            groups = _spread(above[-1])
+        groups = _groups(grid, above, anchor)
+    if (end := end_of_table(grid, first, anchor, names)) < len(grid.lines):
+        notes.append(
+            f"left out {len(grid.lines) - end} row(s) of remarks or further tables, from {grid.place(end)} on"
+        )
+        grid = grid.until(end)
     title = "\n".join(" ".join(filter(None, row)) for row in above)
-    rows = head[first:]
+    rows = grid.head[first:]
     dated = [
         column
         for column in range(grid.width)
         if column == anchor or mostly([is_date(row[column]) for row in rows[:30] if row[column]])
     ]
-    return Table(grid, first, names, details, groups, title, dated)
+    return Table(grid, first, names, details, groups, title, dated, tuple(notes))
+
+
+def _has_more_dates(grid: Grid, first: int, anchor: int) -> bool:
+    """Whether a dated row is the first of a table, and not a line such as `Delivery day; 14.06.2024; 24`."""
+    cells = [row[anchor] for row in grid.head[first + 1 :]]
+    if len(cells) < 4 or not cells[0]:
+        return True
+    return any(is_date(cell) or is_date_number(cell) or (len(cell) > 3 and cell.isdigit()) for cell in cells)
+
+
+def _groups(grid: Grid, above: list[list[str]], anchor: int) -> list[str]:
+    """The row just above the names or, where that says the same of all columns, one that tells them apart."""
+    rows = []
+    for row in reversed(range(max(len(above) - 3, 0), len(above))):
+        if not _has_more_than(above[row], anchor) or grid.lines[row + 1] > grid.lines[row] + 1:
+            break
+        if not all(map(is_missing, above[row])):
+            rows.append(above[row])
+    telling = [row for row in rows if not row[anchor] and len(set(filter(None, row))) > 1]
+    if rows and len(set(filter(None, rows[0]))) > 1:
+        return _spread(rows[0])
+    return _spread((telling or rows or [[""] * grid.width])[0])
 
 
 def _start(head: list[list[str]], time_column: str | None) -> tuple[int, int] | None:
@@ -130,6 +173,8 @@ def _start_of_numbers(head: list[list[str]], time_column: str | None) -> tuple[i
             below = [cells[column] for cells in head[row + 1 : row + 4]]
             if squeezed(name) in YEAR_NAMES:
                 fits = [bool(re.fullmatch(r"\d{4}", cell)) for cell in below]
+            elif DAY_NAMES & set(map(squeezed, cells)) and YEAR_AND_MONTH.fullmatch(below[0]):
+                fits = [bool(YEAR_AND_MONTH.fullmatch(cell)) for cell in below]
             elif mentions(name, TIME_WORDS) or squeezed(name) == squeezed(time_column or ""):
                 fits = [is_date_number(cell) and not is_date(cell) for cell in below]
             else:
@@ -174,15 +219,15 @@ def _spread(row: list[str]) -> list[str]:
 
 def _no_table(grid: Grid) -> DataError:
     if len(grid.lines) < 2:
-        return DataError("has no rows of data. Export it again, with the dates that you need.")
+        return NoSeriesError("has no rows of data. Export it again, with the dates that you need.")
     row = min(len(grid.head) - 1, 5)
     shown = " | ".join(grid.head[row])[:100]
     if grid.width == 1:
-        return DataError(
+        return NoSeriesError(
             f"has a single column ({grid.place(row)}: {shown!r}). It needs dates and values, "
-            "separated by commas, semicolons or tabs."
+            "separated by commas, semicolons, tabs or spaces."
         )
-    return DataError(
+    return NoSeriesError(
         f"has no column of dates beside numbers ({grid.place(row)}: {shown!r}). Write times as "
         "2024-01-31 13:00, or set `time_column` if dates are kept as numbers."
     )

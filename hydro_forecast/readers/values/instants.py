@@ -170,9 +170,16 @@ def _choose_zone(stamps: Stamps, filled: Mask, shift: Ints, stated: str | None, 
     if stated and given:
         own, other = find_timezone(stated), find_timezone(given)
         # Headers say CET for winter time all year, and UTC+1 for local time: there `timezone` decides.
+        differ = any(
+            _offset(own, wall) != _offset(other, wall) for wall in stamps.wall[[0, len(filled) // 2, -1]]
+        )
         if fixed or (stated != "UTC" and other.utcoffset(None)):
+            if differ:
+                request.notes.append(
+                    f"says that its times are in {stated}, but `timezone` = {given!r} is applied"
+                )
             return other
-        if any(_offset(own, wall) != _offset(other, wall) for wall in stamps.wall[[0, len(filled) // 2, -1]]):
+        if differ:
             request.notes.append(f"its times are in {stated}, so `timezone` = {given!r} is not applied")
     if fixed and _shows_any_changes(stamps, filled, shift):
         raise DataError(f"its header says {stated}, but its times follow summer time. Set `timezone`.")
@@ -204,11 +211,17 @@ def _localise(
     before, after = utc_offsets(zone, wall)
     starts = wall - np.where(naive, before, np.nan_to_num(stamps.offset).astype(np.int64))
     unreal, twice = naive & (before < after), naive & (before > after)
-    if stamps.step.any():
+    if stamps.step.any() and naive.any():
         midnight, length = _midnights(zone, stamps.day)
+        numbering = "elapsed" if elapsed else request.source.numbering
         # A day counts elapsed steps if it uses the number of the skipped hour, or runs past 24 hours.
         telling = filled & (unreal | ((length > DAY) & (stamps.clock >= DAY)))
-        counted = np.isin(stamps.day, stamps.day[telling]) | (length == DAY) | elapsed
+        counted = np.isin(stamps.day, stamps.day[telling]) | (length == DAY) | (numbering == "elapsed")
+        skips = (
+            filled & ~counted & (length < DAY) & (stamps.clock >= length)
+        ).any()  # as 1, 2, 4 ... 24 does
+        if numbering is None and not skips:
+            _check_numbering(stamps, filled & ~counted & (length > DAY), twice)
         starts = np.where(counted, midnight + stamps.clock, starts)
         unreal = np.where(counted, stamps.clock >= length, unreal | (stamps.clock >= DAY))
         twice &= ~counted
@@ -225,6 +238,21 @@ def _localise(
         later = _second_pass(stamps.take(rows), values[rows], twice[rows], request)
         starts[rows[later]] = (wall - after)[rows[later]]
     return starts, ~unreal
+
+
+def _check_numbering(stamps: Stamps, doubtful: Mask, twice: Mask) -> None:
+    """A day of 25 hours that has only the numbers of an ordinary day does not say which hour it lacks."""
+    for day, issue in np.unique(np.column_stack([stamps.day, stamps.issue])[doubtful], axis=0):
+        rows = (stamps.day == day) & (stamps.issue == issue)
+        repeated = stamps.clock[rows & twice]
+        later = rows & doubtful & (stamps.clock > repeated.max(initial=-1))
+        if len(repeated) == len(np.unique(repeated)) > 0 and later.any():
+            raise DataError(
+                f"{stamps.place(int(later.argmax()))}: {time_label(day * DAY, daily=True)} has 25 hours, but "
+                "numbers for only 24, which can be read in two ways. If they follow the clock, and the hour "
+                'that occurs twice is there once, set `numbering` = "clock". If they count the hours since '
+                'midnight, and hour 25 is missing, set `numbering` = "elapsed".'
+            )
 
 
 def _second_pass(day: Stamps, values: Floats, twice: Mask, request: Request) -> Mask:

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +14,9 @@ from hydro_forecast.readers.points import Floats, Texts
 from hydro_forecast.readers.values.units import parse_unit
 
 _MISSING = {"", "-", "--", "---", "–", "—", ".", "..", "...", "?", "n/a", "n/e", "na", "n.a.", "nan", "<na>"}
-_MISSING |= {"null", "none", "n.v.", "k.a.", "n.d.", "nd", "missing"}
-_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?|#N\.?[ABD]\.?")
+_MISSING |= {"null", "none", "n.v.", "k.a.", "n.d.", "nd", "missing", "--:--", "***", "nodata", "no data"}
+_MISSING |= {"lücke", "luecke", "lacune", "mancante", "gap"}
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?|#N\.?[ABD]\.?|#N/A .*")
 _DIGITS = {
     ".": re.compile(r"-?(?:\d+|[1-9]\d{0,2}(?:[, ']\d{3})+|(?=\.\d))(?:\.\d*)?(?:[eE][-+]?\d+)?"),
     ",": re.compile(r"-?(?:\d+|[1-9]\d{0,2}(?:[. ']\d{3})+|(?=,\d))(?:,\d*)?(?:[eE][-+]?\d+)?"),
@@ -50,7 +51,7 @@ def _bare(text: str) -> tuple[str, str]:
     if not found:
         return "", ""
     signs, unit = found[1] + found[3] + found[5], (found[2] + found[6]).strip()
-    if len(signs) > 1 or (unit and not (_UNIT_ALONE.fullmatch(unit) and parse_unit(unit))):
+    if len(signs) > 1 or (unit and not (_UNIT_ALONE.fullmatch(unit) and unit != "M" and parse_unit(unit))):
         return "", ""
     return signs.strip("+") + found[4], unit
 
@@ -74,17 +75,33 @@ def evident_mark(texts: Iterable[str]) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
+def _gap_key(text: str) -> str:
+    """-999, -999.000 and -999,0 are one mark."""
+    text = text.lower().replace(",", ".").replace("−", "-")
+    return text.removesuffix("e0").rstrip("0").removesuffix(".") if "." in text else text
+
+
 def parse_numbers(
     texts: Texts,
     place: Callable[[int], str],
     notes: list[str],
     decimal: str | None = None,
     fallback: Callable[[], str | None] = lambda: None,
+    gaps: Sequence[str] = (),
 ) -> Numbers:
-    """Read a column. Its own numbers settle the decimal mark; if all are like 1.234, `fallback` is asked."""
+    """Read a column. Its own numbers settle the decimal mark; if all are like 1.234, `fallback` is asked.
+
+    `gaps` are further marks for a missing value. One that is a number matches with any number of decimals.
+    """
     codes, found = pd.factorize(texts)
     distinct: list[str] = found.tolist()
-    cells = {code: _bare(text) for code, text in enumerate(distinct) if not is_missing(text)}
+    named = set(map(_gap_key, gaps))
+    marked = (
+        {code for code, text in enumerate(distinct) if text and _gap_key(text) in named} if named else set()
+    )
+    cells = {
+        code: _bare(text) for code, text in enumerate(distinct) if not (is_missing(text) or code in marked)
+    }
     marks = {code: _marks(digits) for code, (digits, _) in cells.items()}
 
     def cell(code: int) -> str:
@@ -114,8 +131,13 @@ def parse_numbers(
         exact = _SCIENTIFIC.fullmatch(digits)
         value = float(digits if exact else digits.translate(dropped)) if marks[code] else math.inf
         if not math.isfinite(value):
-            raise DataError(f"{cell(code)} is not a number. Correct it, or empty the cell if it is missing.")
+            raise DataError(
+                f"{cell(code)} is not a number. Correct it or, if it marks a gap, list it in `missing`."
+            )
         values[code] = value
+    if marked:
+        count = np.isin(codes, list(marked)).sum()
+        notes.append(f"{cell(min(marked))} marks a gap; {count} such cell(s) are read as missing")
     if errors := [code for code, text in enumerate(distinct) if text[:1] == "#"]:
         notes.append(f"{cell(errors[0])} is a spreadsheet error; every such cell is read as missing")
     return Numbers(values[codes], tuple(dict.fromkeys(unit for _, unit in cells.values() if unit)))

@@ -36,11 +36,11 @@ _NAME = r"[^\W\d_]{3,10}\.?"
 _DATE = re.compile(
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d)\.?"
     rf"|\d\d?\.?[-/ ]?{_NAME}[-/ ]?(?:\d{{4}}|\d\d)|{_NAME} \d\d?,? \d{{4}}"
-    r"|(?:19|20)\d{6}(?=[T ]\d)|(?:19|20)\d\d-\d\d$"
+    r"|(?:19|20)\d{6}(?=[T /_]\d)|(?:19|20)\d\d-\d\d$"
 )
 _WEEKDAY = re.compile(r"[^\W\d_]{2,10}\.?,? ")
 _CLOCK = re.compile(
-    r"(?:t|[ ,_]*)(?:(?P<h>\d\d?)(?:[:.h]?(?P<m>\d\d)(?:[:.]?(?P<s>\d\d(?:[.,]\d+)?))?)?"
+    r"(?:t|/|[ ,_]*)(?:(?P<h>\d\d?)(?:[:.h]?(?P<m>\d\d)(?:[:.]?(?P<s>\d\d(?:[.,]\d+)?))?)?"
     r" ?(?P<half>[ap]m|uhr|h)?)? ?(?:(?:utc|gmt)?(?P<sign>[+-])(?P<oh>\d\d?)(?::?(?P<om>\d\d))?)?"
     r" ?(?:[(\[]?(?P<name>[a-z_/]+)[)\]]?)?"
 )
@@ -168,6 +168,14 @@ def is_date(text: str) -> bool:
     return any(_day(day, order) != NO_DAY for order in ("dmy", "mdy", "ymd"))
 
 
+def dates_in(text: str) -> list[str]:
+    """The whole dates that stand among the words of a title."""
+    found = re.findall(rf"(?<![\d.])(?:{_DATE.pattern}|(?:19|20)\d{{6}})(?!\d)", text[:1_000])
+    return [
+        day for day in (date_from_number(day.rstrip(".")) for day in found) if len(day) > 7 and is_date(day)
+    ]
+
+
 def _days(texts: Sequence[str], order: str | None, usual: str | None) -> Ints:
     """Each date's number, in the one order of day and month that fits them all."""
     open_ = [text for text in texts if re.match(r"\d\d?[-/.] ?\d\d?[-/.]", text)]
@@ -205,7 +213,7 @@ def _date_order(texts: Sequence[str], usual: str | None) -> str:
     return orders[0]
 
 
-def _from_number(text: str) -> str:
+def date_from_number(text: str) -> str:
     """A date kept as a number (20240131, 202401310100, a spreadsheet's serial, Unix time) as text."""
     if compact := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)(\d\d|\d{4}|\d{6})?", text):
         return f"{compact[1]}-{compact[2]}-{compact[3]} {compact[4] or ''}".strip()
@@ -219,7 +227,7 @@ def _from_number(text: str) -> str:
 
 def is_date_number(text: str) -> bool:
     """Whether a number could stand for a date, if its column's name says that it does."""
-    return text[:1].isdigit() and is_date(_from_number(text))
+    return text[:1].isdigit() and is_date(date_from_number(text))
 
 
 def _split_in_bulk(texts: Texts, dates: dict[str, int], rests: dict[str, int]) -> tuple[Ints, Ints]:
@@ -256,7 +264,7 @@ def parse_stamps(
     `usual_order` is the layout's order of day and month, and yields to dates that contradict it.
     """
     if any(not is_date(text) and is_date_number(text) for text in texts[:20]):
-        texts = np.array([_from_number(text) for text in texts], dtype=object)
+        texts = np.array([date_from_number(text) for text in texts], dtype=object)
     dates: dict[str, int] = {}
     rests: dict[str, int] = {}
     date_codes, rest_codes = _split_in_bulk(texts, dates, rests)

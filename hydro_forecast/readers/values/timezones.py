@@ -16,6 +16,10 @@ _ABBREVIATIONS = {
     **dict.fromkeys(["wet", "west", "wez", "wesz"], "Europe/Lisbon"),
     "bst": "Europe/London",
 }
+_FIXED = {"aest": "UTC+10", "nzst": "UTC+12", "jst": "UTC+9", "brt": "UTC-3"}
+# In a column that gives each row's zone, these are exact: hours ahead of UTC.
+ROW_OFFSETS = {"CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CST": -6}
+ROW_OFFSETS |= {"CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8, "HST": -10}
 _OFFSET = r"(?:utc|gmt) ?([+-]) ?(\d{1,2})(?::?(\d\d))?"
 
 
@@ -45,15 +49,24 @@ def abbreviated_zone(abbreviation: str) -> str | None:
     return _ABBREVIATIONS.get(abbreviation.lower())
 
 
-def stated_zone(header: str) -> str | None:
-    """The zone that a header such as `time_utc`, `MTU (CET/CEST)` or `Zeit (UTC+1)` states."""
-    if (name := re.search(r"[A-Z][a-z]+/[A-Za-z_]+", header)) and name[0].lower() in _known():
+def stated_zone(header: str, *, standard_time: bool = False) -> str | None:
+    """The zone that a header such as `time_utc`, `MTU (CET/CEST)` or `Zeit (UTC+1)` states.
+
+    With `standard_time`, MEZ or CET alone is winter time all year, which is what gauges keep.
+    """
+    if (name := re.search(r"[A-Z][a-z]+/[A-Za-z_]+(?:[+-]\d+)?", header)) and name[0].lower() in _known():
         return name[0]
     found = words(header)
+    if standard_time and {"mez", "cet"} & set(found) and not {"mesz", "cest"} & set(found):
+        return "UTC+1"
+    if fixed := next((_FIXED[word] for word in found if word in _FIXED), None):
+        return fixed
     if local := next(filter(None, map(abbreviated_zone, found)), None):
         return local
     if offset := re.search(_OFFSET, header.lower()):
         return offset[0].upper()
+    if re.search(r"\(TU\)", header):  # temps universel
+        return "UTC"
     return (
         "UTC" if any(word == "gmt" or word.endswith("utc") or word == "utctime" for word in found) else None
     )

@@ -1,34 +1,88 @@
-"""Units as headers state them, and the one rule by which they combine with `scale`."""
+"""Recognising the unit in a text."""
 
-import math
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+import unicodedata
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
-from hydro_forecast.errors import DataError
 from hydro_forecast.readers.names import plain, split_camel_case
-from hydro_forecast.readers.source import Quantity, SeriesSource
+from hydro_forecast.readers.source import Quantity
+from hydro_forecast.readers.values.currencies import SIGNS, Money, find_money
 
-STANDARD: dict[Quantity, str] = {"price": "EUR/MWh", "flow": "m3/s", "volume": "m3"}
-
-_SYMBOLS = {"€": " eur ", "$": " usd ", "£": " gbp ", "ø": "o", "ł": "l", "_": " ", "^": "", "−": "-"}
-_CENT = r"(?:euro? ?)?(?:cents?|ct|cts|snt|centesimi|centimos)|c ?eur|eur ?c|c(?= ?(?:/|per )? ?kwh)"
-_FOREIGN = r"usd|gbp|chf|nok|sek|dkk|pln|zl|czk|huf|ron|bgn|hrk|rsd|uah|cad|aud|brl|kr|ore|rp|rappen|pence"
-_MONEY = rf"(?<![a-z])(?:(?P<cent>{_CENT})|(?P<euro>euros?|eur)|(?P<foreign>{_FOREIGN}))"
+_FOOT = 0.3048
+_ACRE_FOOT = 43_560 * _FOOT**3
+_GALLON = 0.003785411784
+_SYMBOLS = SIGNS | {"ø": "o", "ł": "l", "_": " ", "^": "", "**": "", "−": "-"}
 _PRICE = r"[a-z]*(?:price|preis|prezzo|precio|prix|pris)"
-_PER = r"\.? ?(?:/|per |pro |je |-)? ?"
+_PER = r"\.? ?(?:/|per |pro |je |par |por |al |-)? ?"
 _END = r"(?![a-z0-9])"
 _PER_MWH = {"wh": 1e6, "kwh": 1e3, "mwh": 1.0, "gwh": 1e-3}
-_SECONDS = {"s": 1, "sec": 1, "sek": 1, "second": 1, "min": 60, "h": 3_600, "hr": 3_600, "hour": 3_600}
-_SECONDS |= {"d": 86_400, "day": 86_400, "tag": 86_400, "week": 604_800}
-_CUBIC_METRES = {
-    r"(?:mio|mill?|millions?|millionen|mln|10 ?6|1e6)\.? ?m3|[hm]m3|mcm": ("hm3", 1e6),
-    r"(?:1[ .,']?000|10 ?3|tsd|thousand)\.? ?m3|dam3": ("1000 m3", 1e3),
-    r"m3|mc|cbm|cubic met(?:er|re)s?": ("m3", 1.0),
-    r"ft3": ("ft3", 0.028316846592),
-    r"lit(?:er|re)s?|l(?= ?/|[ ]?s(?![a-z]))": ("l", 1e-3),
+_DURATIONS = {
+    "s|sec|sek|seg|seconds?|sekunde?|second[eo]|segundo": ("s", 1),
+    "min|minute": ("min", 60),
+    "h|hr|hour|std|stunde": ("h", 3_600),
+    "d|day|tag|j|jour|dia|giorno|dogn|dygn": ("d", 86_400),
+    "week|wk|woche|uke|vecka": ("week", 604_800),
 }
-_FLOW_WORDS = {"cumecs": "m3/s", "cumec": "m3/s", "cms": "m3/s", "cfs": "ft3/s", "lps": "l/s"}
+_MULTIPLES = {
+    r"mio|mill?|millions?(?: of)?|millionen|milioni(?: di)?|mln|10 ?6|1e6|m(?= ?m3| ?ft3)": ("million", 1e6),
+    r"1[ .,']?000|10 ?3|1e3|tsd|thousands?(?: of)?|k(?= ft3| m3|ft3)": ("1000", 1e3),
+    r"mrd|billions?(?: of)?|bn|10 ?9|1e9": ("billion", 1e9),
+}
+_VOLUMES = {
+    r"hm3|mcm|cubic hectomet(?:er|re)s?": ("hm3", 1e6),
+    r"km3|bcm|cubic kilomet(?:er|re)s?": ("km3", 1e9),
+    r"dam3|cubic de[ck]amet(?:er|re)s?": ("1000 m3", 1e3),
+    r"dm3": ("l", 1e-3),
+    r"cm3": ("cm3", 1e-6),
+    r"mm3": ("mm3", 1e-9),
+    r"m3|mc|cbm|cu\.? ?m(?![a-z])(?= ?/)|cubic met(?:er|re)s?|kubikk?meter|metres cubes|metri cubi": (
+        "m3",
+        1.0,
+    ),
+    r"ft3|cu\.? ?ft|cubic f(?:ee|oo)t|cf(?= ?/)": ("ft3", _FOOT**3),
+    r"ac(?:re)?[-. ]*(?:ft|feet|foot)": ("acre-ft", _ACRE_FOOT),
+    r"megalit(?:er|re)s?": ("ML", 1e3),
+    r"gigalit(?:er|re)s?": ("GL", 1e6),
+    r"lit(?:er|re)s?|lt?(?= ?/|[ ]?s(?![a-z]))": ("l", 1e-3),
+    r"us ?gal(?:lons?)?": ("US gal", _GALLON),
+}
+_ABBREVIATIONS = {
+    **dict.fromkeys(["cumecs", "cumec", "cms"], "m3/s"),
+    **dict.fromkeys(["cfs", "cusec", "cusecs"], "ft3/s"),
+    **dict.fromkeys(["kaf", "taf"], "1000 acre-ft"),
+    "kcfs": "1000 ft3/s",
+    "kcms": "1000 m3/s",
+    "lps": "l/s",
+    "mld": "megalitre/d",
+    "maf": "million acre-ft",
+    "mcft": "million ft3",
+    "tmc": "billion ft3",
+    # The US Geological Survey's parameter codes stand for one unit each.
+    "00060": "ft3/s",
+    "00065": "feet",
+    "00062": "feet",
+    "00054": "acre-ft",
+}
+# Letters that are a unit only where one is expected: alone, in brackets, or at the end of a name for water.
+_SHORT = {"af": "acre-ft", "gl": "gigalitre", "l": "litre", "m": "metres", "dm": "decimetres", "ft": "feet"}
+_WATER = (
+    r"(?i)flow|discharge|stor|vol|content|release|level|stage|elev|height|head|abfluss|zufluss|inhalt|stand|"
+    r"pegel|livello|quota|niv|cota|hauteur|valeur|value|wert|^[qhwv][ _]"
+)
+_LENGTHS = {
+    r"mm|millimet(?:er|re)s?": ("mm", 1e-3),
+    r"cm|[cz]entimet(?:er|re)s?": ("cm", 1e-2),
+    r"decimet(?:er|re)s?": ("dm", 0.1),
+    r"feet|foot|ft(?= ?(?:a?msl|asl|navd|ngvd|above))": ("ft", _FOOT),
+    r"inch(?:es)?": ("in", 0.0254),
+    r"met(?:er|re)s|metr(?:i|os)|moh|mamsl|mahd|maod|mnap|"
+    r"m\.? ?(?:a\.? ?s\.? ?l|s\.? ?[ln]\.? ?m|o\.? ?h|n\.? ?m|ue?\.? ?(?:nh?n|[am]|adria)|"
+    r"\+? ?nh?n|ngf|above)": (
+        "m",
+        1.0,
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -38,59 +92,118 @@ class Unit:
     label: str
     kind: Quantity | None = None
     factor: float | None = 1.0
-    currency: str = ""
+    money: Money | None = None
     partial: bool = False  # a currency alone, which a fuller statement may complete
+    per: str = ""  # of a price for capacity: "step", or "" where it says only per MW
+
+    def is_in(self, currency: str) -> bool:
+        """Whether this can be money of `currency`, or is no money at all."""
+        return self.money is None or currency in self.money.codes
 
 
+@lru_cache(maxsize=4_096)
 def parse_unit(text: str) -> Unit | None:
     """The unit in a text such as `Price [ct/kWh]`, `SpotPriceDKK` or `inflow_m3s`."""
-    words = plain(split_camel_case(text))
+    # The first two are m³ after a wrong encoding.
+    text = re.sub(r"Â(?=³)", "", re.sub(r"(?<=m)(?:\?|\ufffd|ï¿½)(?=/)", "3", text[:500]))
+    text = split_camel_case(unicodedata.normalize("NFKC", text)).replace("^", "")
+    words = plain(_spelt_out(text))
+    words = re.sub(r"(?<=[a-z]{4})\$", " $", words)
     for symbol, replacement in _SYMBOLS.items():
         words = words.replace(symbol, replacement)
     words = " ".join(words.split())
     if "currency/mwh" in words.replace(" ", ""):  # ENTSO-E's placeholder; a column holds the currency
         return None
+    words = re.sub(r"(?<![a-z0-9.,])[a-z0-9]+", lambda word: _ABBREVIATIONS.get(word[0], word[0]), words)
     return _price(words) or _water(words) or _other(words)
 
 
+def _spelt_out(text: str) -> str:
+    """Write out the units that depend on a capital letter or on their place."""
+    text = re.sub(r"(?<![A-Za-z])(?:Mm3|MM3(?!.?S))", "hm3", text)
+    text = re.sub(r"(?i)(?<![a-z])(af|gl)(?= ?/ ?[dhsw])", lambda found: _SHORT[found[1].lower()], text)
+    text = re.sub(r"(?<![A-Za-z])M[Ll](?= ?/)", "megalitre", text)
+    before = r"^|(?<=[(\[])|(?<=\b[ie]n )|(?<=000 )" + (r"|(?<=[ _,])" if re.search(_WATER, text) else "")
+
+    def written(found: re.Match[str]) -> str:
+        if found[1] in ("ML", "Ml"):
+            return "megalitre"
+        return "metres" if found[1].lower().startswith("met") else _SHORT.get(found[1].lower(), "ml/?")
+
+    return re.sub(rf"(?i)(?:{before})(af|gl|ml|l|m|dm|ft|met(?:er|re))(?=\.? ?(?:$|[)\],]))", written, text)
+
+
 def _price(text: str) -> Unit | None:
-    if found := re.search(rf"{_MONEY}{_PER}(?P<energy>[kmg]?wh)(?:el?|th)?{_END}", text):
-        energy = found["energy"].replace("mwh", "Mwh").replace("gwh", "Gwh").replace("wh", "Wh")
-        factor = _PER_MWH[found["energy"]]
-        if found["foreign"]:
-            currency = found["foreign"].upper()
-            small = found["foreign"] in ("ore", "rp", "rappen", "pence")
-            return Unit(f"{currency}/{energy}", "price", factor / 100 if small else factor, currency)
-        if found["cent"]:
-            return Unit(f"ct/{energy}", "price", factor / 100, "EUR")
-        return Unit(f"EUR/{energy}", "price", factor, "EUR")
-    if found := re.search(rf"{_MONEY}(?: ?/ ?| per )(?P<per>[a-z]\w*)", text) or re.search(
-        rf"{_MONEY} (?P<per>t|ton|tonne|tco2|m3|bbl|mw){_END}", text
-    ):
-        return Unit(f"{(found['foreign'] or found['cent'] or 'eur').upper()}/{found['per']}")
+    mentions = find_money(text)
+    for money, rest in mentions:
+        if found := re.match(rf"{_PER}([kmg]?wh)(?:el?|th)?{_END}", rest):
+            energy = found[1].replace("mwh", "Mwh").replace("gwh", "Gwh").replace("wh", "Wh")
+            return Unit(f"{money.label}/{energy}", "price", _PER_MWH[found[1]] * money.factor, money)
+        if found := re.match(rf"{_PER}\(?([km])w{_END}", rest):
+            return _capacity(money, found[1], rest[found.end() :])
+        if found := re.match(rf"(?: ?/ ?| per )([a-z]\w*)| (t|ton|tonne|tco2|m3|bbl){_END}", rest):
+            return Unit(f"{money.label}/{found[1] or found[2]}")
     if found := re.search(rf"(?<![a-z])(?!{_PRICE})([a-z]+)\.? ?/ ?([km]wh){_END}", text):
-        return Unit(found[0], "price", _PER_MWH[found[2]], found[1].upper())
+        code = found[1].upper()
+        return Unit(f"{code}/{_energy(found[2])}", "price", _PER_MWH[found[2]], Money(code, (code,)))
     if re.search(rf"(?:{_PRICE}|per|cost).*(?<![a-z])kwh", text):
-        return Unit("an unstated currency per kWh", "price", None, "EUR")
-    # Kr.sand is a Norwegian price area.
-    if found := re.search(rf"{_MONEY}(?![a-z0-9]|\.[a-z])", text):
-        if found["cent"]:
-            return Unit("ct", "price", None, "EUR", partial=True)
-        currency = (found["foreign"] or "eur").upper()
-        return Unit(f"{currency}/MWh", "price", 1.0, currency, partial=True)
+        return Unit("an unstated currency per kWh", "price", None)
+    for money, rest in mentions:
+        if money.factor != 1:
+            return Unit(money.label, "price", None, money, partial=True)
+        if not re.match(r"\.[a-z]", rest):  # Kr.sand is a Norwegian price area
+            return Unit(f"{money.label}/MWh", "price", 1.0, money, partial=True)
     return None
 
 
+def _energy(text: str) -> str:
+    return text.upper().replace("K", "k").replace("H", "h")
+
+
+def _capacity(money: Money, prefix: str, rest: str) -> Unit:
+    label = f"{money.label}/{_energy(f'{prefix}w')}"
+    unit = Unit(label, "capacity", money.factor * (1e3 if prefix == "k" else 1), money)
+    found = re.match(rf"\)?(?: ?[·*,] ?| and | und |{_PER})([a-z]+)", rest)
+    if not found:
+        return unit
+    if found[1] in ("step", "block", "isp", "mtu", "period"):
+        return replace(unit, label=f"{label}/step", per="step")
+    for pattern, (name, seconds) in _DURATIONS.items():
+        if re.fullmatch(pattern, found[1]):
+            return replace(
+                unit, label=f"{label}/{name}", factor=(unit.factor or 1) * 3_600 / seconds, per=name
+            )
+    return Unit(f"{label}/{found[1]}") if re.match(r"\)? ?(?:/|per |-)", rest) else unit
+
+
 def _water(text: str) -> Unit | None:
-    text = re.sub(r"[a-z]+", lambda word: _FLOW_WORDS.get(word[0], word[0]), text)
-    for pattern, (label, cubic_metres) in _CUBIC_METRES.items():
-        volume = rf"(?<![a-z0-9])(?:{pattern})"
-        if found := re.search(rf"{volume}[·*]?{_PER}({'|'.join(_SECONDS)})(?:-1)?{_END}", text):
-            seconds = _SECONDS[found[1]]
-            name = next(name for name in _SECONDS if _SECONDS[name] == seconds)
-            return Unit(f"{label}/{name}", "flow", cubic_metres / seconds)
-        if re.search(rf"{volume}{_END}(?! ?/)", text):
-            return Unit(label, "volume", cubic_metres)
+    for pattern, (label, cubic_metres) in _VOLUMES.items():
+        multiples = "|".join(f"({multiple})" for multiple in _MULTIPLES)
+        for found in re.finditer(rf"(?<![a-z0-9])(?:(?:{multiples})\.? ?[x×*·]? ?)?(?:{pattern})", text):
+            word, times = list(_MULTIPLES.values())[found.lastindex - 1] if found.lastindex else ("", 1.0)
+            before, after = text[: found.start()], text[found.end() :]
+            if scaled := re.search(r"(?:[(\[]|\bin |[x×*] ?|^)(10+|10 ?-?\d|0[.,]0*1) ?$", before):
+                return Unit(f"{scaled[1]} {label}")
+            name = f"{word} {label}".strip().replace("million m3", "hm3")
+            if unit := _volume_or_flow(name, cubic_metres * times, after):
+                return unit
+    return None
+
+
+def _volume_or_flow(label: str, cubic_metres: float, rest: str) -> Unit | None:
+    for pattern, (name, seconds) in _DURATIONS.items():
+        if found := re.match(rf"[·*]?{_PER}(?:{pattern})(?:-1)?{_END}", rest):
+            if more := re.match(
+                r" ?(?:/|per )? ?(km2|ha\b|mi2)|[- ](days?)\b| ?[x×*] ?(10+)", rest[found.end() :]
+            ):
+                return Unit(f"{label}/{name}{more[0]}")
+            # Small letters may hide Mm3, but no river carries a million m³ a second.
+            known = label != "mm3" or seconds == 1
+            return Unit(f"{label}/{name}", "flow", cubic_metres / seconds if known else None)
+    if found := re.match(r"(?: ?/ ?| per )\w+| ?[x×*] ?10+", rest):
+        return Unit(f"{label}{found[0]}")
+    if re.match(_END, rest):
+        return Unit(label, "volume", cubic_metres if label != "mm3" else None)
     return None
 
 
@@ -98,90 +211,17 @@ def _other(text: str) -> Unit | None:
     if re.search(rf"(?:{_PRICE}).*mwh{_END}", text):
         return None
     if found := re.search(rf"(?<![a-z])([kmgt]wh?){_END}", text):
-        return Unit(found[1].upper().replace("K", "k").replace("H", "h"))
-    if found := re.search(
-        r"(?<![a-z/:.-])(?:mm|cm)(?: ?/ ?[a-z]+)?(?![a-z0-9/:.-])|%|(?<=[(\[])m(?=[)\]])", text
-    ):
-        return Unit(found[0])
+        return Unit(_energy(found[1]))
     if found := re.search(r"(?<![a-z0-9])\w+ ?/ ?(?:s|min|h|d|day|week|month|a|yr|year)(?![a-z0-9])", text):
         return Unit(found[0])
+    # Gallons may be American or imperial, and ml may be ML in small letters.
+    if found := re.search(
+        rf"%|°\w?|(?<![a-z])(?:ml(?=/)|(?:m?gal(?:lons?)?|mgd|gp[mdh]|k?sfd|deg ?[cf]){_END})", text
+    ):
+        return Unit(found[0])
+    for pattern, (label, metres) in _LENGTHS.items():
+        if found := re.search(
+            rf"(?<![a-z/:.-])(?:{pattern})(?![a-z0-9:-]|\.[a-z])((?: ?/ ?| per )[a-z]+)?", text
+        ):
+            return Unit(found[0]) if found[1] else Unit(label, "level", metres)
     return None
-
-
-def stated_unit(source: SeriesSource, statements: Iterable[str]) -> Unit | None:
-    """The unit that the `unit` key gives or, without it, on which all of the file's statements agree."""
-    if source.unit is not None:
-        return parse_unit(source.unit) or Unit(source.unit)
-    units = list(dict.fromkeys(filter(None, map(parse_unit, statements))))
-    full = [unit for unit in units if not unit.partial]
-    if len(full) == 1:
-        units = full + [unit for unit in units if unit.partial and not _completes(full[0], unit)]
-    if len(units) > 1:
-        raise DataError(f"states both {units[0].label} and {units[1].label}. Set `unit` to the right one.")
-    return units[0] if units else None
-
-
-def _completes(unit: Unit, partial: Unit) -> bool:
-    return unit.label.partition("/")[0] == partial.label.partition("/")[0]
-
-
-@dataclass(frozen=True)
-class Conversion:
-    """What every value is multiplied by, the unit that results, and what to tell the user."""
-
-    factor: float
-    unit: str | None
-    note: str = ""
-
-
-def conversion(unit: Unit | None, quantity: Quantity | None, source: SeriesSource) -> Conversion:
-    """Combine the file's unit with `scale`.
-
-    A unit is converted once. A `scale` equal to the conversion's factor is that conversion. Any other
-    `scale` beside a conversion could include it or not, so `unit` has to say what the numbers are.
-    """
-    scale = source.scale
-    if unit is None:
-        return Conversion(scale, None)
-    if quantity == "volume" and unit.label.endswith("/d") and unit.kind == "flow" and unit.factor:
-        unit = Unit(unit.label, "volume", unit.factor * 86_400)  # a day's release
-    if quantity is None and unit.kind != "price":
-        return Conversion(scale, unit.label)
-    target = STANDARD[quantity or "price"]
-    if unit.kind != (quantity or "price"):
-        raise DataError(
-            f"the column is in {unit.label}, but a {quantity} in {target} is needed. "
-            "Choose another `column`, "
-            f'or set `unit` = "{target}" with a `scale` that converts to it.'
-        )
-    if unit.factor is None:
-        raise DataError(f'the column is in {unit.label}. Set `unit` to, say, "ct/kWh" or "EUR/kWh".')
-    if unit.currency not in ("", "EUR") and scale == 1:
-        if quantity is None:
-            return Conversion(1.0, unit.label, f"the values are in {unit.label}, not in {target}")
-        raise DataError(
-            f"the column is in {unit.label}, and money is counted in EUR. Choose a `column` in EUR, or set "
-            f'`scale` to the exchange rate; `unit` = "{target}" takes the numbers as they are.'
-        )
-    return _scaled(unit, unit.factor, target, source)
-
-
-def _scaled(unit: Unit, factor: float, target: str, source: SeriesSource) -> Conversion:
-    scale = source.scale
-    foreign = unit.currency not in ("", "EUR")
-    if factor == 1:
-        return Conversion(scale, target, f"took `scale` as the rate from {unit.currency} to EUR" * foreign)
-    if math.isclose(scale, factor, rel_tol=0.02):
-        if foreign:
-            raise DataError(
-                f"`scale` converts {unit.label} to MWh, but not to EUR. Set it to the exchange rate."
-            )
-        return Conversion(scale, target, f"took `scale` as the conversion from {unit.label} to {target}")
-    if scale != 1 and source.unit is None:
-        raise DataError(
-            f"the column is in {unit.label}, and `scale` = {scale:g} may "
-            "or may not include the conversion to "
-            f'{target}. Set `unit` = "{unit.label}" to convert and then scale, '
-            f'or `unit` = "{target}" to scale only.'
-        )
-    return Conversion(factor * scale, target, f"converted from {unit.label} to {target} (× {factor:g})")

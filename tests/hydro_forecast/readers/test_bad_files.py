@@ -37,8 +37,11 @@ BAD = {
     "never expanded": '<!DOCTYPE a [<!ENTITY b "7">]>' + XML.partition("?>")[2].replace(">5<", ">&b;<"),
     "web page": "<!DOCTYPE html><html><body>Please log in</body></html>",
     "is JSON": '{"price": [1]}',
-    "is compressed": gzip.compress(GOOD.encode()),
-    "zip archive": archive("a.csv", GOOD),
+    "not valid JSON": '{"price": [1',
+    "nested too deeply": "[" * 100_000,
+    "cannot be unpacked": gzip.compress(GOOD.encode())[:-12],
+    "is packed": gzip.compress(gzip.compress(GOOD.encode())),
+    "inside another": gzip.compress(archive("a.csv", GOOD)),
     "no column of dates": "a,b\n1,2\n3,4\n",
     "single column": "price\n1\n2\n",
     "limit of 5,000,000 steps": "time,p\n"

@@ -56,7 +56,7 @@ def test_a_unit_is_converted_once(read, header, quantity, keys, value):
         ("runoff [mm/d]", "flow", {}, "but a flow"),
         ("inflow [GWh]", "flow", {}, "but a flow"),
         ("inflow_m3", "flow", {}, "but a flow"),
-        ("inflow [Ml/d]", "flow", {}, "but a flow"),
+        ("inflow [ml/d]", "flow", {}, "but a flow"),
         ("price", "price", {"unit": "furlongs"}, "in furlongs"),
     ],
 )

@@ -1,0 +1,58 @@
+"""What a column is for, when it holds neither times nor values."""
+
+import re
+
+from hydro_forecast.readers.names import mentions, squeezed, words
+from hydro_forecast.readers.tables.finding import TIME_WORDS
+from hydro_forecast.readers.values.hours import PERIOD_WORDS
+from hydro_forecast.readers.values.stamps import is_date_number
+from hydro_forecast.readers.values.units import parse_unit
+
+PROSE_WORDS = "remark remarks comment comments note notes bemerkung bemerkungen kommentar"
+REMARK_WORDS = f"{PROSE_WORDS} flag quality status cd sym symbol"
+_AUCTION_WORDS = (
+    "auction auktion resolution resolutioncode rezolutie auflosung sequence tender session market"
+)
+_GRADES = "statut qualification methode continuite korrigert kontrollert correction grade approval qualifier"
+_IDENTIFIERS = {"id", "no", "nr", "number", "code", "param", "parameter", "station", "site", "version"}
+_UNIT_NAME = re.compile(
+    r".*einheit|.*(?<!per)units?|unit(?:s?ofmeasure(?:ment)?|code|name|symbol)|unit[ae]|unidade?|enhet|uom|"
+    r"currency|wahrung|valuta"
+)
+_GAP_WORDS = r"missing|no[ _]?data|fill[ _]?value|fehlwert|fehlende? werte?|l[uü]e?cke|lacune|invalid|mancant"
+
+
+def names_unit(key: str) -> bool:
+    """Whether a column with this squeezed name holds the unit of its row's values."""
+    return bool(_UNIT_NAME.fullmatch(key))
+
+
+def names_auction(name: str) -> bool:
+    """Whether a column tells apart rows that must never be mixed."""
+    return mentions(name, _AUCTION_WORDS)
+
+
+def is_code(name: str, cells: list[str]) -> bool:
+    """Whether a column's whole numbers identify, count or grade the rows, and measure nothing."""
+    filled = [cell for cell in cells if cell not in ("", "NA")]
+    if not name or not filled or not all(cell.isdigit() for cell in filled) or parse_unit(name):
+        return False
+    parts = words(name)
+    return (
+        bool(_IDENTIFIERS & set(parts[-1:]))
+        or squeezed(name).endswith("nummer")
+        or mentions(name, _GRADES)
+        or (
+            len(parts) <= 2
+            and mentions(parts[0] if parts else "", f"{PERIOD_WORDS} {_AUCTION_WORDS}")
+            and not mentions(name, "price value")
+        )
+        or (mentions(name, TIME_WORDS) and all(len(cell) > 7 and is_date_number(cell) for cell in filled))
+    )
+
+
+def declared_gaps(title: str) -> list[str]:
+    """The codes in lines such as `missing values are indicated by -999.000` or `-9999 = no data`."""
+    lines = [line for line in title.split("\n") if re.search(_GAP_WORDS, line, re.IGNORECASE)]
+    code = r"(?<![\w.,-])(?:-\d+|9{3,})(?:[.,]\d+)?(?:e0)?(?![\w-])"
+    return [found for line in lines for found in re.findall(code, line)]

@@ -1,0 +1,131 @@
+"""What a file says of a column's unit, wherever it says it: the name, a cell, a column of units, a title."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from hydro_forecast.errors import DataError
+from hydro_forecast.readers.names import mentions, plain, words
+from hydro_forecast.readers.points import Column
+from hydro_forecast.readers.source import WATER, Quantity
+from hydro_forecast.readers.values.units import Unit, parse_unit
+from hydro_forecast.readers.zones import known_zone
+
+UNIT_WORD = r"\w*einheit|(?<!per)units?|unit[aeàé]|unidade?|enhet|uom|currency|w[aä]hrung|valuta"
+_DECLARED = re.compile(
+    rf"(?i)^\W*(?:(?:data|value|price|ts)[ _])?(?:{UNIT_WORD})\b(?:[^:=]{{0,20}}[:=]|\W)\s*(\S.*)"
+)
+_BRACKETS = re.compile(r"\[([^\]]+)\]|\(([^()]+)\)")
+# A fact about the station, such as its altitude or its mean flow, says nothing of the column.
+_FACT = re.compile(r"\D[:=] ?-?\d[\d.,]*(?![\d/:-])|altitude|datum\b.*\d|nullpunkt|seit:|\d (?:m|ft|feet)\b")
+_NOT_PRICES = "load demand consumption wind solar flow inflow volume level temperature last"
+_NO_UNITS = (
+    "mean avg average median min max minimum maximum sum total net gross daily hourly weekly monthly obs "
+    "observed measured sim simulated modelled modeled forecast actual raw corrected checked estimated "
+    "natural naturalised naturalized regulated unregulated local upper lower old new provisional final "
+    "approved planned column utc cet mez usgs nve bafu grdc mittel gemessen media"
+)
+
+
+def stated_unit(column: Column, in_rows: Sequence[str], quantity: Quantity | None) -> Unit | None:
+    """The unit on which the column's own statements agree or, where these leave it open, the title's.
+
+    `in_rows` are the texts that stand where only a unit can. An unknown unit comes back with no kind.
+    """
+    own = _agreed(map(parse_unit, [*column.units, *in_rows]))
+    if own and not own.partial:
+        return own
+    if quantity and not own and (unknown := _unknown(column, in_rows, quantity)):
+        return Unit(unknown)
+    titled = _in_title(column, quantity)
+    if own and titled and not (titled.money and own.money and set(titled.money.codes) & set(own.money.codes)):
+        return own
+    return titled if titled and not (own and titled.partial) else own
+
+
+def _agreed(found: Iterable[Unit | None]) -> Unit | None:
+    units = list({(u.kind or u.label, u.factor, u.money, u.partial, u.per): u for u in found if u}.values())
+    full, partial = [u for u in units if not u.partial], [u for u in units if u.partial]
+    if len(full) == len(partial) == 1 and partial[0].money and full[0].label in ("MWh", "kWh", "MW"):
+        return parse_unit(f"{partial[0].money.label}/{full[0].label}")
+    if len(full) == 1:
+        units = full + [unit for unit in partial if not _completes(full[0], unit)]
+        if len(units) == 1 and partial and full[0].money and partial[0].money:  # $/MWh beside USD
+            return _narrowed(full[0], partial[0])
+    if len(units) > 1:
+        raise DataError(f"states both {units[0].label} and {units[1].label}. Set `unit` to the right one.")
+    return units[0] if units else None
+
+
+def _completes(unit: Unit, partial: Unit) -> bool:
+    if unit.money and partial.money:
+        return bool(set(unit.money.codes) & set(partial.money.codes))
+    return unit.label.partition("/")[0] == partial.label.partition("/")[0]
+
+
+def _narrowed(unit: Unit, partial: Unit) -> Unit:
+    assert unit.money
+    codes = tuple(code for code in unit.money.codes if partial.is_in(code))
+    label = unit.label if codes == unit.money.codes else f"{unit.label} ({'/'.join(codes)})"
+    return replace(unit, label=label, money=replace(unit.money, codes=codes))
+
+
+def _unknown(column: Column, in_rows: Sequence[str], quantity: Quantity) -> str | None:
+    """What stands in a unit's place, and is none that is known."""
+    claims = [text for text in in_rows if re.search(r"[^\W\d_]", text) and plain(text) not in ("n/a", "na")]
+    claims += [claim for text in column.units for claim in _bracketed(text, quantity)]
+    return next((claim for claim in claims if "currency" not in claim.lower()), None)
+
+
+def _bracketed(text: str, quantity: Quantity) -> list[str]:
+    """The texts in brackets that look like a unit, unlike (Nord), (mean) or (DE/LU)."""
+    claims = []
+    for found in _BRACKETS.finditer(text):
+        inside = re.sub(r"^[ie]n ", "", (found[1] or found[2]).strip())
+        if known_zone(inside) or mentions(inside, _NO_UNITS) or not re.search(r"[^\W\d_]", inside):
+            continue
+        ratio = re.search(r"\w ?/ ?[a-z]|[²³]| per ", inside) and not mentions(inside, "mwh")
+        short = found[1] or re.fullmatch(
+            r"[a-z][\w.-]*(?: [a-z]+)?|[A-Z]{1,4}\d?|[A-Z][a-z]?\d|10+ \w+", inside
+        )
+        if ratio or (short and quantity in WATER):
+            claims.append(inside)
+    return claims
+
+
+def _in_title(column: Column, quantity: Quantity | None) -> Unit | None:
+    lines = [line for line in column.title.split("\n") if line]
+    kinds: set[Quantity | None] = {quantity} if quantity else {"price", "flow", "volume"}
+    if quantity == "capacity":
+        kinds.add("price")
+    elif mentions(column.name, _NOT_PRICES):
+        kinds.discard("price")
+    name = set(words(column.name)) - {"value", "column"}
+    own = [parse_unit(line) for line in lines if name and name <= set(words(line)) and not _is_fact(line)]
+    declared = [found[1] for line in lines if (found := _DECLARED.match(line))]
+    described = [unit for line in lines if not _is_fact(line) and (unit := parse_unit(line))]
+    for units in (own, [parse_unit(text) for text in declared]):
+        if unit := _agreed(unit for unit in units if unit and unit.kind in kinds and not unit.partial):
+            return unit
+    for text in declared if quantity else []:
+        unit = parse_unit(text)
+        if re.search(r"[^\W\d_]", text) and not (unit and unit.partial) and not mentions(text, "mwh"):
+            return unit or Unit(text[:40])
+    fitting = [unit for unit in described if unit.kind in kinds]
+    if fitting and quantity:
+        return _agreed([unit for unit in fitting if not unit.partial] or fitting[:1])
+    if fitting or quantity not in WATER:
+        return min(fitting, key=lambda unit: unit.partial, default=None)
+    announced = [
+        unit
+        for line in lines
+        if not _is_fact(line)
+        for piece in re.findall(r"(?:[(\[]|\b[ie]n )([^\d()\[\]][^()\[\]]*)", line)
+        if (unit := parse_unit(piece))
+    ]
+    return next(filter(None, [*own, *announced]), None)
+
+
+def _is_fact(line: str) -> bool:
+    unit = parse_unit(line)
+    return bool(unit and not unit.money and _FACT.search(plain(line)))
