@@ -40,6 +40,7 @@ LAYOUTS: dict[str, Callable[[Document, Request], list[Column] | None]] = {
     "CAMELS": gauges.camels,
     "GRDC": gauges.grdc,
     "NVE": gauges.nve,
+    "WSC": gauges.wsc,
     "CDEC": gauges.cdec,
 }
 

@@ -70,6 +70,18 @@ def nve(document: Document, request: Request) -> list[Column] | None:
     return table_columns(table, request, Dialect(decimal="." if vardat else ",", gaps=("-9999",)))
 
 
+def wsc(document: Document, request: Request) -> list[Column] | None:
+    """The Water Survey of Canada. PARAM is 1 for a flow and 2 for a level, and both may be in one file."""
+    table = document.table
+    if any(table.find(key) is None for key in ("id", "param", "value")):
+        return None
+    units = {"1": "m3/s", "2": "m"}
+    return [
+        replace(column, units=(*column.units, *(units[tag] for tag in column.tags if tag in units)))
+        for column in table_columns(table, request)
+    ]
+
+
 def cdec(document: Document, request: Request) -> list[Column] | None:
     """California's Data Exchange Center. BRT and ART are below and above the rating table."""
     table = document.table

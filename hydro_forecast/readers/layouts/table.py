@@ -126,7 +126,8 @@ class _Reader:
             tags = self._tags(members)
             for column in self.valued:
                 name = f"{self._name(column)} {key}".strip()
-                units = (table.names[column], table.details[column], key)
+                detail = table.details[column]
+                units = (table.names[column], detail, key, f"({detail})")
                 title = "\n".join([table.groups[column], table.title, *(tag for tag in tags if len(tag) > 3)])
                 load = partial(self._load, column, members)
                 aliases, own = (key,) if key else (), (*tags, table.groups[column])

@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Iterator
+from itertools import groupby
 
 from hydro_forecast.errors import DataError
+from hydro_forecast.readers.names import mentions
 from hydro_forecast.readers.values.numbers import is_number
 from hydro_forecast.readers.values.stamps import date_from_number, is_date
 
 _CELL = re.compile(r'"[^"]*"|\S+')
 _NAME = re.compile(r'"[^"]*"|\S+(?: +[(\[][^)\]]*[)\]])?')
-_YEAR_MONTH_DAY = re.compile(r"(?<!\S)((?:18|19|20)\d\d) +(\d\d?) +(\d\d?)(?= )")
+_YEAR_MONTH_DAY = re.compile(r"(?<!\S)((?:18|19|20)\d\d)(?: +|(?=\d\d ))(\d\d?) +(\d\d?)(?= )")
 _TIME = re.compile(r"(?i)\d\d?:\d\d\S*|[ap]m|utc|ces?t|mes?z|[+-]\d\d:\d\d")
+_TIME_NAMES = "date datetime time timestamp year yyyy yyyymmdd day datum zeit jahr dato data fecha"
 _COMPACT = re.compile(r"(?:19|20)\d{6}(?:\d\d){0,3}")
 
 
@@ -53,26 +56,24 @@ def spaced_rows(text: str) -> Iterator[tuple[int, list[str]]]:
     """Each line's number and cells. A line that is neither data nor its header stays whole."""
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(" \t-=")]
     rows = [_dated(line) for _, line in lines]
-    first = next(row for row, cells in enumerate(rows) if cells and any(map(is_number, cells)))
-    data = [cells for cells in rows[first : first + 300] if cells]
-    width = max(map(len, data))
-    apart = max(
-        len(_cells(line))
-        for (_, line), cells in zip(lines[first : first + 300], rows[first:], strict=False)
-        if cells
-    )
-    for row in range(max(first - 2, 0), first):  # the names, and perhaps their units
-        rows[row] = _header(lines[row][1], width, apart, data[0])
-    numeric = [place for place in range(width) if any(place < len(c) and is_number(c[place]) for c in data)]
-    for row, ((number, line), cells) in enumerate(zip(lines, rows, strict=True)):
-        if cells and row >= first and _is_ragged(cells, numeric, width):
-            raise DataError(
-                f"line {number} has another number of cells than the other lines, and spaces do not show "
-                "which is which. Write NA for a missing value, and numbers without spaces."
-            )
-        if not cells and row > first and line.lstrip()[0].isdigit():
-            cells = _cells(line)  # a mistyped date, which is refused with its line
-        yield number, cells or [line.strip()]
+    runs = [list(run) for dated, run in groupby(range(len(rows)), lambda row: bool(rows[row])) if dated]
+    headers: dict[int, list[str] | None] = {}
+    for run in runs:
+        data = [rows[row] or [] for row in run]
+        width = max(map(len, data[:300]))
+        numeric = [p for p in range(width) if any(p < len(c) and is_number(c[p]) for c in data[:300])]
+        for row, cells in zip(run, data, strict=True):
+            if numeric and _is_ragged(cells, numeric, width):
+                raise DataError(
+                    f"line {lines[row][0]} has another number of cells than the other lines, and spaces do "
+                    "not show which is which. Write NA for a missing value, and numbers without spaces."
+                )
+        apart = max(len(_cells(lines[row][1])) for row in run[:300])
+        for row in range(max(run[0] - 2, 0), run[0]):  # the names, and perhaps their units
+            headers[row] = _header(lines[row][1], width, apart, data[0])
+    for row, (number, line) in enumerate(lines):
+        mistyped = row > runs[0][0] and line.lstrip()[0].isdigit()  # a date, which is refused with its line
+        yield number, rows[row] or (_cells(line) if mistyped else headers.get(row)) or [line.strip()]
 
 
 def _is_ragged(cells: list[str], numeric: list[int], width: int) -> bool:
@@ -83,12 +84,15 @@ def _is_ragged(cells: list[str], numeric: list[int], width: int) -> bool:
 
 def _header(line: str, width: int, apart: int, data: list[str]) -> list[str] | None:
     """A line's names, if it has one for each cell, or for each part of the date as well."""
+    commented = line.lstrip().startswith("#")
+    if ": " in line:
+        return None
     line = line.strip().removeprefix("#").strip()
     when = next(place for place, cell in enumerate(data) if is_date(cell))
     for names in (re.split(r"\s{2,}|\t", line), _cells(line, _NAME)):
         if any(name.endswith(":") or is_number(name) for name in names):
             continue
-        if len(names) in (width, apart):
+        if len(names) in (width, apart) and (not commented or mentions(line, _TIME_NAMES)):
             end = when + 1 + len(names) - width
             return [*names[:when], " ".join(names[when:end]), *names[end:]]
     return None

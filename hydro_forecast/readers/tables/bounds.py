@@ -18,17 +18,22 @@ _MOST_ROWS_BELOW = 5_000
 
 
 def below_station_details(head: list[list[str]], first: int, anchor: int) -> int:
-    """The first row of the series, if the dated rows from `first` on are only `name: value` details."""
+    """The first row of the series, if the dated rows from `first` on are only the station's details.
+
+    Such rows stand among labels that end in a colon, or are few beside the table below them.
+    """
     dated = [is_date(row[anchor]) for row in head]
     runs = [list(rows) for flag, rows in groupby(range(first, len(head)), dated.__getitem__) if flag]
-    if len(runs) < 2 or not any(cell.endswith(":") for row in head[:first] for cell in row):
+    if len(runs) < 2:
         return first
-    main = max(runs, key=lambda run: (len(run), run[0]))[0]
-    shapes = {re.sub(r"\d+", "0", head[row][anchor]) for row in (first, main)}
-    if len(shapes) == 1 and len(runs[-1]) < sum(dated[first:main]):
+    labelled = any(cell.endswith(":") for row in head[:first] for cell in row)
+    longest = max(runs, key=lambda run: (len(run), run[0]))
+    main = runs[-1][0] if labelled and head[runs[-1][0] - 1][anchor].endswith(":") else longest[0]
+    # Details have dates where the series has times, or else they are the shorter part.
+    timed = ":" in head[main][anchor] and ":" not in head[first][anchor]
+    details, series = sum(dated[first:main]), sum(dated[main:])
+    if main == first or not ((timed or details <= series) if labelled else 10 * details <= series):
         return first
-    if main == first and head[runs[-1][0] - 1][anchor].endswith(":"):  # a series shorter than its details
-        main = runs[-1][0] if ":" in head[runs[-1][0]][anchor] and ":" not in head[first][anchor] else first
     above = [cell for cell in head[main - 1] if cell]
     heads = not any(map(is_number, above)) and (len(above) > 1 or above[0].endswith(":"))
     return main if heads and sorted(head[main - 1]) != sorted(head[first - 1]) else first
@@ -52,7 +57,8 @@ def end_of_table(grid: Grid, first: int, anchor: int, names: list[str]) -> int:
             return int(row)
         headed = apart or (undated[row - 1] and sum(map(bool, grid.rows(np.array([row - 1]))[0])) == 1)
         is_header = cells[anchor] and sum(map(bool, cells)) > 1 and not undated[row + 1 : row + 3].all()
-        if headed and is_header and any(names) and not _letters(cells) <= _letters(names):
+        shorter = (~undated[row:]).sum() <= 2 * (row - first) if headed and is_header else False
+        if shorter and any(names) and not _letters(cells) <= _letters(names):
             return int(row)
     return count
 

@@ -17,7 +17,9 @@ _DECLARED = re.compile(
 )
 _BRACKETS = re.compile(r"\[([^\]]+)\]|\(([^()]+)\)")
 # A fact about the station, such as its altitude or its mean flow, says nothing of the column.
-_FACT = re.compile(r"\D[:=] ?-?\d[\d.,]*(?![\d/:-])|altitude|datum\b.*\d|nullpunkt|seit:|\d (?:m|ft|feet)\b")
+_FACT = re.compile(r"\D[:=] ?-?\d[\d.,]*$|altitude|nullpunkt|seit:")
+_AMOUNT = re.compile(r"(?<![\w.,:/^-])(?!(?:10+|1[.,]000|000|(?:19|20)\d\d)\b)\d[\d.,]* ([^\s()\[\],;]+)")
+_ABOUT_VALUES = "value values flow inflow discharge level stage storage volume readings data"
 _NOT_PRICES = "load demand consumption wind solar flow inflow volume level temperature last"
 _NO_UNITS = (
     "mean avg average median min max minimum maximum sum total net gross daily hourly weekly monthly obs "
@@ -94,7 +96,11 @@ def _bracketed(text: str, quantity: Quantity) -> list[str]:
 
 
 def _in_title(column: Column, quantity: Quantity | None) -> Unit | None:
-    lines = [line for line in column.title.split("\n") if line]
+    # What heads dated rows above the table is about those rows, such as the heights of a gauge's zero.
+    title = re.sub(
+        r"(?m)^.*\n(?=\d\d[./]\d\d[./]\d{4} +-?\d[\d.,]*$|\d{4}-\d\d-\d\d +-?\d[\d.,]*$)", "", column.title
+    )
+    lines = [line for line in re.split(r"\n|(?<=\)) and ", title) if line]
     kinds: set[Quantity | None] = {quantity} if quantity else {"price", "flow", "volume"}
     if quantity == "capacity":
         kinds.add("price")
@@ -116,16 +122,25 @@ def _in_title(column: Column, quantity: Quantity | None) -> Unit | None:
         return _agreed([unit for unit in fitting if not unit.partial] or fitting[:1])
     if fitting or quantity not in WATER:
         return min(fitting, key=lambda unit: unit.partial, default=None)
-    announced = [
-        unit
-        for line in lines
-        if not _is_fact(line)
-        for piece in re.findall(r"(?:[(\[]|\b[ie]n )([^\d()\[\]][^()\[\]]*)", line)
-        if (unit := parse_unit(piece))
-    ]
-    return next(filter(None, [*own, *announced]), None)
+    return next(filter(None, [*own, *(_announced(line, quantity) for line in lines)]), None)
+
+
+def _announced(line: str, quantity: Quantity | None) -> Unit | None:
+    """An unknown or unfitting unit in a line such as `Runoff in mm/day` or `Stage [fathoms]`."""
+    if quantity is None or _is_fact(line):
+        return None
+    pieces = re.findall(r"(?:[(\[]|\b[ie]n )([^\d()\[\]][^()\[\]]*)", line)
+    if unit := next(filter(None, map(parse_unit, pieces)), None):
+        return unit
+    # Round brackets hold many other things.
+    claims = [claim for claim in _bracketed(line, quantity) if f"[{claim}]" in line]
+    if mentions(line, _ABOUT_VALUES):
+        bracketed = _bracketed(re.sub(r"\bin (\S+?)\.?$", r"(\1)", line), quantity)
+        claims += [claim for claim in bracketed if claim[0].islower() and " " not in claim]
+    return Unit(claims[0]) if claims else None
 
 
 def _is_fact(line: str) -> bool:
-    unit = parse_unit(line)
-    return bool(unit and not unit.money and _FACT.search(plain(line)))
+    if (unit := parse_unit(line)) and unit.money:
+        return False
+    return bool(_FACT.search(plain(line))) or any(map(parse_unit, _AMOUNT.findall(line)))

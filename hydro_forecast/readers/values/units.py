@@ -200,7 +200,7 @@ def _volume_or_flow(label: str, cubic_metres: float, rest: str) -> Unit | None:
             # Small letters may hide Mm3, but no river carries a million m³ a second.
             known = label != "mm3" or seconds == 1
             return Unit(f"{label}/{name}", "flow", cubic_metres / seconds if known else None)
-    if found := re.match(r"(?: ?/ ?| per )\w+| ?[x×*] ?10+", rest):
+    if found := re.match(r"(?: ?/ ?| per )(?:\w+|\([^)]*\))| ?[x×*] ?10+", rest):
         return Unit(f"{label}{found[0]}")
     if re.match(_END, rest):
         return Unit(label, "volume", cubic_metres if label != "mm3" else None)

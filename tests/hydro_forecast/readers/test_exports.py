@@ -64,3 +64,17 @@ def test_two_portals_agree_on_denmark_across_the_clock_change(shared):
     energinet = read_series(shared / "exports" / "Elspotprices_DK2_2024.csv")
     smard = read_series(shared / "exports" / "Gro_handelspreise_2024_autumn_Stunde.csv", column="DK2")
     assert (energinet[smard.index] - smard).abs().max() < 0.011
+
+
+def test_imbalance_prices_in_the_hour_that_occurs_twice(shared):
+    file = shared / "exports" / "netztransparenz_rebap_local_2024-10-27.csv"
+    prices = read_series(file, column="unterdeckt", quantity="price")
+    assert (len(prices), prices["2024-10-27T01:00Z"]) == (100, 9.47)
+
+
+def test_reserve_prices_per_block_become_prices_per_hour(shared):
+    file = shared / "exports" / "RESULT_OVERVIEW_CAPACITY_MARKET_FCR_2025-01-01_2025-12-31.xlsx"
+    prices = read_series(file, column="germany", quantity="capacity")
+    assert (len(prices), prices.isna().sum()) == (8760, 0)
+    assert prices["2025-03-29T23:00Z":"2025-03-30T02:00Z"].tolist() == pytest.approx([10.14] * 3 + [39 / 4])
+    assert read_series(file, column="slovenia", quantity="capacity")["2025-10-28T00:00Z"] < 3382 / 4
