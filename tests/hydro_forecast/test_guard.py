@@ -62,6 +62,14 @@ def test_default_limits_make_room_for_real_prices_once_those_are_known():
     assert market.history(DAY + timedelta(1)).price_limits == market.price_limits == (-600, 35000)
 
 
+def test_on_german_prices_it_acts_after_the_spikes_of_2024_and_not_in_2022(shared):
+    prices = pd.read_csv(shared / "data" / "de_lu_2022_2024.csv", index_col=0, parse_dates=True)
+    market = Market(prices["price_eur_mwh"], "Europe/Berlin")
+    made = forecast(market, "ar", date(2024, 11, 1), date(2024, 12, 20)).fallbacks
+    assert made["day"].tolist() == [date(2024, 11, 7), date(2024, 12, 13)]
+    assert forecast(market, "ar", date(2022, 8, 15), date(2022, 9, 15)).fallbacks.empty
+
+
 ORDINARY = [60] * 7 + [90] * 12 + [120] * 3 + [70] * 2
 SUNNY = [40] * 9 + [0] * 9 + [60] * 6
 WET = [3, 2, 2, 1] * 5 + [0.8, 0.5, 0.2, 0.02]
