@@ -22,6 +22,8 @@ ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
 def _damage() -> Iterator[None]:
     try:
         yield
+    except DataError:
+        raise
     except (OSError, EOFError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error) as error:
         raise DataError(
             f"cannot be unpacked ({error}). It is damaged, cut short or has a password: download it again."

@@ -53,5 +53,5 @@ def test_two_stations_or_a_damaged_file_need_member(read):
 )
 def test_what_unpacks_past_the_limit_is_refused(read, monkeypatch, content):
     monkeypatch.setattr(limits, "MAX_FILE_BYTES", 2_000)
-    with pytest.raises(DataError, match="unpacks to more than the limit of 2,000 bytes"):
+    with pytest.raises(DataError, match="input: unpacks to more than the limit of 2,000 bytes"):
         read(content)
