@@ -26,7 +26,9 @@ def usgs(document: Document, request: Request) -> list[Column] | None:
     table = document.table
     if table.find("agencycd") is None or table.find("siteno") is None:
         return None
-    found = table_columns(table, request, Dialect(decimal=".", gaps=_USGS_GAPS))
+    found = table_columns(
+        table, request, Dialect(decimal="." if table.grid.separator == "\t" else None, gaps=_USGS_GAPS)
+    )
     return [_with_parameter(column) for column in found]
 
 
@@ -87,6 +89,4 @@ def cdec(document: Document, request: Request) -> list[Column] | None:
     table = document.table
     if table.find("sensornumber") is None or table.find("stationid") is None:
         return None
-    return table_columns(
-        table, request, Dialect(decimal=".", gaps=("BRT", "ART", "m", "-9999", "-9998", "-9997"))
-    )
+    return table_columns(table, request, Dialect(gaps=("BRT", "ART", "m", "-9999", "-9998", "-9997")))

@@ -81,7 +81,7 @@ def _fields(node: dict[str, Any], prefix: str = "") -> _Fields:
 
 
 def _is_time(text: str) -> bool:
-    return is_date(text) or (len(text) >= 8 and is_date_number(text))
+    return is_date(text) or (len(text) >= 8 and text.isdigit() and is_date_number(text))
 
 
 def _is_by_time(node: dict[str, Any]) -> bool:

@@ -96,7 +96,7 @@ def find_table(grid: Grid, time_column: str | None) -> Table:
         first -= 1
     above = head[:first]
     details = [""] * grid.width
-    if above and all(re.fullmatch(r"\d*[sdn]|[-=_ ]*", cell) for cell in above[-1]):  # widths, or a rule
+    if len(above) > 1 and re.fullmatch(r"\d+[sd]|[-=_]{3,}", above[-1][anchor]):  # a row of widths, or a rule
         above.pop()
     while len(above) > 1 and _continues_header(above[-1], above[-2], anchor):
         details = [f"{upper} {lower}".strip() for upper, lower in zip(above.pop(), details, strict=True)]

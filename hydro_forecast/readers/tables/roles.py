@@ -5,11 +5,12 @@ import re
 from hydro_forecast.readers.names import mentions, squeezed, words
 from hydro_forecast.readers.tables.finding import TIME_WORDS
 from hydro_forecast.readers.values.hours import PERIOD_WORDS
+from hydro_forecast.readers.values.numbers import is_missing
 from hydro_forecast.readers.values.stamps import is_date_number
 from hydro_forecast.readers.values.units import parse_unit
 
 PROSE_WORDS = "remark remarks comment comments note notes bemerkung bemerkungen kommentar"
-REMARK_WORDS = f"{PROSE_WORDS} flag quality status cd sym symbol"
+REMARK_WORDS = f"{PROSE_WORDS} flag quality status cd sym symbol auftretens"
 _AUCTION_WORDS = (
     "auction auktion resolution resolutioncode rezolutie auflosung sequence tender session market"
 )
@@ -34,8 +35,13 @@ def names_auction(name: str) -> bool:
 
 def is_code(name: str, cells: list[str]) -> bool:
     """Whether a column's whole numbers identify, count or grade the rows, and measure nothing."""
-    filled = [cell for cell in cells if cell not in ("", "NA")]
-    if not name or not filled or not all(cell.isdigit() for cell in filled) or parse_unit(name):
+    filled = [cell for cell in cells if not is_missing(cell)]
+    if (
+        not name
+        or not filled
+        or not all(re.fullmatch(r"\d+(?:[.,]0)?", cell) for cell in filled)
+        or parse_unit(name)
+    ):
         return False
     parts = words(name)
     return (

@@ -76,7 +76,7 @@ _LENGTHS = {
     r"decimet(?:er|re)s?": ("dm", 0.1),
     r"feet|foot|ft(?= ?(?:a?msl|asl|navd|ngvd|above))": ("ft", _FOOT),
     r"inch(?:es)?": ("in", 0.0254),
-    r"met(?:er|re)s|metr(?:i|os)|moh|mamsl|mahd|maod|mnap|"
+    r"met(?:er|re)s|(?<![\w ])met(?:er|re)|metr(?:i|os)|moh|mamsl|mahd|maod|mnap|"
     r"m\.? ?(?:a\.? ?s\.? ?l|s\.? ?[ln]\.? ?m|o\.? ?h|n\.? ?m|ue?\.? ?(?:nh?n|[am]|adria)|"
     r"\+? ?nh?n|ngf|above)": (
         "m",
@@ -115,7 +115,9 @@ def parse_unit(text: str) -> Unit | None:
     if "currency/mwh" in words.replace(" ", ""):  # ENTSO-E's placeholder; a column holds the currency
         return None
     words = re.sub(r"(?<![a-z0-9.,])[a-z0-9]+", lambda word: _ABBREVIATIONS.get(word[0], word[0]), words)
-    return _price(words) or _water(words) or _other(words)
+    price = _price(words)
+    # Sek is also a second, and a station may be called Ron.
+    return (_water(words) or price or _other(words)) if not price or price.partial else price
 
 
 def _spelt_out(text: str) -> str:
@@ -128,9 +130,9 @@ def _spelt_out(text: str) -> str:
     def written(found: re.Match[str]) -> str:
         if found[1] in ("ML", "Ml"):
             return "megalitre"
-        return "metres" if found[1].lower().startswith("met") else _SHORT.get(found[1].lower(), "ml/?")
+        return _SHORT.get(found[1].lower(), "ml/?")
 
-    return re.sub(rf"(?i)(?:{before})(af|gl|ml|l|m|dm|ft|met(?:er|re))(?=\.? ?(?:$|[)\],]))", written, text)
+    return re.sub(rf"(?i)(?:{before})(af|gl|ml|l|m|dm|ft)(?=\.? ?(?:$|[)\],]))", written, text)
 
 
 def _price(text: str) -> Unit | None:

@@ -307,6 +307,7 @@ def test_other_layouts_of_the_same_kinds(read, name):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("STATION_ID;SENSOR_NUMBER;DATE;VALUE\nXYZ;15;2024-06-01;16.000", "`decimal`"),
         ("date a b\n2024-06-01 1 2\n2024-06-02 3", "line 3 has another number of cells"),
         ("date a\n2024-06-01 1\n2024-06-32 3\n2024-06-03 3", "line 3: '2024-06-32' is not a date"),
         ("14.06.2024 or 15.06.2024\nHour;Price\n1;5\n2;5\n3;5\n4;5", "its title has both"),

@@ -96,6 +96,8 @@ ACRE_FOOT = 1233.48183754752
         ("Valeur (en mm³/s)", "flow", 1e-9),
         ("Valeur (en l/s)", "flow", 1e-3),
         ("Q [mÂ³/s]", "flow", 1),
+        ("Q [l/sek]", "flow", 1e-3),
+        ("flow_meter", "flow", 1),
         ("Inflow (Vernago)", "flow", 1),
         ("Inflow (mean)", "flow", 1),
         ("Storage (acre-feet)", "volume", ACRE_FOOT),
