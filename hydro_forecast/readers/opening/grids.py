@@ -113,9 +113,12 @@ def grid_from_text(text: str, noun: str = "line") -> Grid:
     if _is_wrapped(sample):
         text = "\n".join("".join(row) for _, row in _split(text, "\x1f"))
         sample = text[:200_000].split("\n")[:HEAD_ROWS]
-    separator = max(_SEPARATORS, key=lambda candidate: _fit(sample, candidate))
-    dated, spaced = _counts(sample, separator)[0], count_spaced(sample)
-    if spaced > 2 * dated or (spaced and separator == "," and has_decimal_commas(sample)):
+    counts = {separator: _counts(sample, separator) for separator in _SEPARATORS}
+    separator = max(counts, key=lambda candidate: _fit(candidate, *counts[candidate]))
+    dated = counts[separator][0]
+    if separator == "," and has_decimal_commas(sample):
+        dated = 0
+    if 2 * dated < len(sample) and count_spaced(sample) > 2 * dated:
         return grid_from_rows(spaced_rows(text), noun, " ")
     return _regular_grid(text, noun, separator) or grid_from_rows(_split(text, separator), noun, separator)
 
@@ -154,14 +157,14 @@ def _is_wrapped(sample: list[str]) -> bool:
     return len(lines) > 1 and all(re.fullmatch(r'"(?:[^"]|"")*[,;](?:[^"]|"")*"', line) for line in lines)
 
 
-def _fit(sample: list[str], separator: str) -> tuple[int, int]:
+def _fit(separator: str, dated: int, split: int) -> tuple[int, int]:
     """How many lines `separator` splits so that a date stands alone, and failing that, splits at all."""
-    dated, split = _counts(sample, separator)
     return (dated, 0) if 2 * dated >= split > 0 or (separator != "," and dated > 2) else (0, split)
 
 
 def _counts(sample: list[str], separator: str) -> tuple[int, int]:
-    rows = [next(csv.reader([line[:20_000]], delimiter=separator, skipinitialspace=True)) for line in sample]
+    lines = [line for line in sample if separator in line]
+    rows = [next(csv.reader([line[:20_000]], delimiter=separator, skipinitialspace=True)) for line in lines]
     split = [row for row in rows if len(row) > 1]
     dated = sum(any(is_date(cell.strip()) for cell in row[:30]) for row in split)
     return dated, len(split)

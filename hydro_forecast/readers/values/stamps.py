@@ -160,6 +160,7 @@ def _day(text: str, order: str) -> int:
     return day_number(int(year) + century, int(month), int(day))
 
 
+@lru_cache(maxsize=4_096)
 def is_date(text: str) -> bool:
     """Whether a cell is a date or a timestamp, in some order of day and month."""
     day, rest = _split(text[:100])

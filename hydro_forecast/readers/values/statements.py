@@ -84,6 +84,8 @@ def _bracketed(text: str, quantity: Quantity) -> list[str]:
     claims = []
     for found in _BRACKETS.finditer(text):
         inside = re.sub(r"^[ie]n ", "", (found[1] or found[2]).strip())
+        if re.fullmatch(r"(?i)[pq]\d+|hbv|swat|lstm|gfs|ecmwf", inside):  # a quantile, or a model
+            continue
         if known_zone(inside) or mentions(inside, _NO_UNITS) or not re.search(r"[^\W\d_]", inside):
             continue
         ratio = re.search(r"\w ?/ ?[a-z]|[²³]| per ", inside) and not mentions(inside, "mwh")

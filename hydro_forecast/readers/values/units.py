@@ -30,7 +30,7 @@ _MULTIPLES = {
     r"mrd|billions?(?: of)?|bn|10 ?9|1e9": ("billion", 1e9),
 }
 _VOLUMES = {
-    r"hm3|mcm|cubic hectomet(?:er|re)s?": ("hm3", 1e6),
+    r"hm3|mcm|mmc|cubic hectomet(?:er|re)s?": ("hm3", 1e6),
     r"km3|bcm|cubic kilomet(?:er|re)s?": ("km3", 1e9),
     r"dam3|cubic de[ck]amet(?:er|re)s?": ("1000 m3", 1e3),
     r"dm3": ("l", 1e-3),
