@@ -5,10 +5,12 @@ from hydro_opt.planning.policy import Policy
 from hydro_opt.planning.tables import Operation
 from hydro_opt.planning.whole_period import Schedule, schedule, simulate
 from hydro_opt.system import System
+from hydro_opt.trading.delivery import Imbalance
 from hydro_opt.trading.operation import operate
 from hydro_opt.trading.settlement import settle
 
 __all__ = [
+    "Imbalance",
     "Operation",
     "PlantError",
     "Policy",

@@ -9,7 +9,15 @@ import typer
 from pydantic import BaseModel
 
 from flows.cli import app
-from flows.study.keys import LiveKeys, MarketKeys, OperationKeys, PolicyKeys, RegressorKeys, StudyKeys
+from flows.study.keys import (
+    LiveKeys,
+    MarketKeys,
+    NordPoolKeys,
+    OperationKeys,
+    PolicyKeys,
+    RegressorKeys,
+    StudyKeys,
+)
 from hydro_forecast.downloads import Download
 from hydro_forecast.models import MODELS
 from hydro_opt.system import components, curves, quantities
@@ -18,7 +26,7 @@ PINNED = Path(__file__).with_name("public_api.txt")
 PACKAGES = ("flows", "hydro_forecast", "hydro_opt")
 FLOWS = ("backtest.backtest_flow", "daily.day_ahead_flow", "daily.monthly_flow")
 FILE_TABLES = (
-    *(StudyKeys, MarketKeys, RegressorKeys, Download, OperationKeys, PolicyKeys, LiveKeys),
+    *(StudyKeys, MarketKeys, RegressorKeys, Download, OperationKeys, PolicyKeys, LiveKeys, NordPoolKeys),
     *(components.Reservoir, components.Plant, components.Pump, quantities.Periods, quantities.Period),
     *(curves.LevelTable, curves.PolynomialCurve, curves.PowerLaw, curves.EfficiencyTable, curves.ValueCurve),
 )

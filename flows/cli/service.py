@@ -49,6 +49,8 @@ def day_ahead(
     warn(morning.warnings())
     if bid_day not in morning.issued:
         say(f"{bid_day} had been bid before, and its bid stands.")
+    for path in morning.written[-6:]:
+        say(f"{'Offer' if path.parent.name == 'offers' else 'Cleared schedule'}: {path}")
     say(f"Bid: {morning.bid_file}\nReport: {out / 'report.html'}")
 
 

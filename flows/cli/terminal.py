@@ -12,6 +12,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from flows.report.audit import exceptions
+from flows.report.bids import bid_table
 from flows.report.closing import closing_table, policy_table
 from flows.report.document import Table, counted
 from flows.report.view import View
@@ -52,7 +53,7 @@ def show_table(table: Table) -> None:
 
 
 def show_run(run: Run, folder: Path) -> None:
-    for table in (closing_table(run), policy_table(run)):
+    for table in (closing_table(run), policy_table(run), bid_table(View(run, None))):
         if table is not None:
             show_table(table)
     notices = run.notices.fillna("").itertuples(index=False)

@@ -8,11 +8,22 @@ from concurrent.futures import Future
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from flows.commands.ceiling import Ceiling
-from flows.commands.scoring import data_notices, gap_notices, operation_tables, price_table, scored
+from flows.commands.scoring import (
+    Notice,
+    data_notices,
+    gap_notices,
+    operation_tables,
+    price_table,
+    scored,
+    settled,
+    trade_tables,
+)
+from flows.commands.uncertainty import error_days, expected_prices, too_few_errors
 from flows.errors import InputError
 from flows.run import Run
 from flows.store.folder import Folder
@@ -26,6 +37,7 @@ from flows.study.study import (
     horizon_days,
     inflow_forecasts,
     market_of,
+    needs_errors,
     origin,
     plant,
     policies,
@@ -33,15 +45,15 @@ from flows.study.study import (
     water_values,
 )
 from flows.work.cache import Cache
-from flows.work.jobs import ForecastJob, ScheduleJob
+from flows.work.jobs import Auction, ForecastJob, ScheduleJob
 from flows.work.pool import in_this_process, processes, worker_count
 from flows.work.runner import Runner, Watcher
 from hydro_forecast import Forecast
 from hydro_forecast.scores import weekly_naive
 from hydro_forecast.walk import chunks
-from hydro_opt import Operation, settle
-from hydro_opt.planning import FLAT_PRICE_DAYS, ExpectedPrices, FlatPrice, Forecasted, Foresight
-from hydro_opt.trading import FLAT, PERFECT, PERFECT_PRICE, totals
+from hydro_opt import Operation, Policy
+from hydro_opt.planning import FLAT_PRICE_DAYS, ExpectedPrices, FlatPrice, Foresight
+from hydro_opt.trading import FLAT, IMBALANCE_SUMS, PERFECT, PERFECT_PRICE, totals
 
 
 def backtest(
@@ -115,7 +127,12 @@ class _Backtest:
         self.forecasts: dict[str, Forecast] = {}
         self.inflow = inflow_forecasts(study, study.start, study.end) if study.system else None
         periods = {name: chunks(model, study.start, study.end) for name, model in study.models.items()}
-        for name in periods:
+        self.own_chunks = {name: len(periods[name]) for name in periods}
+        self.records: dict[str, Forecast] = {}
+        self.notices: list[str] = []
+        for name, model in study.models.items():
+            if needs_errors(study) and (earlier := error_days(study, name)):
+                periods[name] += chunks(model, *earlier)
             runner.expect(f"Forecast {name}", len(periods[name]))
         if study.system:
             strategies = len(study.models) + 2 + (study.inflow_forecast is not None)
@@ -147,39 +164,54 @@ class _Backtest:
         study = self.study
         first = study.start - dt.timedelta(FLAT_PRICE_DAYS)
         foresight = Foresight(study.market.realised(first, self._last_planned(horizon_days(study))).prices)
-        self._operate(PERFECT, foresight, None)
-        self._operate(FLAT, FlatPrice(study.market.prices), None)
-        if study.inflow_forecast is not None:
-            self._operate(PERFECT_PRICE, foresight, self.inflow)
+        self.auction = Auction(foresight, study.imbalance, study.market.history(study.start).price_limits)
+        for name, policy in self.policies.items():
+            # These know the price or ignore it, so they gain nothing from a curve.
+            policy = Policy(policy.name, policy.lookahead_days, policy.time_limit_s, policy.mip_gap)
+            self._operate(name, policy, PERFECT, foresight, None)
+            self._operate(name, policy, FLAT, FlatPrice(study.market.prices), None)
+            if study.inflow_forecast is not None:
+                self._operate(name, policy, PERFECT_PRICE, foresight, self.inflow)
 
     def _operate(
-        self, strategy: str, expected: ExpectedPrices, inflow: Mapping[str, pd.Series] | None
+        self,
+        name: str,
+        policy: Policy,
+        strategy: str,
+        expected: ExpectedPrices,
+        inflow: Mapping[str, pd.Series] | None,
     ) -> None:
         study = self.study
-        for name, policy in self.policies.items():
-            job = ScheduleJob(
-                plant(study),
-                steps(study.market, study.start, self._last_planned(policy.lookahead_days)),
-                study.market.timezone,
-                policy,
-                water_values(study, policy),
-                inflow,
-                study.start,
-                study.end,
-                expected,
-            )
-            label = f"{study.name} {strategy} under {name}"
-            self.operations[name][strategy] = self.runner.submit(job, label, "Schedules")
+        job = ScheduleJob(
+            plant(study),
+            steps(study.market, study.start, self._last_planned(policy.lookahead_days)),
+            study.market.timezone,
+            policy,
+            water_values(study, policy),
+            inflow,
+            study.start,
+            study.end,
+            expected,
+            self.auction if inflow is not None or policy.bid != "quantity" else None,
+        )
+        label = f"{study.name} {strategy} under {name}"
+        self.operations[name][strategy] = self.runner.submit(job, label, "Schedules")
 
     def schedule(self) -> None:
         study = self.study
         # Under a one-day guide all strategies nearly always end alike, so the ceiling need not wait for them.
         if list(self.policies) == ["guide"] and study.inflow_forecast is None and self.ceiling.wanted:
             self.ceiling.start(self.operations["guide"][PERFECT].result())
-        for name, parts in self.chunks.items():
-            self.forecasts[name] = forecast = Forecast.join(part.result() for part in parts)
-            check_own_forecast(study, name, forecast)
-            self._operate(name, Forecasted(forecast.prices), self.inflow)
+        for model, futures in self.chunks.items():
+            parts = [future.result() for future in futures]
+            self.forecasts[model] = Forecast.join(parts[: self.own_chunks[model]])
+            self.records[model] = Forecast.join(parts) if needs_errors(study) else self.forecasts[model]
+            check_own_forecast(study, model, self.forecasts[model])
+            for name, policy in self.policies.items():
+                expected = expected_prices(study, model, self.records[model], policy)
+                self._operate(name, policy, model, expected, self.inflow)
+                if policy.bid != "quantity":
+                    self.notices += too_few_errors(model, expected.without_scenarios, "it bids a quantity")
 
     def result(self) -> Run:
         study = self.study
@@ -191,7 +223,9 @@ class _Backtest:
         notices = data_notices(study) + gap_notices(self.prices, study.market.timezone)
         main = next(iter(runs.values()), {})
         forecasts = {name: self.forecasts[name] for name in study.models}
-        run = scored(kind_of(study), study, self.prices, forecasts, main, notices)
+        notices += [Notice(None, message) for message in self.notices]
+        records = {name: self.records[name] for name in study.models}
+        run = scored(kind_of(study), study, self.prices, forecasts, main, notices, records)
         if not runs:
             return run
         run.summary["ceiling"] = plain(self._ceiling(run, runs))
@@ -210,10 +244,12 @@ class _Backtest:
 
     def _compared(self, run: Run, runs: Mapping[str, Mapping[str, Operation]]) -> Run:
         """End storage counts from what `perfect` keeps under the study's own policy, at one price."""
-        timezone, realised = self.study.market.timezone, self.prices.set_index("time")["price"]
-        daily = {policy: settle(operations, realised, timezone) for policy, operations in runs.items()}
+        daily = {policy: settled(self.study, self.prices, operations) for policy, operations in runs.items()}
         reference = run.summary["strategies"][PERFECT]["storage_change_mwh"]
-        tables = {name: operation_tables(runs[name]) for name in self.study.compare}
+        tables = {
+            name: operation_tables(runs[name]) | trade_tables(self.study, self.prices, runs[name])
+            for name in self.study.compare
+        }
         run.summary["policies"] = plain(
             {
                 policy: totals(table, run.summary["storage_price_eur_mwh"], reference)
@@ -222,12 +258,12 @@ class _Backtest:
                 for policy, table in daily.items()
             }
         )
-        return replace(
-            run,
-            policy_daily=stacked("policy", daily),
-            policy_schedules=stacked("policy", {name: t["schedules"] for name, t in tables.items()}),
-            policy_reservoirs=stacked("policy", {name: t["reservoirs"] for name, t in tables.items()}),
-        )
+        compared: dict[str, Any] = {
+            f"policy_{table}": stacked("policy", {name: t[table] for name, t in tables.items() if table in t})
+            for table in ("schedules", "reservoirs", "offers", "profiles", "trades")
+        }
+        policy_daily = stacked("policy", daily).fillna(dict.fromkeys(IMBALANCE_SUMS, 0.0))
+        return replace(run, policy_daily=policy_daily, **compared)
 
 
 def check_own_forecast(study: Study, name: str, forecast: Forecast) -> None:

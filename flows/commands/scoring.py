@@ -4,18 +4,20 @@ import datetime as dt
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from flows.commands.uncertainty import quantile_table, too_few_errors
 from flows.run import Run
-from flows.store.prices import accuracies, local_days, mae_by_lead, scored_prices
+from flows.store.prices import accuracies, local_days, mae_by_lead, quantile_accuracies, scored_prices
 from flows.store.summary import study_summary
 from flows.store.tables import stacked
 from flows.study import coverage, leaks, plausibility
-from flows.study.study import Study, benchmark
+from flows.study.study import Study, benchmark, needs_errors
 from hydro_forecast import Forecast
 from hydro_forecast.market import Realised
 from hydro_opt import Operation, settle
-from hydro_opt.trading import PERFECT, by_month, storage_price, totals
+from hydro_opt.trading import PERFECT, by_month, prices_on_steps, storage_price, totals, trades
 
 
 class Notice(NamedTuple):
@@ -69,8 +71,12 @@ def scored(
     forecasts: Mapping[str, Forecast],
     operations: Mapping[str, Operation],
     notices: Iterable[Notice],
+    records: Mapping[str, Forecast],
 ) -> Run:
-    """Only the days in `prices` that have all their prices are scored."""
+    """Only the days in `prices` that have all their prices are scored.
+
+    `records` are the forecasts together with the earlier ones whose errors give the quantiles.
+    """
     timezone = study.market.timezone
     ahead = stacked("model", {name: f.prices for name, f in forecasts.items()})
     next_day = ahead.loc[ahead["lead_days"] == 1, ["time", "model", "price"]].reset_index(drop=True)
@@ -82,10 +88,18 @@ def scored(
     figures: dict[str, Any] = {}
     too_good = leaks.too_good(study, {name: f.day_ahead for name, f in forecasts.items()})
     notices = [*notices, *(Notice(None, message) for message in too_good)]
+    quantiles = pd.DataFrame()
+    if needs_errors(study):
+        quantiles = quantile_table(study, records)
+        results = results.join(quantile_accuracies(quantiles, prices, timezone))
+        for name, made in forecasts.items():
+            have = set(local_days(quantiles.loc[quantiles["model"] == name, "time"].unique(), timezone))
+            lacking = too_few_errors(name, sorted(set(made.prices["day"]) - have), "it has no quantiles")
+            notices += [Notice(None, message) for message in lacking]
     if operations:
-        realised = prices.set_index("time")["price"]
-        money = operation_tables(operations)
-        money["daily"] = daily = settle(operations, realised, timezone)
+        money = operation_tables(operations) | trade_tables(study, prices, operations)
+        money["daily"] = daily = settled(study, prices, operations)
+        notices += _imbalance_gaps(study, prices) if "trades" in money else []
         money["monthly"] = by_month(daily)
         figures = {"scored_days": daily["day"].nunique(), "storage_price_eur_mwh": None}
         if len(daily):
@@ -108,6 +122,7 @@ def scored(
         orders=stacked("model", {name: f.orders for name, f in forecasts.items()}),
         fallbacks=fallbacks,
         notices=notice_table(notices),
+        quantiles=quantiles,
         **money,
     )
 
@@ -118,3 +133,49 @@ def operation_tables(operations: Mapping[str, Operation]) -> dict[str, pd.DataFr
         table: stacked("strategy", {name: getattr(run, part) for name, run in operations.items()})
         for table, part in names.items()
     }
+
+
+def settled(study: Study, prices: pd.DataFrame, operations: Mapping[str, Operation]) -> pd.DataFrame:
+    realised, timezone = prices.set_index("time")["price"], study.market.timezone
+    return settle(
+        operations, realised, timezone, imbalance=study.imbalance, imbalance_prices=study.imbalance_prices
+    )
+
+
+def trade_tables(
+    study: Study, prices: pd.DataFrame, operations: Mapping[str, Operation]
+) -> dict[str, pd.DataFrame]:
+    """The offers and what came of them, where there is more to them than the schedules."""
+    tables = {
+        table: stacked("strategy", parts)
+        for table in ("offers", "profiles")
+        if (
+            parts := {
+                name: getattr(run, table) for name, run in operations.items() if len(getattr(run, table))
+            }
+        )
+    }
+    if any(len(run.trades) for run in operations.values()):
+        realised = prices.set_index("time")["price"]
+        each = {
+            name: trades(run, realised, study.imbalance, study.imbalance_prices).dropna().reset_index()
+            for name, run in operations.items()
+        }
+        tables["trades"] = stacked("strategy", each)
+    return tables
+
+
+def _imbalance_gaps(study: Study, prices: pd.DataFrame) -> list[Notice]:
+    if study.imbalance_prices is None:
+        return []
+    lacking = prices["time"][
+        np.isnan(prices_on_steps(study.imbalance_prices, pd.Index(prices["time"]))) & prices["price"].notna()
+    ]
+    if lacking.empty:
+        return []
+    first, last = local_days(lacking, study.market.timezone)[[0, -1]]
+    message = (
+        f"market.imbalance_prices: {len(lacking):,} steps from {first} to {last} have none, and are "
+        "settled at the day-ahead price with the spread."
+    )
+    return [Notice(None, message)]

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from flows.report.bids import ABOVE_PERFECT
 from flows.report.document import Card, Column, Section, Table, counted, eur, shown
 from flows.report.view import View, month_name, months_of
 from hydro_opt.trading import FLAT, PERFECT
@@ -99,6 +100,11 @@ def results_section(view: View) -> Section:
         Column("ratio", "Ratio", "percent"),
         Column("captured", "Captured", "percent"),
     ]
+    if "imbalance_cost" in table:
+        columns += [
+            Column("imbalance_mwh", "Imbalance, MWh", "whole"),
+            Column("imbalance_cost", "Its cost, EUR", "whole"),
+        ]
     if view.storage_differs and not whole:
         columns += [
             Column("kept_mwh", "Stored beyond perfect, MWh", "signed"),
@@ -116,9 +122,15 @@ def results_section(view: View) -> Section:
         "and flat releases its water evenly over each day. Ratio is earnings over perfect's; captured is the "
         "share won of the gap between flat and perfect."
     )
+    if "imbalance_cost" in table:
+        note += (
+            " Imbalance is energy delivered short of what was sold, or in excess. Revenue is net of its cost."
+        )
     if view.storage_differs:
         note += f" Water kept beyond perfect's is valued at {view.storage_price:,.2f} EUR/MWh for all."
     blocks: list[str | Table] = [Table("Results", table.reset_index(), columns, note)]
+    if view.summary["settings"]["policy"].get("bid", "quantity") != "quantity" and table["ratio"].max() > 1:
+        blocks.append(ABOVE_PERFECT)
     if view.summary["settings"]["inflow"] == "known":
         blocks.append(
             "Inflow is taken as known when a day is bid, so the shortfall is that of the price forecast."

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from flows.report import answer, audit, forecasts, inputs, money, schedule, water
+from flows.report import answer, audit, bids, forecasts, inputs, money, schedule, uncertainty, water
 from flows.report.document import Card, Document, Section
 from flows.report.view import View
 from flows.store.stored_run import StoredRun
@@ -25,6 +25,7 @@ def document(run: StoredRun, month: str | None) -> Document:
     if policy := summary["settings"].get("policy") if summary["kind"] != "water_values" else None:
         days = policy["lookahead_days"]
         about.append(f"policy {policy['name']}" + f", {days} days ahead" * (days > 1))
+        about += [f"bids {kind}s" for kind in [policy.get("bid", "quantity")] if kind != "quantity"]
     return Document(
         title=f"{summary['plant'] or summary['name']}, {view.period}",
         subtitle=" · ".join([*about, f"times in {view.timezone}"]),
@@ -47,7 +48,11 @@ def _contents(view: View) -> tuple[Sequence[str], Sequence[Card], list[Section |
         return (
             [best or "No day has realised prices yet."],
             [],
-            [forecasts.accuracy_section(view), inputs.inputs_section(view)],
+            [
+                forecasts.accuracy_section(view),
+                uncertainty.uncertainty_section(view),
+                inputs.inputs_section(view),
+            ],
         )
     if view.daily.empty:
         return ["No day is settled yet."], [], [forecasts.bid_section(view), water.values_section(view)]
@@ -56,9 +61,11 @@ def _contents(view: View) -> tuple[Sequence[str], Sequence[Card], list[Section |
         money.months_section(view),
         money.shortfall_section(view),
         money.gain_section(view),
+        bids.bids_section(view),
         money.policies_section(view),
         inputs.inputs_section(view),
         forecasts.accuracy_section(view),
+        uncertainty.uncertainty_section(view),
         forecasts.costliest_section(view),
         water.storage_section(view),
         water.values_section(view),

@@ -1,9 +1,11 @@
 """The sections on the forecasts themselves: their errors, and the days on which those cost most."""
 
 import datetime as dt
+from dataclasses import replace
 
 import pandas as pd
 
+from flows.report.bids import offer_charts
 from flows.report.document import Chart, Column, Section, Table, eur
 from flows.report.drawing import INK, axis, colour, figure, shaded, stairs
 from flows.report.view import View
@@ -103,4 +105,6 @@ def bid_section(view: View) -> Section | None:
     if view.summary["kind"] != "live" or view.month is not None:
         return None
     model = view.summary["bid_model"]
-    return Section("The latest bid", [day_chart(view, view.last, model, "bid", f"{view.last:%A %Y-%m-%d}")])
+    plan = day_chart(view, view.last, model, "bid", f"{view.last:%A %Y-%m-%d}")
+    offers = [replace(chart, name=f"bid_{chart.name}") for chart in offer_charts(view, view.last, model)]
+    return Section("The latest bid", [plan, *offers])

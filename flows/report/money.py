@@ -10,7 +10,7 @@ from flows.report.bootstrap import FEWEST_DAYS, block_days, interval_of_sum
 from flows.report.document import Chart, Column, Section, Style, Table, eur
 from flows.report.drawing import PALETTE, axis, colour, figure, line
 from flows.report.view import View
-from hydro_opt.trading import FLAT, PERFECT, PERFECT_PRICE, totals
+from hydro_opt.trading import FLAT, PERFECT, PERFECT_PRICE
 
 MONTHS_SHOWN = 12
 
@@ -141,13 +141,8 @@ def verdict_turns(one: Mapping[Any, float], other: Mapping[Any, float], storage_
 
 
 def policies_section(view: View) -> Section | None:
-    if view.run.policy_daily.empty:
+    if not (tables := view.policy_results):
         return None
-    daily, reference = view.within(view.run.policy_daily), view.results["storage_change_mwh"][PERFECT]
-    tables = {
-        str(policy): totals(rows, view.storage_price, reference)
-        for policy, rows in daily.groupby("policy", sort=False)
-    }
     main, best = next(iter(tables)), view.best
     every = pd.concat(
         {

@@ -112,6 +112,15 @@ class View:
         )
 
     @cached_property
+    def policy_results(self) -> dict[str, pd.DataFrame]:
+        """The totals under each compared policy, with end storage counted from that of the main `perfect`."""
+        if self.run.policy_daily.empty or self.daily.empty:
+            return {}
+        reference = self.results["storage_change_mwh"][PERFECT]
+        groups = self.within(self.run.policy_daily).groupby("policy", sort=False)
+        return {str(policy): totals(rows, self.storage_price, reference) for policy, rows in groups}
+
+    @cached_property
     def best(self) -> str:
         """The model that the report follows. In a live run that is the one that was bid, good or bad."""
         return str(self.summary.get("bid_model") or self.results["total"][self.models].idxmax())

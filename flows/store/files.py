@@ -11,6 +11,7 @@ from flows.store.tables import decode, encode
 FORMAT_VERSION = 1
 REPORT, WORKBOOK = "report.html", "report.xlsx"
 _BY_STEP = {"prices", "forecasts", "forecasts_ahead", "schedules", "reservoirs"}
+_BY_STEP |= {"quantiles", "offers", "profiles", "trades"}
 TABLES = {
     f.name: f"{f.name}.{'parquet' if f.name.removeprefix('policy_') in _BY_STEP else 'csv'}"
     for f in fields(StoredRun)

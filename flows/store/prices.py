@@ -1,13 +1,13 @@
 """What follows from a run's tables of prices and forecasts: the days that are scored, and the accuracy."""
 
-from dataclasses import asdict
+from dataclasses import asdict, fields
 
 import numpy as np
 import pandas as pd
 
 from hydro_forecast import accuracy
 from hydro_forecast.market import step_ends
-from hydro_forecast.scores import diebold_mariano
+from hydro_forecast.scores import QuantileAccuracy, diebold_mariano, quantile_accuracy
 
 MEASURES = ["mae", "rmse", "rmae", "shape_mae", "rank_correlation", "dm_p_value"]
 
@@ -48,3 +48,12 @@ def accuracies(forecasts: pd.DataFrame, prices: pd.DataFrame, timezone: str, ver
         row["dm_p_value"] = diebold_mariano(forecast, series[versus], realised, timezone)
         table.loc[name] = [row[measure] for measure in MEASURES]
     return table
+
+
+def quantile_accuracies(quantiles: pd.DataFrame, prices: pd.DataFrame, timezone: str) -> pd.DataFrame:
+    """A row for each model in `quantiles`: its pinball loss, and the coverage of its bands."""
+    realised = scored_prices(prices, timezone)
+    rows = {
+        name: asdict(quantile_accuracy(own, realised)) for name, own in quantiles.groupby("model", sort=False)
+    }
+    return pd.DataFrame.from_dict(rows, orient="index", columns=[f.name for f in fields(QuantileAccuracy)])

@@ -27,6 +27,13 @@ class StoredRun:
     policy_daily: pd.DataFrame = field(default_factory=pd.DataFrame)
     policy_schedules: pd.DataFrame = field(default_factory=pd.DataFrame)
     policy_reservoirs: pd.DataFrame = field(default_factory=pd.DataFrame)
+    quantiles: pd.DataFrame = field(default_factory=pd.DataFrame)
+    offers: pd.DataFrame = field(default_factory=pd.DataFrame)
+    profiles: pd.DataFrame = field(default_factory=pd.DataFrame)
+    trades: pd.DataFrame = field(default_factory=pd.DataFrame)
+    policy_offers: pd.DataFrame = field(default_factory=pd.DataFrame)
+    policy_profiles: pd.DataFrame = field(default_factory=pd.DataFrame)
+    policy_trades: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def results_of(run: StoredRun) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 from flows.store.files import FORMAT_VERSION
 from flows.store.folder import PRODUCT
-from flows.study.study import Study, benchmark, origin
+from flows.study.study import Study, benchmark, origin, policies
 from flows.versions import versions
 from hydro_forecast import FileForecast, Model
 from hydro_forecast.market import Issues
@@ -46,6 +46,8 @@ def study_summary(kind: str, study: Study, **figures: Any) -> dict[str, Any]:
             "water_values": None if study.water_values is None else "a given table",
             "system": system,
         }
+        if inflow is not None or any(policy.bid != "quantity" for policy in policies(study).values()):
+            settings |= {"imbalance": study.imbalance, "imbalance_prices": study.imbalance_prices}
     entries: dict[str, Any] = {
         "plant": system.name if system else None,
         "simulated": study.simulated,

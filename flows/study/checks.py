@@ -12,7 +12,7 @@ from hydro_forecast import DataError, FileForecast, Market, Model
 from hydro_forecast.market import did_you_mean, latest
 from hydro_forecast.models import has_issue_times, known_forecast
 from hydro_forecast.walk import history_problems
-from hydro_opt import PlantError, Policy, System
+from hydro_opt import Imbalance, PlantError, Policy, System
 from hydro_opt.planning import ComputedValues, InflowForecast
 from hydro_opt.system import Clock, Network, Timeline
 from hydro_opt.trading import FLAT, PERFECT, PERFECT_PRICE
@@ -56,6 +56,8 @@ def _types(study: Study) -> Iterator[str]:
         ("compare", Mapping, "a dict of policies by name"),
         ("inflow_forecast", Mapping | None, "a dict of series by reservoir"),
         ("model_regressors", Mapping, "a dict of lists of regressors by model"),
+        ("imbalance", Imbalance, "an Imbalance, such as Imbalance(0.25, 10)"),
+        ("imbalance_prices", pd.Series | None, "a Series"),
         ("water_values", pd.DataFrame | None, "a DataFrame"),
     ]
     for key, kind, words in expected:

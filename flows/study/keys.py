@@ -8,8 +8,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from hydro_forecast.downloads import Download
 from hydro_forecast.market import DEFAULT_GATE, gate_problems, limit_problems
 from hydro_forecast.readers import SeriesSource
-from hydro_opt import Policy
-from hydro_opt.planning import LONGEST_LOOKAHEAD_DAYS, PolicyName
+from hydro_opt import Imbalance, Policy
+from hydro_opt.planning import LONGEST_LOOKAHEAD_DAYS, BidKind, PolicyName
 
 DEFAULT_MODELS = ("naive", "ar", "arimax")
 
@@ -55,11 +55,17 @@ class MarketKeys(Keys):
     prices: Source | None = None
     regressors: dict[str, Annotated[RegressorKeys, BeforeValidator(_file_alone)]] = {}
     download: Download | None = None
+    imbalance_spread: float = Field(default=Imbalance.spread, ge=0)
+    imbalance_least_eur_mwh: float = Field(default=Imbalance.least_eur_mwh, ge=0)
+    imbalance_prices: Source | None = None
 
 
 class PolicyKeys(Keys):
     policy: PolicyName = "guide"
     lookahead_days: int = Field(default=1, ge=1, le=LONGEST_LOOKAHEAD_DAYS, strict=True)
+    bid: BidKind = "quantity"
+    max_points: int = Field(default=Policy.max_points, ge=2, le=200, strict=True)
+    max_profiles: int = Field(default=Policy.max_profiles, ge=1, le=100, strict=True)
 
 
 class OperationKeys(PolicyKeys):
@@ -72,7 +78,21 @@ class OperationKeys(PolicyKeys):
     def under(self, other: PolicyKeys) -> Policy:
         """This policy, with the keys that `other` sets."""
         keys = self.model_copy(update=other.model_dump(exclude_unset=True))
-        return Policy(keys.policy, keys.lookahead_days, self.time_limit_s, self.mip_gap)
+        return Policy(
+            keys.policy,
+            keys.lookahead_days,
+            self.time_limit_s,
+            self.mip_gap,
+            keys.bid,
+            keys.max_points,
+            keys.max_profiles,
+        )
+
+
+class NordPoolKeys(Keys):
+    product: str | None = None
+    area: str | None = None
+    portfolio: str | None = None
 
 
 class LiveKeys(Keys):
@@ -83,6 +103,7 @@ class LiveKeys(Keys):
     retry_delay_s: float = Field(default=60, ge=0, le=3600)
     volume_m3: dict[str, Source] = {}
     level_m: dict[str, Source] = {}
+    nord_pool: NordPoolKeys | None = None
 
 
 class StudyKeys(Keys):
@@ -94,6 +115,7 @@ class StudyKeys(Keys):
     end: date | None = None
     models: list[str] | None = Field(default=None, min_length=1)
     benchmark: str | None = None
+    quantiles: bool = False
     replay: str | None = None
     model: dict[str, dict[str, Any]] = {}
     market: MarketKeys = MarketKeys()

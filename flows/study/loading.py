@@ -20,6 +20,7 @@ from flows.study.validation import salvage
 from flows.study.value_table import read_value_table
 from hydro_forecast import DataError, Market, Regressor
 from hydro_forecast.market import holiday_problems, timezone_problems
+from hydro_opt import Imbalance
 
 
 def load_study(
@@ -73,7 +74,13 @@ def read_study(
         for name, source in keys.live.volume_m3.items():
             sources.series(file, f"live.volume_m3.{name}", source, "volume")
         for name, source in keys.live.level_m.items():
-            sources.series(file, f"live.level_m.{name}", source, None)
+            sources.series(file, f"live.level_m.{name}", source, "level")
+
+    imbalance_prices = None
+    if keys.market.imbalance_prices and purpose != "forecast":
+        imbalance_prices = sources.series(
+            file, "market.imbalance_prices", keys.market.imbalance_prices, "price"
+        )
 
     start = start or keys.start
     if market is not None and start is not None:
@@ -92,6 +99,9 @@ def read_study(
             name=keys.name or _default_name(file),
             simulated=keys.simulated,
             model_regressors=regressors,
+            quantiles=keys.quantiles,
+            imbalance=Imbalance(keys.market.imbalance_spread, keys.market.imbalance_least_eur_mwh),
+            imbalance_prices=imbalance_prices,
             _origin=Origin(file, system_file, keys, sources),
         )
         if keys.replay and purpose not in ("live", "values") and not sources.problems:

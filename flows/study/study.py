@@ -13,7 +13,7 @@ from flows.study.sources import Sources
 from hydro_forecast import FileForecast, Market, Model
 from hydro_forecast.market import LONGEST_HORIZON_DAYS, local_day, split_issues, with_regressors
 from hydro_forecast.models import has_issue_times, known_forecast
-from hydro_opt import Policy, System
+from hydro_opt import Imbalance, Policy, System
 from hydro_opt.planning import ComputedValues, GivenValues, has_own_values
 
 
@@ -47,6 +47,9 @@ class Study:
         ceiling: whether to optimise the whole period at once; by default, unless that is too large.
         simulated: marks every result as coming from simulated data.
         model_regressors: by model, the names of the only regressors that it sees. Other models see all.
+        quantiles: whether to give and score each model's quantiles, even if no bid needs them.
+        imbalance: what energy costs that is delivered short of what was sold, or in excess.
+        imbalance_prices: in EUR/MWh. They settle that energy instead, and no plan sees them.
     """
 
     market: Market
@@ -63,6 +66,9 @@ class Study:
     name: str = "study"
     simulated: bool = False
     model_regressors: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    quantiles: bool = False
+    imbalance: Imbalance = field(default_factory=Imbalance)
+    imbalance_prices: pd.Series | None = None
     _origin: Origin = field(default_factory=Origin)
 
     def __repr__(self) -> str:
@@ -81,14 +87,21 @@ def plant(study: Study) -> System:
 
 
 def policy_label(policy: Policy) -> str:
-    days = policy.lookahead_days
-    return policy.name if days == 1 else f"{policy.name}, {days} days ahead"
+    days, bid = policy.lookahead_days, policy.bid
+    return policy.name + f", {days} days ahead" * (days > 1) + f", on {bid}s" * (bid != "quantity")
 
 
 def policies(study: Study) -> dict[str, Policy]:
     """The study's own policy first, then those that it is compared with."""
     label = policy_label(study.policy)
     return {f"{label} (main)" if label in study.compare else label: study.policy, **study.compare}
+
+
+def needs_errors(study: Study) -> bool:
+    """Whether the models' earlier errors are needed, for quantiles or for an offer's scenarios."""
+    return study.quantiles or bool(
+        study.system and any(p.bid != "quantity" for p in policies(study).values())
+    )
 
 
 def benchmark(study: Study) -> str:

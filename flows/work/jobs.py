@@ -1,6 +1,7 @@
 """The heavy stages as jobs. Each holds all its data, so that it can run on any machine."""
 
 import datetime as dt
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Protocol, TypeVar
@@ -9,8 +10,8 @@ import pandas as pd
 
 from hydro_forecast import FileForecast, Forecast, Market, Model, forecast
 from hydro_forecast.models import MODELS
-from hydro_opt import Operation, Policy, Schedule, SolverError, System
-from hydro_opt.planning import ExpectedPrices, WaterValues, ceiling
+from hydro_opt import Imbalance, Operation, Policy, Schedule, SolverError, System
+from hydro_opt.planning import ExpectedPrices, Foresight, WaterValues, ceiling
 from hydro_opt.trading import Operator
 
 T_co = TypeVar("T_co", covariant=True)
@@ -48,6 +49,13 @@ class ForecastJob:
 
 
 @dataclass(frozen=True)
+class Auction:
+    realised: Foresight
+    imbalance: Imbalance
+    price_limits: tuple[float, float]
+
+
+@dataclass(frozen=True)
 class ScheduleJob:
     system: System
     steps: pd.DatetimeIndex
@@ -58,6 +66,8 @@ class ScheduleJob:
     first: dt.date
     last: dt.date
     expected: ExpectedPrices
+    auction: Auction | None = None
+    """Left out where the plan simply stands, so that such a job does not depend on it."""
 
     stage: ClassVar[str] = "schedule"
     package: ClassVar[str] = "hydro_opt"
@@ -66,6 +76,7 @@ class ScheduleJob:
         return self
 
     def run(self) -> Operation:
+        auction = self.auction
         operator = Operator(
             self.system,
             self.steps,
@@ -74,8 +85,10 @@ class ScheduleJob:
             values=self.values,
             inflow_forecasts=self.inflow_forecast,
             last_day=self.last,
+            imbalance=auction.imbalance if auction else None,
+            price_limits=auction.price_limits if auction else (-math.inf, math.inf),
         )
-        return operator.run(self.first, self.last, self.expected)
+        return operator.run(self.first, self.last, self.expected, auction.realised if auction else None)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from hydro_opt.planning.expected_prices import (
 from hydro_opt.planning.inflow import InflowForecast
 from hydro_opt.planning.policy import (
     LONGEST_LOOKAHEAD_DAYS,
+    BidKind,
     PolicyName,
     RuleBook,
     WaterValues,
@@ -28,6 +29,7 @@ __all__ = [
     "FLAT_PRICE_DAYS",
     "LONGEST_LOOKAHEAD_DAYS",
     "STAGED",
+    "BidKind",
     "ComputedValues",
     "ExpectedPrices",
     "FlatPrice",

@@ -1,6 +1,7 @@
 """The prices that a strategy sees when it plans a day."""
 
 import datetime as dt
+from collections.abc import Mapping
 from typing import Protocol
 
 import numpy as np
@@ -19,21 +20,24 @@ class ExpectedPrices(Protocol):
 
 
 def on_steps(starts: Ints, prices: Floats, edges: Ints) -> Floats:
-    """Each step takes the mean of the prices that start in it, or else the price in force."""
+    """Along the last axis, each step takes the mean of the prices that start in it, or the one in force."""
     first = np.searchsorted(starts, edges[:-1], side="right") - 1
     count = np.maximum(np.searchsorted(starts, edges[1:]) - first, 1)
     if count.max() == 1:
-        return prices[first]
-    return np.array([prices[a : a + n].mean() for a, n in zip(first, count, strict=True)])
+        return prices[..., first]
+    return np.array([prices[..., a : a + n].mean(axis=-1) for a, n in zip(first, count, strict=True)]).T
 
 
 class Forecasted:
-    """Forecasts with the columns `day` (the day being bid), `time` and `price`."""
+    """Forecasts with the columns `day` (the day being bid), `time` and `price`.
 
-    def __init__(self, forecasts: pd.DataFrame) -> None:
+    `scenarios` has, for some days, rows of prices that might come instead, on that day's times.
+    """
+
+    def __init__(self, forecasts: pd.DataFrame, scenarios: Mapping[dt.date, Floats] | None = None) -> None:
         ordered = forecasts.sort_values(["day", "time"], ignore_index=True)
         self.starts, self.values = seconds(pd.Index(ordered["time"])), ordered["price"].to_numpy(dtype=float)
-        self.rows = ordered.groupby("day").indices
+        self.rows, self._scenarios = ordered.groupby("day").indices, scenarios or {}
 
     def prices(self, day: dt.date, edges: Ints) -> Floats:
         rows = self.rows.get(day, np.empty(0, dtype=int))
@@ -43,6 +47,20 @@ class Forecasted:
                 f"the forecast made for {day} does not cover its horizon: forecast as many days ahead"
             )
         return on_steps(starts, values, edges)
+
+    @property
+    def without_scenarios(self) -> list[dt.date]:
+        return sorted(day for day in self.rows if isinstance(day, dt.date) and day not in self._scenarios)
+
+    def scenarios(self, day: dt.date, edges: Ints) -> Floats | None:
+        if day not in self._scenarios:
+            return None
+        starts, given = self.starts[self.rows[day]], np.asarray(self._scenarios[day], dtype=float)
+        if given.ndim != 2 or given.shape[1] != len(starts) or not given.size or not np.isfinite(given).all():
+            raise PlantError(
+                f"the scenarios for {day} need rows of {len(starts)} prices, as its forecast has"
+            )
+        return on_steps(starts, given, edges)
 
 
 def with_stand_ins(prices: pd.Series) -> pd.Series:

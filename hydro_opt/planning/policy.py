@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Literal, Protocol
+from typing import Literal, Protocol, get_args
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from hydro_opt.system.curves import ValueCurve
 from hydro_opt.system.timeline import Timeline
 
 PolicyName = Literal["guide", "budget", "water_value"]
+BidKind = Literal["quantity", "curve", "group"]
 LONGEST_LOOKAHEAD_DAYS = 7
 
 
@@ -36,18 +37,28 @@ class Policy:
     `guide` ends each horizon at or above `guide_volume_m3`, `budget` caps its turbined volume by
     `daily_release_m3`, and `water_value` values the water left. Each day plans `lookahead_days`
     and keeps the first. `time_limit_s` and `mip_gap` hold for one day's search.
+
+    `bid` is what the auction is offered: a `quantity` at any price, a `curve` of at most `max_points`
+    points for each step, or a `group` of at most `max_profiles` whole-day profiles.
     """
 
     name: PolicyName = "guide"
     lookahead_days: int = 1
     time_limit_s: float = 60.0
     mip_gap: float = 1e-3
+    bid: BidKind = "quantity"
+    max_points: int = 64
+    max_profiles: int = 24
 
     def __post_init__(self) -> None:
         if self.name not in ("guide", "budget", "water_value"):
             raise PlantError(f"there is no policy {self.name!r}: choose guide, budget or water_value")
         if not 1 <= self.lookahead_days <= LONGEST_LOOKAHEAD_DAYS:
             raise PlantError(f"lookahead_days is {self.lookahead_days}: choose 1 to {LONGEST_LOOKAHEAD_DAYS}")
+        if self.bid not in get_args(BidKind):
+            raise PlantError(f"there is no bid {self.bid!r}: choose quantity, curve or group")
+        if self.max_points < 2 or self.max_profiles < 1:
+            raise PlantError("a curve needs max_points of 2 or more, and a group max_profiles of 1 or more")
 
     def problems(self, system: System) -> list[str]:
         """What the system lacks for this policy."""
@@ -147,9 +158,7 @@ class RuleBook:
         return np.array([state.release_credit_m3.get(name, 0.0) for name in self.network.names])
 
     def credit_after(self, day: Timeline, state: State, released_m3: Floats) -> dict[str, float]:
-        """Under look-ahead a day may borrow from later days, or leave them up to a horizon's budget."""
-        if self.policy.lookahead_days == 1:
-            return {}
+        """A day may borrow from later days, or leave them up to a horizon's budget."""
         budget = self.budget_m3(day, [slice(None)])
         credit = np.minimum(
             self._credit_m3(state) + budget - released_m3, self.policy.lookahead_days * budget

@@ -1,39 +1,52 @@
-"""Running a system day by day: plan a horizon, keep its first day, carry the state on."""
+"""Running a system day by day: plan, offer, clear and deliver, and carry the state on."""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
-from copy import copy
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from hydro_opt.arrays import Floats
 from hydro_opt.errors import PlantError
-from hydro_opt.optimiser.problem import Effort, Problem
 from hydro_opt.optimiser.search import Optimiser
 from hydro_opt.physics.limits import Breach, breaches, released_m3
-from hydro_opt.physics.simulator import simulate
+from hydro_opt.physics.simulator import Outcome, simulate
 from hydro_opt.physics.state import State
-from hydro_opt.planning import tail
+from hydro_opt.planning.checking import POLICY_RULES, checked
 from hydro_opt.planning.expected_prices import ExpectedPrices, FlatPrice, Forecasted, Foresight
 from hydro_opt.planning.frames import checked_forecast, checked_prices
-from hydro_opt.planning.inflow import InflowForecast
-from hydro_opt.planning.policy import Policy, RuleBook, WaterValues, has_own_values
-from hydro_opt.planning.tables import Operation, Result, tabulate
-from hydro_opt.planning.whole_period import solve_checked
-from hydro_opt.system import Network, System
-from hydro_opt.system.sampling import Clock
-from hydro_opt.system.timeline import Timeline
+from hydro_opt.planning.planner import Planner
+from hydro_opt.planning.policy import Policy, WaterValues, has_own_values
+from hydro_opt.planning.tables import Operation, Result, joined, tabulate
+from hydro_opt.system import System
+from hydro_opt.system.sampling import Clock, instants
+from hydro_opt.trading import curves, groups
+from hydro_opt.trading.alternatives import Gate
 from hydro_opt.trading.delivery import Imbalance, delivery_problem
+from hydro_opt.trading.offers import Offer, Quantity
+
+OFFERS: dict[str, Callable[[Gate, Policy], Offer]] = {"curve": curves.curves, "group": groups.group}
+NOTABLE_H = 0.01
+"""A day is listed if it misses more than so many hours of the system's power."""
 
 
-class Operator:
-    """Runs one strategy. `steps` are whole days, and may reach past the run for the look-ahead.
+def scenarios_needed(policy: Policy) -> int:
+    return {"quantity": 0, "curve": curves.SCENARIOS, "group": max(policy.max_profiles - 1, 8)}[policy.bid]
 
-    With `inflow_forecasts` (which may be empty: see `InflowForecast`) days are planned on forecast
-    inflow. `last_day` is where final volumes hold; a live run has none.
-    """
+
+@dataclass(frozen=True)
+class Day:
+    """A day's schedule and its offer. `sold_mw` is None while the schedule is still the plan."""
+
+    result: Result
+    offer: Offer
+    sold_mw: Floats | None = None
+
+
+class Operator(Planner):
+    """Takes one strategy through its days. Offers keep within `price_limits`, and reckon with `imbalance`."""
 
     def __init__(
         self,
@@ -45,98 +58,69 @@ class Operator:
         values: WaterValues | None = None,
         inflow_forecasts: Mapping[str, pd.Series] | None = None,
         last_day: dt.date | None = None,
+        imbalance: Imbalance | None = None,
+        price_limits: tuple[float, float] = (-np.inf, np.inf),
     ) -> None:
-        self.network, self.policy, self.last_day = Network(system), policy, last_day
-        clock = Clock.of(steps, timezone)
-        self.days, self.tail_days = clock.days, tail.tail_days(self.network)
-        self.line = Timeline.of(self.network, tail.with_room_for_a_tail(clock))
-        self.book = RuleBook(self.network, policy, values)
-        self.optimiser = Optimiser(self.network, Effort(policy.time_limit_s, policy.mip_gap, rounds=2))
-        self.inflow = self._forecaster(inflow_forecasts)
-        self.known_to = dt.date.max
+        super().__init__(
+            system,
+            steps,
+            timezone,
+            policy,
+            values=values,
+            inflow_forecasts=inflow_forecasts,
+            last_day=last_day,
+        )
+        self.imbalance, self.price_limits = imbalance or Imbalance(), price_limits
+        # Delivery has the power given, so there is little left to refine.
+        self.dispatcher = Optimiser(self.network, replace(self.optimiser.effort, tolerance=1e-4, rounds=1))
 
-    def _forecaster(self, given: Mapping[str, pd.Series] | None) -> InflowForecast | None:
-        return None if given is None else InflowForecast(self.network, self.line.clock.timezone, given)
+    def bid(self, day: dt.date, state: State, expected: ExpectedPrices) -> Day:
+        """The plan and its offer. A day without scenarios is offered as a quantity."""
+        plan = self.plan(day, state, expected)
+        result, edges = (
+            plan.first_day,
+            plan.problem.timeline.clock.edges[: plan.problem.rules.targets[0].steps + 1],
+        )
+        scenarios = None
+        if self.policy.bid in OFFERS and isinstance(expected, Forecasted):
+            scenarios = expected.scenarios(day, edges)
+        offer: Offer = Quantity(result.outcome.power_mw.sum(axis=0))
+        if scenarios is not None:
+            gate = Gate(plan, scenarios, self.optimiser, self.imbalance, self.price_limits)
+            offer = OFFERS[self.policy.bid](gate, self.policy)
+        return Day(result if isinstance(expected, FlatPrice) else self._booked(result, offer), offer)
 
-    def seeing(
-        self, inflow_forecasts: Mapping[str, pd.Series] | None, prices_to: dt.date = dt.date.max
-    ) -> "Operator":
-        """The same plant and models, planned on other inflow and on no day after `prices_to`."""
-        other = copy(self)
-        other.inflow, other.known_to = self._forecaster(inflow_forecasts), prices_to
-        return other
+    def deliver(self, bid: Day, state: State, realised: ExpectedPrices) -> Day:
+        """Clear the offer, and deliver it from `state`, on the inflow as this operator sees it."""
+        plan = bid.result
+        line = self.timeline(plan.day, 1, self.tail_days)
+        today = line.window(slice(0, len(plan.outcome.timeline)))
+        prices = realised.prices(plan.day, today.clock.edges)
+        sold = bid.offer.clear(prices, today.hours)
+        outcome, size = (
+            simulate(today, state, plan.outcome.dispatch),
+            np.abs([*sold, *plan.outcome.power_mw.flat]).max(),
+        )
+        as_planned = np.allclose(outcome.volume_m3, plan.outcome.volume_m3, rtol=1e-9, atol=1e-3)
+        found = breaches(outcome)
+        if not as_planned or not set(found) <= set(plan.breaches) or _missed_mwh(outcome, sold) > 1e-6 * size:
+            problem = delivery_problem(line, state, sold, prices, plan.outcome, self.imbalance)
+            delivered = checked(problem, self.dispatcher.solve(problem), len(today))
+            outcome, found = delivered.outcome, delivered.breaches
+        found += [breach for breach in plan.breaches if breach.rule in POLICY_RULES]
+        if (missed := _missed_mwh(outcome, sold)) > NOTABLE_H * size:
+            message = f"what was sold cannot all be delivered: output is {missed:,.1f} MWh off it"
+            found.append(Breach("bid", message, may_give_way=True))
+        return Day(self._booked(replace(plan, outcome=outcome, breaches=found), bid.offer), bid.offer, sold)
 
-    def window(self, first: dt.date, last: dt.date) -> Timeline:
-        return self.line.window(self._steps(first, last))
-
-    def _steps(self, first: dt.date, last: dt.date) -> slice:
-        return slice(self.days[first].start, self.days[last].stop)
-
-    def initial_state(self, day: dt.date) -> State:
-        return State.initial(self.network, float(self.line.clock.edges[self.days[day].start]))
-
-    def lacks(self, day: dt.date, *, need_inflow: bool) -> list[str]:
-        """What the system's series lack for a day."""
-        return self.line.problems(self._steps(day, day), need_inflow=need_inflow)
-
-    def horizon(self, day: dt.date, days: int) -> list[dt.date]:
-        """Up to `days` days from `day`, cut short where the data ends."""
-        if problems := self.lacks(day, need_inflow=self.inflow is None):
-            raise PlantError(*problems)
-        horizon = [day]
-        while len(horizon) < days and not (self.book.binds_last_day and horizon[-1] == self.last_day):
-            following = horizon[-1] + dt.timedelta(days=1)
-            ended = following not in self.days or following > self.known_to
-            if ended or self.lacks(following, need_inflow=self.inflow is None):
-                break
-            horizon.append(following)
-        return horizon
-
-    def timeline(self, day: dt.date, days: int, tail_days: int = 0) -> Timeline:
-        """The horizon and its tail, as they are seen when `day` is bid."""
-        last = self.horizon(day, days)[-1]
-        end = (self.line.clock.days[last + dt.timedelta(tail_days)] if tail_days else self.days[last]).stop
-        line = self.line.window(slice(self.days[day].start, end))
-        return tail.held_on(line if self.inflow is None else replace(line, inflow_m3s=self.inflow.over(line)))
-
-    def plan(self, day: dt.date, state: State, expected: ExpectedPrices) -> Result:
-        """The first day of the best schedule for the horizon. `FlatPrice` plans one even day."""
-        flat = isinstance(expected, FlatPrice)
-        horizon = self.horizon(day, 1 if flat else self.policy.lookahead_days)
-        line = self.timeline(day, len(horizon), self.tail_days)
-        steps = self._steps(day, horizon[-1])
-        prices = expected.prices(day, line.clock.edges[: steps.stop - steps.start + 1])
-        prices = tail.repeated(prices, line.clock)
-        rules = self.book.rules(line, len(horizon), state, prices, self.last_day)
-        problem = Problem(line, state, prices, rules, constant_head=flat, even=flat)
-        result = solve_checked(self.optimiser, problem, self.days[day].stop - steps.start)
-        return result if flat else self._booked(result)
-
-    def carry_out(self, plan: Result, state: State) -> Result:
-        """A plan, run against the real inflow from the real state.
-
-        The plants keep the flows that were bid and storage takes up the error. Water that does not
-        fit is spilled, and flows are cut only as far as missing water forces.
-        """
-        planned = plan.outcome.dispatch
-        line = self.window(plan.day, plan.day).checked()
-        outcome = simulate(line, state, planned)
-        if np.allclose(outcome.volume_m3, plan.outcome.volume_m3) and not breaches(outcome):
-            return self._booked(replace(plan, outcome=outcome, breaches=_of_the_policy(plan)))
-        sold = plan.outcome.power_mw.sum(axis=0)
-        line = self.seeing(None).timeline(plan.day, 1, self.tail_days)
-        problem = delivery_problem(line, state, sold, np.ones(len(sold)), plan.outcome, Imbalance())
-        result = solve_checked(self.optimiser, problem)
-        found = result.breaches + _of_the_policy(plan)
-        missed_mwh = float(np.abs(result.outcome.power_mw.sum(axis=0) - sold) @ outcome.timeline.hours)
-        if missed_mwh > 1e-3:
-            message = f"the bid cannot be delivered: output is {missed_mwh:,.1f} MWh off it"
-            found = [*found, Breach("bid", message, may_give_way=True)]
-        return self._booked(replace(plan, outcome=result.outcome, breaches=found))
-
-    def _booked(self, result: Result) -> Result:
-        outcome = result.outcome
-        credit = self.book.credit_after(outcome.timeline, outcome.start, released_m3(outcome))
+    def _booked(self, result: Result, offer: Offer) -> Result:
+        """A budget is carried on under look-ahead, and once an auction has chosen how much is sold."""
+        outcome, credit = result.outcome, {}
+        auctioned = self.policy.bid in OFFERS and (
+            outcome.start.release_credit_m3 or not isinstance(offer, Quantity)
+        )
+        if self.policy.lookahead_days > 1 or auctioned:
+            credit = self.book.credit_after(outcome.timeline, outcome.start, released_m3(outcome))
         return replace(result, outcome=replace(outcome, end=replace(outcome.end, release_credit_m3=credit)))
 
     def expected(self, real: State, planned_start: State, planned_end: State) -> State:
@@ -146,29 +130,48 @@ class Operator:
         volumes = np.clip(planned_end.volumes(network) + error, network.lowest_m3, network.highest_m3)
         return replace(planned_end, volume_m3=dict(zip(network.names, volumes.tolist(), strict=True)))
 
-    def run(self, first: dt.date, last: dt.date, expected: ExpectedPrices) -> Operation:
+    def run(
+        self, first: dt.date, last: dt.date, expected: ExpectedPrices, realised: ExpectedPrices | None = None
+    ) -> Operation:
+        """`realised` are the prices at which offers clear; by default, those that were expected."""
         real = believed = self.initial_state(first)
-        results = []
+        realised, hindsight, days = realised or expected, self.seeing(None), []
         for day in (first + dt.timedelta(days=n) for n in range((last - first).days + 1)):
-            result = plan = self.plan(day, believed, expected)
-            believed = plan.outcome.end
+            done = bid = self.bid(day, believed, expected)
+            if not isinstance(bid.offer, Quantity):
+                done = self.deliver(bid, believed, realised)
+            start, believed = believed, done.result.outcome.end
             if self.inflow is not None:
-                result = self.carry_out(plan, real)
-                believed = self.expected(real, plan.outcome.start, plan.outcome.end)
-            real = result.outcome.end
-            results.append(result)
-        return self.tables(results)
+                done, believed = hindsight.deliver(bid, real, realised), self.expected(real, start, believed)
+            real = done.result.outcome.end
+            days.append(done)
+        return self.tables(days)
 
-    def tables(self, results: Sequence[Result]) -> Operation:
+    def tables(self, days: Sequence[Day]) -> Operation:
         """Of consecutive days."""
-        return tabulate(
-            self.window(results[0].day, results[-1].day), results, self.book.valued | ~self.book.valued.any()
+        results, extra = [day.result for day in days], dict[str, list[pd.DataFrame]]()
+        for day in days:
+            if day.sold_mw is None and isinstance(day.offer, Quantity):
+                continue
+            times = instants(day.result.outcome.timeline.clock.edges[:-1])
+            sold = (
+                {}
+                if day.sold_mw is None
+                else {"trades": pd.DataFrame({"time": times, "sold_mw": day.sold_mw})}
+            )
+            for name, table in (day.offer.tables(day.result.day, times) | sold).items():
+                extra.setdefault(name, []).append(table)
+        line, valued = (
+            self.window(results[0].day, results[-1].day),
+            self.book.valued | ~self.book.valued.any(),
+        )
+        return replace(
+            tabulate(line, results, valued), **{name: joined(each) for name, each in extra.items()}
         )
 
 
-def _of_the_policy(result: Result) -> list[Breach]:
-    """The rules that gave way in planning, and that hold over the horizon and not in each step."""
-    return [b for b in result.breaches if b.rule in ("guide volume", "final volume", "daily release")]
+def _missed_mwh(outcome: Outcome, sold_mw: Floats) -> float:
+    return float(np.abs(outcome.power_mw.sum(axis=0) - sold_mw) @ outcome.timeline.hours)
 
 
 def operate(
@@ -178,20 +181,30 @@ def operate(
     policy: Policy | None = None,
     *,
     forecast: pd.DataFrame | Literal["flat"] | None = None,
+    scenarios: Mapping[dt.date, Floats] | None = None,
+    imbalance: Imbalance | None = None,
 ) -> Operation:
     """Run a system over the whole local days of `prices` (EUR/MWh), one day at a time.
 
     Days are planned on `prices` themselves, which is perfect foresight, unless `forecast` is
     "flat" or a frame of `day` (the day being bid), `time` and `price`. The `water_value` policy
     takes each reservoir's `water_value_eur_m3`.
+
+    Curves and groups are made from `scenarios`: for each day being bid, rows of prices on the times of its
+    forecast. A day without them is offered as a quantity. `imbalance` is what offers take a miss to cost.
     """
     policy, prices = policy or Policy(), checked_prices(prices)
     if policy.name == "water_value" and not has_own_values(system):
         raise PlantError("the policy 'water_value' needs `water_value_eur_m3` on a reservoir, or a backtest")
     days = list(Clock.of(prices.index, timezone).days)
-    operator = Operator(system, pd.DatetimeIndex(prices.index), timezone, policy, last_day=days[-1])
+    operator = Operator(
+        system, pd.DatetimeIndex(prices.index), timezone, policy, last_day=days[-1], imbalance=imbalance
+    )
     if isinstance(forecast, pd.DataFrame):
-        return operator.run(days[0], days[-1], Forecasted(checked_forecast(forecast)))
+        if policy.bid != "quantity" and scenarios is None:
+            raise PlantError(f"the bid {policy.bid!r} needs `scenarios`: pass them, or bid a quantity")
+        expected = Forecasted(checked_forecast(forecast), scenarios)
+        return operator.run(days[0], days[-1], expected, Foresight(prices))
     if forecast is not None and (not isinstance(forecast, str) or forecast != "flat"):
         raise PlantError('`forecast` is a frame of day, time and price, or "flat"')
     return operator.run(days[0], days[-1], Foresight(prices) if forecast is None else FlatPrice(prices))

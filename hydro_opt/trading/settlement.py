@@ -5,27 +5,72 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from hydro_opt.arrays import Floats
 from hydro_opt.errors import PlantError
 from hydro_opt.planning.cash import cash_flows, step_hours
 from hydro_opt.planning.frames import checked_prices
 from hydro_opt.planning.tables import Operation
-from hydro_opt.system.sampling import HOUR_S, seconds
+from hydro_opt.system.quantities import parse
+from hydro_opt.system.sampling import HOUR_S, Clock, sample, seconds
+from hydro_opt.trading.delivery import Imbalance
 
 PERFECT, FLAT = "perfect", "flat"
 PERFECT_PRICE = "perfect_price"
 """Realised prices with forecast inflow: what it falls short by is the cost of the inflow forecast."""
 SUMS = ["revenue", "generated_mwh", "pumped_mwh", "start_cost", "spill_m3", "storage_change_mwh"]
+IMBALANCE_SUMS = ["imbalance_mwh", "imbalance_cost"]
+"""Only in runs that can deliver other than what they sold."""
 STORAGE_PRICE_DAYS = 30
 NOISE = 1e-5
 """A gap between `perfect` and `flat` below this share of revenue is the solver's tolerance, not timing."""
 
 
-def settle(runs: Mapping[str, Operation], prices: pd.Series, timezone: str) -> pd.DataFrame:
+def _sums(table: pd.DataFrame) -> list[str]:
+    return [name for name in (*SUMS, *IMBALANCE_SUMS) if name in table]
+
+
+def trades(
+    run: Operation, prices: pd.Series, imbalance: Imbalance, imbalance_prices: pd.Series | None
+) -> pd.DataFrame:
+    """By step: `sold_mw`, `delivered_mw`, and `imbalance_eur`, which is received for the difference."""
+    hours = step_hours(prices)
+    price = prices.set_axis(hours.index)
+    delivered = run.schedules.groupby("time")["power_mw"].sum().reindex(hours.index)
+    sold = run.trades.set_index("time")["sold_mw"].reindex(hours.index) if len(run.trades) else delivered
+    sold = sold.fillna(delivered)
+    excess_mwh = (delivered - sold) * hours
+    paid = excess_mwh * price - excess_mwh.abs() * imbalance.charge_eur_mwh(price.to_numpy())
+    if imbalance_prices is not None:
+        paid = (excess_mwh * prices_on_steps(imbalance_prices, prices.index)).fillna(paid)
+    return pd.DataFrame({"sold_mw": sold, "delivered_mw": delivered, "imbalance_eur": paid})
+
+
+def prices_on_steps(prices: pd.Series, steps: pd.Index) -> Floats:
+    """The mean of a series over each step, and NaN where it does not cover one."""
+    try:
+        values, filled = sample(parse(prices), Clock.of(steps, "UTC"))
+    except ValueError as error:
+        raise PlantError(f"the imbalance prices: {error}") from error
+    return np.where(filled, np.nan, values)
+
+
+def settle(
+    runs: Mapping[str, Operation],
+    prices: pd.Series,
+    timezone: str,
+    *,
+    imbalance: Imbalance | None = None,
+    imbalance_prices: pd.Series | None = None,
+) -> pd.DataFrame:
     """Re-price each strategy's schedule, by local day. `runs` must include "perfect" and "flat".
 
     `prices` are the realised prices in EUR/MWh on the schedules' steps. A day with a missing price
     is left out for all. Returns `day`, `strategy`, `revenue` (EUR), `ratio`, `captured`, and the
     day's energy, start costs, spill and change of storage.
+
+    Energy that is delivered short of what was sold, or in excess, is settled at `imbalance_prices`
+    (EUR/MWh) or, in steps without one, as `imbalance` says. Such runs also get `imbalance_mwh`, and
+    `imbalance_cost`: what that cost against the day-ahead price. `revenue` is net of it.
     """
     prices = checked_prices(prices, gaps=True)
     hours = step_hours(prices)
@@ -34,6 +79,12 @@ def settle(runs: Mapping[str, Operation], prices: pd.Series, timezone: str) -> p
     for strategy, run in runs.items():
         _refuse_other_steps(strategy, run, hours.index, timezone)
         steps = cash_flows(run.schedules, prices)
+        if any(len(each.trades) for each in runs.values()):
+            traded = trades(run, prices, imbalance or Imbalance(), imbalance_prices)
+            excess_mwh = (traded["delivered_mw"] - traded["sold_mw"]) * hours
+            steps["imbalance_mwh"] = excess_mwh.abs()
+            steps["imbalance_cost"] = excess_mwh * prices.to_numpy() - traded["imbalance_eur"]
+            steps["revenue"] -= steps["imbalance_cost"]
         steps["spill_m3"] = run.reservoirs.groupby("time")["spill_m3s"].sum() * hours * HOUR_S
         days = steps.groupby(day).sum().join(run.days.set_index("day")["storage_change_mwh"])
         days["priced"] = steps["revenue"].notna().groupby(day).all()
@@ -57,9 +108,11 @@ def _refuse_other_steps(strategy: str, run: Operation, priced: pd.Index, timezon
 
 def scores(daily: pd.DataFrame, by: str) -> pd.DataFrame:
     """Sums for each value of the column `by` and each strategy, with their ratio and captured share."""
-    sums = daily.groupby([by, "strategy"], sort=False)[SUMS].sum().reset_index()
+    sums = daily.groupby([by, "strategy"], sort=False)[_sums(daily)].sum().reset_index()
     sums = sums.sort_values(by, kind="stable", ignore_index=True)
-    return _with_ratios(sums, by, "revenue")[[by, "strategy", "revenue", "ratio", "captured", *SUMS[1:]]]
+    return _with_ratios(sums, by, "revenue")[
+        [by, "strategy", "revenue", "ratio", "captured", *_sums(daily)[1:]]
+    ]
 
 
 def by_month(daily: pd.DataFrame) -> pd.DataFrame:
@@ -100,10 +153,10 @@ def totals(
     `storage_value` is the worth of the water that a strategy kept beyond `reference_mwh` (by default
     what `perfect` kept). `total` adds it to `revenue`, and `ratio` and `captured` compare totals.
     """
-    sums = daily.groupby("strategy", sort=False)[SUMS].sum()
+    sums = daily.groupby("strategy", sort=False)[_sums(daily)].sum()
     kept = sums["storage_change_mwh"]
     extra = kept - (kept[PERFECT] if reference_mwh is None else reference_mwh)
     sums["storage_value"] = extra * storage_price_eur_mwh
     sums["total"] = sums["revenue"] + sums["storage_value"]
     table = _with_ratios(sums.reset_index().assign(period=0), "period", "total").set_index("strategy")
-    return table[["revenue", "storage_value", "total", "ratio", "captured", *SUMS[1:]]]
+    return table[["revenue", "storage_value", "total", "ratio", "captured", *_sums(daily)[1:]]]

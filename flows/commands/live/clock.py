@@ -15,3 +15,8 @@ def last_auctioned_day(market: Market) -> dt.date:
     today = now().tz_convert(market.timezone).date()
     tomorrow = today + dt.timedelta(1)
     return tomorrow if now() >= market.gate_of(tomorrow) else today
+
+
+def last_priced_day(market: Market) -> dt.date:
+    """Whatever a file holds for a day whose auction is still to come, it is not that day's price."""
+    return min(market.last_day, last_auctioned_day(market))

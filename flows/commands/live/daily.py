@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from flows.commands.live.desk_files import desk_files, schedule_table
 from flows.commands.live.issuing import issue
 from flows.commands.live.ledger import Ledger
 from flows.commands.live.settling import bid_steps, settle_days
@@ -16,10 +17,9 @@ from flows.report.document import Column, Table, counted
 from flows.report.writing import report_files
 from flows.run import Run, run_files
 from flows.store.folder import Folder
-from flows.store.tables import encode, joined
-from flows.study.study import Study, days, plant, water_values
+from flows.store.tables import joined
+from flows.study.study import Study, days, needs_errors, plant, water_values
 from hydro_forecast import Forecast
-from hydro_forecast.market import step_ends
 from hydro_opt import Operation
 from hydro_opt.trading import FLAT, PERFECT, PERFECT_PRICE, Operator
 
@@ -37,6 +37,8 @@ class Morning:
     """The days that were bid this time; none if `day` had been bid before."""
     settled: list[dt.date]
     missed: list[dt.date]
+    written: list[Path]
+    """The offers and the cleared schedules that are new."""
 
     def table(self) -> Table:
         """The bid, a row for each step."""
@@ -45,7 +47,9 @@ class Morning:
         columns = [Column("start", "Start"), Column("forecast_eur_mwh", "Forecast EUR/MWh", "two")]
         columns += [Column(f"of {name}", f"{name} MW", "two") for name in power]
         label = " (simulated data)" * self.run.summary["simulated"]
-        return Table(f"Bid for {self.day} on {self.bid['model'].iloc[0]}{label}", steps, columns)
+        kind = self.run.summary["settings"]["policy"]["bid"]
+        what = "Bid" if kind == "quantity" else f"The plan behind the {kind}s"
+        return Table(f"{what} for {self.day} on {self.bid['model'].iloc[0]}{label}", steps, columns)
 
     def warnings(self) -> list[str]:
         """All that was not as planned for this day, and earlier days that need attention."""
@@ -92,11 +96,13 @@ def run_day(study: Study, out: Path, notices: list[str], *, catch_up: bool) -> M
             issue(study, ledger, operator, each, notices if each == day else late)
             redone -= {later for later in redone if later > each}  # they now follow another day
         run = _as_run(study, ledger, settle_days(study, ledger, operator, redone))
-        bids = {f"bids/{each}.csv": _bid(study, ledger, each) for each in dict.fromkeys([*issued, day])}
-        name = f"bids/{day}.csv"
-        new = {file: encode(file, bid) for file, bid in bids.items() if not (out / file).exists()}
+        new = desk_files(study, operator, ledger, out, redone)
         folder.commit(run_files(run) | _outdated_reports(run, out, redone) | ledger.files() | new)
-    return Morning(run, day, bids[name], out / name, issued, sorted(redone), _missed(ledger, day))
+    bid = schedule_table(study, ledger, day, ledger.issued[day, ledger.records.issues[day].bid_model])
+    written = [out / name for name in new if not name.startswith("bids/")]
+    return Morning(
+        run, day, bid, out / f"bids/{day}.csv", issued, sorted(redone), _missed(ledger, day), written
+    )
 
 
 def _outdated_reports(run: Run, out: Path, redone: set[dt.date]) -> dict[str, bytes]:
@@ -114,30 +120,21 @@ def _operator(study: Study, ledger: Ledger) -> Operator:
     last = max(bid) + dt.timedelta(study.policy.lookahead_days - 1)
     first, *rest = (bid_steps(study, ledger, day) for day in days(min(bid), last))
     steps, values = pd.DatetimeIndex(first.append(rest)), water_values(study, study.policy)
-    return Operator(plant(study), steps, study.market.timezone, study.policy, values=values)
+    limits = study.market.history(study.start).price_limits
+    return Operator(
+        plant(study),
+        steps,
+        study.market.timezone,
+        study.policy,
+        values=values,
+        imbalance=study.imbalance,
+        price_limits=limits,
+    )
 
 
 def _missed(ledger: Ledger, day: dt.date) -> list[dt.date]:
     issues = ledger.records.issues
     return [d for d in days(min(issues, default=day), max([day, *issues])) if d not in issues and d != day]
-
-
-def _bid(study: Study, ledger: Ledger, day: dt.date) -> pd.DataFrame:
-    """In local time, with the offset, so that the hour that autumn repeats is told apart."""
-    model, index = ledger.records.issues[day].bid_model, bid_steps(study, ledger, day)
-
-    def labels(times: pd.DatetimeIndex) -> list[str]:
-        return [time.isoformat(" ", "minutes") for time in times.tz_convert(study.market.timezone)]
-
-    steps = pd.DataFrame({"day": day, "step": range(1, len(index) + 1), "start": labels(index)}, index)
-    steps["end"] = labels(step_ends(index))
-    rows = ledger.issued[day, model].schedules
-    table = steps.loc[rows["time"]].reset_index(drop=True)
-    table["plant"] = rows["plant"].to_numpy()
-    for column in ("power_mw", "flow_m3s"):
-        table[column] = rows[column].round(6).to_numpy() + 0.0
-    table["forecast_eur_mwh"] = ledger.forecasts[day, model].day_ahead[rows["time"]].round(2).to_numpy()
-    return table.assign(model=model, **({"note": "simulated data"} if study.simulated else {}))
 
 
 def _as_run(study: Study, ledger: Ledger, waiting: dict[dt.date, str]) -> Run:
@@ -169,7 +166,11 @@ def _as_run(study: Study, ledger: Ledger, waiting: dict[dt.date, str]) -> Run:
     }
     operations = {name: Operation.join(parts) for name, parts in by_strategy.items() if parts}
     forecasts = {name: Forecast.join(ledger.forecasts[day, name] for day in issues) for name in study.models}
-    run = scored("live", study, prices, forecasts, operations, notices)
+    records = {
+        name: Forecast.join(made for (_, model), made in ledger.forecasts.items() if model == name)
+        for name in (study.models if needs_errors(study) else ())
+    }
+    run = scored("live", study, prices, forecasts, operations, notices, records)
     run.summary["bid_model"] = issues[last].bid_model
     run.summary["settled_to"] = str(max(settlements, default=first - dt.timedelta(1)))
     values = water_values(study, study.policy)

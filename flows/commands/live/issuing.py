@@ -2,21 +2,24 @@
 
 import datetime as dt
 import hashlib
+from dataclasses import replace
 
 from flows.commands.backtest import check_own_forecast
 from flows.commands.live import clock
+from flows.commands.live.errors import earlier_forecasts
 from flows.commands.live.ledger import Issue, Ledger
 from flows.commands.live.storage import measured, start_state
+from flows.commands.uncertainty import expected_prices, too_few_errors
 from flows.errors import InputError
 from flows.store.summary import plain
 from flows.study.replay import keeping
-from flows.study.study import Study, inflow_forecasts, market_of, origin, policy_label
-from hydro_forecast import forecast
+from flows.study.study import Study, inflow_forecasts, market_of, needs_errors, origin, policy_label
+from hydro_forecast import Forecast, forecast
 from hydro_opt import PlantError
 from hydro_opt.physics import State
-from hydro_opt.planning import Forecasted
+from hydro_opt.planning import FLAT_PRICE_DAYS, Foresight, result_of, wide
 from hydro_opt.system import ARRAYS, Machine, Periods, Table
-from hydro_opt.trading import Operator
+from hydro_opt.trading import Day, Operator, Quantity, offer_in
 
 
 def issue(study: Study, ledger: Ledger, operator: Operator, day: dt.date, notices: list[str]) -> None:
@@ -40,12 +43,17 @@ def issue(study: Study, ledger: Ledger, operator: Operator, day: dt.date, notice
         made = forecast(market_of(study, name), model, day, day, horizon_days=lookahead)
         if follows is None:
             check_own_forecast(study, name, made)
-        before = None if follows is None else _believed_end(planner, ledger, follows, name)
+        before = None if follows is None else _believed_end(study, planner, ledger, follows, name)
         starts[name] = start_state(planner, day, follows, before, measured_m3)
-        result = planner.plan(day, starts[name], Forecasted(made.prices))
-        ends[name] = result.outcome.end
+        today = replace(study, start=day, end=day, compare={})
+        earlier_days = earlier_forecasts(today, ledger, name) if needs_errors(today) else []
+        expected = expected_prices(today, name, Forecast.join([*earlier_days, made]), study.policy)
+        if study.policy.bid != "quantity":
+            notices += too_few_errors(name, expected.without_scenarios, "it bids a quantity")
+        bid = planner.bid(day, starts[name], expected)
+        ends[name] = bid.result.outcome.end
         ledger.forecasts[day, name] = made
-        ledger.issued[day, name] = planner.tables([result])
+        ledger.issued[day, name] = planner.tables([bid])
     if clock.now() >= (gate := market.gate_of(day)):
         notices.append(
             f"The bid was made after its gate, {gate:%Y-%m-%d %H:%M}, and so too late for the auction."
@@ -110,10 +118,30 @@ def real_start(runner: Operator, ledger: Ledger, day: dt.date, strategy: str) ->
     return start_state(runner, day, follows, end, ledger.records.issues[day].measured_m3)
 
 
-def _believed_end(planner: Operator, ledger: Ledger, day: dt.date, model: str) -> State:
-    """The planned end, corrected by what is known by now of where the day really started."""
-    record = ledger.records.issues[day]
+def bid_of(operator: Operator, ledger: Ledger, day: dt.date, model: str) -> Day:
+    """The plan and the offer, as they were issued."""
+    tables, start = ledger.issued[day, model], ledger.records.issues[day].start[model]
+    inflow = wide(tables.reservoirs, "reservoir", "inflow_m3s")[operator.network.names].to_numpy().T
+    line = replace(operator.window(day, day), inflow_m3s=inflow)
+    return Day(result_of(line, tables, start), offer_in(tables))
+
+
+def cleared(study: Study, operator: Operator, ledger: Ledger, day: dt.date, model: str) -> Day | None:
+    """The schedule that delivers an offer on the inflow that its bid expected, once the auction is known.
+
+    None until then, and for a quantity, whose plan stands.
+    """
+    market, record = study.market, ledger.records.issues[day]
+    if isinstance(offer_in(ledger.issued[day, model]), Quantity) or day > clock.last_priced_day(market):
+        return None
+    planner = operator.seeing({} if record.on_persistence else inflow_forecasts(study, day, day))
+    realised = Foresight(market.realised(day - dt.timedelta(FLAT_PRICE_DAYS), day).prices)
+    return planner.deliver(bid_of(planner, ledger, day, model), record.start[model], realised)
+
+
+def _believed_end(study: Study, planner: Operator, ledger: Ledger, day: dt.date, model: str) -> State:
+    """The end after the auction, corrected by what is known by now of where the day really started."""
+    record, delivered = ledger.records.issues[day], cleared(study, planner, ledger, day, model)
+    end = record.end[model] if delivered is None else delivered.result.outcome.end
     real = real_start(planner, ledger, day, model) or record.start[model]
-    if real == record.start[model]:
-        return record.end[model]
-    return planner.expected(real, record.start[model], record.end[model])
+    return end if real == record.start[model] else planner.expected(real, record.start[model], end)

@@ -5,19 +5,19 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from flows.commands.live.clock import last_auctioned_day
-from flows.commands.live.issuing import real_start, terms
+from flows.commands.live.clock import last_auctioned_day, last_priced_day
+from flows.commands.live.issuing import bid_of, real_start, terms
 from flows.commands.live.ledger import Ledger, Settlement
 from flows.commands.live.storage import start_state
 from flows.study.study import Study, inflow_forecasts
 from hydro_forecast.scores import weekly_naive
 from hydro_opt.physics import State
-from hydro_opt.planning import FLAT_PRICE_DAYS, FlatPrice, Foresight, Result, on_steps, result_of, wide
+from hydro_opt.planning import FLAT_PRICE_DAYS, FlatPrice, Foresight, on_steps
 from hydro_opt.system import Clock, seconds
-from hydro_opt.trading import FLAT, PERFECT, PERFECT_PRICE, Operator
+from hydro_opt.trading import FLAT, PERFECT, PERFECT_PRICE, Day, Operator, Quantity
 
 CHANGED = (
-    "The plant or its policy changed after the bid. The bid is carried out under the new limits, which "
+    "The plant or its policy changed after the bid. The bid is delivered under the new limits, which "
     "perfect knew, so this day's ratio does not measure the forecast alone."
 )
 
@@ -63,17 +63,12 @@ def settle_days(study: Study, ledger: Ledger, operator: Operator, redone: set[dt
         elif problems := operator.lacks(day, need_inflow=True):
             waiting[day] = f"{problems[0].partition(': ')[0]} does not cover it yet"
         else:
-            _settle(study, ledger, operator.seeing(None, _priced_to(study)), day, prices)
+            _settle(study, ledger, operator.seeing(None, last_priced_day(market)), day, prices)
             redone.add(day)
             notices = [*(earlier.notices if earlier else []), *records.settlements[day].notices]
             notices += [f"Its {what} corrected, and it was settled again." for what in corrected]
             records.settlements[day].notices = list(dict.fromkeys(notices))
     return {day: why for day, why in waiting.items() if day not in records.settlements}
-
-
-def _priced_to(study: Study) -> dt.date:
-    """Whatever a file holds for a day whose auction is still to come, it is not that day's price."""
-    return min(study.market.last_day, last_auctioned_day(study.market))
 
 
 def _mean_inflow(operator: Operator, day: dt.date) -> list[float]:
@@ -104,35 +99,37 @@ def _settle(study: Study, ledger: Ledger, runner: Operator, day: dt.date, prices
         assert state is not None
         return state
 
-    def book(strategy: str, result: Result) -> None:
-        ledger.settled[day, strategy] = runner.tables([result])
-        ends[strategy] = result.outcome.end
+    def book(strategy: str, done: Day) -> None:
+        ledger.settled[day, strategy] = runner.tables([done])
+        ends[strategy] = done.result.outcome.end
 
+    foresight = Foresight(realised.prices)
     for name in study.models:
-        bid = ledger.issued[day, name]
+        tables, bid = ledger.issued[day, name], bid_of(runner, ledger, day, name)
+        on_real_inflow = np.allclose(
+            bid.result.outcome.timeline.inflow_m3s, runner.window(day, day).inflow_m3s, 1e-9, 0
+        )
         if (
-            same_terms
+            isinstance(bid.offer, Quantity)
+            and same_terms
+            and on_real_inflow
             and start(name) == issue.start[name]
-            and _planned_on_real_inflow(runner, day, bid.reservoirs)
         ):
-            ledger.settled[day, name], ends[name] = bid, issue.end[name]
+            ledger.settled[day, name], ends[name] = tables, issue.end[name]
         else:
-            book(
-                name,
-                runner.carry_out(result_of(runner.window(day, day), bid, issue.start[name]), start(name)),
-            )
-    book(PERFECT, runner.plan(day, start(PERFECT), Foresight(realised.prices)))
-    book(FLAT, runner.plan(day, start(FLAT), FlatPrice(market.prices)))
+            book(name, runner.deliver(bid, start(name), foresight))
+    book(PERFECT, runner.bid(day, start(PERFECT), foresight))
+    book(FLAT, runner.bid(day, start(FLAT), FlatPrice(market.prices)))
     believed_end = None
     if study.inflow_forecast is not None:
         inflow = {} if issue.on_persistence else inflow_forecasts(study, day, day)
-        planner = runner.seeing(inflow, _priced_to(study))
+        planner = runner.seeing(inflow, last_priced_day(market))
         believed = start_state(
             runner, day, follows, before.believed_end if before else None, issue.measured_m3
         )
-        plan = planner.plan(day, believed, Foresight(realised.prices))
-        book(PERFECT_PRICE, runner.carry_out(plan, start(PERFECT_PRICE)))
-        believed_end = planner.expected(start(PERFECT_PRICE), believed, plan.outcome.end)
+        plan = planner.bid(day, believed, foresight)
+        book(PERFECT_PRICE, runner.deliver(plan, start(PERFECT_PRICE), foresight))
+        believed_end = planner.expected(start(PERFECT_PRICE), believed, plan.result.outcome.end)
 
     filled = pd.Series(realised.prices.index.isin(realised.filled), realised.prices.index)
     records.settlements[day] = Settlement(
@@ -146,8 +143,3 @@ def _settle(study: Study, ledger: Ledger, runner: Operator, day: dt.date, prices
         final=len(runner.horizon(day, lookahead)) == lookahead and (before is None or before.final),
         notices=[] if same_terms else [CHANGED],
     )
-
-
-def _planned_on_real_inflow(runner: Operator, day: dt.date, reservoirs: pd.DataFrame) -> bool:
-    planned = wide(reservoirs, "reservoir", "inflow_m3s")[runner.network.names].to_numpy().T
-    return bool(np.allclose(planned, runner.window(day, day).inflow_m3s, rtol=1e-9, atol=0))

@@ -1,0 +1,77 @@
+"""What a live folder hands to people: the plan, the offer and the cleared schedule, in local time."""
+
+import datetime as dt
+from pathlib import Path
+
+import pandas as pd
+
+from flows.commands.live.issuing import cleared
+from flows.commands.live.ledger import Ledger
+from flows.commands.live.nord_pool import curve_order
+from flows.commands.live.settling import bid_steps
+from flows.store.files import json_bytes
+from flows.store.tables import encode
+from flows.study.study import Study, origin
+from hydro_forecast.market import step_ends
+from hydro_opt import Operation
+from hydro_opt.trading import Operator
+
+
+def desk_files(
+    study: Study, operator: Operator, ledger: Ledger, out: Path, redone: set[dt.date]
+) -> dict[str, bytes]:
+    """Those that `out` lacks, and the cleared schedules of days that were just settled."""
+    files = {}
+    for day, issue in ledger.records.issues.items():
+        bid, plan, after = ledger.issued[day, issue.bid_model], f"bids/{day}.csv", f"cleared/{day}.csv"
+        if not (out / plan).exists():
+            files[plan] = encode(plan, schedule_table(study, ledger, day, bid))
+            files |= _offer_files(study, ledger, day, bid)
+        wanted = (len(bid.offers) or len(bid.profiles)) and (day in redone or not (out / after).exists())
+        if wanted and (done := cleared(study, operator, ledger, day, issue.bid_model)):
+            files[after] = encode(after, schedule_table(study, ledger, day, operator.tables([done])))
+    return files
+
+
+def _on_steps(
+    study: Study, ledger: Ledger, day: dt.date, times: pd.Series, columns: pd.DataFrame
+) -> pd.DataFrame:
+    """A row for each of `times`. Their offset tells apart the hour that autumn repeats."""
+    index = bid_steps(study, ledger, day)
+
+    def labels(times: pd.DatetimeIndex) -> list[str]:
+        return [time.isoformat(" ", "minutes") for time in times.tz_convert(study.market.timezone)]
+
+    steps = pd.DataFrame({"day": day, "step": range(1, len(index) + 1), "start": labels(index)}, index)
+    steps["end"] = labels(step_ends(index))
+    numbers = columns.select_dtypes(float).round(6) + 0.0
+    table = steps.loc[times].reset_index(drop=True).join(columns.assign(**numbers).reset_index(drop=True))
+    model = ledger.records.issues[day].bid_model
+    return table.assign(model=model, **({"note": "simulated data"} if study.simulated else {}))
+
+
+def schedule_table(study: Study, ledger: Ledger, day: dt.date, schedule: Operation) -> pd.DataFrame:
+    rows, model = schedule.schedules, ledger.records.issues[day].bid_model
+    columns = rows[["plant", "power_mw", "flow_m3s"]]
+    if len(schedule.trades):
+        columns = columns.assign(sold_mw=rows["time"].map(schedule.trades.set_index("time")["sold_mw"]))
+    else:
+        columns = columns.assign(
+            forecast_eur_mwh=rows["time"].map(ledger.forecasts[day, model].day_ahead).round(2)
+        )
+    return _on_steps(study, ledger, day, rows["time"], columns)
+
+
+def _offer_files(study: Study, ledger: Ledger, day: dt.date, bid: Operation) -> dict[str, bytes]:
+    name, keys = f"offers/{day}.csv", origin(study).keys.live.nord_pool
+    if len(bid.profiles):
+        columns = bid.profiles[["profile", "limit_eur", "power_mw"]]
+        return {name: encode(name, _on_steps(study, ledger, day, bid.profiles["time"], columns))}
+    if study.policy.bid == "quantity" and keys is None:
+        return {}
+    limits, points = study.market.history(day).price_limits, bid.offers
+    if points.empty:  # a quantity is a curve of one point, at the lowest price
+        points = bid.schedules.groupby("time")["power_mw"].sum().reset_index().assign(price_eur_mwh=limits[0])
+    table = _on_steps(study, ledger, day, points["time"], points[["price_eur_mwh", "power_mw"]])
+    order = curve_order(day, points, limits, keys, simulated=study.simulated)
+    return {name: encode(name, table), f"offers/{day}.json": json_bytes(order)}

@@ -1,0 +1,172 @@
+"""The section on offers: what the kind of bid is worth beside the forecast, and how one day cleared."""
+
+import datetime as dt
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flows.report.document import Chart, Column, Section, Table, eur
+from flows.report.drawing import GREY, INK, PALETTE, axis, colour, figure, line, stairs
+from flows.report.view import View
+from flows.store.prices import local_days
+from hydro_opt.trading import PERFECT
+
+CURVES_SHOWN = 6
+ABOVE_PERFECT = (
+    "An offer can earn more than perfect, which keeps to the policy every day. The auction takes more water "
+    "on a dear day and less on a cheap one, and later days make that up."
+)
+
+
+def bids_section(view: View) -> Section | None:
+    blocks: list[str | Table | Chart] = []
+    for totals in _alike_but_for_the_bid(view):
+        blocks += [_worth_sentence(view, totals), _worth_table(totals)]
+    if len(view.daily) and (day := _most_surprising_day(view)) is not None:
+        blocks += offer_charts(view, day, view.best)
+    return Section("What the forecast is worth, and what the bid is worth", blocks) if blocks else None
+
+
+def bid_table(view: View) -> Table | None:
+    return next((_worth_table(totals) for totals in _alike_but_for_the_bid(view)), None)
+
+
+def _alike_but_for_the_bid(view: View) -> list[pd.DataFrame]:
+    """For each policy that is run with several kinds of bid, the totals by strategy and kind."""
+    settings, families = view.summary["settings"], dict[str, dict[str, pd.Series]]()
+    for name, totals in view.policy_results.items():
+        policy = settings["compare"].get(name, settings["policy"])
+        days = policy["lookahead_days"]
+        family = families.setdefault(policy["name"] + f", {days} days ahead" * (days > 1), {})
+        family.setdefault(policy.get("bid", "quantity"), totals["total"])
+    return [
+        pd.DataFrame(kinds).loc[[*view.models, PERFECT]].rename_axis(columns=name)
+        for name, kinds in families.items()
+        if len(kinds) > 1
+    ]
+
+
+def _worth_table(totals: pd.DataFrame) -> Table:
+    first, *others = (str(kind) for kind in totals)
+    table = totals.assign(**{f"{kind} gain": totals[kind] - totals[first] for kind in others})
+    columns = [
+        Column("strategy", "Forecast"),
+        *(Column(kind, f"On {_plural(kind)}, EUR", "whole") for kind in (first, *others)),
+    ]
+    columns += [Column(f"{kind} gain", f"Gain of {_plural(kind)}", "signed") for kind in others]
+    note = "Down a column the forecast changes, and along a row the bid. End storage is valued."
+    return Table(f"Bids under {totals.columns.name}", table.reset_index(), columns, note)
+
+
+def _plural(kind: str) -> str:
+    return "quantities" if kind == "quantity" else f"{kind}s"
+
+
+def _worth_sentence(view: View, totals: pd.DataFrame) -> str:
+    models = totals.loc[view.models]
+    best, versus = str(models.max(axis=1).idxmax()), view.summary["benchmark"]
+    first, other = str(totals.columns[0]), str(models.iloc[:, 1:].loc[best].idxmax())
+    gain = models[other][best] - models[first][best]
+    than = f"{'more' if gain >= 0 else 'less'} than {_plural(first)}"
+    sentence = f"On {best}, {_plural(other)} earn {eur(abs(gain))} {than}."
+    if best != versus:
+        worth = [
+            f"{eur(models[kind][best] - models[kind][versus])} on {_plural(kind)}" for kind in (first, other)
+        ]
+        sentence += f" Against {versus}, that forecast is worth {', and '.join(worth)}."
+    if (models > totals.loc[PERFECT]).to_numpy().any():
+        sentence += f" {ABOVE_PERFECT}"
+    return sentence
+
+
+def _offered(view: View, table: str, model: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A model's rows of `offers` or `profiles` and its trades, under the first policy that has any."""
+    offers, trades = getattr(view.run, table), view.run.trades
+    if offers.empty and len(compared := getattr(view.run, f"policy_{table}")):
+        policy = compared["policy"].iloc[0]
+        offers, trades = (rows[rows["policy"] == policy] for rows in (compared, view.run.policy_trades))
+    offers, trades = (rows[rows["strategy"] == model] if len(rows) else rows for rows in (offers, trades))
+    return offers, trades
+
+
+def _most_surprising_day(view: View) -> dt.date | None:
+    offered = [
+        rows["time"] for table in ("offers", "profiles") if len(rows := _offered(view, table, view.best)[0])
+    ]
+    if not offered:
+        return None
+    forecast = view.run.forecasts[view.run.forecasts["model"] == view.best].set_index("time")["price"]
+    error = (view.within(view.run.prices).set_index("time")["price"] - forecast).abs().dropna()
+    error = error[error.index.isin(pd.concat(offered))]
+    if error.empty:
+        return None
+    day: dt.date = error.groupby(local_days(error.index, view.timezone)).mean().idxmax()  # type: ignore[assignment]
+    return day
+
+
+def offer_charts(view: View, day: dt.date, model: str) -> list[Chart]:
+    prices = view.run.prices.set_index("time")["price"]
+    prices = prices[local_days(prices.index, view.timezone) == day]
+    charts = []
+    for table, draw in (("offers", _curves), ("profiles", _profiles)):
+        offers, trades = _offered(view, table, model)
+        if len(offers) and len(offers := offers[offers["time"].isin(prices.index)]):
+            sold = trades.set_index("time")["sold_mw"] if len(trades) else pd.Series(dtype=float)
+            charts.append(
+                draw(view, offers, prices, sold.reindex(prices.index), f"{model} for {day:%A %Y-%m-%d}")
+            )
+    return charts
+
+
+def _curves(view: View, points: pd.DataFrame, prices: pd.Series, sold: pd.Series, whose: str) -> Chart:
+    forecast = view.run.forecasts.loc[view.run.forecasts["time"].isin(prices.index), "price"]
+    seen = np.array([*prices.dropna(), *forecast])
+    room = max(0.3 * np.ptp(seen), 0.1 * np.abs(seen).mean(), 1.0)
+    ends, traces = [seen.min() - room, seen.max() + room], list[Any]()
+    every = max(len(prices) // CURVES_SHOWN, 1)
+    for i, time in enumerate(prices.index[every // 2 :: every][:CURVES_SHOWN]):
+        own, name = points[points["time"] == time], f"{time.tz_convert(view.timezone):%H:%M}"
+        x = np.unique(np.clip([*ends, *own["price_eur_mwh"]], *ends)).round(2)
+        traces.append(
+            line(x, np.interp(x, own["price_eur_mwh"], own["power_mw"]), name, PALETTE[i], legendgroup=name)
+        )
+        if pd.notna(sold[time]):
+            dot: dict[str, Any] = {
+                "mode": "markers",
+                "marker": {"size": 11},
+                "showlegend": False,
+                "legendgroup": name,
+            }
+            traces.append(line([prices[time]], [sold[time]], f"{name} cleared", PALETTE[i], **dot))
+    chart = figure(traces, axis("MW"), title={"text": "EUR/MWh"})
+    chart["layout"]["hovermode"] = "closest"
+    note = (
+        "A curve for every few hours."
+        + " Each dot is the clearing price, and what was sold at it." * bool(sold.notna().any())
+    )
+    return Chart("curves", f"The curves of {whose}", chart, note)
+
+
+def _profiles(view: View, profiles: pd.DataFrame, prices: pd.Series, sold: pd.Series, whose: str) -> Chart:
+    starts = view.local(prices.index)
+    faint = {
+        "style": {"width": 1},
+        "opacity": 0.5,
+        "legendgroup": "offered",
+        "hoverinfo": "skip",
+        "yaxis": "y2",
+    }
+    traces = [
+        stairs(starts, rows["power_mw"], "offered", GREY, showlegend=number == 1, **faint)
+        for number, rows in profiles.groupby("profile")
+    ]
+    if sold.notna().any():
+        traces.append(stairs(starts, prices, "clearing price", INK))
+        traces.append(
+            stairs(starts, sold, "sold", colour(view.best, view.models), yaxis="y2", style={"width": 3})
+        )
+    chart = figure(traces, axis("EUR/MWh"), axis("MW"), height=380, type="date", tickformat="%H:%M")
+    return Chart(
+        "profiles", f"The profiles of {whose}", chart, "The auction takes the one with the greatest surplus."
+    )

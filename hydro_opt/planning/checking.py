@@ -1,0 +1,35 @@
+"""Every schedule of the optimiser's passes through the simulator, which refuses one that breaks a limit."""
+
+from collections.abc import Sequence
+
+from hydro_opt.errors import SolverError
+from hydro_opt.optimiser.problem import Problem, Solution
+from hydro_opt.physics.limits import Breach, breaches
+from hydro_opt.physics.simulator import Outcome, simulate
+from hydro_opt.planning.tables import Result
+
+POLICY_RULES = ("guide volume", "final volume", "daily release")
+"""They hold over a horizon, and not in each step."""
+
+
+def checked(problem: Problem, solution: Solution, steps: int) -> Result:
+    """The first `steps`, with their breaches and the first target's. Only rules that gave way may break."""
+    line, target = problem.timeline, problem.rules.targets[0]
+
+    def played(steps: int) -> Outcome:
+        return simulate(line.window(slice(0, steps)), problem.state, solution.dispatch.head(steps))
+
+    outcome = played(target.steps)
+    found = breaches(outcome, target)
+    refuse([breach for breach in found if not (solution.gave_way and breach.may_give_way)])
+    if steps < target.steps:
+        outcome = played(steps)
+        found = breaches(outcome) + [breach for breach in found if breach.rule in POLICY_RULES]
+    values = solution.water_value_eur_m3[:, :steps]
+    return Result(next(iter(line.clock.days)), outcome, values, found, solution.search)
+
+
+def refuse(broken: Sequence[Breach]) -> None:
+    if broken:
+        messages = "; ".join(breach.message for breach in broken)
+        raise SolverError(f"the simulator refused the optimiser's schedule: {messages}")

@@ -1,0 +1,157 @@
+"""What the plant would do if the day's prices came out otherwise, and what the water left is then worth."""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from hydro_opt.arrays import Floats
+from hydro_opt.optimiser.problem import Ladder, Solution
+from hydro_opt.optimiser.search import Optimiser
+from hydro_opt.physics.energy import downstream, nominal_yields_mwh_m3
+from hydro_opt.physics.simulator import Outcome, simulate
+from hydro_opt.planning.planner import Plan
+from hydro_opt.trading.delivery import Imbalance
+
+ROUNDING_GAP = 1e3
+LASTING = 0.5
+"""The share of a day's surprise in price that is taken to last, for the days that have no scenarios."""
+RUNGS, RUNG_H, RUNG_RISE = 6, 2, 0.3
+"""Water off a one-day target is priced in rungs of two hours' flow. Each changes the price by this share of
+the spread of the day's prices, since later days make it up in ever dearer, or ever cheaper, hours."""
+
+
+@dataclass(frozen=True)
+class Outlay:
+    """Rows of one-day schedules, and what each spends. Arrays have the day's steps on their last axis."""
+
+    power_mw: Floats
+    """The system's."""
+    flow_m3s: Floats
+    """Of each link, and then of each reservoir's spill."""
+    units: Floats
+    running_cost_eur: Floats
+
+    @classmethod
+    def of(cls, outcomes: Sequence[Outcome], steps: int) -> Self:
+        parts = [
+            [o.power_mw.sum(axis=0) for o in outcomes],
+            [np.vstack([o.dispatch.flow_m3s, o.dispatch.spill_m3s]) for o in outcomes],
+            [o.dispatch.units for o in outcomes],
+            [0 * o.power_mw.sum(axis=0) for o in outcomes],
+        ]
+        return cls(*(np.array([row[..., :steps] for row in rows], dtype=float) for rows in parts))
+
+
+@dataclass(frozen=True)
+class Gate:
+    """All that is known when an offer is made. `scenarios` are rows of prices over the plan's horizon."""
+
+    plan: Plan
+    scenarios: Floats
+    optimiser: Optimiser
+    imbalance: Imbalance
+    price_limits: tuple[float, float]
+
+    @property
+    def steps(self) -> int:
+        """Of the day that is bid."""
+        return self.plan.problem.first_day
+
+    @cached_property
+    def yields_mwh_m3(self) -> Floats:
+        return nominal_yields_mwh_m3(self.plan.problem.timeline.network)
+
+    @cached_property
+    def equivalent_mwh_m3(self) -> Floats:
+        return downstream(self.plan.problem.timeline.network, self.yields_mwh_m3)
+
+    @cached_property
+    def error_eur_mwh(self) -> float:
+        """The usual size of the day's errors."""
+        forecast = self.plan.problem.price_eur_mwh[: self.steps]
+        size = np.sqrt(((self.scenarios[:, : self.steps] - forecast) ** 2).mean())
+        return float(max(size, 0.01 * np.abs(forecast).mean(), 0.01))
+
+    def played(self, solution: Solution) -> Outcome:
+        return simulate(self.plan.problem.timeline, self.plan.problem.state, solution.dispatch)
+
+    def solved_at(self, prices_eur_mwh: Floats, ladder: Ladder | None = None) -> list[Solution]:
+        guess = self.plan.solution.dispatch, self.played(self.plan.solution).volume_m3
+        optimiser = copy(self.optimiser)
+        if not any(mode.committed for mode in optimiser.modes):  # a pump's direction is rounded well enough
+            optimiser.effort = replace(optimiser.effort, mip_gap=ROUNDING_GAP)
+        return optimiser.at_other_prices(
+            replace(self.plan.problem, guess=guess, ladder=ladder), prices_eur_mwh
+        )
+
+
+@dataclass(frozen=True)
+class Responses:
+    """The best schedules with all of the day's prices moved by each of `shift_eur_mwh`, in rising order."""
+
+    shift_eur_mwh: Floats
+    solutions: list[Solution]
+    outcomes: list[Outcome]
+    later_eur: Floats
+    """By scenario and response: what the rest of the horizon, and the water after it, are worth."""
+
+    @classmethod
+    def of(cls, gate: Gate, errors: Sequence[float]) -> Self:
+        """The shifts are 0, these multiples of the usual error each way, and one far beyond them each way."""
+        problem, steps = gate.plan.problem, gate.steps
+        forecast, hours = problem.price_eur_mwh, problem.timeline.hours
+        near = np.array(errors) * gate.error_eur_mwh
+        size = np.abs(forecast[:steps]).max() + near[-1]
+        shift = np.concatenate([[-2 * size], -near[::-1], [0.0], near, [10 * size]])
+        prices = forecast + np.outer(shift, np.arange(len(forecast)) < steps)
+        ladder = _ladder(gate)
+        solutions = gate.solved_at(prices, ladder)
+        outcomes = [gate.played(solution) for solution in solutions]
+
+        sold_mwh = np.array([outcome.power_mw.sum(axis=0) for outcome in outcomes]) * hours
+        costs = np.array([outcome.start_cost_eur[:, :steps].sum() for outcome in outcomes])
+        later = (
+            np.array([s.objective_eur for s in solutions])
+            - (sold_mwh * prices)[:, :steps].sum(axis=1)
+            + costs
+        )
+        horizon = gate.scenarios.shape[1]
+        surprise = gate.scenarios - forecast[:horizon]
+        after_mwh = sold_mwh[:, horizon:].sum(axis=1)
+        if ladder is not None and horizon == len(
+            forecast
+        ):  # water off the target is sold after the plan's end
+            after_mwh = np.array([gate.equivalent_mwh_m3 @ outcome.volume_m3[:, -1] for outcome in outcomes])
+        later = later + surprise[:, steps:] @ sold_mwh[:, steps:horizon].T
+        return cls(
+            shift,
+            solutions,
+            outcomes,
+            later + LASTING * np.outer(surprise[:, -steps:].mean(axis=1), after_mwh),
+        )
+
+
+def _ladder(gate: Gate) -> Ladder | None:
+    """A guide or budget that ends with the day would leave the auction no choice, so it gets a price."""
+    problem, plan = gate.plan.problem, gate.plan.solution
+    target, network, value = problem.rules.targets[0], problem.timeline.network, plan.target_value_eur_m3
+    ruled = np.isfinite(target.volume_m3) | np.isfinite(target.release_m3)
+    if (
+        target.steps > problem.first_day
+        or target.name == "final volume"
+        or not ruled.any()
+        or np.isnan(value).any()
+    ):
+        return None
+    most = [
+        sum(x.design_flow_m3s for x in network.links if x.generates and x.upper == r)
+        for r in range(len(value))
+    ]
+    width = ruled * np.array(most) * 3600 * RUNG_H
+    rise = gate.equivalent_mwh_m3 * RUNG_RISE * problem.price_eur_mwh[: target.steps].std()
+    rung = np.arange(-RUNGS, RUNGS) + 0.5
+    return Ladder(np.outer(width, np.sign(rung)), np.maximum(value[:, None] + np.outer(rise, rung), 0))

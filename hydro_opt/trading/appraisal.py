@@ -1,0 +1,115 @@
+"""What an offer would earn in each scenario, estimated for many offers at once.
+
+A cleared offer takes each step from one of some known schedules. Water is routed through such a mix. What a
+reservoir or a ramp cannot then bear counts as imbalance, and the water left counts as in the responses.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hydro_opt.arrays import Floats, Ints
+from hydro_opt.physics.simulator import simulate
+from hydro_opt.trading.alternatives import Gate, Outlay, Responses
+
+
+class Appraisal:
+    def __init__(self, gate: Gate, responses: Responses) -> None:
+        self.gate, self.responses, self.day = gate, responses, gate.plan.first_day.outcome
+        self.line = self.day.timeline
+        self.planned_m3s = Outlay.of([self.day], gate.steps).flow_m3s[0]
+        self.equivalent, self.yields = gate.equivalent_mwh_m3, gate.yields_mwh_m3
+        self.routing, self.spent_mwh = self._effect_of_each_flow()
+        flows = Outlay.of(responses.outcomes, gate.steps).flow_m3s
+        self.kept_mwh = -(flows - self.planned_m3s).sum(axis=-1) @ self.spent_mwh
+
+    def _effect_of_each_flow(self) -> tuple[Floats, Floats]:
+        """What 1 m3/s more in one step does: to each reservoir in each step, and to the energy in store."""
+        day, network, steps = self.day, self.line.network, len(self.line)
+        links, lag = len(network.links), np.arange(steps) - np.arange(steps)[:, None]
+        routing, spent = [], []
+        for row in range(len(self.planned_m3s)):
+            flows = self.planned_m3s.copy()
+            flows[row, 0] += 1
+            more = simulate(
+                self.line, day.start, replace(day.dispatch, flow_m3s=flows[:links], spill_m3s=flows[links:])
+            )
+            change = np.diff(more.volume_m3 - day.volume_m3, prepend=0)
+            routing.append(np.where(lag >= 0, change[:, lag], 0).transpose(1, 2, 0))
+            spent.append(self.equivalent @ (day.end.water_m3(network) - more.end.water_m3(network)))
+        return np.array(routing), np.array(spent)
+
+    def earnings_eur(self, outlay: Outlay, chosen: Ints) -> tuple[Floats, Floats]:
+        """By offer and scenario: the sales, and all else. `chosen` is by offer, scenario and step."""
+        line, steps = self.line, np.arange(len(self.line))
+        prices = self.gate.scenarios[:, : len(steps)]
+        flows = outlay.flow_m3s[chosen, :, steps]  # by offer, scenario, step and flow
+        extra = flows - self.planned_m3s.T
+        missed_mwh, unsold_mwh, lost_mwh = self._beyond_the_reservoirs(
+            np.tensordot(extra, self.routing, ((3, 2), (0, 1)))
+        )
+        missed_mwh += self._beyond_the_ramps(flows[..., : len(self.yields)])
+
+        sales = (outlay.power_mw[chosen, steps] * line.hours * prices).sum(axis=-1)
+        costs = outlay.running_cost_eur[chosen, steps].sum(axis=-1) + self._switching_eur(outlay, chosen)
+        costs += (missed_mwh * self.gate.imbalance.charge_eur_mwh(prices) + unsold_mwh * prices).sum(axis=-1)
+        kept = unsold_mwh.sum(axis=-1) - lost_mwh - extra.sum(axis=2) @ self.spent_mwh
+        return sales, self._later_eur(kept) - costs
+
+    def _beyond_the_reservoirs(self, extra_m3: Floats) -> tuple[Floats, Floats, Floats]:
+        """In each step the energy that is missed, and the same signed as sales; and the energy spilled."""
+        line, network = self.line, self.line.network
+        change = np.diff(self.day.volume_m3, prepend=self.day.start.volumes(network)[:, None]).T + extra_m3
+        low, high = (
+            bound(limit, self.day.volume_m3).T
+            for bound, limit in ((np.minimum, line.min_volume_m3), (np.maximum, line.max_volume_m3))
+        )
+        volume, over = self.day.start.volumes(network), np.empty_like(change)
+        for t in range(len(line)):
+            wanted = volume + change[..., t, :]
+            volume = np.minimum(np.maximum(wanted, low[t]), high[t])
+            over[..., t, :] = wanted - volume
+        # An empty reservoir stops what draws on it. A full one spills, or else stops what fills it.
+        draws, fills = np.zeros(len(low[0])), np.zeros(len(low[0]))
+        for link, mwh_m3 in sorted(
+            zip(network.links, self.yields, strict=True), key=lambda x: not x[0].pumping
+        ):
+            source, target = (link.lower, link.upper) if link.pumping else (link.upper, link.lower)
+            for row, stopped in ((source, draws), (target, fills)):
+                if row is not None and (link.generates or link.pumping):
+                    stopped[row] = -mwh_m3 if link.pumping else mwh_m3
+        spills = network.spills & ~network.pumped_from & ~network.pumped_into
+        short, excess = np.maximum(-over, 0), np.maximum(over, 0)
+        missed = short @ np.abs(draws) + excess @ np.abs(fills * ~spills)
+        return (
+            missed,
+            short @ draws + excess @ (fills * ~spills),
+            excess.sum(axis=-2) @ (self.equivalent * spills),
+        )
+
+    def _beyond_the_ramps(self, flows: Floats) -> Floats | float:
+        line = self.line
+        if np.isinf(line.max_ramp_m3s_per_h).all():
+            return 0.0
+        before = [self.day.start.running(link)[0] for link in line.network.links]
+        change = np.abs(np.diff(flows, axis=2, prepend=np.broadcast_to(before, flows[:, :, :1].shape)))
+        allowed = np.maximum(line.max_ramp_m3s_per_h * line.hours, line.min_flow_m3s).T
+        return np.asarray(np.maximum(change - allowed, 0) @ self.yields * line.hours * 3600)
+
+    def _switching_eur(self, outlay: Outlay, chosen: Ints) -> Floats | float:
+        line = self.line
+        if not line.start_cost_eur.any():
+            return 0.0
+        units = outlay.units[chosen, :, np.arange(len(line))]
+        before = [self.day.start.running(link)[1] for link in line.network.links]
+        change = np.diff(units, axis=2, prepend=np.broadcast_to(before, units[:, :, :1].shape))
+        return np.asarray((np.maximum(change, 0) * line.start_cost_eur.T).sum(axis=(2, 3)))
+
+    def _later_eur(self, kept_mwh: Floats) -> Floats:
+        """Beyond the responses, more water is worth nothing, and less costs the highest price."""
+        order = np.argsort(self.kept_mwh)
+        known, values = self.kept_mwh[order], self.responses.later_eur[:, order]
+        within = np.array(
+            [np.interp(kept, known, value) for kept, value in zip(kept_mwh.T, values, strict=True)]
+        )
+        return np.asarray(within.T - np.maximum(known[0] - kept_mwh, 0) * np.abs(self.gate.scenarios).max())

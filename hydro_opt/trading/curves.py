@@ -1,0 +1,114 @@
+"""Curves: for each step, more power as the price rises, as far as that pays over the scenarios."""
+
+from itertools import product
+
+import numpy as np
+
+from hydro_opt.arrays import Floats, Ints
+from hydro_opt.optimiser.parameters import budgeted_rows
+from hydro_opt.planning.policy import Policy
+from hydro_opt.trading.alternatives import Gate, Outlay, Responses
+from hydro_opt.trading.appraisal import Appraisal
+from hydro_opt.trading.offers import Curves
+
+SCENARIOS = 60
+SHIFTS = (0.3, 0.7, 1.2, 2.0, 3.5)
+"""At which the plant's response is found, in usual errors."""
+STRETCHES = (1.0, 1.4, 2.0, 3.0, 5.0)
+"""Of a price's distance from the forecast. A surprise that lasts raises the water's value too."""
+MARGINS = (0.0, 0.15, 0.4, 0.8, 1.5, 3.0)
+"""By which a price must pass the break-even before the plan is left, in usual errors."""
+TICK = 0.01
+SMALLEST_STEP = 1e-3
+"""Of the largest power."""
+
+
+def curves(gate: Gate, policy: Policy) -> Curves:
+    """Staircases through the plant's responses, with each stair at the price at which it breaks even.
+
+    The stairs are then moved away from the forecast, by whichever stretch and margin earns most.
+    """
+    responses, steps = Responses.of(gate, SHIFTS), gate.steps
+    middle, forecast = len(SHIFTS) + 1, gate.plan.problem.price_eur_mwh[:steps]
+    outcomes = [*responses.outcomes[:middle], gate.plan.first_day.outcome, *responses.outcomes[middle + 1 :]]
+    outlay = Outlay.of(outcomes, steps)
+    level = _never_falling(outlay.power_mw, middle)
+    power = np.take_along_axis(outlay.power_mw, level, axis=0)
+    distance = _break_even(gate, responses, outlay, level) - forecast
+    distance = _merged(distance, np.diff(power, axis=0), policy.max_points // 2)
+
+    side = np.where(np.arange(len(distance)) < middle, -1.0, 1.0)[:, None]
+    side = np.where(distance == 0, side, np.sign(distance))
+    moved = [distance * k + side * margin * gate.error_eur_mwh for margin, k in product(MARGINS, STRETCHES)]
+    stairs = forecast + np.array([*moved, side * np.inf])  # the last is the plan, at any price
+    climbed = (gate.scenarios[None, :, None, :steps] > stairs[:, None]).sum(axis=2)
+    sales, rest = Appraisal(gate, responses).earnings_eur(outlay, level[climbed, np.arange(steps)])
+    earned = (sales + rest).mean(axis=1)
+    best = int(np.argmax(earned >= earned.max() - 1e-7 * np.abs(sales).max()))
+    return _points(stairs[best], power, forecast, gate.price_limits)
+
+
+def _never_falling(power_mw: Floats, middle: int) -> Ints:
+    """For each shift and step, the schedule to follow: its own, unless it hardly moves or moves backward."""
+    level = np.full(power_mw.shape, middle)
+    least, steps = SMALLEST_STEP * np.abs(power_mw).max(), np.arange(power_mw.shape[1])
+    for way, rows in ((1, range(middle + 1, len(level))), (-1, range(middle - 1, -1, -1))):
+        for row in rows:
+            moves = way * (power_mw[row] - power_mw[level[row - way], steps]) > least
+            level[row] = np.where(moves, row, level[row - way])
+    return level
+
+
+def _break_even(gate: Gate, responses: Responses, outlay: Outlay, level: Ints) -> Floats:
+    """The price of each stair: where its power just pays for its water, between the two shifts around it."""
+    line, steps = gate.plan.first_day.outcome.timeline, np.arange(gate.steps)
+    network = line.network
+    value = np.array([solution.water_value_eur_m3[:, steps] for solution in responses.solutions])
+    budget = np.array([solution.target_value_eur_m3 for solution in responses.solutions])
+    budget *= np.isin(np.arange(len(network.names)), budgeted_rows(network))
+    budget *= np.isfinite(gate.plan.problem.rules.targets[0].release_m3)
+    fall = [value[:, x.upper] - (0 if x.lower is None else value[:, x.lower]) for x in network.links]
+    cost_eur_m3 = np.array(
+        [
+            -drop if x.pumping else drop + budget[:, [x.upper]]
+            for x, drop in zip(network.links, fall, strict=True)
+        ]
+    ).transpose(1, 2, 0)
+
+    water = np.diff(outlay.flow_m3s[level, : len(fall), steps], axis=0) * 3600
+    running = np.diff(outlay.running_cost_eur[level, steps], axis=0) / line.hours
+    power = np.diff(outlay.power_mw[level, steps], axis=0)
+    price = gate.plan.problem.price_eur_mwh[steps] + responses.shift_eur_mwh[:, None]
+    below, above = (
+        price[end] * power - (water * cost_eur_m3[end]).sum(axis=-1) - running
+        for end in (slice(-1), slice(1, None))
+    )
+    share = np.divide(-below, above - below, out=np.full(below.shape, 0.5), where=above > below)
+    return np.asarray(price[:-1] + share.clip(0, 1) * np.diff(price, axis=0))
+
+
+def _merged(position: Floats, height: Floats, most: int) -> Floats:
+    """At most so many stairs in each step: the two that differ least are joined, until few are left."""
+    position = position.copy()
+    for at, rise in zip(position.T, height.T, strict=True):
+        while len(places := np.unique(at[rise > 0])) > most:
+            sizes = np.array([rise[at == place].sum() for place in places])
+            gaps = np.diff(places) * np.minimum(sizes[:-1], sizes[1:])
+            pair = slice(gaps.argmin(), gaps.argmin() + 2)
+            at[(at >= places[pair][0]) & (at <= places[pair][1])] = np.average(
+                places[pair], weights=sizes[pair]
+            )
+    return position
+
+
+def _points(stairs: Floats, power_mw: Floats, forecast: Floats, limits: tuple[float, float]) -> Curves:
+    """Each stair is two points a tick apart, so that no price on a tick clears between two schedules."""
+    prices, powers = [], []
+    for at, power, usual in zip(np.floor(stairs / TICK).T, power_mw.T, forecast, strict=True):
+        within = (
+            (np.diff(power) > 0) & (at * TICK >= limits[0]) & ((at + 1) * TICK <= limits[1]) & np.isfinite(at)
+        )
+        ticks = np.unique([at[within], at[within] + 1]) if within.any() else np.round([usual / TICK])
+        prices.append(np.round(ticks * TICK, 2))
+        powers.append(power[np.searchsorted(at, ticks)])
+    return Curves(prices, powers)
