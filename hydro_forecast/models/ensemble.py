@@ -1,35 +1,45 @@
 """The recommended model: a fixed mix of four that err in different ways."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
-import numpy as np
-
 from hydro_forecast.market.history import History
-from hydro_forecast.models.boosted import Boosted
+from hydro_forecast.models.boosted import Boosted, boost_lightly
+from hydro_forecast.models.hour_table import trained_by_hour
 from hydro_forecast.models.kernel import Kernel
 from hydro_forecast.models.lear import LEAR
-from hydro_forecast.models.neural import Neural
+from hydro_forecast.models.neural import Neural, train_networks
 from hydro_forecast.models.recursive import NextDay, Periodic
-from hydro_forecast.models.window import Window
+from hydro_forecast.models.window import Window, recent_window
 
 LEAR_WINDOW_DAYS = 364  # it is in the mix for its short memory, which the others lack
 
 
 @dataclass(frozen=True)
 class Ensemble(Periodic):
-    """A weighted mean of `kernel`, `boosted`, `neural` and `lear`, which get its options."""
+    """A weighted mean of `kernel`, `neural`, `lear` and a lighter `boosted`, which get its options.
 
-    trees: int = Boosted.trees
+    Here `lear` is fitted each Monday, unless `retrain` is "day".
+    """
+
+    trees: int = 120
     networks: int = Neural.networks
 
     libraries: ClassVar[tuple[str, ...]] = Kernel.libraries + Boosted.libraries + Neural.libraries
 
     def fitted(self, history: History, window: Window) -> NextDay:
-        members = [
-            (0.6, Kernel(self.window_days, self.retrain).fitted(history, window)),
-            (0.1, Boosted(self.window_days, self.retrain, self.trees).fitted(history, window)),
-            (0.2, Neural(self.window_days, self.retrain, self.networks).fitted(history, window)),
-            (0.1, LEAR().fitted(history, window.tail(LEAR_WINDOW_DAYS))),
+        learners = [
+            (0.1, partial(boost_lightly, trees=self.trees)),
+            (0.2, partial(train_networks, count=self.networks)),
         ]
-        return lambda recent: np.sum([weight * next_day(recent) for weight, next_day in members], axis=0)
+        by_hour = self.trained(history, window, lambda then: trained_by_hour(then, learners))
+        kernel = Kernel(self.window_days, self.retrain).fitted(history, window)
+        lear = history.fitted_on(
+            self.training_day(history, "day" if self.retrain == "day" else "week"),
+            (self, window.names, LEAR),
+            lambda then: LEAR.train(
+                recent_window(then, self.window_days, window.names).tail(LEAR_WINDOW_DAYS)
+            ),
+        )
+        return lambda recent: 0.6 * kernel(recent) + by_hour(recent) + 0.1 * lear(recent)

@@ -1,5 +1,6 @@
 """One row for each hour of each day, for the learners that pool all 24 hours in one model."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,8 +8,12 @@ import numpy as np
 from hydro_forecast.market.steps import Floats, Ints
 from hydro_forecast.models.features import PriceScale, day_mean, season, shape, trailing_mean
 from hydro_forecast.models.pressure import Pressure
+from hydro_forecast.models.recursive import FEWEST_TRAINING_DAYS, NextDay
 from hydro_forecast.models.supply_curve import SupplyCurve
 from hydro_forecast.models.window import Window
+
+Learnt = Callable[[Floats], Floats]  # from features to their target
+Learner = Callable[[Floats, Floats], Learnt]  # from examples of both
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +54,19 @@ class HourTable:
 
     def prices(self, target: Floats) -> Floats:
         return self.price_scale.absolute(np.sinh(target).reshape(-1, 24) + self.baseline)
+
+
+def trained_by_hour(window: Window, learners: Sequence[tuple[float, Learner]]) -> NextDay:
+    """The weighted sum of the learners' prices. They share one table."""
+    rows = window.training_rows(FEWEST_TRAINING_DAYS)
+    table = HourTable.of(window, rows)
+    fits = [(weight, learn(table.features, table.target(window.prices[rows]))) for weight, learn in learners]
+
+    def next_day(recent: Window) -> Floats:
+        day = HourTable.of(recent, np.array([recent.days]))
+        return np.ravel(sum(weight * day.prices(fit(day.features)) for weight, fit in fits))
+
+    return next_day
 
 
 def _price_columns(window: Window, rows: Ints, price_scale: PriceScale) -> list[Floats]:

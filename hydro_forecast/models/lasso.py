@@ -19,22 +19,21 @@ class SharedLasso:
     def __init__(self, x: Floats, y: Floats) -> None:
         single = x.astype(np.float32)
         inverse = _inverse(single.T @ single / len(x) + COUPLING * np.eye(x.shape[1], dtype=np.float32))
-        self._ridge = inverse @ (x.T @ y / len(x)).astype(np.float32)
-        self._pull = COUPLING * inverse
+        self._ridge = RELAXATION * inverse @ (x.T @ y / len(x)).astype(np.float32)
+        self._pull = np.ascontiguousarray(RELAXATION * COUPLING * inverse)
         self._slopes, self._dual = np.zeros_like(self._ridge), np.zeros_like(self._ridge)
 
     def solve(self, penalty: Floats, iterations: int) -> Floats:
         """The slopes as (regressors, columns of y). `penalty` broadcasts to that shape."""
-        threshold = (penalty / COUPLING).astype(np.float32)
+        high = (penalty / COUPLING).astype(np.float32)
+        low = -high
         slopes, dual = self._slopes, self._dual
         for _ in range(iterations):
-            free = (
-                RELAXATION * (self._ridge + self._pull @ (slopes - dual)) + (1 - RELAXATION) * slopes + dual
-            )
-            dual = np.minimum(np.maximum(free, -threshold), threshold)
+            free = self._ridge + self._pull @ (slopes - dual) + (1 - RELAXATION) * slopes + dual
+            dual = np.minimum(np.maximum(free, low), high)
             slopes = free - dual
         self._slopes, self._dual = slopes, dual
-        return slopes.astype(float)
+        return np.asarray(slopes, float)
 
 
 def _inverse(matrix: NDArray[np.float32]) -> NDArray[np.float32]:

@@ -23,6 +23,10 @@ class LEAR(Recursive):
     libraries: ClassVar[tuple[str, ...]] = ("scipy.linalg",)
 
     def fitted(self, history: History, window: Window) -> NextDay:
+        return self.train(window)
+
+    @staticmethod
+    def train(window: Window) -> NextDay:
         rows = window.training_rows(FEWEST_TRAINING_DAYS)
         x, dummies, y = _inputs(window, rows), window.calendar(rows), window.prices[rows]
         penalty = _penalty_factors(window, x.shape[1] + dummies.shape[1])

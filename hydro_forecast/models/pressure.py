@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydro_forecast.market.steps import Floats, Ints
-from hydro_forecast.models.features import PriceScale, trailing_mean
+from hydro_forecast.models.features import PriceScale, shared, trailing_mean
 from hydro_forecast.models.window import Window
 
 WEIGHING_DAYS = 119
@@ -26,17 +26,19 @@ class Pressure:
     week: Floats  # the mean of the last 7 days
     month: Floats  # and of the last 28
 
-    @classmethod
-    def of(cls, window: Window, rows: Ints) -> "Pressure":
+    @staticmethod
+    @shared
+    def of(window: Window, rows: Ints) -> "Pressure":
         parts = np.zeros((5, len(rows), 24))
         for values, weight in zip(window.hourly, regressor_weights(window, rows).T, strict=True):
             days = [values[rows - lag] for lag in (0, 1, 7)] + [
                 trailing_mean(values, n, rows) for n in (7, 28)
             ]
             parts += weight[:, None] * days
-        return cls(*parts)
+        return Pressure(*parts)
 
 
+@shared
 def regressor_weights(window: Window, rows: Ints) -> Floats:
     """As (days, regressors): a regression of day-to-day price moves on the regressors' changes."""
     count = len(window.hourly)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydro_forecast.market.steps import Floats, Ints
-from hydro_forecast.models.features import PriceScale, squashed, unsquashed
+from hydro_forecast.models.features import PriceScale, shared, squashed, unsquashed
+from hydro_forecast.models.kernel_ridge import Singles
 from hydro_forecast.models.pressure import regressor_weights
 from hydro_forecast.models.window import Window
 
@@ -18,6 +19,7 @@ _BATCH_DAYS = 8  # small enough for the processor's cache
 
 _apart = np.abs(np.arange(24)[:, None] - np.arange(24))
 _NEAR_HOURS = np.exp(-0.5 * (np.minimum(_apart, 24 - _apart) / 2) ** 2) + 0.02
+_HOUR_WEIGHTS = np.tile(_NEAR_HOURS, (2, CURVE_DAYS)).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +33,11 @@ class SupplyCurve:
     today: Floats
     yesterday: Floats
 
-    @classmethod
-    def of(cls, window: Window, rows: Ints) -> "SupplyCurve":
+    @staticmethod
+    @shared
+    def of(window: Window, rows: Ints) -> "SupplyCurve":
         if not len(rows):
-            return cls(np.empty((0, 24)), np.empty((0, 24)))
+            return SupplyCurve(np.empty((0, 24)), np.empty((0, 24)))
         age = np.arange(CURVE_DAYS + 1)
         days = np.maximum(rows[:, None] - age, 0)  # the day itself, then those before it
         pressure = np.einsum("rk,krdh->rdh", regressor_weights(window, rows), window.hourly[:, days])
@@ -48,22 +51,24 @@ class SupplyCurve:
         day_weights *= (0.5 ** (age / HALF_LIFE_DAYS) * (age <= rows[:, None]))[:, None, 1:]
 
         batches = [slice(first, first + _BATCH_DAYS) for first in range(0, len(rows), _BATCH_DAYS)]
-        fitted = np.concatenate([_local_lines(pressure[b], prices[b], day_weights[b]) for b in batches])
+        singles = [values.astype(np.float32) for values in (pressure, prices, day_weights)]
+        fitted = np.concatenate([_local_lines(*(values[b] for values in singles)) for b in batches])
         today, yesterday = (price_scale.absolute(unsquashed(fitted[:, day])) for day in (0, 1))
-        return cls(today, yesterday)
+        return SupplyCurve(today, yesterday)
 
 
-def _local_lines(pressure: Floats, prices: Floats, day_weights: Floats) -> Floats:
+def _local_lines(pressure: Singles, prices: Singles, day_weights: Singles) -> Floats:
     """As (days, 2, 24): at each hour of today and yesterday, a weighted regression of price on pressure."""
     count = len(pressure)
     wanted, past = pressure[:, :2].reshape(count, 48), pressure[:, 1:].reshape(count, -1)
-    weights = np.square(past.astype(np.float32)[:, None] - wanted.astype(np.float32)[..., None])
+    weights = past[:, None] - wanted[..., None]
+    weights *= weights
     weights += BANDWIDTH**2
     weights *= weights
-    np.divide(np.tile(_NEAR_HOURS.astype(np.float32), (2, CURVE_DAYS)), weights, out=weights)
-    terms = np.stack([np.ones_like(past), past, prices, past * past, past * prices], axis=-1)
-    weighted = np.repeat(day_weights, 24, axis=2)[..., None] * terms[:, None]
-    sums = (weights.reshape(count, 2, 24, -1) @ weighted).reshape(count, 48, -1)
+    np.divide(_HOUR_WEIGHTS, weights, out=weights)
+    terms = np.stack([np.ones_like(past), past, prices, past * past, past * prices], axis=1)
+    weighted = np.repeat(day_weights, 24, axis=2)[:, :, None] * terms[:, None]
+    sums = (weights.reshape(count, 2, 24, -1) @ weighted.mT).reshape(count, 48, -1).astype(float)
     x, y, xx, xy = np.moveaxis(sums[..., 1:] / sums[..., :1], -1, 0)
     fitted = y + (wanted - x) * (xy - x * y) / (xx - x * x + RIDGE)
     return np.asarray(fitted.reshape(count, 2, 24))
