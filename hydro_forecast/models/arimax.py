@@ -74,7 +74,7 @@ class Design:
         # One scale for all hours: solar at dawn then counts as constant, instead of getting a huge slope.
         self._scale = np.sqrt(variance.mean(axis=0)) + 1e-9 * (1 + np.abs(self.mean).max(axis=0))
         self.kept = _independent(gram / np.outer(self._scale, self._scale))
-        self._x = columns / self._scale[:, None]
+        self._x = np.divide(columns, self._scale[:, None], out=columns)
 
     def training(self, hour: int) -> tuple[Floats, Floats]:
         """The hour's prices, and its regressors as (columns, days). The first column is the intercept."""

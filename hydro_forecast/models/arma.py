@@ -48,7 +48,7 @@ class Estimate:
 
     def future_errors(self, steps: int) -> Floats:
         """The expected u of the next `steps` observations."""
-        ar = np.r_[1.0, -self.ar]
+        ar = np.concatenate([[1.0], -self.ar])
         for _ in range(self.d):
             ar = np.convolve(ar, [1.0, -1.0])
         errors, shocks = list(self.errors[-len(ar) :]), list(self.shocks[-len(self.ma) - 1 :])
@@ -61,7 +61,7 @@ class Estimate:
 
 def estimate(y: Floats, x: Floats, d: int, ar: Floats, ma: Floats, max_steps: int) -> Estimate:
     """Fit from the starting values `ar` and `ma`. `x` is (columns, observations), any intercept included."""
-    data = np.diff(np.vstack([x, y]), d) if d else np.vstack([x, y])
+    data = np.diff(np.concatenate([x, y[None]]), d)
     p = len(ar)
     weights = np.concatenate([ar, ma])
     largest_ma_root = min(LARGEST_INVERSE_ROOT, 1 - 1 / (MA_MEMORY_SHARE * len(y)))
@@ -86,6 +86,7 @@ class _Regression(NamedTuple):
     """The best beta for given ARMA weights."""
 
     filtered: Floats
+    gram: Floats  # of `filtered`
     beta: Floats
     shocks: Floats
     squares: float
@@ -99,7 +100,7 @@ def _regress(data: Floats, weights: Floats, p: int) -> _Regression:
     gram = filtered @ filtered.T
     beta = _solve(gram[:-1, :-1], gram[:-1, -1])
     shocks = filtered[-1] - beta @ filtered[:-1]
-    return _Regression(filtered[:-1], beta, shocks, float(shocks @ shocks))
+    return _Regression(filtered[:-1], gram[:-1, :-1], beta, shocks, float(shocks @ shocks))
 
 
 def _gauss_newton_step(data: Floats, fit: _Regression, weights: Floats, p: int) -> tuple[Floats, float]:
@@ -110,10 +111,12 @@ def _gauss_newton_step(data: Floats, fit: _Regression, weights: Floats, p: int) 
         lagged[lag - 1] = errors[LONGEST_AR - lag : -lag]
     for lag in range(1, len(weights) - p + 1):
         lagged[p + lag - 1, lag:] = fit.shocks[:-lag]
-    jacobian = np.vstack([_without_ma(lagged, weights[p:]), fit.filtered])
-    gradient = jacobian @ fit.shocks
-    step = _solve(jacobian @ jacobian.T, gradient)
-    return step[: len(weights)], float(step @ gradient)
+    slopes = _without_ma(lagged, weights[p:])
+    # Beta is at its best and follows the weights, so only what the regressors cannot imitate counts.
+    overlap = fit.filtered @ slopes.T
+    gradient = slopes @ fit.shocks
+    step = _solve(slopes @ slopes.T - overlap.T @ _solve(fit.gram, overlap), gradient)
+    return step, float(step @ gradient)
 
 
 def _without_ma(rows: Floats, ma: Floats) -> Floats:
@@ -123,9 +126,15 @@ def _without_ma(rows: Floats, ma: Floats) -> Floats:
 
 
 def _solve(gram: Floats, moment: Floats) -> Floats:
+    from scipy.linalg.lapack import dgesv  # NumPy's checks take longer than so small a solve
+
     # The tiny ridge keeps a column that differencing turns to zero, such as the intercept, at zero.
-    ridge = np.diag(1e-10 * gram.diagonal() + 1e-12)
-    return np.asarray(np.linalg.solve(gram + ridge, moment), float)
+    ridged = gram.copy()
+    ridged.flat[:: len(gram) + 1] = gram.diagonal() * (1 + 1e-10) + 1e-12
+    *_, solution, singular = dgesv(ridged, moment)
+    if singular:
+        raise np.linalg.LinAlgError("Singular matrix")
+    return np.asarray(solution)
 
 
 def _is_stable(weights: Floats, radius: float) -> bool:

@@ -13,8 +13,8 @@ FINALISTS = 2
 def select_order(y: Floats, x: Floats) -> Estimate:
     """The fast estimate of the order that pmdarima prefers.
 
-    pmdarima's KPSS test picks d. The fast estimator then screens every (p, q), and pmdarima's ARIMA takes the
-    best two one step further under the exact likelihood of their regression errors. The lower AIC wins.
+    pmdarima's KPSS test picks d. The fast estimator then screens every (p, q), and pmdarima's ARIMA gives the
+    exact likelihood of the best two, for their regression errors. The lower AIC wins.
     """
     from pmdarima.arima import ndiffs
 
@@ -44,11 +44,12 @@ def _exact_aic(candidate: Estimate) -> float:
     from pmdarima.arima import ARIMA
 
     start = np.r_[candidate.ar, candidate.ma, np.mean(candidate.shocks**2)]
-    model = ARIMA(candidate.order, start_params=start, with_intercept=False, maxiter=1)
+    model = ARIMA(candidate.order, start_params=start, with_intercept=False)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of convergence: a candidate that stops early only scores worse
+        warnings.simplefilter("ignore")  # of a start that it finds doubtful
         try:
-            aic = float(model.fit(candidate.errors, cov_type="none", low_memory=True).aic())
+            # The fast estimate is so near the likeliest that no step is taken from it.
+            aic = float(model.fit(candidate.errors, pgtol=np.inf, cov_type="none", low_memory=True).aic())
         except (np.linalg.LinAlgError, ValueError):
             return np.inf
     return aic if np.isfinite(aic) else np.inf
