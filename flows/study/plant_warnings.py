@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from flows.study.study import Study, plant, policies, water_values
 from hydro_forecast.market import flow_suspicions
-from hydro_opt.physics import energy_equivalent_mwh_m3, nominal_heads_m, power_mw
+from hydro_opt.physics import energy_equivalent_mwh_m3, nominal_heads_m, powers_mw
 from hydro_opt.planning import ComputedValues, GivenValues, RuleBook
 from hydro_opt.system import (
     Clock,
@@ -30,28 +30,39 @@ def plant_warnings(study: Study) -> list[str]:
 
 def system_warnings(system: System) -> Iterator[str]:
     """What is doubtful in a system, however it is run."""
+    line = Timeline.nominal(Network(system))
     for name, reservoir in system.reservoirs.items():
         if isinstance(reservoir.inflow_m3s, pd.Series):
             yield from flow_suspicions(f"reservoirs.{name}.inflow_m3s", reservoir.inflow_m3s)
     for name, station in system.plants.items():
-        if station.pump is not None and station.to is None:
+        if station.to is None and any(link.pumping and link.name == name for link in line.network.links):
             yield (
                 f"plants.{name}.pump: the plant has no `to` reservoir, so the pump's water is unlimited. "
                 "That suits the sea or a large river. Otherwise add its lower reservoir."
             )
-    line = Timeline.nominal(Network(system))
+    yield from _machines(line)
+
+
+def _machines(line: Timeline) -> Iterator[str]:
     heads = nominal_heads_m(line)
     for k, link in enumerate(line.network.links):
-        least = abs(power_mw(line, k, line.min_flow_m3s[k], np.ones(1, int), heads[k], np.zeros(1)).item())
-        if least > line.max_power_mw[k, 0]:
-            yield (
-                f"plants.{link.name}{'.pump' * link.pumping}.max_power_mw: is below the {least:.3g} MW of "
-                "`min_flow_m3s` with reservoirs half full, so the unit cannot run there. Check both."
-            )
         curve, unit_m3s = link.machine.efficiency, link.design_flow_m3s / link.units
+        load = np.array([line.min_flow_m3s[k, 0] / unit_m3s, 1])
+        least, most = powers_mw(line, heads, load)[k, :, 0] / link.units
+        for key in ("max_power_mw", "unit_max_power_mw"):
+            if least > getattr(line, key)[k, 0]:
+                yield (
+                    f"{link.place}.{key}: is below the {least:.3g} MW of "
+                    "`min_flow_m3s` with reservoirs half full, so the unit cannot run there. Check both."
+                )
+        if most < line.unit_min_power_mw[k, 0]:
+            yield (
+                f"{link.place}.unit_min_power_mw: is above the {most:.3g} MW of a unit's full flow with "
+                "reservoirs half full, so it may be unable to run there. Check both."
+            )
         if isinstance(curve, EfficiencyTable) and link.units > 1 and curve.flow_m3s[-1] > 1.5 * unit_m3s:
             yield (
-                f"plants.{link.name}.efficiency: runs to {curve.flow_m3s[-1]:g} m3/s, but is read over one "
+                f"{link.place}.efficiency: runs to {curve.flow_m3s[-1]:g} m3/s, but is read over one "
                 f"unit's flow, which is at most {unit_m3s:g} m3/s. Give the curve of one unit."
             )
 

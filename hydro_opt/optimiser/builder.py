@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from hydro_opt.optimiser.modes import Mode
 from hydro_opt.optimiser.solver_interface import GIVE_WAY, Shape
 from hydro_opt.system import Network
+from hydro_opt.system.river_curves import lags
 
 LATER_DISCOUNT = 0.2
 """A breach costs this much less in the last step than in the first, so it comes as late as it can."""
@@ -66,6 +67,25 @@ class Builder:
     def running(self, k: int, t: int) -> Any:
         return sum(self.model.on[j, t] for j in self.of_link[k] if self.modes[j].committed)
 
+    def units(self, k: int, t: int) -> Any:
+        return sum(self.modes[j].units * self.model.on[j, t] for j in self.of_link[k])
+
+    def shared_flow(self, w: int, t: int) -> Any:
+        return sum(self.flow(k, t) for k in self.network.waterways[w].links)
+
+    def power(self, p: int, t: int) -> Any:
+        """A plant's power, linear in its flows, the volumes and the spill. Pumping is negative."""
+        m, links, S = self.model, self.network.links, range(self.shape.segments)
+        own = [j for j, mode in enumerate(self.modes) if links[mode.link].row == p]
+        ways = [w for w, way in enumerate(self.network.waterways) if links[way.links[0]].row == p]
+        link = links[self.modes[own[0]].link]
+        power = m.base_power[p, t] + m.spill_power[p, t] * m.spill[link.upper, t]
+        power += sum(m.least_power[j, t] * (m.on[j, t] if self.modes[j].switched else 1) for j in own)
+        power += sum(m.segment_power[j, s, t] * m.segment[j, s, t] for j in own for s in S)
+        power += sum(m.shared_power[w, s, t] * m.shared_segment[w, s, t] for w in ways for s in S)
+        power += m.upper_power[p, t] * self.stored(link.upper, t)
+        return power + (0 if link.lower is None else m.lower_power[p, t] * self.stored(link.lower, t))
+
     def stored(self, r: int, t: int) -> Any:
         """The volume at which the step's level is taken."""
         share, volume = self.network.end_share, self.model.volume
@@ -79,23 +99,29 @@ class Builder:
                 break
             yield u, float(overlap)
 
-    def feeds(self, r: int) -> Iterator[tuple[Callable[[int], Any], float]]:
-        """Each flow into a reservoir, as a function of the step, with its travel time."""
+    def feeds(self, r: int) -> Iterator[tuple[Callable[[int], Any], float, float]]:
+        """Each flow into a reservoir, as a function of the step, with a travel time and its share."""
         for k, link in enumerate(self.network.links):
             if (link.upper if link.pumping else link.lower) == r:
-                yield partial(self.flow, k), 0.0 if link.pumping else link.plant.delay_h
+                for delay, share in lags(0.0 if link.pumping else link.plant.delay_h):
+                    yield partial(self.flow, k), delay, share
         for source, reservoir in enumerate(self.network.reservoirs):
             if self.network.spill_to[source] == r:
-                yield partial(self.spill, source), reservoir.spill_delay_h
+                for delay, share in lags(reservoir.spill_delay_h):
+                    yield partial(self.spill, source), delay, share
 
     def gained(self, r: int, t: int) -> Any:
         """What reaches a reservoir from the others in a step."""
-        return sum(hours * feed(u) for feed, delay in self.feeds(r) for u, hours in self.arriving(delay, t))
+        return sum(
+            share * hours * feed(u)
+            for feed, delay, share in self.feeds(r)
+            for u, hours in self.arriving(delay, t)
+        )
 
     def in_transit(self, r: int) -> Any:
         end = self.edges[len(self.T)]
         return sum(
-            float(min(self.edges[u + 1] + delay - end, self.hours[u])) * feed(u)
-            for feed, delay in self.feeds(r)
+            share * float(min(self.edges[u + 1] + delay - end, self.hours[u])) * feed(u)
+            for feed, delay, share in self.feeds(r)
             for u in self.T[max(int(np.searchsorted(self.edges, end - delay, side="right")) - 1, 0) :]
         )

@@ -95,7 +95,8 @@ class HighsModel:
         """The maximum, or None if there is no feasible point. Nothing but `start` links two solves."""
         vector = np.ones(self._refresh.shape[1])
         for name, place in self._parameters.items():
-            vector[place] = parameters[name].ravel()
+            if place.stop > place.start:
+                vector[place] = parameters[name].ravel()
         data = self._refresh @ vector
         offset, *arrays, entries = (data[a:b] for a, b in zip(self._cuts, self._cuts[1:], strict=False))
         integrality = np.zeros(self._shape[0], np.int32)

@@ -1,25 +1,22 @@
 """The Pyomo model: one function for each family of constraints.
 
-Those that say how much water may be used are in `water_rules.py`.
-Indices: r reservoir, k link (a plant's turbines or its pump), j mode, t step, s segment.
+Others are in `unit_rules.py`, `river_rules.py` and `water_rules.py`.
+Indices: r reservoir, p plant, k link (equal turbines or pumps), j mode, w waterway, t step, s segment.
 
 The model is scaled. Flows are shares of the largest plant's flow, and volumes are hours of that flow,
 counted from the initial volume. `parameters.py` and `linearise.py` fill the parameters in these units.
 """
 
-from itertools import product
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 
-from hydro_opt.optimiser import water_rules
+from hydro_opt.optimiser import river_rules, unit_rules, water_rules
 from hydro_opt.optimiser.builder import Builder
 from hydro_opt.optimiser.modes import Mode
 from hydro_opt.optimiser.power import tail_row
 from hydro_opt.optimiser.solver_interface import Shape
 from hydro_opt.system import Network
-from hydro_opt.system.quantities import extent
 
 
 def build(network: Network, modes: list[Mode], shape: Shape) -> Any:
@@ -33,12 +30,21 @@ class _Hydraulics(Builder):
 
         self.storage_and_spill()
         self.flow_curves()
+        self.shared_losses()
         self.water_balance()
         self.head_effect()
         self.flow_limits()
-        self.one_mode_at_a_time()
-        self.starts()
+        self.power_terms()
+        unit_rules.one_mode_at_a_time(self)
+        unit_rules.starts_and_stops(self)
+        unit_rules.must_run(self)
+        unit_rules.twins_in_order(self)
+        unit_rules.joint_limits(self)
         self.ramps()
+        river_rules.outflow_limits(self)
+        river_rules.outflow_ramps(self)
+        river_rules.level_changes(self)
+        river_rules.crests(self)
         water_rules.ladder(self)
         water_rules.end_volumes(self)
         water_rules.closed_loop_surplus(self)
@@ -90,6 +96,16 @@ class _Hydraulics(Builder):
                 self.gains.append(least_value[j, t] * is_on)
             self.gains += [slope[j, s, t] * segment[j, s, t] for s in S]
 
+    def shared_losses(self) -> None:
+        """The revenue that a waterway's loss of head takes is piecewise linear in its whole flow."""
+        W, S = range(len(self.network.waterways)), range(self.shape.segments)
+        least, slope = self.parameter("shared_least", W, self.T), self.parameter("shared_value", W, S, self.T)
+        width = self.parameter("shared_width", W, S, self.T)
+        segment, curve = self.variable("shared_segment", W, S, self.T, high=width), self.constraints("shared")
+        for w, t in least:
+            curve.add(self.shared_flow(w, t) - sum(segment[w, s, t] for s in S) == least[w, t])
+            self.gains += [slope[w, s, t] * segment[w, s, t] for s in S]
+
     def water_balance(self) -> None:
         """Catalão (2), Korobeinikov (1). Its dual is the marginal value of water."""
         m, balance = self.model, self.constraints("balance")
@@ -110,43 +126,38 @@ class _Hydraulics(Builder):
             self.gains += [per_volume[r, t] * self.stored(r, t), per_spill[r, t] * self.model.spill[r, t]]
 
     def flow_limits(self) -> None:
-        """The flow that the head and the power limit allow, linear in the volumes and the spill."""
-        limited = [j for j, x in enumerate(self.modes) for has in (x.head_limited, x.power_limited) if has]
-        base, upper, lower, spill = (
-            self.parameter(f"cap_{x}", range(len(limited)), self.T)
-            for x in ("base", "upper", "lower", "spill")
+        """The flows that the head and the limits on power allow, linear in all that moves the head."""
+        limited = [(j, limit) for j, mode in enumerate(self.modes) for limit in mode.limits]
+        C, ways = range(len(limited)), self.network.waterways
+        base, upper, lower, spill, relief = (
+            self.parameter(f"cap_{x}", C, self.T) for x in ("base", "upper", "lower", "spill", "relief")
         )
-        cap = self.constraints("flow_cap")
+        shared, cap = self.parameter("cap_shared", C, range(len(ways)), self.T), self.constraints("flow_cap")
         for c, t in base:
-            link = self.network.links[self.modes[limited[c]].link]
+            j, limit = limited[c]
+            k = self.modes[j].link
+            link = self.network.links[k]
             gained = upper[c, t] * self.stored(link.upper, t) + spill[c, t] * self.model.spill[link.upper, t]
             if (tail := tail_row(link)) is not None:
                 gained += lower[c, t] * self.stored(tail, t)
-            cap.add(self.model.flow[limited[c], t] - gained <= base[c, t])
-
-    def one_mode_at_a_time(self) -> None:
-        """A plant runs one number of units, and a pump never runs against a turbine."""
-        exclusive, opposed = self.constraints("exclusive"), self.network.opposed
-        groups = [self.of_link[a] + self.of_link[b] for a, b in np.argwhere(np.triu(opposed))]
-        groups += [self.of_link[k] for k in self.K if len(self.of_link[k]) > 1 and not opposed[k].any()]
-        for group, t in product(groups, self.T):
-            exclusive.add(sum(self.model.on[j, t] for j in group) <= 1)
-
-    def starts(self) -> None:
-        cost, before = self.parameter("start_cost", self.K, self.T), self.parameter("units_before", self.K)
-        costly = [k for k in self.K if extent(self.network.links[k].machine.start_cost_eur)[1]]
-        started, counted = self.variable("started", costly, self.T), self.constraints("count_starts")
-
-        def units(k: int, t: int) -> Any:
-            return (
-                before[k]
-                if t < 0
-                else sum(self.modes[j].units * self.model.on[j, t] for j in self.of_link[k])
+            gained += sum(
+                shared[c, w, t] * self.shared_flow(w, t) for w, x in enumerate(ways) if k in x.links
             )
+            if limit.is_floor:
+                cap.add(
+                    self.model.flow[j, t] - gained + relief[c, t] * (1 - self.model.on[j, t]) >= base[c, t]
+                )
+            else:
+                cap.add(self.model.flow[j, t] - gained <= base[c, t])
 
-        for k, t in started:
-            counted.add(units(k, t) - units(k, t - 1) - started[k, t] <= 0)
-            self.gains.append(-1 * cost[k, t] * started[k, t])
+    def power_terms(self) -> None:
+        """The parameters of `power`, for the steps in which some constraint is on a plant's power."""
+        J, S, T = range(len(self.modes)), range(self.shape.segments), range(self.shape.powered)
+        self.parameter("least_power", J, T)
+        self.parameter("segment_power", J, S, T)
+        self.parameter("shared_power", range(len(self.network.waterways)), S, T)
+        for term in ("base", "upper", "lower", "spill"):
+            self.parameter(f"{term}_power", range(len(self.network.plant_names)), T)
 
     def ramps(self) -> None:
         """Flow changes by at most the ramp, but a start or a stop may jump by the technical minimum."""
@@ -161,23 +172,12 @@ class _Hydraulics(Builder):
             limit.add(-rise - jump[k, t] * (1 - self.running(k, t)) - self.breach("ramp", t) <= ramp[k, t])
 
     def delivery(self) -> None:
-        """The system's power, linear in the flows, the volumes and the spill, is what was sold."""
-        m, J, S, T = (
-            self.model,
-            range(len(self.modes)),
-            range(self.shape.segments),
-            range(self.shape.delivered),
-        )
-        least, slope = self.parameter("least_power", J, T), self.parameter("segment_power", J, S, T)
-        per_volume, per_spill = (self.parameter(f"{x}_power", self.R, T) for x in ("stored", "spill"))
+        """The system's power is what was sold."""
+        T = range(self.shape.delivered)
         sold, meet = self.parameter("sold_power", T), self.constraints("deliver")
         missed, price = self.variable("missed", range(2), T), self.parameter("missed_price", range(2), T)
         for t in T:
-            power = sum(least[j, t] * (m.on[j, t] if self.modes[j].switched else 1) for j in J)
-            power += sum(slope[j, s, t] * m.segment[j, s, t] for j in J for s in S)
-            power += sum(
-                per_volume[r, t] * self.stored(r, t) + per_spill[r, t] * m.spill[r, t] for r in self.R
-            )
+            power = sum(self.power(p, t) for p in range(len(self.network.plant_names)))
             meet.add(power + missed[0, t] - missed[1, t] - sold[t] == 0)
         self.gains += [-1 * price[side, t] * missed[side, t] for side, t in missed]
 

@@ -6,6 +6,7 @@ from hydro_opt.arrays import Floats
 from hydro_opt.optimiser.power import Characteristic, gross_heads
 from hydro_opt.optimiser.problem import Ladder, Problem
 from hydro_opt.optimiser.solver_interface import GIVE_WAY
+from hydro_opt.physics.energy import technical_minimum_m3s
 from hydro_opt.physics.overflow import overflow_m3
 from hydro_opt.system import Network
 from hydro_opt.system.network import NO_MACHINE_M3S
@@ -39,7 +40,8 @@ class Scales:
         self.power_mw = self.money_eur / typical_price
         self.link_worth = typical_price * full_mw / self.design_m3s * self.flow_m3s / self.money_eur
         """What a unit of water earns in each link at a typical price."""
-        self.peak_worth = self.link_worth * max(float(prices.max()), 1.0) / typical_price
+        dearest = float(prices.max() + np.abs(line.cost_eur_mwh).max())
+        self.peak_worth = self.link_worth * max(dearest, 1.0) / typical_price
         self.full_revenue = float(line.hours.sum() * full_mw.sum()) * typical_price / self.money_eur
 
 
@@ -60,13 +62,15 @@ def fixed_parameters(problem: Problem, scales: Scales) -> dict[str, Floats]:
     flow_before, units_before = np.array([state.running(link) for link in network.links]).T
     ramped = np.isfinite(line.max_ramp_m3s_per_h[:, 0])
     ramp = line.max_ramp_m3s_per_h[ramped] * line.hours
-    jump = np.maximum(line.min_flow_m3s[ramped] - ramp, 0)
+    minimum = technical_minimum_m3s(line) if ramped.any() or problem.even else line.min_flow_m3s
+    jump = np.maximum(minimum[ramped] - ramp, 0)
     intercept, slope = _cuts(problem, scales, state.water_m3(network) - arrivals.sum(axis=1))
     weight = scales.link_worth * EVEN_WEIGHT
     most_worth = scales.peak_worth.sum() + np.abs(slope).max(initial=0) + problem.even * weight.sum()
-    penalty = 2 * most_worth + line.start_cost_eur.max() / scales.money_eur
+    penalty = 2 * most_worth + (line.start_cost_eur.max() + line.stop_cost_eur.max()) / scales.money_eur
     least = (np.array([target.volume_m3 for target in rules.targets]).T - initial) / volume
     rise = least[:, 1:] - np.where(np.isfinite(least[:, :1]), least[:, :1], np.inf)
+    by_flow = network.jointly_limited("max_flow_m3s")
     return (
         _spill(problem, scales, penalty)
         | _trade(problem, scales, penalty)
@@ -77,7 +81,10 @@ def fixed_parameters(problem: Problem, scales: Scales) -> dict[str, Floats]:
             "max_volume": (line.max_volume_m3 - initial) / volume,
             "min_spill": line.min_spill_m3s / flow,
             "max_spill": line.max_spill_m3s / flow,
-            "start_cost": line.start_cost_eur / scales.money_eur,
+            "start_cost": line.start_cost_eur[network.links_with("start_cost_eur")] / scales.money_eur,
+            "stop_cost": line.stop_cost_eur[network.links_with("stop_cost_eur")] / scales.money_eur,
+            "must_run": line.must_run[network.links_with("must_run")],
+            "joint_flow": line.joint_max_flow_m3s[[ks[0] for ks in by_flow.values()]] / flow,
             "units_before": units_before,
             "ramp": ramp / flow,
             "ramp_jump": jump / flow,
@@ -90,7 +97,7 @@ def fixed_parameters(problem: Problem, scales: Scales) -> dict[str, Floats]:
             "cut_intercept": intercept,
             "cut_slope": slope,
             "course_weight": weight,
-            "exempt_flow": line.min_flow_m3s * problem.even / flow,
+            "exempt_flow": minimum * problem.even / flow,
         }
     )
 
@@ -111,20 +118,27 @@ def _trade(problem: Problem, scales: Scales, penalty: float) -> dict[str, Floats
     if (sold := problem.delivery) is not None:
         own = np.array([sold.short_eur_mwh, sold.over_eur_mwh]) * scales.power_mw / scales.money_eur
         hours = problem.timeline.hours[: len(sold.power_mw)]
+        found["sold_power"] = sold.power_mw / scales.power_mw
         found["missed_price"] = (_missed_price(scales, penalty) + own - own.min()) * hours
     return found
 
 
+def flood_m3s(problem: Problem, scales: Scales) -> float:
+    """More than can ever have to leave in one step: all inflow, all flows, and a drop of the top level."""
+    line = problem.timeline
+    drop_m3 = -np.diff(line.max_volume_m3, prepend=scales.initial_m3).clip(max=0)
+    arriving_m3 = drop_m3 + problem.state.arrivals_m3(line.network, line.clock.edges)
+    flood = (line.inflow_m3s.clip(min=0) + arriving_m3 / (line.hours * 3600)).sum(axis=0).max()
+    return float(flood + scales.design_m3s.sum())
+
+
 def _spill(problem: Problem, scales: Scales, penalty: float) -> dict[str, Floats]:
     line, state, rules, rows = problem.timeline, problem.state, problem.rules, list(problem.priced_spill)
-    network, required = line.network, np.cumsum(line.min_spill_m3s * line.hours * 3600, axis=1)
+    river_m3s = np.maximum(line.min_spill_m3s, line.min_outflow_m3s)
+    network, required = line.network, np.cumsum(river_m3s * line.hours * 3600, axis=1)
     ends = [(problem.first_day, rules.targets[0]), *((target.steps, target) for target in rules.targets)]
     free = [required[:, steps - 1] + overflow_m3(line, state, steps, target) for steps, target in ends]
-    # More than can ever have to leave in one step: all inflow, all flows, and a drop of the highest level.
-    drop_m3 = -np.diff(line.max_volume_m3, prepend=scales.initial_m3).clip(max=0)
-    arriving_m3 = drop_m3 + state.arrivals_m3(network, line.clock.edges)
-    flood = (line.inflow_m3s.clip(min=0) + arriving_m3 / (line.hours * 3600)).sum(axis=0).max()
-    flood += scales.design_m3s.sum()
+    river = river_m3s[network.pumped_into & ~network.gated] / scales.flow_m3s
     # Room that is made by spilling may pay again on each later day, but by under a quarter of the penalty.
     forbidding = penalty * max(line.hours.sum() / 96, 1)
     forbidding += (
@@ -133,9 +147,8 @@ def _spill(problem: Problem, scales: Scales, penalty: float) -> dict[str, Floats
     return {
         "free_spill": np.array(free).T[rows] / scales.volume_m3,
         "spill_price": np.minimum(rules.spill_eur_m3[rows] * scales.volume_m3 / scales.money_eur, forbidding),
-        "flood_spill": np.full(
-            ((network.pumped_into & ~network.gated).sum(), len(line)), flood / scales.flow_m3s
-        ),
+        "river_spill": river,
+        "flood_spill": np.full(river.shape, flood_m3s(problem, scales) / scales.flow_m3s),
     }
 
 

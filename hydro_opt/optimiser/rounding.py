@@ -3,7 +3,7 @@
 import numpy as np
 
 from hydro_opt.arrays import Bools, Floats
-from hydro_opt.optimiser.modes import Mode
+from hydro_opt.optimiser.modes import Mode, twins_of
 from hydro_opt.system.timeline import Timeline
 
 GOLDEN = 0.618034
@@ -28,6 +28,11 @@ def rounded(
         # The mode whose range is nearest; among those that reach the flow, the one that was most on.
         distance = np.where(low <= high + 1e-12, np.maximum(low - wanted, wanted - high).clip(min=0), np.inf)
         held[own[np.argmin(distance - 1e-9 * on[own], axis=0)], np.arange(len(line))] = running
+    twins = twins_of(line.network)
+    for pair in twins * len(twins):
+        first, second = (np.array([mode.link == k for mode in modes]) for k in pair)
+        swapped = ~held[first].any(axis=0)
+        held[first], held[second] = np.where(swapped, held[second], held[first]), held[second] & ~swapped
     return held
 
 

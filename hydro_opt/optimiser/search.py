@@ -91,11 +91,12 @@ def _better(trials: Trials, new: _Refined, old: _Refined) -> bool:
 
 def _choose_again(trials: Trials, best: _Refined) -> _Refined:
     """The modes were chosen at a guessed head: choose them again at the true one."""
-    for _ in range(trials.effort.rounds - 1 if trials.strict.any() and not trials.problem.even else 0):
+    for _ in range(trials.effort.rounds - 1 if trials.discrete and not trials.problem.even else 0):
         if trials.late():
             break
         choice = _explore(trials, best.candidate.point)
-        if np.array_equal(choice.held[trials.strict], best.candidate.held[trials.strict]):
+        same = np.array_equal(choice.held[trials.strict], best.candidate.held[trials.strict])
+        if same and not trials.crested:
             break
         if not _better(trials, other := _refine(trials, choice), best):
             break
@@ -123,7 +124,7 @@ def _refine(trials: Trials, choice: Candidate) -> _Refined:
         trials.linear
     ):  # exact already; but a mixed-integer answer has no duals, so solve it with its modes held
         whole = np.ones_like(choice.point.excess)
-        return _Refined(_step(trials, choice, whole) if trials.strict.any() else choice, True, 1, choice)
+        return _Refined(_step(trials, choice, whole) if trials.discrete else choice, True, 1, choice)
     effort, current, converged, iterations = trials.effort, choice, False, 1
     # At this radius the innermost segment is too short to hide a gain of any size.
     fine = 3.0 ** (effort.segments // 2 - 1) * 8 * np.sqrt(effort.tolerance)
@@ -173,7 +174,7 @@ def _step(trials: Trials, current: Candidate, radius: Floats) -> Candidate:
     while (trial := trials.refine(current, radius)) is None:
         if radius.min() < 1:
             radius = np.minimum(radius * 10, 1.0)
-        elif trials.strict.any():
+        elif trials.discrete:
             return _explore(trials, current.point)
         else:
             _give_way(trials)

@@ -10,8 +10,13 @@ GIVE_WAY = {
     "end": 4.0,
     "delivery": 8.0,
     "release": 16.0,
+    "must_run": 24.0,
+    "level_change": 1.2e3,
     "ramp": 2e3,
+    "outflow_ramp": 4e3,
+    "max_outflow": 7e3,
     "max_spill": 1e4,
+    "min_outflow": 2e4,
     "min_spill": 4e4,
     "volume": 2e5,
 }
@@ -30,6 +35,8 @@ class Shape:
     """Flows pay for leaving an even course."""
     delivered: int
     """The number of steps whose power was sold."""
+    powered: int
+    """The number of steps in which the plants' power is needed."""
     rungs: int
     """Of the ladder at the first target."""
     targets: tuple[int, ...]

@@ -14,6 +14,7 @@ from hydro_opt.optimiser.linearise import Lineariser, Point
 from hydro_opt.optimiser.modes import Mode
 from hydro_opt.optimiser.parameters import Scales, fixed_parameters
 from hydro_opt.optimiser.problem import Effort, Problem
+from hydro_opt.optimiser.river_parameters import Levels, river_parameters
 from hydro_opt.optimiser.rounding import rounded
 from hydro_opt.optimiser.solver_interface import Answer, Shape, Stopping
 from hydro_opt.physics.state import Dispatch
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 NO_FLOW = 1e-9
 FEASIBLE = 1e-8
 DELIVERED = 1e-7
+LEVEL_ERROR_M = 2e-6
 EVEN_GAP = 0.5
 """An even schedule has many equals, which a search could not tell apart: the first good one will do."""
 
@@ -49,10 +51,13 @@ class Candidate:
     leeway: Leeway
     misdelivered: float
     """The most by which the true power differs from what the model took it to deliver."""
+    level_error_m: float
+    """The most by which a level whose change is limited differs from what the model took it to be."""
 
     @property
     def feasible(self) -> bool:
-        return bool(self.point.excess.max() <= FEASIBLE and self.misdelivered <= DELIVERED)
+        as_modelled = self.misdelivered <= DELIVERED and self.level_error_m <= LEVEL_ERROR_M
+        return bool(self.point.excess.max() <= FEASIBLE and as_modelled)
 
 
 class Trials:
@@ -63,10 +68,14 @@ class Trials:
         self.line = problem.timeline
         self.links = self.line.network.links
         self.scales = Scales(problem)
-        self.linear = not any(link.plant.needs_levels for link in self.links)
+        self.levels = Levels(problem, self.scales)
+        self.crested = self.line.network.having("crest_volume_m3")
+        curved = any(link.plant.needs_levels or link.machine.has_curve for link in self.links)
+        self.linear = not curved and not self.levels.rows
         self.segments = 2 if self.linear else effort.segments
         self.lineariser = Lineariser(problem, modes, self.scales, self.segments)
-        self.fixed = fixed_parameters(problem, self.scales)
+        self.fixed = fixed_parameters(problem, self.scales) | river_parameters(problem, self.scales)
+        self.fixed |= self.levels.around(np.repeat(self.scales.initial_m3, len(self.line), axis=1))
         self.leeway = Leeway.NONE
         self.deadline = time.monotonic() + effort.time_limit_s
         self.of_link = np.array([[mode.link == k for mode in modes] for k in range(len(self.links))])
@@ -82,6 +91,7 @@ class Trials:
             cuts=tuple(len(value.amount) - 1 for value in problem.rules.end_values),
             even=problem.even,
             delivered=0 if problem.delivery is None else len(problem.delivery.power_mw),
+            powered=self.lineariser.powered,
             rungs=0 if problem.ladder is None else problem.ladder.volume_m3.shape[1],
             targets=tuple(target.steps for target in problem.rules.targets),
             first_day=problem.first_day,
@@ -101,6 +111,11 @@ class Trials:
         other = copy(self)
         other.lineariser, other.strict = self.lineariser.repriced(price_eur_mwh), self._strict(price_eur_mwh)
         return other
+
+    @property
+    def discrete(self) -> bool:
+        """Whether the programme has binaries."""
+        return bool(self.strict.any() or self.crested)
 
     def late(self) -> bool:
         return time.monotonic() > self.deadline
@@ -131,7 +146,7 @@ class Trials:
     def explore(self, point: Point, start: Answer | None = None) -> Candidate | None:
         """The best schedule over every mode and flow, with heads linearised at `point`."""
         parameters = self._parameters(point, None, None)
-        answer = (self._choose_modes if self.strict.any() else self._solve)(parameters, start)
+        answer = (self._choose_modes if self.discrete else self._solve)(parameters, start)
         if answer is None:
             return None
         return self.explore(point) if self._clashes(answer) else self._judge(point, parameters, answer)
@@ -139,6 +154,10 @@ class Trials:
     def refine(self, current: Candidate, radius: Floats) -> Candidate | None:
         """The best schedule in the same modes, within the trust region."""
         parameters = self._parameters(current.point, radius, current.held)
+        if self.crested:
+            over = (current.point.dispatch.spill_m3s - self.line.min_spill_m3s)[self.crested]
+            spilling = (over > NO_FLOW * self.scales.flow_m3s).astype(float)
+            parameters |= {"over_low": spilling, "over_high": spilling}
         same_model = (current.leeway == Leeway.ALL) == (self.leeway == Leeway.ALL)
         answer = self._solve(parameters, current.answer if same_model else None)
         if answer is None:
@@ -149,13 +168,19 @@ class Trials:
 
     def _parameters(self, point: Point, radius: Floats | None, held: Bools | None) -> dict[str, Floats]:
         parameters = self.fixed | self.lineariser.around(point, radius, held, self.strict)
+        if self.levels.rows:
+            parameters |= self.levels.around(point.volume_m3)
         return parameters | {"most_short": np.full(len(point.stored_m3), np.inf if self.leeway else 0.0)}
 
     def _solve(
         self, parameters: dict[str, Floats], start: Answer | None = None, mixed: Stopping | None = None
     ) -> Answer | None:
         shape = replace(self.shape, yielding=True) if self.leeway == Leeway.ALL else self.shape
-        integer = {} if mixed is None else {"on": self.strict[self.switched]}
+        integer = (
+            {}
+            if mixed is None
+            else {"on": self.strict[self.switched], "over_crest": self.fixed["over_high"] > 0}
+        )
         return self._model_for(shape).solve(parameters, integer, mixed or Stopping(np.inf, 0, 0), start)
 
     def _by_mode(self, answer: Answer) -> tuple[Floats, Floats]:
@@ -176,6 +201,8 @@ class Trials:
         held = rounded(self.line, self.modes, *self._by_mode(relaxed), (low, high))[self.switched]
         strict = self.strict[self.switched]
         on = {"on_low": strict * held * 1.0, "on_high": np.where(strict, held, parameters["on_high"])}
+        volume = relaxed.values["volume"].reshape(-1, len(self.line))[self.crested]
+        on |= dict.fromkeys(("over_low", "over_high"), (volume >= parameters["crest_volume"] - NO_FLOW) * 1.0)
         quick = self._solve(parameters | on, relaxed)
 
         # Choosing the units gets most of what time is left; making the answer feasible is never cut short.
@@ -220,6 +247,7 @@ class Trials:
 
         modelled = parameters["assured_value"] + np.vdot(parameters["least_value"], values["on"])
         modelled += np.vdot(parameters["segment_value"], values["segment"])
+        modelled += np.vdot(parameters["shared_value"], values["shared_segment"])
         exact_terms = answer.objective - modelled - head_effect(point)
         overdrawn = 2 * scales.peak_worth.sum() * float((point.excess @ self.line.hours).sum())
         misdelivered = np.zeros(1)
@@ -238,4 +266,5 @@ class Trials:
             answer,
             self.leeway,
             float(misdelivered.max()),
+            self.levels.error_m(parameters, volume) if self.levels.rows else 0.0,
         )

@@ -85,8 +85,9 @@ def avoidable_spill(b: Builder) -> None:
 
     filled = np.flatnonzero(b.network.pumped_into & ~b.network.gated).tolist()
     flood, shut = b.parameter("flood_spill", filled, b.T), b.constraints("no_pumping_over_the_spillway")
+    river = b.parameter("river_spill", filled, b.T)
     for r, t in flood:
         for k, link in enumerate(b.network.links):
             if link.pumping and link.upper == r and b.network.spills[r]:
                 idle = 1 - sum(b.model.on[j, t] for j in b.of_link[k])
-                shut.add(b.spill(r, t) - flood[r, t] * idle <= b.model.min_spill[r, t])
+                shut.add(b.spill(r, t) - flood[r, t] * idle <= river[r, t])

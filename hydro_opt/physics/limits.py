@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydro_opt.arrays import Bools, Floats
-from hydro_opt.physics.simulator import Outcome
+from hydro_opt.physics.energy import technical_minimum_m3s
+from hydro_opt.physics.simulator import Outcome, level_course
 from hydro_opt.physics.state import Target
+from hydro_opt.system import Link
 from hydro_opt.system.sampling import Clock
 
 TOLERANCE = 1e-6
@@ -36,11 +38,12 @@ def breaches(outcome: Outcome, target: Target | None = None) -> list[Breach]:
     """Each limit that the schedule breaks. `target` holds at its end."""
     timeline = outcome.timeline
     flow_margin = TOLERANCE * timeline.network.largest_flow_m3s
-    margins = {"m3": flow_margin * 3600, "m3/s": flow_margin, "units": 0.0, "m": 0.0}
+    margins = {"m3": flow_margin * 3600, "m3/s": flow_margin, "units": 0.0, "m": 1e-5}
     margins["MW"] = TOLERANCE * float(np.abs(outcome.power_mw).max())
+    checks = (*_reservoirs(outcome), *_river(outcome, margins["m3"]), *_machines(outcome), *_plants(outcome))
     return [
         Breach(check.rule, _message(check, broken, timeline.clock), check.may_give_way)
-        for check in (*_reservoirs(outcome), *_machines(outcome), *(_end(outcome, target) if target else ()))
+        for check in (*checks, *(_end(outcome, target) if target else ()))
         if (broken := ~(check.excess <= margins[check.unit])).any()  # NaN is a breach too
     ]
 
@@ -75,6 +78,38 @@ def _reservoirs(outcome: Outcome) -> Iterator[_Check]:
             yield _Check(rule, f"reservoir {name} cannot {verb} its {rule}", excess, unit, word)
 
 
+def _river(outcome: Outcome, margin_m3: float) -> Iterator[_Check]:
+    line, network = outcome.timeline, outcome.timeline.network
+
+    def cannot(r: int, verb: str, rule: str, excess: Floats, unit: str, word: str) -> _Check:
+        return _Check(rule, f"reservoir {network.names[r]} cannot {verb} its {rule}", excess, unit, word)
+
+    for r in network.having("min_outflow_m3s"):
+        short = line.min_outflow_m3s[r] - outcome.dispatch.outflow_m3s(network, r)
+        yield cannot(r, "release", "minimum outflow", short, "m3/s", "short")
+    for r in network.having("max_outflow_m3s"):
+        over = outcome.dispatch.outflow_m3s(network, r) - line.max_outflow_m3s[r]
+        yield cannot(r, "keep to", "maximum outflow", over, "m3/s", "over")
+    for r in network.having("max_outflow_ramp_m3s_per_h"):
+        change = np.diff(
+            outcome.dispatch.outflow_m3s(network, r), prepend=outcome.start.outflow_before_m3s(line, r)
+        )
+        over = np.abs(change) - line.max_outflow_ramp_m3s_per_h[r] * line.hours
+        yield cannot(r, "keep to", "outflow ramp", over, "m3/s", "over")
+    for r in network.having("max_level_change_m_per_day"):
+        hours, level = level_course(line, outcome.start, r, outcome.volume_m3[r])
+        first = np.searchsorted(hours, hours - 24 - 1e-9)
+        moved = [np.abs(level[first[i] : i] - level[i]).max() for i in range(len(hours))[-len(line) :]]
+        yield cannot(
+            r, "keep to", "daily level change", moved - line.max_level_change_m_per_day[r], "m", "over"
+        )
+    for r in network.having("crest_volume_m3"):
+        below = outcome.volume_m3[r] < line.crest_volume_m3[r] - margin_m3
+        spilled = (outcome.dispatch.spill_m3s[r] - line.min_spill_m3s[r]) * below
+        text = f"reservoir {network.names[r]} spills below its crest"
+        yield _Check("crest", text, spilled, "m3/s", "over the environmental flow", False)
+
+
 def _end(outcome: Outcome, target: Target) -> Iterator[_Check]:
     network = outcome.timeline.network
     short = target.volume_m3 - outcome.volume_m3[:, -1]
@@ -96,33 +131,91 @@ def released_m3(outcome: Outcome) -> Floats:
     return np.asarray(released)
 
 
+def _who(link: Link) -> str:
+    unit = "" if link.unit is None else f"unit {link.unit} of "
+    return f"{'the pump of ' * link.pumping}{unit}plant {link.name}"
+
+
 def _machines(outcome: Outcome) -> Iterator[_Check]:
     line = outcome.timeline
     for k, link in enumerate(line.network.links):
-        who = f"the pump of plant {link.name}" if link.pumping else f"plant {link.name}"
-        flow, units, head = outcome.dispatch.flow_m3s[k], outcome.dispatch.units[k], outcome.head_m[k]
-        limit = np.minimum(line.max_flow_m3s[k], link.design_flow_m3s * units / link.units)
-        if link.pumping:
-            dropped = limit - line.flow_drop_m3s_per_m[k] * (head - line.rated_head_m[k])
-            limit = np.where(limit > 0, np.maximum(dropped, 0), 0)
-            for other in np.flatnonzero(line.network.opposed[k]):
-                text = f"plant {link.name} pumps while plant {line.network.links[other].name} generates"
-                both = np.minimum(flow, outcome.dispatch.flow_m3s[other])
-                yield _Check("direction", text, both, "m3/s", "both ways", False)
-        elif link.plant.rated_head_m is not None:
-            limit = limit * np.sqrt(np.maximum(head, 0) / line.rated_head_m[k])
+        flow, units = outcome.dispatch.flow_m3s[k], outcome.dispatch.units[k]
+        for other in np.flatnonzero(line.network.opposed[k] & link.pumping):
+            text = f"{_who(link).removeprefix('the pump of ')} pumps while {_who(line.network.links[other])}"
+            both = np.minimum(flow, outcome.dispatch.flow_m3s[other])
+            yield _Check("direction", f"{text} generates", both, "m3/s", "both ways", False)
+        least, most = _flow_limits_m3s(outcome, k)
         for rule, excess, unit, word in (
-            ("maximum flow", flow - limit, "m3/s", "over"),
-            ("minimum flow", units * line.min_flow_m3s[k] - flow, "m3/s", "short"),
+            ("maximum flow", flow - most, "m3/s", "over"),
+            ("minimum flow", least - flow, "m3/s", "short"),
             ("maximum power", np.abs(outcome.power_mw[k]) - line.max_power_mw[k], "MW", "over"),
             ("number of units", (units - link.units).astype(float), "units", "over"),
         ):
-            yield _Check(rule, f"{who} breaks its {rule}", excess, unit, word, False)
+            yield _Check(rule, f"{_who(link)} breaks its {rule}", excess, unit, word, False)
+        yield from _units(outcome, k)
 
         if link.machine.max_ramp_m3s_per_h is not None:
             flow_before, units_before = outcome.start.running(link)
             ramp = line.max_ramp_m3s_per_h[k] * line.hours
             switching = (units == 0) | (np.append(units_before, units[:-1]) == 0)
-            allowed = np.where(switching, np.maximum(ramp, line.min_flow_m3s[k]), ramp)
+            allowed = np.where(switching, np.maximum(ramp, technical_minimum_m3s(line)[k]), ramp)
             excess = np.abs(np.diff(flow, prepend=flow_before)) - allowed
-            yield _Check("ramp limit", f"{who} cannot keep to its ramp limit", excess, "m3/s", "over")
+            yield _Check("ramp limit", f"{_who(link)} cannot keep to its ramp limit", excess, "m3/s", "over")
+
+
+def _flow_limits_m3s(outcome: Outcome, k: int) -> tuple[Floats, Floats]:
+    line = outcome.timeline
+    link, units, head = line.network.links[k], outcome.dispatch.units[k], outcome.head_m[k]
+    least = units * line.min_flow_m3s[k]
+    full = link.design_flow_m3s * units / link.units
+    most = np.minimum(line.max_flow_m3s[k], full)
+    if link.pumping:
+        drop = line.flow_drop_m3s_per_m[k] * (head - line.rated_head_m[k]) * units / link.units
+        most, full = np.where(most > 0, np.maximum(most - drop, 0), 0), full - drop
+    elif link.plant.rated_head_m is not None:
+        most = most * np.sqrt(np.maximum(head, 0) / line.rated_head_m[k])
+    if (by_head := link.machine.flow_range) is not None:
+        least = np.maximum(least, units * by_head.least(outcome.net_head_m[k]))
+        most = np.minimum(most, units * by_head.most(outcome.net_head_m[k]))
+    return np.maximum(least, full) if link.machine.at_fixed_speed else least, most
+
+
+def _units(outcome: Outcome, k: int) -> Iterator[_Check]:
+    """The power of each running unit, and the units that must run."""
+    line = outcome.timeline
+    link, units = line.network.links[k], outcome.dispatch.units[k]
+    each, who = (
+        np.abs(outcome.power_mw[k]) / np.maximum(units, 1),
+        "a unit of " * (link.units > 1) + _who(link),
+    )
+    limits = [
+        ("maximum power", "breaks its", each - line.unit_max_power_mw[k], "over"),
+        ("minimum power", "breaks its", line.unit_min_power_mw[k] * (units > 0) - each, "short"),
+    ]
+    limits += [
+        (
+            "forbidden range",
+            "runs in a",
+            np.minimum(each - low, high - each),
+            f"inside {low:g} to {high:g} MW",
+        )
+        for low, high in link.machine.forbidden_power_mw
+    ]
+    for rule, verb, excess, word in limits:
+        yield _Check(rule, f"{who} {verb} {rule}", excess, "MW", word, False)
+    yield _Check(
+        "must run", f"{_who(link)} cannot run when it must", line.must_run[k] - units, "units", "short"
+    )
+
+
+def _plants(outcome: Outcome) -> Iterator[_Check]:
+    """The limits that a plant's named units share."""
+    line = outcome.timeline
+    for key, rule, values, unit in (
+        ("max_flow_m3s", "maximum flow", outcome.dispatch.flow_m3s, "m3/s"),
+        ("max_power_mw", "maximum power", outcome.power_mw, "MW"),
+    ):
+        for row, turbines in line.network.jointly_limited(key).items():
+            excess = values[turbines].sum(axis=0) - getattr(line, f"joint_{key}")[turbines[0]]
+            text = f"plant {line.network.plant_names[row]} breaks its {rule}"
+            yield _Check(rule, text, excess, unit, "over", False)

@@ -7,9 +7,13 @@ import numpy as np
 from hydro_opt.arrays import Floats, Ints
 from hydro_opt.physics.state import Dispatch, Parcel, State
 from hydro_opt.system.curves import EfficiencyTable, PolynomialCurve
+from hydro_opt.system.river_curves import SpreadDelay, lags
 from hydro_opt.system.timeline import Timeline
+from hydro_opt.system.unit_curves import GeneratorTable
 
 MW_PER_M3S_M = 9.81e-3
+GENERATOR_ROUNDS = 24
+"""A generator's efficiency is read at its own output, which repeated substitution finds."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,17 @@ class Outcome:
     power_mw: Floats
     start_cost_eur: Floats
     end: State
+    net_head_m: Floats
+    stop_cost_eur: Floats
+
+    @property
+    def energy_cost_eur(self) -> Floats:
+        return np.asarray(np.abs(self.power_mw) * self.timeline.cost_eur_mwh * self.timeline.hours)
+
+    @property
+    def cost_eur(self) -> Floats:
+        """Of starts, stops and energy together, by link and step."""
+        return self.start_cost_eur + self.stop_cost_eur + self.energy_cost_eur
 
 
 def simulate(timeline: Timeline, start: State, dispatch: Dispatch) -> Outcome:
@@ -31,45 +46,116 @@ def simulate(timeline: Timeline, start: State, dispatch: Dispatch) -> Outcome:
     initial = start.volumes(network)[:, None]
     change, transit = _route(timeline, start, dispatch)
     volume = initial + np.cumsum(change, axis=1)
-    head = heads_m(timeline, volume - (1 - network.end_share) * change)
+    stored = volume - (1 - network.end_share) * change
+    head = heads_m(timeline, stored)
 
-    power, starts = np.zeros_like(head), np.zeros_like(head)
-    last_flow = dict.fromkeys(network.plant_names, 0.0)
-    last_units = dict.fromkeys(network.plant_names, 0)
+    power, net, started = np.zeros_like(head), np.zeros_like(head), np.zeros_like(head)
+    last_flow = dict.fromkeys((link.key for link in network.links), 0.0)
+    last_units = dict.fromkeys(last_flow, 0)
     for k, link in enumerate(network.links):
-        flow, units = dispatch.flow_m3s[k], dispatch.units[k]
-        power[k] = power_mw(timeline, k, flow, units, head[k], dispatch.spill_m3s[link.upper])
-        starts[k] = np.maximum(np.diff(units, prepend=start.running(link)[1]), 0)
+        flow, units, spill = dispatch.flow_m3s[k], dispatch.units[k], dispatch.spill_m3s[link.upper]
+        net[k] = net_head_m(timeline, k, dispatch.flow_m3s, head[k], spill, stored)
+        power[k] = power_mw(timeline, k, flow, units, net[k])
+        started[k] = np.diff(units, prepend=start.running(link)[1])
         sign = -1 if link.pumping else 1
-        last_flow[link.name] += sign * float(flow[-1])
-        last_units[link.name] += sign * int(units[-1])
+        last_flow[link.key] += sign * float(flow[-1])
+        last_units[link.key] += sign * int(units[-1])
 
-    volumes = dict(zip(network.names, volume[:, -1].tolist(), strict=True))
-    end = replace(start, volume_m3=volumes, flow_m3s=last_flow, units=last_units, transit=transit)
-    return Outcome(timeline, start, dispatch, volume, head, power, starts * timeline.start_cost_eur, end)
+    end = replace(
+        start,
+        volume_m3=dict(zip(network.names, volume[:, -1].tolist(), strict=True)),
+        flow_m3s=last_flow,
+        units=last_units,
+        transit=transit,
+        outflow_m3s={
+            network.names[r]: float(dispatch.outflow_m3s(network, r)[-1])
+            for r in network.having("max_outflow_ramp_m3s_per_h")
+        },
+        earlier_levels={
+            network.names[r]: _last_day(*level_course(timeline, start, r, volume[r]))
+            for r in network.having("max_level_change_m_per_day")
+        },
+    )
+    starts, stops = (
+        started.clip(min=0) * timeline.start_cost_eur,
+        (-started).clip(min=0) * timeline.stop_cost_eur,
+    )
+    return Outcome(timeline, start, dispatch, volume, head, power, starts, end, net, stops)
+
+
+def level_course(timeline: Timeline, start: State, r: int, volume_m3: Floats) -> tuple[Floats, Floats]:
+    """Hours from the start, and a reservoir's level then: through the day before, and to each step's end."""
+    name, reservoir = timeline.network.names[r], timeline.network.reservoirs[r]
+    ago, above = np.array(start.earlier_levels.get(name, ())).reshape(-1, 2).T
+    levels = reservoir.level_m(np.append(start.volume_m3[name], volume_m3))
+    hours = (timeline.clock.edges - timeline.clock.edges[0]) / 3600
+    return np.append(-ago, hours), np.append(levels[0] + above, levels)
+
+
+def _last_day(hours: Floats, level_m: Floats) -> tuple[tuple[float, float], ...]:
+    earlier = zip((hours[-1] - hours[:-1]).tolist(), (level_m[:-1] - level_m[-1]).tolist(), strict=True)
+    return tuple((ago, above) for ago, above in earlier if ago < 24)
 
 
 def heads_m(timeline: Timeline, volume_m3: Floats) -> Floats:
-    """Each link's gross head: the upper level less the tailwater or, without one, the lower level."""
+    """Each link's gross head: the upper level less the tailwater at rest or, without one, the lower level."""
     network = timeline.network
     level = [reservoir.level_m(v) for reservoir, v in zip(network.reservoirs, volume_m3, strict=True)]
     tail = timeline.tailwater_m.copy()
     for k, link in enumerate(network.links):
-        if link.plant.tailwater_m is None and link.lower is not None:
+        if (curve := link.plant.tailwater_curve) is not None:
+            tail[k] = np.maximum(curve.at(0.0), _lake_m(timeline, k, volume_m3))
+        elif link.plant.tailwater_m is None and link.lower is not None:
             tail[k] = level[link.lower]
     return np.array([level[link.upper] for link in network.links]) - tail
 
 
-def power_mw(timeline: Timeline, k: int, flow: Floats, units: Ints, head: Floats, spill: Floats) -> Floats:
-    """The power of link `k` at a gross head: generated if positive, drawn if negative."""
+def _lake_m(timeline: Timeline, k: int, volume_m3: Floats | None) -> Floats | float:
+    """The level of the reservoir below a link, or minus infinity where there is none to tell."""
+    network = timeline.network
+    lower = network.links[k].lower
+    if volume_m3 is None or lower is None or network.reservoirs[lower].level_curve is None:
+        return -np.inf
+    return network.reservoirs[lower].level_m(volume_m3[lower])
+
+
+def net_head_m(
+    timeline: Timeline, k: int, flows: Floats, head: Floats, spill: Floats, volume_m3: Floats | None = None
+) -> Floats:
+    """What is left to turbine `k` of a gross head, or what pump `k` must lift. `flows` are all links'."""
+    network = timeline.network
+    link = network.links[k]
+    friction = timeline.head_loss_m[k] * (flows[k] / link.design_flow_m3s) ** 2
+    for waterway in network.waterways:
+        if k in waterway.links:
+            friction = friction + waterway.loss_s2_m5 * flows[list(waterway.links)].sum(axis=0) ** 2
+    if link.pumping:
+        return np.asarray(head + friction)
+    outflow = flows[[x.row == link.row and not x.pumping for x in network.links]].sum(axis=0) + spill
+    rise = timeline.tailwater_rise_m_per_m3s[k] * outflow
+    if (curve := link.plant.tailwater_curve) is not None:
+        lake = _lake_m(timeline, k, volume_m3)
+        rise = rise + np.maximum(curve.at(outflow), lake) - np.maximum(curve.at(0.0), lake)
+    return np.asarray(head - friction - rise)
+
+
+def power_mw(timeline: Timeline, k: int, flow: Floats, units: Ints, net_head: Floats) -> Floats:
+    """The electric power of link `k`: generated if positive, drawn if negative."""
+    link = timeline.network.links[k]
+    running, generator = np.maximum(units, 1), link.machine.generator_efficiency
+    shaft, exponent = _shaft_mw(timeline, k, flow, running, net_head), -1 if link.pumping else 1
+    power = shaft * timeline.generator_efficiency[k] ** exponent
+    if isinstance(generator, GeneratorTable):
+        for _ in range(GENERATOR_ROUNDS):
+            power = shaft * generator.at(power / running) ** exponent
+    return np.asarray(-power if link.pumping else power)
+
+
+def _shaft_mw(timeline: Timeline, k: int, flow: Floats, units: Ints, net_head: Floats) -> Floats:
     link = timeline.network.links[k]
     machine = link.machine
-    friction = timeline.head_loss_m[k] * (flow / link.design_flow_m3s) ** 2
-    if link.pumping:
-        net_head = head + friction
-    else:
-        net_head = head - friction - timeline.tailwater_rise_m_per_m3s[k] * (flow + spill)
-
+    if machine.power_curve is not None:
+        return units * machine.power_curve.at(flow / units, net_head)
     if isinstance(machine.energy_kwh_m3, PolynomialCurve):
         mw_per_m3s = 3.6 * machine.energy_kwh_m3.at(net_head)
     elif machine.energy_kwh_m3 is not None:
@@ -79,9 +165,9 @@ def power_mw(timeline: Timeline, k: int, flow: Floats, units: Ints, head: Floats
     else:
         efficiency = timeline.efficiency[k]
         if isinstance(machine.efficiency, EfficiencyTable):
-            efficiency = machine.efficiency.at(flow / np.maximum(units, 1), net_head)
+            efficiency = machine.efficiency.at(flow / units, net_head)
         mw_per_m3s = MW_PER_M3S_M * net_head * (1 / efficiency if link.pumping else efficiency)
-    return np.asarray(mw_per_m3s * (-flow if link.pumping else flow))
+    return np.asarray(mw_per_m3s * flow)
 
 
 def _route(timeline: Timeline, start: State, dispatch: Dispatch) -> tuple[Floats, tuple[Parcel, ...]]:
@@ -106,13 +192,17 @@ def _route(timeline: Timeline, start: State, dispatch: Dispatch) -> tuple[Floats
             first, last = float(edges[t] + delay), float(edges[t + 1] + delay)
             transit.append(_rest(Parcel(network.names[target], first, last, float(volume[t])), end))
 
+    def send(flow: Floats, source: int, target: int | None, delay: float | SpreadDelay) -> None:
+        for delay_h, share in lags(delay):
+            move(share * flow, source, target, delay_h)
+
     for link, flow in zip(network.links, dispatch.flow_m3s, strict=True):
         if link.pumping:
             move(flow, link.lower, link.upper, 0.0)
         else:
-            move(flow, link.upper, link.lower, link.plant.delay_h)
+            send(flow, link.upper, link.lower, link.plant.delay_h)
     for r, reservoir in enumerate(network.reservoirs):
-        move(dispatch.spill_m3s[r], r, network.spill_to[r], reservoir.spill_delay_h)
+        send(dispatch.spill_m3s[r], r, network.spill_to[r], reservoir.spill_delay_h)
     return change, tuple(transit)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from hydro_opt.arrays import Floats, Ints
 from hydro_opt.system import Link, Network
+from hydro_opt.system.river_curves import lags
 from hydro_opt.system.timeline import Timeline
 
 
@@ -24,32 +25,35 @@ class Parcel:
 class State:
     volume_m3: dict[str, float]
     flow_m3s: dict[str, float]
-    """Each plant's flow in the step before; negative when it pumped."""
+    """Each plant's or named unit's flow in the step before, by its link's key; negative when it pumped."""
     units: dict[str, int]
-    """Each plant's running units in the step before; -1 when it pumped."""
+    """Likewise the running units."""
     transit: tuple[Parcel, ...] = ()
     release_credit_m3: dict[str, float] = field(default_factory=dict)
     """Budget not yet used (or, if negative, used in advance) under look-ahead."""
 
+    outflow_m3s: dict[str, float] = field(default_factory=dict)
+    """In the step before, of each reservoir whose outflow has a ramp limit."""
+    earlier_levels: dict[str, tuple[tuple[float, float], ...]] = field(default_factory=dict)
+    """Where a level's change is limited, its last 24 hours: (hours ago, metres above the present level)."""
+
     @classmethod
     def initial(cls, network: Network, start_s: float = 0.0) -> "State":
         """At the instant `start_s`. Each plant has run at its initial flow for as long as its river is."""
-        system = network.system
-        units = {}
+        flows = dict.fromkeys((link.key for link in network.links), 0.0)
+        units, transit = dict.fromkeys(flows, 0), list[Parcel]()
         for link in network.links:
-            if not link.pumping:
-                flow = link.plant.initial_flow_m3s
-                units[link.name] = -1 if flow < 0 else math.ceil(flow * link.units / link.design_flow_m3s)
-        return cls(
-            volume_m3={name: r.initial_volume_m3 for name, r in system.reservoirs.items()},
-            flow_m3s={name: plant.initial_flow_m3s for name, plant in system.plants.items()},
-            units=units,
-            transit=tuple(
-                Parcel(p.to, start_s, start_s + p.delay_h * 3600, p.initial_flow_m3s * p.delay_h * 3600)
-                for p in system.plants.values()
-                if p.to is not None and p.initial_flow_m3s * p.delay_h > 0
-            ),
-        )
+            flow, sign = link.initial_flow_m3s, -1 if link.pumping else 1
+            flows[link.key] += sign * flow
+            units[link.key] += sign * math.ceil(flow * link.units / link.design_flow_m3s)
+            if link.plant.to is not None and not link.pumping:
+                transit += [
+                    Parcel(link.plant.to, start_s, start_s + hours * 3600, share * flow * hours * 3600)
+                    for hours, share in lags(link.plant.delay_h)
+                    if flow * hours > 0
+                ]
+        volumes = {name: r.initial_volume_m3 for name, r in network.system.reservoirs.items()}
+        return cls(volumes, flows, units, tuple(transit))
 
     def volumes(self, network: Network) -> Floats:
         return np.array([self.volume_m3[name] for name in network.names])
@@ -64,7 +68,14 @@ class State:
     def running(self, link: Link) -> tuple[float, int]:
         """A link's flow and running units in the step before."""
         sign = -1 if link.pumping else 1
-        return max(sign * self.flow_m3s[link.name], 0.0), max(sign * self.units[link.name], 0)
+        return max(sign * self.flow_m3s.get(link.key, 0.0), 0.0), max(sign * self.units.get(link.key, 0), 0)
+
+    def outflow_before_m3s(self, line: Timeline, r: int) -> float:
+        """At a run's start it is the plants' flow and the environmental flow, or any higher minimum."""
+        network = line.network
+        turbined = sum(self.running(network.links[k])[0] for k in network.turbines_of(r))
+        assumed = max(turbined + line.min_spill_m3s[r, 0], line.min_outflow_m3s[r, 0])
+        return self.outflow_m3s.get(network.names[r], float(assumed))
 
     def arrivals_m3(self, network: Network, edges: Ints) -> Floats:
         """The water now in transit that reaches each reservoir in each step."""
@@ -82,6 +93,10 @@ class Dispatch:
     flow_m3s: Floats
     units: Ints
     spill_m3s: Floats
+
+    def outflow_m3s(self, network: Network, r: int) -> Floats:
+        """What a reservoir sends down the river, turbined and spilled."""
+        return np.asarray(self.flow_m3s[network.turbines_of(r)].sum(axis=0) + self.spill_m3s[r])
 
     def head(self, steps: int) -> "Dispatch":
         return Dispatch(self.flow_m3s[:, :steps], self.units[:, :steps], self.spill_m3s[:, :steps])

@@ -5,6 +5,9 @@ import pandas as pd
 
 from hydro_opt.system.sampling import HOUR_S, Clock, instants
 
+COSTS = ("start_cost", "stop_cost", "energy_cost")
+"""With `_eur`, the columns of a schedule. The last two are there only where the system has such a cost."""
+
 
 def step_hours(prices: pd.Series) -> pd.Series:
     edges = Clock.of(prices.index, "UTC").edges
@@ -12,18 +15,19 @@ def step_hours(prices: pd.Series) -> pd.Series:
 
 
 def cash_flows(schedules: pd.DataFrame, prices: pd.Series) -> pd.DataFrame:
-    """Each step's revenue in EUR (sales less purchases and start costs) and energy."""
+    """Each step's revenue in EUR (sales less purchases and costs), its energy, and each kind of cost."""
     hours = step_hours(prices)
     parts = schedules.assign(
         out=schedules["power_mw"].clip(lower=0), taken=-schedules["power_mw"].clip(upper=0)
     )
-    steps = parts.groupby("time")[["out", "taken", "start_cost_eur"]].sum().reindex(hours.index)
+    given = [f"{cost}_eur" for cost in COSTS if f"{cost}_eur" in schedules]
+    steps = parts.groupby("time")[["out", "taken", *given]].sum().reindex(hours.index)
     generated, pumped = steps["out"] * hours, steps["taken"] * hours
     return pd.DataFrame(
         {
-            "revenue": (generated - pumped) * prices.to_numpy() - steps["start_cost_eur"],
+            "revenue": (generated - pumped) * prices.to_numpy() - steps[given].sum(axis=1),
             "generated_mwh": generated,
             "pumped_mwh": pumped,
-            "start_cost": steps["start_cost_eur"],
+            **{cost: steps.get(f"{cost}_eur", 0.0) for cost in COSTS},
         }
     )

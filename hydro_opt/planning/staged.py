@@ -7,13 +7,14 @@ rolls through the days, and ends each of its windows at or above the sketch's vo
 
 import time
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from hydro_opt.arrays import Floats
+from hydro_opt.optimiser.flow_limits import most_flows_m3s
 from hydro_opt.optimiser.modes import modes_of
-from hydro_opt.optimiser.power import most_flows_m3s
+from hydro_opt.optimiser.power import Characteristic
 from hydro_opt.optimiser.problem import Effort, Problem, Search
 from hydro_opt.optimiser.search import Optimiser
 from hydro_opt.optimiser.solver_interface import OutOfTime
@@ -22,9 +23,10 @@ from hydro_opt.physics.simulator import heads_m, simulate
 from hydro_opt.physics.state import Dispatch, Rules, Target
 from hydro_opt.planning.tables import Result
 from hydro_opt.system import Network
-from hydro_opt.system.components import Machine
+from hydro_opt.system.components import Machine, Plant, Unit
 from hydro_opt.system.curves import EfficiencyTable
 from hydro_opt.system.timeline import Timeline
+from hydro_opt.system.unit_curves import GeneratorTable
 
 LARGEST_WHOLE = 2000
 """Steps times such limits and binaries, up to which a span is one programme."""
@@ -32,11 +34,14 @@ LAST_WINDOW_DAYS = 4  # room to make up for what the sketch got wrong, before th
 SKETCH = Effort(tolerance=1e-4, segments=4, iterations=5, rounds=1)
 WINDOW_GAP = 1e-3
 
+M = TypeVar("M", bound=Machine)
+
 
 def needs_stages(line: Timeline) -> bool:
     modes = modes_of(line.network)
-    limits = sum(mode.head_limited + mode.power_limited for mode in modes)
+    limits = sum(len(mode.limits) for mode in modes) + 2 * len(line.network.jointly_limited("max_power_mw"))
     ties = sum(mode.committed for mode in modes) + limits * (limits > 1)
+    ties += len(line.network.having("crest_volume_m3"))
     return len(line.clock.days) > 2 * LAST_WINDOW_DAYS and len(line) * ties > LARGEST_WHOLE
 
 
@@ -86,31 +91,42 @@ def solve_in_stages(problem: Problem, effort: Effort) -> Result:
 def _sketch(problem: Problem, time_limit_s: float) -> Floats:
     """Each reservoir's volumes, with flow limits fixed at guessed heads and then at those of that answer."""
     line, system = problem.timeline, problem.timeline.network.system
-    plants = {
-        name: plant.model_copy(
-            update=_unbound(plant)
-            | {
-                "rated_head_m": None,
-                "pump": plant.pump and plant.pump.model_copy(update=_unbound(plant.pump)),
-            }
-        )
-        for name, plant in system.plants.items()
+    plants = {name: _unbound(plant) for name, plant in system.plants.items()}
+    reservoirs = {
+        name: r.model_copy(update={"crest_volume_m3": None}) for name, r in system.reservoirs.items()
     }
-    network = Network(system.model_copy(update={"plants": plants}))
+    network = Network(system.model_copy(update={"plants": plants, "reservoirs": reservoirs}))
+    curves = [Characteristic(line, k) for k in range(len(network.links))]
     optimiser = Optimiser(network, replace(SKETCH, time_limit_s=time_limit_s))
     plain, guess = Timeline.of(network, line.clock), problem.guess
     volume = guess[1] if guess else np.repeat(problem.state.volumes(network)[:, None], len(line), axis=1)
     for _ in range(2):
-        plain = replace(plain, max_flow_m3s=most_flows_m3s(line, heads_m(line, volume)))
+        plain = replace(plain, max_flow_m3s=most_flows_m3s(curves, heads_m(line, volume)))
         dispatch = optimiser.solve(replace(problem, timeline=plain, guess=guess)).dispatch
         volume = simulate(plain, problem.state, dispatch).volume_m3
         guess = dispatch, volume
     return volume
 
 
-def _unbound(machine: Machine) -> dict[str, Any]:
-    free: dict[str, Any] = dict.fromkeys(("max_power_mw", "max_ramp_m3s_per_h", "flow_drop_m3s_per_m"))
-    free = {key: value for key, value in free.items() if hasattr(machine, key)}
-    if isinstance(machine.efficiency, EfficiencyTable):
-        free["efficiency"] = float(np.max(machine.efficiency.values))
-    return free | {"min_flow_m3s": 0.0, "start_cost_eur": 0.0}
+def _unbound(machine: M) -> M:
+    """The machine, with its units and pumps, free of all that needs a binary or ties a limit to the head."""
+    absent = (
+        "max_power_mw",
+        "unit_max_power_mw",
+        "max_ramp_m3s_per_h",
+        "flow_drop_m3s_per_m",
+        "rated_head_m",
+    )
+    zero = ("min_flow_m3s", "unit_min_power_mw", "start_cost_eur", "stop_cost_eur", "must_run")
+    free: dict[str, Any] = dict.fromkeys((*absent, "flow_range", "power_curve")) | dict.fromkeys(zero, 0.0)
+    free |= {"forbidden_power_mw": (), "fixed_speed": False}
+    for key in ("efficiency", "generator_efficiency"):
+        if isinstance(table := getattr(machine, key), EfficiencyTable | GeneratorTable):
+            free[key] = float(np.max(table.values))
+    if (curve := machine.power_curve) is not None:
+        free["energy_kwh_m3"] = float(np.atleast_2d(curve.power_mw)[:, -1].mean()) / curve.flow_m3s[-1] / 3.6
+    if isinstance(machine, Plant | Unit) and machine.pump is not None:
+        free["pump"] = _unbound(machine.pump)
+    if isinstance(machine, Plant):
+        free["unit"] = {name: _unbound(unit) for name, unit in machine.unit.items()}
+    return machine.model_copy(update={key: value for key, value in free.items() if hasattr(machine, key)})

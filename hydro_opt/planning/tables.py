@@ -14,6 +14,7 @@ from hydro_opt.physics.energy import best_yield_mwh_m3, downstream, energy_equiv
 from hydro_opt.physics.limits import Breach
 from hydro_opt.physics.simulator import Outcome, simulate
 from hydro_opt.physics.state import Dispatch, State
+from hydro_opt.system import extent
 from hydro_opt.system.sampling import instants
 from hydro_opt.system.timeline import Timeline
 
@@ -35,12 +36,14 @@ class Operation:
 
     Attributes:
         schedules: `time`, `plant`, `flow_m3s`, `power_mw`, `units`, `start_cost_eur`, and
-            `break_even_eur_mwh`, the price above which generating pays for the water.
+            `break_even_eur_mwh`, the price above which generating pays for the water and its cost per MWh.
+            A system with such costs has `stop_cost_eur` and `energy_cost_eur` too.
         reservoirs: `time`, `reservoir`, `volume_m3`, `spill_m3s`, `inflow_m3s`, `level_m`, the volume
             limits, and the marginal `water_value_eur_m3` and `water_value_eur_mwh`.
         days: for each search its `day`, `storage_change_mwh`, the marginal `storage_value_eur_mwh`
             at its end, `iterations`, `converged`, `mip_gap` and `timed_out`.
         relaxed: `day`, `rule` and `message` for each limit that was not kept.
+        units: `time`, `plant`, `unit`, `flow_m3s` and `power_mw` of named units.
         trades: `time` and `sold_mw`, where what was sold can differ from the schedules' power.
         offers: `time`, `price_eur_mwh` and `power_mw`, the points of the curves that were offered.
         profiles: `day`, `profile`, `limit_eur`, `time` and `power_mw` of the groups that were offered.
@@ -53,6 +56,7 @@ class Operation:
     trades: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     offers: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     profiles: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    units: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
 
     @classmethod
     def join(cls, parts: Sequence["Operation"]) -> "Operation":
@@ -74,8 +78,10 @@ def tabulate(line: Timeline, results: Sequence[Result], valued: Bools | bool = T
 
     of_plant = np.array([[link.name == name for link in network.links] for name in network.plant_names])
     signed = of_plant * np.array([-1 if link.pumping else 1 for link in network.links])
-    turbines = [(k, link) for k, link in enumerate(network.links) if not link.pumping]
-    given_up = np.array([value[x.upper] - (0 if x.lower is None else value[x.lower]) for _, x in turbines])
+    given_up = np.array([value[x.upper] - (0 if x.lower is None else value[x.lower]) for x in network.links])
+    break_even = _per(given_up, best) + line.cost_eur_mwh
+    turbines = of_plant & [not link.pumping for link in network.links]
+    costs = {"stop_cost_eur": "stop_cost_eur", "energy_cost_eur": "cost_eur_mwh"}
     schedules = _long(
         time,
         "plant",
@@ -84,7 +90,12 @@ def tabulate(line: Timeline, results: Sequence[Result], valued: Bools | bool = T
         power_mw=of_plant @ np.hstack([o.power_mw for o in outcomes]),
         units=of_plant @ np.hstack([o.dispatch.units for o in outcomes]),
         start_cost_eur=of_plant @ np.hstack([o.start_cost_eur for o in outcomes]),
-        break_even_eur_mwh=_per(given_up, best[[k for k, _ in turbines]]),
+        break_even_eur_mwh=np.array([np.fmin.reduce(break_even[own], initial=np.nan) for own in turbines]),
+        **{
+            column: of_plant @ np.hstack([getattr(o, column) for o in outcomes])
+            for column, key in costs.items()
+            if any(any(extent(getattr(link.machine, key))) for link in network.links)
+        },
     )
     levels = [
         r.level_m(v) if r.level_curve else v * np.nan for r, v in zip(network.reservoirs, volume, strict=True)
@@ -120,9 +131,26 @@ def tabulate(line: Timeline, results: Sequence[Result], valued: Bools | bool = T
         for result in results
     ]
     relaxed = [(result.day, breach.rule, breach.message) for result in results for breach in result.breaches]
-    return Operation(
-        schedules, reservoirs, pd.DataFrame(days), pd.DataFrame(relaxed, columns=["day", "rule", "message"])
+    broken = pd.DataFrame(relaxed, columns=["day", "rule", "message"])
+    return Operation(schedules, reservoirs, pd.DataFrame(days), broken, units=_named_units(line, outcomes))
+
+
+def _named_units(line: Timeline, outcomes: Sequence[Outcome]) -> pd.DataFrame:
+    links = line.network.links
+    named = {link.key: link for link in links if link.unit is not None}
+    if not named:
+        return pd.DataFrame()
+    of_unit = np.array([[link.key == key for link in links] for key in named])
+    signed = of_unit * np.array([-1 if link.pumping else 1 for link in links])
+    table = _long(
+        instants(line.clock.edges[:-1]),
+        "plant",
+        [link.name for link in named.values()],
+        flow_m3s=signed @ np.hstack([o.dispatch.flow_m3s for o in outcomes]),
+        power_mw=of_unit @ np.hstack([o.power_mw for o in outcomes]),
     )
+    table.insert(2, "unit", [link.unit for link in named.values()] * len(line))
+    return table
 
 
 def _per(value: Floats, energy: Floats) -> Floats:
@@ -148,17 +176,14 @@ def wide(table: pd.DataFrame, key: str, column: str) -> pd.DataFrame:
 def dispatch_of(
     line: Timeline, flow_m3s: pd.DataFrame, spill_m3s: pd.DataFrame | None, units: pd.DataFrame | None
 ) -> Dispatch:
-    """Decisions from frames with a column for each plant or reservoir.
+    """Decisions from frames with a column for each reservoir, plant or named unit ("plant/unit").
 
     Without a column a plant stands still, a reservoir spills its minimum, and the fewest units
     that can take the flow run.
     """
     network = line.network
-    for frame, names in (
-        (flow_m3s, network.plant_names),
-        (units, network.plant_names),
-        (spill_m3s, network.names),
-    ):
+    keys = list(dict.fromkeys(link.key for link in network.links))
+    for frame, names in ((flow_m3s, keys), (units, keys), (spill_m3s, network.names)):
         if frame is not None and (unknown := [str(name) for name in frame if name not in names]):
             raise PlantError(f"the system has no {', '.join(unknown)}: name columns {', '.join(names)}")
         if frame is not None and (frame.isna().any().any() or not frame.index.equals(flow_m3s.index)):
@@ -169,19 +194,32 @@ def dispatch_of(
 
     flows, counts = [], []
     for link in network.links:
-        signed = column(flow_m3s, link.name, np.zeros(len(line)))
-        if link.plant.pump is None and (signed < 0).any():
-            raise PlantError(f"plant {link.name} has a negative flow but no pump")
+        signed = column(flow_m3s, link.key, np.zeros(len(line)))
+        ways = {other.pumping for other in network.links if other.key == link.key}
+        if True not in ways and (signed < 0).any():
+            raise PlantError(f"plant {link.key} has a negative flow but no pump")
+        if False not in ways and (signed > 0).any():
+            raise PlantError(f"plant {link.key} has a positive flow but only a pump")
         flow = np.maximum(-signed if link.pumping else signed, 0)
         fewest = np.clip(np.ceil(flow * link.units / link.design_flow_m3s - 1e-9), 1, link.units)
         flows.append(flow)
-        counts.append(column(units, link.name, fewest) * (flow > 0))
+        counts.append(column(units, link.key, fewest) * (flow > 0))
     spill = [column(spill_m3s, name, line.min_spill_m3s[r]) for r, name in enumerate(network.names)]
     return Dispatch(np.array(flows), np.array(counts, dtype=np.int64), np.array(spill))
 
 
 def dispatch_in(line: Timeline, operation: Operation) -> Dispatch:
     flow, units = (wide(operation.schedules, "plant", column) for column in ("flow_m3s", "units"))
+    if any(link.unit is not None for link in line.network.links):
+        if operation.units.empty:
+            raise PlantError("the system has named units, but the schedule was made without them")
+        for (plant, unit), rows in operation.units.groupby(["plant", "unit"]):
+            flow[f"{plant}/{unit}"] = own = rows.set_index("time")["flow_m3s"]
+            flow[plant], units[plant] = flow[plant] - own, units[plant] - (own != 0)
+        # What is left of a plant with named units is that of its own pump, if it has one.
+        flow[units.columns] = flow[units.columns].where(units > 0, 0.0)
+        keys = {link.key for link in line.network.links}
+        flow, units = (frame[[key for key in frame if key in keys]] for frame in (flow, units))
     return dispatch_of(line, flow, wide(operation.reservoirs, "reservoir", "spill_m3s"), units)
 
 

@@ -9,9 +9,8 @@ import pandas as pd
 
 from hydro_opt.arrays import Floats
 from hydro_opt.system import Network
-from hydro_opt.system.quantities import extent
 from hydro_opt.system.sampling import Clock, seconds
-from hydro_opt.system.timeline import ARRAYS, Timeline
+from hydro_opt.system.timeline import EVERY_ARRAY, Timeline
 
 LONGEST_TAIL_DAYS = 4
 SETTLING_H = 12
@@ -21,10 +20,8 @@ DISCOUNT = 0.002
 
 
 def tail_days(network: Network) -> int:
-    """Enough for the water to arrive and the plants to ramp down. Without delays and ramps there is none."""
-    ramps = [(x.design_flow_m3s, x.machine.max_ramp_m3s_per_h) for x in network.links]
-    ramping_h = max((flow / extent(ramp)[0] for flow, ramp in ramps if ramp is not None), default=0.0)
-    hours = network.travel_h.max() + ramping_h
+    """Enough for all that today's flows decide. Without delays and ramps there is none."""
+    hours = network.decided_h
     return min(math.ceil((hours + SETTLING_H) / 24), LONGEST_TAIL_DAYS) if hours else 0
 
 
@@ -39,7 +36,7 @@ def held_on(line: Timeline) -> Timeline:
     """Where a series ends before the tail does, its last value holds."""
     held: dict[str, Any] = {
         name: pd.DataFrame(values).ffill(axis=1).to_numpy()
-        for name in ARRAYS
+        for name in EVERY_ARRAY
         if np.isnan(values := getattr(line, name)).any()
     }
     return replace(line, **held) if held else line

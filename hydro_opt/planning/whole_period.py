@@ -33,7 +33,7 @@ CEILING_EFFORT = Effort(time_limit_s=300, mip_gap=5e-4, tolerance=1e-4, segments
 
 @dataclass(frozen=True)
 class Schedule(Operation):
-    """An `Operation` over one span, with `revenue_eur` after start costs, and `notes` on its making."""
+    """An `Operation` over one span, with `revenue_eur` after costs, and `notes` on its making."""
 
     revenue_eur: float
     notes: tuple[str, ...]
@@ -124,7 +124,7 @@ def simulate(
 ) -> Schedule:
     """Replay given flows (a column for each plant, on the index of `prices`; negative to pump).
 
-    The result's `relaxed` lists every limit that they break.
+    A named unit's column is "plant/unit". The result's `relaxed` lists every limit that they break.
     """
     prices = checked_prices(prices, gaps=True)
     line = _timeline(system, prices, timezone)
@@ -171,4 +171,6 @@ def _start(line: Timeline) -> State:
 def _priced(line: Timeline, result: Result, prices: pd.Series) -> Schedule:
     run = tabulate(line, [result])
     revenue = float(cash_flows(run.schedules, prices)["revenue"].sum(skipna=False))
-    return Schedule(run.schedules, run.reservoirs, run.days, run.relaxed, revenue, tuple(line.fillings()))
+    return Schedule(
+        run.schedules, run.reservoirs, run.days, run.relaxed, revenue, tuple(line.fillings()), units=run.units
+    )

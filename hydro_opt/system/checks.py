@@ -5,9 +5,11 @@ from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
-from hydro_opt.system.components import Machine, Plant, Reservoir
-from hydro_opt.system.curves import EfficiencyTable, LevelTable, PolynomialCurve
+from hydro_opt.system.components import Plant, Reservoir
+from hydro_opt.system.curves import LevelTable, PolynomialCurve
+from hydro_opt.system.machine_checks import machine_problems
 from hydro_opt.system.quantities import extent
+from hydro_opt.system.river_curves import TailwaterCurve
 
 Reservoirs = Mapping[str, Reservoir]
 
@@ -16,10 +18,11 @@ def problems(reservoirs: Reservoirs, plants: Mapping[str, Plant]) -> list[str]:
     found = []
     for name, reservoir in reservoirs.items():
         own = [*_volumes(reservoir), *_level_curve(reservoir), *_spill(reservoir, reservoirs)]
+        own += _river_rules(reservoir)
         found += [f"reservoirs.{name}.{problem}" for problem in own]
     for name, plant in plants.items():
         own = list(_connections(plant, reservoirs)) or list(_head(plant, reservoirs))
-        own += [*_coefficient(plant), *_commitment(plant, plant.units), *_pump(plant)]
+        own += machine_problems(plant)
         found += [f"plants.{name}.{problem}" for problem in own]
     if not any(extent(plant.max_flow_m3s)[1] for plant in plants.values()):
         found.append("plants: no plant can generate: give one a `max_flow_m3s` above 0")
@@ -36,7 +39,7 @@ def _volumes(reservoir: Reservoir) -> Iterator[str]:
             f"initial_volume_m3: {reservoir.initial_volume_m3:,.10g} is outside the reservoir's limits: "
             f"choose a volume from {low:,.10g} to {high:,.10g} m3"
         )
-    for key in ("final_volume_m3", "guide_volume_m3"):
+    for key in ("final_volume_m3", "guide_volume_m3", "crest_volume_m3"):
         target = getattr(reservoir, key)
         if target is not None and (most := extent(target)[1]) > high * (1 + 1e-12):
             yield f"{key}: {most:,.10g} is above max_volume_m3 ({high:,.10g}): lower it"
@@ -72,6 +75,15 @@ def _spill(reservoir: Reservoir, reservoirs: Reservoirs) -> Iterator[str]:
         yield "min_spill_m3s: is above max_spill_m3s: lower it, or raise the maximum"
 
 
+def _river_rules(reservoir: Reservoir) -> Iterator[str]:
+    for key in ("min_outflow_m3s", "min_spill_m3s"):
+        least, most = getattr(reservoir, key), reservoir.max_outflow_m3s
+        if least is not None and most is not None and extent(least)[1] > extent(most)[1]:
+            yield f"{key}: is above max_outflow_m3s: lower it, or raise the maximum"
+    if reservoir.max_level_change_m_per_day is not None and reservoir.level_curve is None:
+        yield "max_level_change_m_per_day: needs a `level_curve`"
+
+
 def _connections(plant: Plant, reservoirs: Reservoirs) -> Iterator[str]:
     yield from _unknown("from", plant.source, reservoirs)
     yield from _unknown("to", plant.to, reservoirs)
@@ -85,16 +97,23 @@ def _head(plant: Plant, reservoirs: Reservoirs) -> Iterator[str]:
     if upper.level_curve is None:
         yield f"from: its head needs a `level_curve` on reservoir {plant.source!r} (or use `energy_kwh_m3`)"
         return
-    if plant.tailwater_m is not None:
+    lake = None
+    if lower is not None and lower.level_curve is not None:
+        lake = float(lower.level_m(np.array(extent(lower.max_volume_m3)[1])))
+    flow, rise = extent(plant.max_flow_m3s)[1], 0.0
+    if isinstance(plant.tailwater_m, TailwaterCurve):
+        tail = max(float(plant.tailwater_m.at(0.0)), -np.inf if lake is None else lake)
+        rise = max(float(plant.tailwater_m.at(flow)) - tail, 0.0)
+    elif plant.tailwater_m is not None:
         tail = extent(plant.tailwater_m)[1]
-    elif lower is not None and lower.level_curve is not None:
-        tail = float(lower.level_m(np.array(extent(lower.max_volume_m3)[1])))
+    elif lake is not None:
+        tail = lake
     else:
         yield "tailwater_m: is missing: give it, or a `to` reservoir with a `level_curve`"
         return
     top = float(upper.level_m(np.array(extent(upper.min_volume_m3)[0])))
-    loss = extent(plant.head_loss_m)[1]
-    loss += extent(plant.tailwater_rise_m_per_m3s)[1] * extent(plant.max_flow_m3s)[1]
+    loss = extent(plant.head_loss_m)[1] + rise + extent(plant.tailwater_rise_m_per_m3s)[1] * flow
+    loss += plant.tunnel_loss_s2_m5 * flow**2 + _unit_loss_m(plant)
     full = float(upper.level_m(np.array(extent(upper.max_volume_m3)[1])))
     if top <= tail:
         yield (
@@ -104,7 +123,7 @@ def _head(plant: Plant, reservoirs: Reservoirs) -> Iterator[str]:
     elif loss >= full - tail:
         yield (
             f"head_loss_m: the net head is not positive: at full flow {loss:g} m are lost of at most "
-            f"{full - tail:g} m: check it and tailwater_rise_m_per_m3s"
+            f"{full - tail:g} m: check it, the losses of tunnel and penstocks, and the tailwater's rise"
         )
     elif isinstance(curve := plant.energy_kwh_m3, PolynomialCurve) and (
         curve.at(np.linspace(top - tail, full - tail, 50)).min() <= 0
@@ -112,41 +131,14 @@ def _head(plant: Plant, reservoirs: Reservoirs) -> Iterator[str]:
         yield f"energy_kwh_m3: is not positive at every head from {top - tail:g} to {full - tail:g} m"
 
 
-def _coefficient(plant: Plant) -> Iterator[str]:
-    given = [k for k in ("efficiency", "mw_per_m3s_m", "energy_kwh_m3") if getattr(plant, k) is not None]
-    if len(given) != 1:
-        yield "efficiency: give exactly one of `efficiency`, `mw_per_m3s_m` and `energy_kwh_m3`"
-    elif not plant.uses_head:
-        for key in ("head_loss_m", "tailwater_rise_m_per_m3s"):
-            if extent(getattr(plant, key))[1]:
-                yield f"{key}: has no effect with a fixed `energy_kwh_m3`: remove it, or use `efficiency`"
-    pump_flow = 0.0 if plant.pump is None else extent(plant.pump.max_flow_m3s)[1]
-    if not -pump_flow <= plant.initial_flow_m3s <= extent(plant.max_flow_m3s)[1]:
-        yield "initial_flow_m3s: is beyond the plant's flow limits (a pumped flow is negative)"
-
-
-def _commitment(machine: Machine, units: int) -> Iterator[str]:
-    least, unit_flow = extent(machine.min_flow_m3s), extent(machine.max_flow_m3s)[1] / units
-    if least[1] > unit_flow * (1 + 1e-12):
-        yield f"min_flow_m3s: {least[1]:g} is above what one unit can take ({unit_flow:g} m3/s): lower it"
-    if extent(machine.start_cost_eur)[1] and not least[0]:
-        yield "start_cost_eur: needs a `min_flow_m3s` above 0, or a unit could idle instead of stopping"
-
-
-def _pump(plant: Plant) -> Iterator[str]:
-    pump = plant.pump
-    if pump is None:
-        return
-    yield from (f"pump.{problem}" for problem in _commitment(pump, 1))
-    if (pump.efficiency is None) == (pump.energy_kwh_m3 is None):
-        yield "pump.efficiency: give exactly one of `efficiency` and `energy_kwh_m3`"
-    if isinstance(pump.efficiency, EfficiencyTable) and np.min(pump.efficiency.values) <= 0:
-        yield "pump.efficiency: must be above 0 everywhere"
-    if pump.flow_drop_m3s_per_m is not None and plant.rated_head_m is None:
-        yield "pump.flow_drop_m3s_per_m: needs the plant's `rated_head_m`"
-    given, taken = plant.energy_kwh_m3, pump.energy_kwh_m3
-    if isinstance(given, float) and isinstance(taken, float) and taken < given:
-        yield "pump.energy_kwh_m3: is below the plant's, which would make energy from nothing: raise it"
+def _unit_loss_m(plant: Plant) -> float:
+    """The most that a named unit loses at full flow, in its penstock and on its own."""
+    losses = [0.0]
+    for unit in plant.unit.values():
+        flow = sum(extent(u.max_flow_m3s)[1] for u in plant.unit.values() if u.penstock == unit.penstock)
+        shared = plant.penstock_loss_s2_m5.get(unit.penstock or "", 0.0) * flow**2
+        losses.append(shared + extent(unit.head_loss_m)[1])
+    return max(losses)
 
 
 def _cycles(reservoirs: Reservoirs, plants: Mapping[str, Plant]) -> Iterator[str]:

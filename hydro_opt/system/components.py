@@ -1,13 +1,22 @@
 """Reservoirs, plants and pumps, with the keys of the system file."""
 
 from functools import partial
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, ValidationError, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ModelWrapValidatorHandler,
+    NonNegativeFloat,
+    ValidationError,
+    model_validator,
+)
 
 from hydro_opt.arrays import Floats
 from hydro_opt.system.curves import (
     Efficiency,
+    EfficiencyTable,
     Energy,
     LevelCurve,
     PolynomialCurve,
@@ -15,9 +24,28 @@ from hydro_opt.system.curves import (
     parse_level_curve,
     volume_at,
 )
-from hydro_opt.system.quantities import Amount, Positive, Quantity, Table, parse, transform
+from hydro_opt.system.quantities import Amount, Positive, Quantity, Table, Varying, extent, parse, transform
+from hydro_opt.system.river_curves import Delay, Tailwater, TailwaterCurve
+from hydro_opt.system.unit_curves import (
+    FlowRange,
+    GeneratorEfficiency,
+    GeneratorTable,
+    PowerRanges,
+    PowerTable,
+)
 
-LEVEL_KEYS = {f"{kind}_level_m": f"{kind}_volume_m3" for kind in ("min", "max", "initial", "final", "guide")}
+LEVEL_KEYS = {
+    f"{kind}_level_m": f"{kind}_volume_m3" for kind in ("min", "max", "initial", "final", "guide", "crest")
+}
+YIELD_KEYS = ("efficiency", "mw_per_m3s_m", "energy_kwh_m3", "power_curve")
+"""The ways to say how much power a flow makes, of which a machine takes one."""
+INHERITED_KEYS = (
+    *("min_flow_m3s", "unit_min_power_mw", "unit_max_power_mw", "forbidden_power_mw", "flow_range"),
+    *("generator_efficiency", "cost_eur_mwh", "start_cost_eur", "stop_cost_eur"),
+)
+"""What a named unit takes from its plant, unless it gives its own."""
+
+Count = Annotated[Amount, BeforeValidator(lambda value: float(value) if isinstance(value, bool) else value)]
 
 
 class Reservoir(Table):
@@ -33,9 +61,14 @@ class Reservoir(Table):
     inflow_m3s: Quantity = 0.0
     level_curve: LevelCurve | None = None
     spill_to: str | None = None
-    spill_delay_h: float = Field(default=0.0, ge=0)
+    spill_delay_h: Delay = 0.0
     min_spill_m3s: Amount = 0.0
     max_spill_m3s: Amount | None = None
+    min_outflow_m3s: Amount | None = None
+    max_outflow_m3s: Amount | None = None
+    max_outflow_ramp_m3s_per_h: Positive | None = None
+    max_level_change_m_per_day: Positive | None = None
+    crest_volume_m3: Amount | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -75,33 +108,127 @@ class Machine(Table):
     start_cost_eur: Amount = 0.0
     max_ramp_m3s_per_h: Positive | None = None
     short_circuit: bool = False
+    cost_eur_mwh: Quantity = 0.0
+    stop_cost_eur: Amount = 0.0
+    unit_min_power_mw: Amount = 0.0
+    unit_max_power_mw: Amount | None = None
+    forbidden_power_mw: PowerRanges = ()
+    generator_efficiency: GeneratorEfficiency | None = None
+    power_curve: PowerTable | None = None
+    flow_range: FlowRange | None = None
+    must_run: Count = 0.0
 
     @property
     def uses_head(self) -> bool:
+        if self.power_curve is not None:
+            return self.power_curve.head_m is not None
         return self.energy_kwh_m3 is None or isinstance(self.energy_kwh_m3, PolynomialCurve)
+
+    @property
+    def has_curve(self) -> bool:
+        """Whether its yield depends on a unit's load, and so on how many units share the flow."""
+        tabled = isinstance(self.efficiency, EfficiencyTable) or self.power_curve is not None
+        return tabled or isinstance(self.generator_efficiency, GeneratorTable)
+
+    @property
+    def at_fixed_speed(self) -> bool:
+        return False
+
+    @property
+    def cannot_idle(self) -> bool:
+        """Whether a running unit always has some flow."""
+        ranged = self.flow_range is not None and min(self.flow_range.min_m3s) > 0
+        least = extent(self.min_flow_m3s)[0] or extent(self.unit_min_power_mw)[0]
+        return bool(least) or ranged or self.at_fixed_speed
 
 
 class Pump(Machine):
-    """The pumping side of a reversible plant. It lifts water from the plant's `to` to its `from`."""
+    """`units` equal pumps, which lift water from their plant's `to` to its `from`."""
 
     flow_drop_m3s_per_m: Amount | None = None
+    units: int = Field(default=1, ge=1)
+    fixed_speed: bool = False
+
+    @property
+    def at_fixed_speed(self) -> bool:
+        return self.fixed_speed
+
+
+class Unit(Machine):
+    """One named unit of a plant: a turbine, a pump, or both."""
+
+    max_flow_m3s: Amount = 0.0
+    mw_per_m3s_m: Positive | None = None
+    initial_flow_m3s: float = 0.0
+    penstock: str | None = None
+    pump: Pump | None = None
+
+    @property
+    def has_turbine(self) -> bool:
+        return extent(self.max_flow_m3s)[1] > 0
 
 
 class Plant(Machine):
-    """A power station of `units` equal units. `min_flow_m3s` and `start_cost_eur` are one unit's."""
+    """A power station of `units` equal units, or of those named in `unit`.
+
+    `min_flow_m3s`, the costs of a start and a stop, and the curves are one unit's.
+    """
 
     source: str = Field(alias="from")
     to: str | None = None
-    delay_h: float = Field(default=0.0, ge=0)
-    units: int = Field(default=1, ge=1, le=16)
+    delay_h: Delay = 0.0
+    units: int = Field(default=1, ge=1)
     mw_per_m3s_m: Positive | None = None
-    tailwater_m: Quantity | None = None
+    tailwater_m: Tailwater | None = None
     tailwater_rise_m_per_m3s: Amount = 0.0
     rated_head_m: Positive | None = None
     initial_flow_m3s: float = 0.0
     pump: Pump | None = None
+    unit: dict[str, Unit] = Field(default_factory=dict)
+    tunnel_loss_s2_m5: NonNegativeFloat = 0.0
+    penstock_loss_s2_m5: dict[str, NonNegativeFloat] = Field(default_factory=dict)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _complete_units(cls, data: object, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        if not isinstance(data, dict) or not data.get("unit"):
+            return validate(data)
+        plant = validate({"max_flow_m3s": 0.0} | data)
+        for name, unit in plant.unit.items():
+            keys = INHERITED_KEYS + YIELD_KEYS * all(getattr(unit, key) is None for key in YIELD_KEYS)
+            taken = {key: getattr(plant, key) for key in keys if key not in unit.model_fields_set}
+            plant.unit[name] = unit.model_copy(update=taken if unit.has_turbine else {})
+        if "max_flow_m3s" not in data:
+            object.__setattr__(plant, "max_flow_m3s", plant.units_flow_m3s)
+        return plant
+
+    @property
+    def units_flow_m3s(self) -> float:
+        """The most that its named units can take."""
+        return sum(extent(unit.max_flow_m3s)[1] for unit in self.unit.values())
+
+    @property
+    def joint_max_flow_m3s(self) -> Varying | None:
+        """The limit on its named units together, if it can bind."""
+        return self.max_flow_m3s if extent(self.max_flow_m3s)[0] < self.units_flow_m3s else None
+
+    @property
+    def joint_max_power_mw(self) -> Varying | None:
+        return self.max_power_mw if self.unit else None
+
+    @property
+    def machines(self) -> list[tuple[str | None, Machine]]:
+        """Its turbines and pumps, each with the name of its unit if it has one."""
+        found: list[tuple[str | None, Machine | None]] = [] if self.unit else [(None, self)]
+        for name, unit in self.unit.items():
+            found += [(name, unit if unit.has_turbine else None), (name, unit.pump)]
+        return [(name, machine) for name, machine in [*found, (None, self.pump)] if machine is not None]
+
+    @property
+    def tailwater_curve(self) -> TailwaterCurve | None:
+        return self.tailwater_m if isinstance(self.tailwater_m, TailwaterCurve) else None
 
     @property
     def needs_levels(self) -> bool:
-        pump_uses_head = self.pump is not None and self.pump.uses_head
-        return self.uses_head or pump_uses_head or self.rated_head_m is not None
+        by_head = (machine.uses_head or machine.flow_range is not None for _, machine in self.machines)
+        return any(by_head) or self.rated_head_m is not None

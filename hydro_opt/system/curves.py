@@ -11,14 +11,32 @@ from hydro_opt.arrays import Floats
 from hydro_opt.system.quantities import Table, Varying, extent, parse, positive
 
 
-def _check_axis(name: str, axis: tuple[float, ...], other: str, length: int) -> None:
+def check_axis(name: str, axis: tuple[float, ...], other: str, length: int) -> None:
     if len(axis) != length:
         raise ValueError(f"`{name}` has {len(axis)} entries and `{other}` has {length}: make them match")
     if len(axis) < 2 or any(a >= b for a, b in pairwise(axis)):
         raise ValueError(f"`{name}` needs two or more entries, in rising order")
 
 
-def _extend(x: Floats, xs: tuple[float, ...], ys: tuple[float, ...]) -> Floats:
+def check_rows(
+    flow_m3s: tuple[float, ...], head_m: tuple[float, ...] | None, name: str, values: tuple[object, ...]
+) -> None:
+    """`values` has an entry for each flow or, with heads, such a row for each head."""
+    rows = [row for row in values if isinstance(row, tuple)]
+    if bool(rows) != (head_m is not None):
+        raise ValueError(f"`{name}` is one list without `head_m`, and a list for each head with it")
+    if head_m is not None:
+        check_axis("head_m", head_m, name, len(rows))
+    for length in [len(row) for row in rows] or [len(values)]:
+        check_axis("flow_m3s", flow_m3s, name, length)
+
+
+def is_curve(value: object, kind: type[Table]) -> bool:
+    """Whether a key that may vary in time holds a curve instead."""
+    return isinstance(value, kind) or (isinstance(value, dict) and not {"periods", "default"} & set(value))
+
+
+def extended(x: Floats, xs: tuple[float, ...], ys: tuple[float, ...]) -> Floats:
     """Linear between the points, and along the outer segments beyond them."""
     below = np.minimum(x - xs[0], 0) * (ys[1] - ys[0]) / (xs[1] - xs[0])
     above = np.maximum(x - xs[-1], 0) * (ys[-1] - ys[-2]) / (xs[-1] - xs[-2])
@@ -34,7 +52,7 @@ class LevelTable(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _check_axis("volume_m3", self.volume_m3, "level_m", len(self.level_m))
+        check_axis("volume_m3", self.volume_m3, "level_m", len(self.level_m))
         for i, (a, b) in enumerate(pairwise(self.level_m)):
             if b < a and not self.fit:
                 raise ValueError(
@@ -44,7 +62,7 @@ class LevelTable(Table):
         return self
 
     def level(self, volume_m3: Floats) -> Floats:
-        return _extend(volume_m3, self.volume_m3, self.level_m)
+        return extended(volume_m3, self.volume_m3, self.level_m)
 
 
 class PolynomialCurve(Table):
@@ -136,14 +154,8 @@ class EfficiencyTable(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        rows = [row for row in self.values if isinstance(row, tuple)]
-        if bool(rows) != (self.head_m is not None):
-            raise ValueError("`values` is one list without `head_m`, and a list for each head with it")
-        if self.head_m is not None:
-            _check_axis("head_m", self.head_m, "values", len(rows))
-        for length in [len(row) for row in rows] or [len(self.values)]:
-            _check_axis("flow_m3s", self.flow_m3s, "values", length)
-        _check_fraction(float(np.min(self.values)), float(np.max(self.values)))
+        check_rows(self.flow_m3s, self.head_m, "values", self.values)
+        check_fraction(float(np.min(self.values)), float(np.max(self.values)))
         return self
 
     def at(self, unit_flow_m3s: Floats, head_m: Floats) -> Floats:
@@ -154,22 +166,22 @@ class EfficiencyTable(Table):
         return np.asarray(sum(share * row for share, row in zip(shares, rows, strict=True)))
 
 
-def _check_fraction(lowest: float, highest: float) -> None:
+def check_fraction(lowest: float, highest: float) -> None:
     if lowest < 0 or highest > 1:
         worst = highest if highest > 1 else lowest
         raise ValueError(f"an efficiency lies between 0 and 1, not at {worst:g}: write 88 % as 0.88")
 
 
 def _parse_efficiency(value: object) -> Varying | EfficiencyTable:
-    if isinstance(value, EfficiencyTable) or (isinstance(value, dict) and "periods" not in value):
+    if is_curve(value, EfficiencyTable):
         return EfficiencyTable.model_validate(value)
     quantity = positive(parse(value))
-    _check_fraction(*extent(quantity))
+    check_fraction(*extent(quantity))
     return quantity
 
 
 def _parse_energy(value: object) -> Varying | PolynomialCurve:
-    if isinstance(value, PolynomialCurve) or (isinstance(value, dict) and "periods" not in value):
+    if is_curve(value, PolynomialCurve):
         return PolynomialCurve.model_validate(value)
     return positive(parse(value))
 
@@ -182,7 +194,7 @@ class ValueCurve(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _check_axis("volume_m3", self.volume_m3, "value_eur", len(self.value_eur))
+        check_axis("volume_m3", self.volume_m3, "value_eur", len(self.value_eur))
         slopes = np.diff(self.value_eur) / np.diff(self.volume_m3)
         if (rising := np.diff(slopes) > 1e-9 * np.abs(slopes).max()).any():
             raise ValueError(
@@ -193,7 +205,7 @@ class ValueCurve(Table):
 
 
 def _parse_water_value(value: object) -> Varying | ValueCurve:
-    if isinstance(value, ValueCurve) or (isinstance(value, dict) and "periods" not in value):
+    if is_curve(value, ValueCurve):
         return ValueCurve.model_validate(value)
     return parse(value)
 

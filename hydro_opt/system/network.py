@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from graphlib import TopologicalSorter
+from itertools import product
 from typing import Literal, Self
 
 import numpy as np
@@ -11,8 +12,9 @@ from pydantic import Field, model_validator
 from hydro_opt.arrays import Bools, Floats
 from hydro_opt.errors import PlantError
 from hydro_opt.system import checks
-from hydro_opt.system.components import Machine, Plant, Reservoir
+from hydro_opt.system.components import Machine, Plant, Pump, Reservoir
 from hydro_opt.system.quantities import Table, extent
+from hydro_opt.system.river_curves import lags
 
 NO_MACHINE_M3S = 1e-12  # the design flow of a pumping station's absent turbine, safe to divide by
 CLOSED_LOOP_SHARE = 0.01
@@ -20,7 +22,7 @@ CLOSED_LOOP_SHARE = 0.01
 
 @dataclass(frozen=True)
 class Link:
-    """One way through a plant, by its turbines or its pump, with the reservoirs as row numbers."""
+    """One way through a plant, by equal turbines or equal pumps, with the reservoirs as row numbers."""
 
     name: str
     plant: Plant
@@ -33,10 +35,37 @@ class Link:
     units: int
     design_flow_m3s: float
     """The highest `max_flow_m3s`. Head loss refers to it, so that derating does not change the losses."""
+    unit: str | None = None
+    """Its name, if it is a named unit."""
+
+    @property
+    def key(self) -> str:
+        """What its flow is filed under. A turbine and its own pump share it."""
+        return self.name if self.unit is None else f"{self.name}/{self.unit}"
+
+    @property
+    def place(self) -> str:
+        """Its table in the system file."""
+        return f"plants.{self.name}" + f".unit.{self.unit}" * (self.unit is not None) + ".pump" * self.pumping
+
+    @property
+    def initial_flow_m3s(self) -> float:
+        signed = (self.plant if self.unit is None else self.plant.unit[self.unit]).initial_flow_m3s
+        return max(-signed if self.pumping else signed, 0.0)
 
     @property
     def generates(self) -> bool:
         return not self.pumping and self.design_flow_m3s > NO_MACHINE_M3S
+
+
+@dataclass(frozen=True)
+class Waterway:
+    """A tunnel, penstock or tailrace, whose loss of head follows the summed flow of these links."""
+
+    links: tuple[int, ...]
+    loss_s2_m5: float
+    tailrace: bool
+    """The tailwater rises with its flow."""
 
 
 class System(Table):
@@ -77,13 +106,13 @@ class Network:
                 row=row,
                 upper=system.row(plant.source),
                 lower=None if plant.to is None else system.row(plant.to),
-                pumping=machine is not plant,
-                units=plant.units if machine is plant else 1,
+                pumping=isinstance(machine, Pump),
+                units=machine.units if isinstance(machine, Plant | Pump) else 1,
                 design_flow_m3s=extent(machine.max_flow_m3s)[1] or NO_MACHINE_M3S,
+                unit=unit,
             )
             for row, (name, plant) in enumerate(system.plants.items())
-            for machine in (plant, plant.pump)
-            if machine is not None
+            for unit, machine in plant.machines
         ]
         self.spill_to = [None if r.spill_to is None else system.row(r.spill_to) for r in self.reservoirs]
         rows = np.arange(len(self.names))
@@ -106,10 +135,67 @@ class Network:
         routes = [(x.upper, x.lower, x.plant.delay_h) for x in self.links if x.generates]
         routes += [(r, to, self.reservoirs[r].spill_delay_h) for r, to in enumerate(self.spill_to)]
         hours = np.zeros(len(self.names))
-        for source, target, delay_h in routes * len(self.names):
+        for source, target, delay in routes * len(self.names):
             if target is not None:
-                hours[target] = max(hours[target], hours[source] + delay_h)
+                hours[target] = max(hours[target], hours[source] + lags(delay)[-1][0])
         return hours
+
+    @cached_property
+    def decided_h(self) -> float:
+        """The hours for which today's flows bind later ones: by travel, ramps and a level's change."""
+        binding = [
+            x.design_flow_m3s / extent(ramp)[0]
+            for x in self.links
+            if (ramp := x.machine.max_ramp_m3s_per_h) is not None
+        ]
+        for r, reservoir in enumerate(self.reservoirs):
+            if (ramp := reservoir.max_outflow_ramp_m3s_per_h) is not None:
+                turbined = sum(self.links[k].design_flow_m3s for k in self.turbines_of(r))
+                binding.append((turbined or self.largest_flow_m3s) / extent(ramp)[0])
+            binding += [24.0] * (reservoir.max_level_change_m_per_day is not None)
+        return float(self.travel_h.max()) + max(binding, default=0.0)
+
+    def turbines_of(self, r: int) -> list[int]:
+        """The links that generate from a reservoir."""
+        return [k for k, link in enumerate(self.links) if link.upper == r and not link.pumping]
+
+    def having(self, key: str) -> list[int]:
+        """The reservoirs that give this key."""
+        return [r for r, reservoir in enumerate(self.reservoirs) if getattr(reservoir, key) is not None]
+
+    def links_with(self, key: str) -> list[int]:
+        """The links whose machine gives this key a value above 0."""
+        return [k for k, link in enumerate(self.links) if extent(getattr(link.machine, key))[1] > 0]
+
+    def jointly_limited(self, key: str) -> dict[int, list[int]]:
+        """The plants whose named units share this limit: each one's row, with its turbines."""
+        found: dict[int, list[int]] = {}
+        for k, link in enumerate(self.links):
+            if not link.pumping and getattr(link.plant, f"joint_{key}") is not None:
+                found.setdefault(link.row, []).append(k)
+        return found
+
+    @cached_property
+    def waterways(self) -> list[Waterway]:
+        """Those that carry the same links are one. Pumped and turbined flow are counted apart."""
+        losses: dict[tuple[int, ...], float] = {}
+        tailraces = []
+        for (row, plant), pumping in product(enumerate(self.system.plants.values()), (False, True)):
+            own = tuple(k for k, x in enumerate(self.links) if (x.row, x.pumping) == (row, pumping))
+            losses[own] = plant.tunnel_loss_s2_m5
+            if plant.units_flow_m3s:
+                losses[own] += extent(plant.head_loss_m)[1] / extent(plant.max_flow_m3s)[1] ** 2
+            for name, loss in plant.penstock_loss_s2_m5.items():
+                on_it = [unit for unit, table in plant.unit.items() if table.penstock == name]
+                fed = tuple(k for k in own if self.links[k].unit in on_it)
+                losses[fed] = losses.get(fed, 0.0) + loss
+            rising = plant.unit and extent(plant.tailwater_rise_m_per_m3s)[1]
+            tailraces += [own] * bool(not pumping and (rising or plant.tailwater_curve))
+        return [
+            Waterway(links, loss, links in tailraces)
+            for links, loss in losses.items()
+            if links and (loss or links in tailraces)
+        ]
 
     @cached_property
     def from_the_top(self) -> list[int]:
@@ -144,8 +230,8 @@ class Network:
                 or (pump.upper, pump.lower) != (turbine.upper, turbine.lower)
             ):
                 return False
-            allowed = pump.machine.short_circuit or pump.plant.short_circuit or turbine.plant.short_circuit
-            return pump.row == turbine.row or not allowed
+            tables = (pump.machine, pump.plant, turbine.machine, turbine.plant)
+            return pump.key == turbine.key or not any(table.short_circuit for table in tables)
 
         return np.array([[excludes(a, b) or excludes(b, a) for b in self.links] for a in self.links])
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hydro_opt.arrays import Bools, Floats
 from hydro_opt.errors import PlantError
-from hydro_opt.system.network import Link, Network
+from hydro_opt.system.network import Network
 from hydro_opt.system.quantities import Periods, Table, Varying, extent
 from hydro_opt.system.sampling import HOUR_S, Clock, sample
 
@@ -21,6 +21,11 @@ RESERVOIR_KEYS = {  # with the value that stands for "not given"
     "guide_volume_m3": -np.inf,
     "daily_release_m3": np.inf,
     "water_value_eur_m3": 0.0,
+    "min_outflow_m3s": 0.0,
+    "max_outflow_m3s": np.inf,
+    "max_outflow_ramp_m3s_per_h": np.inf,
+    "max_level_change_m_per_day": np.inf,
+    "crest_volume_m3": -np.inf,
 }
 MACHINE_KEYS = {
     "max_flow_m3s": 0.0,
@@ -33,8 +38,28 @@ MACHINE_KEYS = {
     "start_cost_eur": 0.0,
     "max_ramp_m3s_per_h": np.inf,
     "flow_drop_m3s_per_m": 0.0,
+    "cost_eur_mwh": 0.0,
+    "stop_cost_eur": 0.0,
+    "unit_min_power_mw": 0.0,
+    "unit_max_power_mw": np.inf,
+    "generator_efficiency": 1.0,
+    "must_run": 0.0,
 }
-PLANT_KEYS = {"tailwater_m": 0.0, "tailwater_rise_m_per_m3s": 0.0, "rated_head_m": 0.0}
+PLANT_KEYS = {
+    "tailwater_m": 0.0,
+    "tailwater_rise_m_per_m3s": 0.0,
+    "rated_head_m": 0.0,
+    "joint_max_flow_m3s": np.inf,
+    "joint_max_power_mw": np.inf,
+}
+ABSENT = RESERVOIR_KEYS | MACHINE_KEYS | PLANT_KEYS
+ORDERED_KEYS = (
+    ("min_volume_m3", "max_volume_m3"),
+    ("min_spill_m3s", "max_spill_m3s"),
+    ("min_outflow_m3s", "max_outflow_m3s"),
+    ("min_spill_m3s", "max_outflow_m3s"),
+)
+"""Pairs of a reservoir's keys, of which the first may never be above the second."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +90,19 @@ class Timeline:
     tailwater_m: Floats
     tailwater_rise_m_per_m3s: Floats
     rated_head_m: Floats
+    min_outflow_m3s: Floats
+    max_outflow_m3s: Floats
+    max_outflow_ramp_m3s_per_h: Floats
+    max_level_change_m_per_day: Floats
+    crest_volume_m3: Floats
+    cost_eur_mwh: Floats
+    stop_cost_eur: Floats
+    unit_min_power_mw: Floats
+    unit_max_power_mw: Floats
+    generator_efficiency: Floats
+    must_run: Floats
+    joint_max_flow_m3s: Floats
+    joint_max_power_mw: Floats
     missing: dict[str, Bools] = field(default_factory=dict)
     """The steps without a value, by the key that lacks them. Windows do not keep this or `filled`."""
     filled: dict[str, Bools] = field(default_factory=dict)
@@ -85,19 +123,16 @@ class Timeline:
                 value = absent  # not given, or a curve, which is evaluated where it is used
             if typical:
                 low, high = extent(value)
-                value = {"min_": low, "max_": high}.get(key[:4], (low + high) / 2)
+                value = low if "min_" in key else high if "max_" in key else (low + high) / 2
             values, was_filled = sample(value, clock, volume=key.endswith("volume_m3"))
             for steps, found in ((np.isnan(values), missing), (was_filled, filled)):
                 if steps.any():
-                    found[f"{place}.{key}"] = steps
+                    found[f"{place}.{key.removeprefix('joint_')}"] = steps
             return values
-
-        def place(link: Link) -> str:
-            return f"plants.{link.name}" + (".pump" if link.pumping else "")
 
         groups: list[tuple[dict[str, float], list[tuple[str, Table]]]] = [
             (RESERVOIR_KEYS, [(f"reservoirs.{n}", r) for n, r in network.system.reservoirs.items()]),
-            (MACHINE_KEYS, [(place(link), link.machine) for link in network.links]),
+            (MACHINE_KEYS, [(link.place, link.machine) for link in network.links]),
             (PLANT_KEYS, [(f"plants.{link.name}", link.plant) for link in network.links]),
         ]
         arrays = {
@@ -116,8 +151,12 @@ class Timeline:
 
     def window(self, steps: slice) -> "Timeline":
         clock = Clock(self.clock.edges[steps.start : steps.stop + 1], self.clock.timezone)
-        arrays = {name: getattr(self, name)[:, steps] for name in ARRAYS}
+        arrays = {name: getattr(self, name)[:, steps] for name in EVERY_ARRAY}
         return replace(self, clock=clock, missing={}, filled={}, **arrays)
+
+    def in_use(self) -> list[str]:
+        """The names of `ARRAYS`, and of the other arrays that the system gives."""
+        return [key for key in EVERY_ARRAY if key in ARRAYS or (getattr(self, key) != ABSENT[key]).any()]
 
     def problems(self, steps: slice, *, need_inflow: bool = True) -> list[str]:
         """Series that do not cover these steps, and limits that contradict each other in them."""
@@ -128,7 +167,7 @@ class Timeline:
             for key, gaps in self.missing.items()
             if gaps[steps].any() and (need_inflow or not key.endswith(".inflow_m3s"))
         ]
-        for low, high in (("min_volume_m3", "max_volume_m3"), ("min_spill_m3s", "max_spill_m3s")):
+        for low, high in ORDERED_KEYS:
             crossed = (getattr(self, low) > getattr(self, high))[:, steps]
             found += [
                 f"reservoirs.{name}.{low}: is above {high} at {label(edges[row.argmax()])}: correct one"
@@ -151,4 +190,6 @@ class Timeline:
         ]
 
 
-ARRAYS = [f.name for f in fields(Timeline) if f.name in RESERVOIR_KEYS | MACHINE_KEYS | PLANT_KEYS]
+EVERY_ARRAY = [f.name for f in fields(Timeline) if f.name in ABSENT]
+ARRAYS = EVERY_ARRAY[: EVERY_ARRAY.index("min_outflow_m3s")]
+"""Those that a live folder's hash of a day's limits always holds. Others count only where given."""

@@ -89,6 +89,86 @@ def random_network(rng, size=None, pumps=True, delays=True, commitment=False):
     return System(reservoirs=reservoirs, plants=plants, head_at=head_at)
 
 
+def random_real_plant(rng):
+    """Two lakes and two plants, the upper with named units, and a draw of every rule of a real plant."""
+
+    def some(chance, **options):
+        return {key: value for key, value in options.items() if rng.random() < chance}
+
+    def machine(flow, head, units=1):
+        mw = 9.81e-3 * 0.9 * flow * head
+        flows = [share * flow for share in (0.3, 0.7, 1)]
+        yields = [
+            {"efficiency": 0.9},
+            {"efficiency": {"flow_m3s": flows, "values": [0.8, 0.92, 0.9]}},
+            {
+                "power_curve": {
+                    "flow_m3s": flows,
+                    "head_m": [0.9 * head, 1.1 * head],
+                    "power_mw": [[share * mw * h for share in (0.27, 0.71, 1)] for h in (0.88, 1.1)],
+                }
+            },
+        ]
+        keys = some(
+            0.4,
+            unit_min_power_mw=0.35 * mw,
+            unit_max_power_mw=0.9 * mw,
+            forbidden_power_mw=[[0.5 * mw, 0.65 * mw]],
+            generator_efficiency={"power_mw": [0, mw], "values": [0.95, 0.98]},
+            flow_range={"head_m": [0.8 * head, 1.2 * head], "min_m3s": flows[:1] * 2, "max_m3s": flows[1:]},
+            cost_eur_mwh=3,
+            start_cost_eur=2 * mw,
+            stop_cost_eur=mw,
+            must_run=during(3, 5, 1, 0),
+        )
+        return keys | yields[rng.integers(3)] | {"max_flow_m3s": flow * units, "min_flow_m3s": 0.25 * flow}
+
+    def reservoir(base, room, inflow):
+        curve = {"polynomial": [base, 15 / room, -5 / room**2]}
+        start = dict.fromkeys(("initial_volume_m3", "final_volume_m3"), room * float(rng.uniform(0.5, 0.95)))
+        return (
+            {"max_volume_m3": room, "inflow_m3s": inflow, "level_curve": curve}
+            | start
+            | some(
+                0.35,
+                min_outflow_m3s=3,
+                max_outflow_m3s=45,
+                max_outflow_ramp_m3s_per_h=25,
+                max_level_change_m_per_day=0.6,
+                crest_volume_m3=0.9 * room,
+            )
+        )
+
+    pump = {"max_flow_m3s": 20, "efficiency": 0.88, "cost_eur_mwh": 2}
+    pump |= [{"fixed_speed": True}, {"min_flow_m3s": 6}][rng.integers(2)]
+    upper = {"from": "top", "to": "low", "penstock_loss_s2_m5": {"one": 1e-3}}
+    upper["unit"] = {
+        "big": machine(40, 100) | {"penstock": "one"} | some(0.3, pump=pump),
+        "small": machine(15, 100) | some(0.6, penstock="one"),
+    }
+    upper |= some(
+        0.4,
+        tunnel_loss_s2_m5=5e-4,
+        tailwater_m={"outflow_m3s": [0, 20, 80], "level_m": [105, 107, 109]},
+        delay_h={"hours": [0.5, 2], "shares": [0.6, 0.4]},
+        max_power_mw=40,
+        max_flow_m3s=48,
+        pump=pump | {"units": 2},
+    )
+    lower = {"from": "low", "units": 2, "tailwater_m": {"outflow_m3s": [0, 90], "level_m": [50, 52]}}
+    return System(
+        reservoirs={"top": reservoir(200, 3e6, 20) | {"spill_to": "low"}, "low": reservoir(100, 4e6, 4)},
+        plants={"upper": upper, "lower": lower | machine(30, 55, units=2)},
+        head_at=str(rng.choice(["middle", "start", "end"])),
+    )
+
+
+def during(first_h, last_h, value, default):
+    """A value between two hours of the tests' first day."""
+    period = {"from": f"2018-01-10T{first_h:02}:00", "to": f"2018-01-10T{last_h:02}:00", "value": value}
+    return {"default": default, "periods": [period]}
+
+
 def random_river(rng, outage_day="2018-01-12", minimums=True):
     """Two or three plants in series, with fixed yields, long delays, small ponds and a guide on each lake."""
     size, inflow = int(rng.integers(2, 4)), float(rng.uniform(8, 20))

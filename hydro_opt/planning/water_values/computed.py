@@ -12,7 +12,13 @@ import pandas as pd
 
 from hydro_opt.arrays import Bools, Floats
 from hydro_opt.errors import PlantError
-from hydro_opt.physics.energy import downstream, energy_equivalent_mwh_m3, nominal_heads_m, yields_mwh_m3
+from hydro_opt.physics.energy import (
+    downstream,
+    energy_equivalent_mwh_m3,
+    nominal_heads_m,
+    ratings_mw,
+    yields_mwh_m3,
+)
 from hydro_opt.physics.state import EndValue
 from hydro_opt.planning.inflow import KNOWN_LAG_DAYS, daily_means
 from hydro_opt.planning.water_values.dynamic_programming import Stage, yearly_cycle
@@ -90,15 +96,18 @@ class ComputedValues:
                 raise PlantError(*problems)
             pattern, inflows = PricePattern.of(self._known(solved_on)), self._inflows_mwh(solved_on)
             nominal = Timeline.nominal(self.network)
-            drawn, sold, pumping = self._machines(nominal)
+            drawn, sold, fee_eur_mwh, pumping = self._machines(nominal)
+            # Prices are in multiples of their level, and so must the costs be.
+            fee = fee_eur_mwh / pattern.level_eur_mwh(self._known(solved_on))
             hours = WEEK_HOURS / BLOCKS
             stages = [
                 Stage(
                     inflows[:, week],
                     segment_mwh=np.repeat(drawn * hours, BLOCKS),
-                    segment_eur_mwh=np.outer(sold / drawn, prices).ravel(),
+                    segment_eur_mwh=((sold / drawn)[:, None] * (prices + fee[:, None])).ravel(),
                     pumpable_mwh=float(drawn[pumping].sum() * WEEK_HOURS),
-                    pumping_cost_eur=float(sold[pumping].sum() * prices.sum() * hours),
+                    pumping_cost_eur=float(sold[pumping].sum() * prices.sum() * hours)
+                    + float(sold[pumping] @ fee[pumping]) * WEEK_HOURS,
                     price_outcomes=PRICE_OUTCOMES,
                 )
                 for week, prices in enumerate(pattern.duration)
@@ -108,18 +117,23 @@ class ComputedValues:
             )
         return self._solved[solved_on]
 
-    def _machines(self, nominal: Timeline) -> tuple[Floats, Floats, Bools]:
-        """For each step of load of each machine: MW of store moved, MW traded, and whether it pumps."""
+    def _machines(self, nominal: Timeline) -> tuple[Floats, Floats, Floats, Bools]:
+        """For each step of load of each machine: MW of store moved, MW traded, what its cost adds to the
+        price that it gets or pays, and whether it pumps."""
         load = np.linspace(0, 1, LOAD_STEPS + 1)[1:]
         yields, rows = yields_mwh_m3(nominal, nominal_heads_m(nominal), load)[:, :, 0], []
+        most_mw = ratings_mw(nominal, nominal_heads_m(nominal))[:, 0]
         for k, link in enumerate(self.network.links):
             fall = self.weights[link.upper] - (0.0 if link.lower is None else self.weights[link.lower])
             flow = load * link.design_flow_m3s * 3600
             power = np.diff(yields[k] * flow, prepend=0)
-            within = np.clip((nominal.max_power_mw[k, 0] - np.cumsum(power)) / power + 1, 0, 1)
-            rows += [(fall * flow[0] * w, p * w, link.pumping) for p, w in zip(power, within, strict=True)]
-        drawn, sold, pumping = np.array([row for row in rows if row[0] > 0]).T
-        return drawn, sold, pumping.astype(bool)
+            within = np.clip((most_mw[k] - np.cumsum(power)) / power + 1, 0, 1)
+            fee = nominal.cost_eur_mwh[k, 0] * (1 if link.pumping else -1)
+            rows += [
+                (fall * flow[0] * w, p * w, fee, link.pumping) for p, w in zip(power, within, strict=True)
+            ]
+        drawn, sold, fees, pumping = np.array([row for row in rows if row[0] > 0]).T
+        return drawn, sold, fees, pumping.astype(bool)
 
     def _head_gain(self, nominal: Timeline) -> Floats:
         """The yield of the stored water at each grid point, relative to half full."""
