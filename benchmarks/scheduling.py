@@ -18,7 +18,7 @@ from hydro_forecast.simulated import simulate_market
 from hydro_opt import Policy, System, operate, schedule
 from hydro_opt.optimiser.problem import Problem
 from hydro_opt.physics.state import Rules, State
-from hydro_opt.planning.whole_period import solve_checked
+from hydro_opt.planning.checking import checked
 from hydro_opt.trading.operation import Operator
 from hydro_opt.trading.settlement import cash_flows
 from tests.hydro_opt.ipopt import Exact
@@ -79,7 +79,7 @@ def as_a_backtest(system, prices):
     line, network = operator.line, operator.network
     rules = Rules.standing_alone(line, line.final_volume_m3[:, -1])
     problem = Problem(line, State.initial(network), prices.to_numpy(), rules)
-    return operator.tables([solve_checked(operator.optimiser, problem)])
+    return operator.tables([checked(problem, operator.optimiser.solve(problem), len(line))])
 
 
 def ipopt():

@@ -14,8 +14,9 @@ from hydro_forecast.readers import Quantity, SeriesSource
 from hydro_opt import System
 
 _QUANTITIES: dict[str, Quantity] = {
-    "flow_m3s": "flow",
-    "spill_m3s": "flow",
+    "_m3s": "flow",
+    "level_m": "level",
+    "tailwater_m": "level",
     "volume_m3": "volume",
     "release_m3": "volume",
 }

@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from hydro_opt.errors import PlantError, SolverError
+from hydro_opt.errors import PlantError
 from hydro_opt.optimiser.problem import Effort, Problem, Search
 from hydro_opt.optimiser.search import Optimiser
 from hydro_opt.physics import simulator
 from hydro_opt.physics.energy import energy_equivalent_mwh_m3
-from hydro_opt.physics.limits import Breach, breaches
+from hydro_opt.physics.limits import breaches
 from hydro_opt.physics.state import EndValue, Rules, State, Target
 from hydro_opt.planning.cash import cash_flows
+from hydro_opt.planning.checking import checked, refuse
 from hydro_opt.planning.frames import checked_prices
 from hydro_opt.planning.policy import own_values
 from hydro_opt.planning.staged import needs_stages, solve_in_stages
@@ -43,32 +44,6 @@ class Schedule(Operation):
         volume = wide(self.reservoirs, "reservoir", "volume_m3").add_suffix(" (m3)")
         table = power.join(volume).to_html(float_format="{:,.2f}".format, max_rows=30)
         return f"<p>Revenue: <b>{self.revenue_eur:,.2f} EUR</b></p>{table}"
-
-
-def solve_checked(optimiser: Optimiser, problem: Problem, steps: int | None = None) -> Result:
-    """Solve, and pass the schedule through the simulator. Only rules that gave way may be broken.
-
-    The first `steps` are kept, with their own breaches and those of the first target.
-    """
-    solution, line, target = optimiser.solve(problem), problem.timeline, problem.rules.targets[0]
-
-    def played(steps: int) -> simulator.Outcome:
-        return simulator.simulate(line.window(slice(0, steps)), problem.state, solution.dispatch.head(steps))
-
-    outcome = played(target.steps)
-    found = breaches(outcome, target)
-    _refuse([breach for breach in found if not (solution.gave_way and breach.may_give_way)])
-    if steps is not None and steps < target.steps:
-        outcome = played(steps)
-        found = breaches(outcome) + [b for b in found if b.rule in (target.name, "daily release")]
-    values = solution.water_value_eur_m3[:, : len(outcome.timeline)]
-    return Result(next(iter(line.clock.days)), outcome, values, found, solution.search)
-
-
-def _refuse(broken: Sequence[Breach]) -> None:
-    if broken:
-        messages = "; ".join(breach.message for breach in broken)
-        raise SolverError(f"the simulator refused the optimiser's schedule: {messages}")
 
 
 def schedule(
@@ -106,9 +81,10 @@ def schedule(
 def _solved(problem: Problem, effort: Effort, prices: pd.Series) -> Schedule:
     line = problem.timeline
     if not needs_stages(line):
-        return _priced(line, solve_checked(Optimiser(line.network, effort), problem), prices)
+        solution = Optimiser(line.network, effort).solve(problem)
+        return _priced(line, checked(problem, solution, len(line)), prices)
     result = solve_in_stages(problem, effort)
-    _refuse([breach for breach in result.breaches if not breach.may_give_way])
+    refuse([breach for breach in result.breaches if not breach.may_give_way])
     found = _priced(line, result, prices)
     return replace(found, notes=(*found.notes, STAGED))
 

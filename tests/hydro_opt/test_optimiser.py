@@ -90,7 +90,8 @@ def test_the_array_bridge_equals_pyomos_own_interface(monkeypatch):
     Optimiser(network, Effort()).solve(problem(network, random_prices(rng)))
     for model, parameters, answer in (calls[0], calls[-1]):
         for component in model.component_objects(pyo.Param):
-            for member, value in zip(component.values(), parameters[component.local_name].flat, strict=True):
+            given = parameters[component.local_name].flat if len(component) else ()
+            for member, value in zip(component.values(), given, strict=True):
                 member.value = float(value)
         pyo.SolverFactory("appsi_highs").solve(model)
         assert pyo.value(model.objective) == pytest.approx(answer.objective, rel=1e-7)
