@@ -13,7 +13,7 @@ from flows.report.contents import document
 from flows.report.writing import report_files
 from flows.store.files import REPORT, read_run, replaced_files, table_files
 from flows.store.folder import Folder
-from flows.store.stored_run import StoredRun, results_of
+from flows.store.stored_run import StoredRun, internal, published, results_of
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 class Run(StoredRun):
     """A run folder in memory: `summary` is summary.json, and each table is the file of its name.
 
-    Money is in EUR, prices in EUR/MWh and `time` in UTC. A table that the run does not have is empty.
-    docs/run-folder.md lists the columns.
+    Money is in the study's currency, prices are per MWh and `time` is in UTC. A table that the run does not
+    have is empty. docs/run-folder.md lists the columns.
     """
 
     @property
@@ -34,7 +34,7 @@ class Run(StoredRun):
 
     def figures(self, month: str | None = None) -> "dict[str, Figure]":
         """The report's charts by name, as Plotly figures; with `month` ("2018-04"), that month's."""
-        return document(self, month).figures()
+        return document(internal(self), month).figures()
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the run folder with its report, and return the report's path.
@@ -42,13 +42,13 @@ class Run(StoredRun):
         Raises:
             InputError: if the folder holds something other than a run of this kind.
         """
-        return _save(self, Path(folder))
+        return _save(internal(self), Path(folder))
 
     def __repr__(self) -> str:
-        return closing_table(self).text()
+        return closing_table(internal(self)).text()
 
     def _repr_html_(self) -> str:
-        return closing_table(self).html()
+        return closing_table(internal(self)).html()
 
 
 def open_run(folder: str | os.PathLike[str]) -> Run:
@@ -58,7 +58,7 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
         InputError: if it is not one, or a file in it is missing or damaged.
     """
     with Folder(folder).locked():
-        return Run(**vars(read_run(Folder(folder))))
+        return published(Run(**vars(read_run(Folder(folder)))))
 
 
 def run_files(run: Run) -> dict[str, bytes]:

@@ -83,10 +83,12 @@ def _warm_pool(stack: ExitStack, workers: int, studies: Sequence[Study]) -> Abst
 def _fleet_table(runs: dict[Path, Run], out: Path) -> Table:
     table = comparison(runs)
     table["study"] += table["simulated"].map({True: " (simulated)", False: ""})
+    currencies = table["currency"].unique()
     columns = [
         Column("study", "Study"),
         Column("strategy", "Strategy"),
-        Column("revenue", "Revenue EUR", "whole"),
+        Column("revenue", "Revenue" + f" {currencies[0]}" * (len(currencies) == 1), "whole"),
+        *[Column("currency", "Currency")] * (len(currencies) > 1),
         Column("ratio", "Ratio", "percent"),
         Column("captured", "Captured", "percent"),
         Column("mae", "MAE", "two"),

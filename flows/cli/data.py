@@ -57,13 +57,13 @@ def check(study: StudyFile) -> None:
     try:
         loaded = read_study(study, "any", sources=sources)
     except InputError as error:
-        loaded, sources.problems = None, list(error.problems)
+        loaded, failure = None, error
     for place, reading in sources.readings.items():
         say(place, "bold")
         for line in coverage.series_lines(place, reading, sources.timezone or "UTC"):
             say(f"  {line}")
-    sources.raise_problems()
-    assert loaded is not None
+    if loaded is None:
+        raise failure
     warn(plausibility.warnings(loaded) + coverage.short_series(loaded) + coverage.plant_fillings(loaded))
     warn(leaks.too_good(loaded, leaks.vendor_forecasts(loaded)))
     realised = loaded.market.realised(loaded.start, loaded.end)

@@ -86,10 +86,12 @@ def schedule(
     mip_gap: Annotated[
         float, typer.Option(min=0, max=1, metavar="SHARE", help="The relative gap that will do for units.")
     ] = 1e-5,
+    currency: Annotated[str, typer.Option(metavar="CODE", help="The money of the prices and costs.")] = "EUR",
 ) -> None:
     """Find the best schedule for a file of prices."""
     from flows.cli.terminal import show_run, show_table
     from flows.commands.schedule import schedule_file
+    from flows.report.money_words import table_in
     from flows.report.schedule import water_value_table
     from flows.report.view import View
     from hydro_forecast.readers import SeriesSource
@@ -97,9 +99,16 @@ def schedule(
 
     out = out or options.default_out(system, "-schedule")
     source = SeriesSource(file=prices, column=column, timezone=timezone)
-    run = schedule_file(system, source, out, constant_head=constant_head, effort=Effort(time_limit, mip_gap))
+    run = schedule_file(
+        system,
+        source,
+        out,
+        constant_head=constant_head,
+        effort=Effort(time_limit, mip_gap),
+        currency=currency,
+    )
     run.save(out)
-    show_table(water_value_table(View(run, None)))
+    show_table(table_in(water_value_table(View(run, None)), currency))
     show_run(run, out)
 
 

@@ -27,6 +27,7 @@ from flows.commands.uncertainty import error_days, expected_prices, too_few_erro
 from flows.errors import InputError
 from flows.run import Run
 from flows.store.folder import Folder
+from flows.store.stored_run import published
 from flows.store.summary import plain
 from flows.store.tables import stacked
 from flows.study import checks
@@ -85,7 +86,7 @@ def backtest(
         warnings.warn(store.trouble, stacklevel=2)
     if out is not None:
         run.save(Path(out))
-    return run
+    return published(run)
 
 
 def kind_of(study: Study) -> str:

@@ -12,6 +12,7 @@ from flows.errors import InputError
 from flows.run import Run
 from flows.store.files import json_bytes
 from flows.store.folder import SUMMARY, Folder
+from flows.store.stored_run import currency_of
 from flows.store.summary import summary
 from flows.store.tables import encode
 from flows.study.checks import Purpose
@@ -80,7 +81,7 @@ def comparison(runs: dict[Path, Run]) -> pd.DataFrame:
     rows = [
         run.results[["revenue", "total", "ratio", "captured", "mae"]]
         .reset_index()
-        .assign(study=folder.name, simulated=run.summary["simulated"])
+        .assign(study=folder.name, simulated=run.summary["simulated"], currency=currency_of(run))
         for folder, run in runs.items()
     ]
     return pd.concat(rows).set_index("study").reset_index()

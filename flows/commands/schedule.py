@@ -1,11 +1,13 @@
 """One optimal schedule over a file of prices, as a run."""
 
+import math
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from flows.commands.scoring import Notice, notice_table, operation_tables
+from flows.currency import EUR, currency_problems, in_words
 from flows.errors import InputError
 from flows.run import Run
 from flows.store.folder import Folder
@@ -22,11 +24,12 @@ from hydro_opt.trading import PERFECT, by_month
 
 
 def schedule_file(
-    system_file: Path, source: SeriesSource, out: Path, *, constant_head: bool, effort: Effort
+    system_file: Path, source: SeriesSource, out: Path, *, constant_head: bool, effort: Effort, currency: str
 ) -> Run:
     """`source.timezone` is also the zone of the system's dates, and of the days and months of the result."""
     timezone = source.timezone or "UTC"
-    sources = Sources(source.timezone, problems=[f"--{p}" for p in timezone_problems(timezone)])
+    sources = Sources(source.timezone, currency)
+    sources.problems += [f"--{p}" for p in timezone_problems(timezone) + currency_problems(currency)]
     sources.raise_problems()
     system = read_system(system_file, sources)
     try:
@@ -50,8 +53,9 @@ def schedule_file(
     except PlantError as error:
         raise InputError(*(f"{system_file}: {problem}" for problem in error.problems)) from error
 
-    notes = [*sources.notes, *price_suspicions("prices", realised), *system_warnings(system)]
-    notes += [*found.notes, *_free_water(system)]
+    limits = None if currency == EUR else (-math.inf, math.inf)
+    doubtful = [*price_suspicions("prices", realised, limits), *system_warnings(system), *found.notes]
+    notes = [*sources.notes, *(in_words(note, currency) for note in [*doubtful, *_free_water(system)])]
     if source.timezone is None and realised.index[0] != realised.index[0].floor("D"):
         notes.append(
             "The prices do not begin at midnight UTC, and yet days and the system's dates are taken in UTC. "
@@ -77,6 +81,7 @@ def schedule_file(
             plant=system.name,
             simulated=False,
             timezone=timezone,
+            currency=currency,
             start=daily["day"].iloc[0],
             end=daily["day"].iloc[-1],
             strategies={PERFECT: results},
@@ -101,7 +106,7 @@ def schedule_file(
 
 
 def _read_prices(source: SeriesSource, sources: Sources) -> pd.DataFrame:
-    reading = load_series(source, Path(), quantity="price")
+    reading = load_series(source, Path(), quantity="price", currency=sources.currency)
     sources.record("prices", reading.files)
     sources.notes += [f"prices: {note}" for note in reading.notes]
     cover = describe(reading.series)

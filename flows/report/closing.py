@@ -7,13 +7,18 @@ import pandas as pd
 from flows.report.document import Column, Table, eur
 from flows.report.forecasts import accuracy_table
 from flows.report.money import verdict_turns
+from flows.report.money_words import table_in
 from flows.report.schedule import schedule_lead, schedule_table
 from flows.report.view import View
 from flows.report.water import FILLS
-from flows.store.stored_run import StoredRun, results_of
+from flows.store.stored_run import StoredRun, currency_of, results_of
 
 
 def closing_table(run: StoredRun) -> Table:
+    return table_in(_closing_table(run), currency_of(run))
+
+
+def _closing_table(run: StoredRun) -> Table:
     view, summary = View(run, None), run.summary
     title = (
         f"{summary['plant'] or summary['name']}, {view.period}{' (simulated data)' * summary['simulated']}"

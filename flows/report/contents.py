@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from flows.report import answer, audit, bids, forecasts, inputs, money, schedule, uncertainty, water
 from flows.report.document import Card, Document, Section
+from flows.report.money_words import document_in
 from flows.report.view import View
-from flows.store.stored_run import StoredRun
+from flows.store.stored_run import StoredRun, currency_of
 
 _KINDS = {
     "backtest": "Backtest",
@@ -26,7 +27,7 @@ def document(run: StoredRun, month: str | None) -> Document:
         days = policy["lookahead_days"]
         about.append(f"policy {policy['name']}" + f", {days} days ahead" * (days > 1))
         about += [f"bids {kind}s" for kind in [policy.get("bid", "quantity")] if kind != "quantity"]
-    return Document(
+    made = Document(
         title=f"{summary['plant'] or summary['name']}, {view.period}",
         subtitle=" · ".join([*about, f"times in {view.timezone}"]),
         simulated=summary["simulated"],
@@ -34,6 +35,7 @@ def document(run: StoredRun, month: str | None) -> Document:
         cards=cards,
         sections=[section for section in [*sections, audit.settings_section(view)] if section],
     )
+    return document_in(made, currency_of(run))
 
 
 def _contents(view: View) -> tuple[Sequence[str], Sequence[Card], list[Section | None]]:

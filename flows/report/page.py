@@ -24,6 +24,6 @@ def _template() -> Template:
     )
     environment.tests["table"] = lambda block: isinstance(block, Table)
     environment.tests["chart"] = lambda block: isinstance(block, Chart)
-    environment.filters["unbroken"] = lambda text: re.sub(r"(?<=\d) (?=EUR|MWh|%)", "\u00a0", text)
+    environment.filters["unbroken"] = lambda text: re.sub(r"(?<=\d) (?=[A-Z]{3}\b|MWh|%)", "\u00a0", text)
     assets = {"style": asset("page.css"), "script": asset("page.js"), "plotly": get_plotlyjs()}
     return environment.from_string(asset("page.html.jinja"), assets)

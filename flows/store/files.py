@@ -5,7 +5,7 @@ from dataclasses import fields
 
 from flows.errors import InputError
 from flows.store.folder import SUMMARY, Folder
-from flows.store.stored_run import StoredRun
+from flows.store.stored_run import StoredRun, internal, published
 from flows.store.tables import decode, encode
 
 FORMAT_VERSION = 1
@@ -21,6 +21,7 @@ TABLES = {
 
 def table_files(run: StoredRun) -> dict[str, bytes]:
     """The tables that the run has, and its summary."""
+    run = published(run)
     tables = {file: getattr(run, name) for name, file in TABLES.items()}
     files = {file: encode(file, table) for file, table in tables.items() if len(table.columns)}
     return files | {SUMMARY: json_bytes(run.summary | {"files": list(files)})}
@@ -62,4 +63,4 @@ def read_run(folder: Folder) -> StoredRun:
         raise InputError(
             f"{path / name}: is missing or damaged ({error}). Restore it, or run again."
         ) from error
-    return StoredRun(summary=summary, **tables)
+    return internal(StoredRun(summary=summary, **tables))

@@ -1,9 +1,11 @@
 """A run's tables and summary, as they are stored."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import pandas as pd
+
+from flows.currency import EUR, with_columns, with_keys
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -36,7 +38,33 @@ class StoredRun:
     policy_trades: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
+AnyRun = TypeVar("AnyRun", bound=StoredRun)
+
+
 def results_of(run: StoredRun) -> pd.DataFrame:
     """The whole period, a row for each strategy."""
     table = pd.DataFrame.from_dict(run.summary["strategies"], orient="index", dtype=float)
     return table.rename_axis("strategy")
+
+
+def currency_of(run: StoredRun) -> str:
+    return str(run.summary.get("currency", EUR))
+
+
+def published(run: AnyRun) -> AnyRun:
+    """With its keys and columns named after its currency, as users get them."""
+    return _renamed(run, currency_of(run), EUR)
+
+
+def internal(run: AnyRun) -> AnyRun:
+    """With the names that the code uses, whatever the currency."""
+    return _renamed(run, EUR, currency_of(run))
+
+
+def _renamed(run: AnyRun, currency: str, was: str) -> AnyRun:
+    if currency == was:
+        return run
+    tables = {
+        name: with_columns(table, currency, was) for name, table in vars(run).items() if name != "summary"
+    }
+    return replace(run, summary=with_keys(run.summary, currency, was), **tables)

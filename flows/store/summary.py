@@ -52,6 +52,7 @@ def study_summary(kind: str, study: Study, **figures: Any) -> dict[str, Any]:
         "plant": system.name if system else None,
         "simulated": study.simulated,
         "timezone": market.timezone,
+        "currency": study.currency,
         "start": study.start,
         "end": study.end,
         "benchmark": benchmark(study) if study.models else None,

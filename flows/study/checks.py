@@ -7,6 +7,7 @@ from typing import Literal
 
 import pandas as pd
 
+from flows.currency import currency_problems
 from flows.study.study import Study, days, inflow_forecasts, origin, plant, policies, steps, water_values
 from hydro_forecast import DataError, FileForecast, Market, Model
 from hydro_forecast.market import did_you_mean, latest
@@ -25,7 +26,7 @@ def problems(study: Study, purpose: Purpose, *, complete: bool = True) -> list[s
     """Each problem with its file. `complete` is false if some parts could not be read and are left out."""
     if purpose == "values":
         return []
-    if wrong := list(_types(study)):
+    if wrong := [*_types(study), *currency_problems(study.currency)]:
         return [f"{origin(study).file}: {problem}" for problem in wrong]
     bad_period = list(_period(study, purpose))
     own = [*bad_period, *_names(study, complete), *_history(study), *_regressor_names(study)]

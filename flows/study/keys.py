@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from flows.currency import EUR, currency_problems
 from hydro_forecast.downloads import Download
 from hydro_forecast.market import DEFAULT_GATE, gate_problems, limit_problems
 from hydro_forecast.readers import SeriesSource
@@ -38,6 +39,12 @@ def _gate(value: object) -> object:
     return time.fromisoformat(value) if isinstance(value, str) else value
 
 
+def _currency(value: object) -> object:
+    if problems := currency_problems(value):
+        raise ValueError(problems[0].partition(": ")[2])
+    return value
+
+
 def _limits(value: object) -> object:
     if problems := limit_problems(value):
         raise ValueError(problems[0].partition(": ")[2])
@@ -50,6 +57,7 @@ Source = Annotated[SeriesSource, BeforeValidator(_file_alone)]
 class MarketKeys(Keys):
     timezone: str | None = None
     holidays: str | None = None
+    currency: Annotated[str, BeforeValidator(_currency)] = EUR
     gate: Annotated[time, BeforeValidator(_gate)] = DEFAULT_GATE
     price_limits: Annotated[tuple[float, float] | None, BeforeValidator(_limits)] = None
     prices: Source | None = None

@@ -100,6 +100,7 @@ def read_study(
             simulated=keys.simulated,
             model_regressors=regressors,
             quantiles=keys.quantiles,
+            currency=sources.currency,
             imbalance=Imbalance(keys.market.imbalance_spread, keys.market.imbalance_least_eur_mwh),
             imbalance_prices=imbalance_prices,
             _origin=Origin(file, system_file, keys, sources),
@@ -182,6 +183,6 @@ def _read_operation(
     if operation.water_values is not None:
         with sources.blaming(file, "operation.water_values"):
             path = beside(file, operation.water_values)
-            values = read_value_table(path)
+            values = read_value_table(path, sources.currency)
             sources.record("operation.water_values", [path])
     return inflow, values

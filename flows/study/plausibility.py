@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from flows.currency import EUR, in_words
 from flows.study.leaks import late_regressors
 from flows.study.plant_warnings import plant_warnings
 from flows.study.study import Study, horizon_days, origin
@@ -12,9 +13,9 @@ from hydro_forecast.models import has_issue_times
 
 def warnings(study: Study) -> list[str]:
     """What the reader converted or left out, and all that is doubtful."""
-    found = [*origin(study).sources.notes, *_series(study), *_models(study)]
-    found += late_regressors(study)
-    return found if study.system is None else found + plant_warnings(study)
+    found = [*_series(study), *_models(study), *late_regressors(study)]
+    found += [] if study.system is None else plant_warnings(study)
+    return [*origin(study).sources.notes, *(in_words(warning, study.currency) for warning in found)]
 
 
 def _series(study: Study) -> Iterator[str]:
@@ -24,7 +25,8 @@ def _series(study: Study) -> Iterator[str]:
         {name: latest(regressor.values) for name, regressor in regressors.items()},
         {place.removeprefix("market.regressors."): reading.column for place, reading in readings.items()},
         {name: regressor.lag_days for name, regressor in regressors.items()},
-        origin(study).keys.market.price_limits,
+        # Europe's limits say nothing about other money.
+        origin(study).keys.market.price_limits if study.currency == EUR else study.market.price_limits,
         [name for name in regressors if regressor_issues(study.market, name) is not None],
     )
     made_up = [place for place, reading in readings.items() if reading.files[0].name.startswith("simulated-")]

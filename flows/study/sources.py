@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from flows.currency import EUR, currency_problems, foreign_keys, in_keys, with_keys
 from flows.errors import InputError
 from flows.study.toml_files import read_toml
 from hydro_forecast import DataError
@@ -21,6 +22,7 @@ from hydro_opt import PlantError
 @dataclass
 class Sources:
     timezone: str | None = None
+    currency: str = EUR
     readings: dict[str, Reading] = field(default_factory=dict)
     """By the key that names the series, such as `market.prices`."""
     hashes: dict[str, dict[str, str]] = field(default_factory=dict)
@@ -54,7 +56,13 @@ class Sources:
         content = file.read_bytes()
         if b"\0" not in content and content.decode(errors="ignore").encode() != content:
             self.notes.append(f"{file.name}: is not UTF-8, and was read as Windows-1252. Check its names.")
-        return tables
+        if place == "study" and isinstance(market := tables.get("market"), dict):
+            named = market.get("currency", EUR)
+            self.currency = EUR if currency_problems(named) else named
+        if foreign := foreign_keys(tables, self.currency):
+            self.problems += [f"{file}: {problem}" for problem in foreign]
+            raise InputError(*self.problems)
+        return dict(with_keys(tables, EUR, self.currency))
 
     def series(
         self, file: Path, place: str, source: SeriesSource, quantity: Quantity | None
@@ -74,7 +82,9 @@ class Sources:
     ) -> pd.Series | None:
         """A series that may have issue times, and is then indexed by those and the step."""
         with self.blaming(file, place):
-            reading = load_series(source, file.parent, quantity=quantity, market_timezone=self.timezone)
+            reading = load_series(
+                source, file.parent, quantity=quantity, market_timezone=self.timezone, currency=self.currency
+            )
             self.notes += [f"{place}: {note}" for note in reading.notes]
             if quantity == "price" and reading.issues is None:
                 reading = self._published(place, reading)
@@ -98,7 +108,7 @@ class Sources:
 
     def raise_problems(self) -> None:
         if self.problems:
-            raise InputError(*self.problems)
+            raise InputError(*(in_keys(problem, self.currency) for problem in self.problems))
 
 
 def beside(file: Path, name: str) -> Path:

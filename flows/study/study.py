@@ -8,6 +8,7 @@ from statistics import median_low
 
 import pandas as pd
 
+from flows.currency import EUR
 from flows.study.keys import StudyKeys
 from flows.study.sources import Sources
 from hydro_forecast import FileForecast, Market, Model
@@ -50,6 +51,7 @@ class Study:
         quantiles: whether to give and score each model's quantiles, even if no bid needs them.
         imbalance: what energy costs that is delivered short of what was sold, or in excess.
         imbalance_prices: in EUR/MWh. They settle that energy instead, and no plan sees them.
+        currency: the code of the money that all prices and costs are in. Results are named after it.
     """
 
     market: Market
@@ -69,6 +71,7 @@ class Study:
     quantiles: bool = False
     imbalance: Imbalance = field(default_factory=Imbalance)
     imbalance_prices: pd.Series | None = None
+    currency: str = EUR
     _origin: Origin = field(default_factory=Origin)
 
     def __repr__(self) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from flows.currency import EUR, foreign_keys, in_keys
 from flows.study.toml_files import MAX_TOML_BYTES
 from hydro_forecast import DataError
 from hydro_forecast.market import Floats
@@ -13,7 +14,7 @@ from hydro_forecast.readers import blaming, decode, evident_mark, is_number, par
 from hydro_opt.planning import COLUMNS
 
 
-def read_value_table(path: Path) -> pd.DataFrame:
+def read_value_table(path: Path, currency: str) -> pd.DataFrame:
     with blaming(path):
         content = read_bytes(path, MAX_TOML_BYTES)
         try:
@@ -26,6 +27,9 @@ def read_value_table(path: Path) -> pd.DataFrame:
         except Exception as error:
             raise DataError(f"is not a CSV file or a workbook ({error}). Save it as one.") from error
         table = table.rename(columns=lambda name: str(name).strip().lower()).fillna("")
+        if foreign := foreign_keys(dict.fromkeys(table), currency):
+            raise DataError(*foreign)
+        table = table.rename(columns=lambda name: in_keys(name, EUR, currency))
         table = table[(table != "").any(axis=1)]
         names = [name for name in COLUMNS if name in table]
         cells = table[names].map(str.strip)

@@ -113,14 +113,13 @@ def read_series(
     *,
     column: str | None = None,
     timezone: str | None = None,
-    quantity: Quantity | None = None,
-    currency: str = "EUR",
     **keys: Any,
 ) -> pd.Series:
     """The series in `file`, with its notes in `attrs["notes"]` and its unit, if stated, in `attrs["unit"]`.
 
-    `quantity` and `currency` are as in `load_series`, and the other keys as in `SeriesSource`.
+    The keys `quantity` and `currency` are as in `load_series`, and the others as in `SeriesSource`.
     """
+    quantity, currency = keys.pop("quantity", None), keys.pop("currency", "EUR")
     if quantity is not None and quantity not in get_args(Quantity):
         raise DataError(f"{quantity!r} is no quantity. Use one of {listing(get_args(Quantity))}.")
     names = [os.fspath(name) for name in ([file] if isinstance(file, str | os.PathLike) else file)]

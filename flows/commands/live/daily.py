@@ -17,6 +17,7 @@ from flows.report.document import Column, Table, counted
 from flows.report.writing import report_files
 from flows.run import Run, run_files
 from flows.store.folder import Folder
+from flows.store.stored_run import currency_of
 from flows.store.tables import joined
 from flows.study.study import Study, days, needs_errors, plant, water_values
 from hydro_forecast import Forecast
@@ -44,7 +45,10 @@ class Morning:
         """The bid, a row for each step."""
         power = self.bid.pivot(index="step", columns="plant", values="power_mw")
         steps = self.bid.drop_duplicates("step").set_index("step").join(power.add_prefix("of "))
-        columns = [Column("start", "Start"), Column("forecast_eur_mwh", "Forecast EUR/MWh", "two")]
+        columns = [
+            Column("start", "Start"),
+            Column("forecast_eur_mwh", f"Forecast {currency_of(self.run)}/MWh", "two"),
+        ]
         columns += [Column(f"of {name}", f"{name} MW", "two") for name in power]
         label = " (simulated data)" * self.run.summary["simulated"]
         kind = self.run.summary["settings"]["policy"]["bid"]

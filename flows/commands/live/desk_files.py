@@ -9,6 +9,7 @@ from flows.commands.live.issuing import cleared
 from flows.commands.live.ledger import Ledger
 from flows.commands.live.nord_pool import curve_order
 from flows.commands.live.settling import bid_steps
+from flows.currency import with_columns
 from flows.store.files import json_bytes
 from flows.store.tables import encode
 from flows.study.study import Study, origin
@@ -25,11 +26,11 @@ def desk_files(
     for day, issue in ledger.records.issues.items():
         bid, plan, after = ledger.issued[day, issue.bid_model], f"bids/{day}.csv", f"cleared/{day}.csv"
         if not (out / plan).exists():
-            files[plan] = encode(plan, schedule_table(study, ledger, day, bid))
+            files[plan] = _csv(study, schedule_table(study, ledger, day, bid))
             files |= _offer_files(study, ledger, day, bid)
         wanted = (len(bid.offers) or len(bid.profiles)) and (day in redone or not (out / after).exists())
         if wanted and (done := cleared(study, operator, ledger, day, issue.bid_model)):
-            files[after] = encode(after, schedule_table(study, ledger, day, operator.tables([done])))
+            files[after] = _csv(study, schedule_table(study, ledger, day, operator.tables([done])))
     return files
 
 
@@ -66,7 +67,7 @@ def _offer_files(study: Study, ledger: Ledger, day: dt.date, bid: Operation) -> 
     name, keys = f"offers/{day}.csv", origin(study).keys.live.nord_pool
     if len(bid.profiles):
         columns = bid.profiles[["profile", "limit_eur", "power_mw"]]
-        return {name: encode(name, _on_steps(study, ledger, day, bid.profiles["time"], columns))}
+        return {name: _csv(study, _on_steps(study, ledger, day, bid.profiles["time"], columns))}
     if study.policy.bid == "quantity" and keys is None:
         return {}
     limits, points = study.market.history(day).price_limits, bid.offers
@@ -74,4 +75,8 @@ def _offer_files(study: Study, ledger: Ledger, day: dt.date, bid: Operation) -> 
         points = bid.schedules.groupby("time")["power_mw"].sum().reset_index().assign(price_eur_mwh=limits[0])
     table = _on_steps(study, ledger, day, points["time"], points[["price_eur_mwh", "power_mw"]])
     order = curve_order(day, points, limits, keys, simulated=study.simulated)
-    return {name: encode(name, table), f"offers/{day}.json": json_bytes(order)}
+    return {name: _csv(study, table), f"offers/{day}.json": json_bytes(order)}
+
+
+def _csv(study: Study, table: pd.DataFrame) -> bytes:
+    return encode(".csv", with_columns(table, study.currency))

@@ -7,6 +7,7 @@ from typing import Self
 import pandas as pd
 from pydantic import BaseModel
 
+from flows.currency import EUR
 from flows.errors import InputError
 from flows.store.folder import Folder
 from flows.store.tables import decode, encode, joined
@@ -66,6 +67,7 @@ class Records(BaseModel):
 def _identity(study: Study) -> dict[str, list[str]]:
     return {
         "time zone": [study.market.timezone],
+        "currency": [study.currency],
         "models": sorted(study.models),
         "reservoirs": sorted(plant(study).reservoirs),
         "plants": sorted(plant(study).plants),
@@ -109,7 +111,7 @@ class Ledger:
         if changed := [
             f"{folder.path}: was started with the {what} {', '.join(was)}, but the study now has "
             f"{', '.join(identity[what])}. Scores would not compare: undo that, or choose a new --out."
-            for what, was in ledger.records.identity.items()
+            for what, was in ({"currency": [EUR]} | ledger.records.identity).items()
             if was != identity[what]
         ]:
             raise InputError(*changed)
