@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 EUR = "EUR"
-_KEY = r"\b((?:water_|start_|stop_)?(?:value|cost)|imbalance_least|storage_price)_({})(_mwh|_m3)?\b"
+_KEY = r"\b((?:water_|start_|stop_)?(?:value|cost)|(?:imbalance_)?least|storage_price)_({})(_mwh|_m3)?\b"
 """The keys of study files, system files and summary.json that name the money."""
 
 

@@ -22,6 +22,8 @@ LASTING = 0.5
 RUNGS, RUNG_H, RUNG_RISE = 6, 2, 0.3
 """Water off a one-day target is priced in rungs of two hours' flow. Each changes the price by this share of
 the spread of the day's prices, since later days make it up in ever dearer, or ever cheaper, hours."""
+ROUND_TRIP_LOSS = 0.25
+"""Where a pump makes the water up, it is this much dearer to borrow, and earns this much less when lent."""
 
 
 @dataclass(frozen=True)
@@ -154,4 +156,5 @@ def _ladder(gate: Gate) -> Ladder | None:
     width = ruled * np.array(most) * 3600 * RUNG_H
     rise = gate.equivalent_mwh_m3 * RUNG_RISE * problem.price_eur_mwh[: target.steps].std()
     rung = np.arange(-RUNGS, RUNGS) + 0.5
-    return Ladder(np.outer(width, np.sign(rung)), np.maximum(value[:, None] + np.outer(rise, rung), 0))
+    price = value[:, None] * (1 + ROUND_TRIP_LOSS * np.outer(network.pumped_into, np.sign(rung)))
+    return Ladder(np.outer(width, np.sign(rung)), np.maximum(price + np.outer(rise, rung), 0))
