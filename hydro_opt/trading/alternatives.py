@@ -27,7 +27,7 @@ ROUND_TRIP_LOSS = 0.25
 
 
 @dataclass(frozen=True)
-class Outlay:
+class Schedules:
     """Rows of one-day schedules, and what each spends. Arrays have the day's steps on their last axis."""
 
     power_mw: Floats
@@ -43,7 +43,7 @@ class Outlay:
             [o.power_mw.sum(axis=0) for o in outcomes],
             [np.vstack([o.dispatch.flow_m3s, o.dispatch.spill_m3s]) for o in outcomes],
             [o.dispatch.units for o in outcomes],
-            [0 * o.power_mw.sum(axis=0) for o in outcomes],
+            [o.energy_cost_eur.sum(axis=0) for o in outcomes],
         ]
         return cls(*(np.array([row[..., :steps] for row in rows], dtype=float) for rows in parts))
 
@@ -115,7 +115,7 @@ class Responses:
         outcomes = [gate.played(solution) for solution in solutions]
 
         sold_mwh = np.array([outcome.power_mw.sum(axis=0) for outcome in outcomes]) * hours
-        costs = np.array([outcome.start_cost_eur[:, :steps].sum() for outcome in outcomes])
+        costs = np.array([outcome.cost_eur[:, :steps].sum() for outcome in outcomes])
         later = (
             np.array([s.objective_eur for s in solutions])
             - (sold_mwh * prices)[:, :steps].sum(axis=1)

@@ -9,18 +9,19 @@ from dataclasses import replace
 import numpy as np
 
 from hydro_opt.arrays import Floats, Ints
+from hydro_opt.physics.energy import technical_minimum_m3s
 from hydro_opt.physics.simulator import simulate
-from hydro_opt.trading.alternatives import Gate, Outlay, Responses
+from hydro_opt.trading.alternatives import Gate, Responses, Schedules
 
 
 class Appraisal:
     def __init__(self, gate: Gate, responses: Responses) -> None:
         self.gate, self.responses, self.day = gate, responses, gate.plan.first_day.outcome
         self.line = self.day.timeline
-        self.planned_m3s = Outlay.of([self.day], gate.steps).flow_m3s[0]
+        self.planned_m3s = Schedules.of([self.day], gate.steps).flow_m3s[0]
         self.equivalent, self.yields = gate.equivalent_mwh_m3, gate.yields_mwh_m3
         self.routing, self.spent_mwh = self._effect_of_each_flow()
-        flows = Outlay.of(responses.outcomes, gate.steps).flow_m3s
+        flows = Schedules.of(responses.outcomes, gate.steps).flow_m3s
         self.kept_mwh = -(flows - self.planned_m3s).sum(axis=-1) @ self.spent_mwh
 
     def _effect_of_each_flow(self) -> tuple[Floats, Floats]:
@@ -39,19 +40,21 @@ class Appraisal:
             spent.append(self.equivalent @ (day.end.water_m3(network) - more.end.water_m3(network)))
         return np.array(routing), np.array(spent)
 
-    def earnings_eur(self, outlay: Outlay, chosen: Ints) -> tuple[Floats, Floats]:
+    def earnings_eur(self, schedules: Schedules, chosen: Ints) -> tuple[Floats, Floats]:
         """By offer and scenario: the sales, and all else. `chosen` is by offer, scenario and step."""
         line, steps = self.line, np.arange(len(self.line))
         prices = self.gate.scenarios[:, : len(steps)]
-        flows = outlay.flow_m3s[chosen, :, steps]  # by offer, scenario, step and flow
+        flows = schedules.flow_m3s[chosen, :, steps]  # by offer, scenario, step and flow
         extra = flows - self.planned_m3s.T
         missed_mwh, unsold_mwh, lost_mwh = self._beyond_the_reservoirs(
             np.tensordot(extra, self.routing, ((3, 2), (0, 1)))
         )
-        missed_mwh += self._beyond_the_ramps(flows[..., : len(self.yields)])
+        missed_mwh += self._beyond_the_ramps(flows[..., : len(self.yields)]) + self._beyond_the_river(flows)
 
-        sales = (outlay.power_mw[chosen, steps] * line.hours * prices).sum(axis=-1)
-        costs = outlay.running_cost_eur[chosen, steps].sum(axis=-1) + self._switching_eur(outlay, chosen)
+        sales = (schedules.power_mw[chosen, steps] * line.hours * prices).sum(axis=-1)
+        costs = schedules.running_cost_eur[chosen, steps].sum(axis=-1) + self._switching_eur(
+            schedules, chosen
+        )
         costs += (missed_mwh * self.gate.imbalance.charge_eur_mwh(prices) + unsold_mwh * prices).sum(axis=-1)
         kept = unsold_mwh.sum(axis=-1) - lost_mwh - extra.sum(axis=2) @ self.spent_mwh
         return sales, self._later_eur(kept) - costs
@@ -93,17 +96,31 @@ class Appraisal:
             return 0.0
         before = [self.day.start.running(link)[0] for link in line.network.links]
         change = np.abs(np.diff(flows, axis=2, prepend=np.broadcast_to(before, flows[:, :, :1].shape)))
-        allowed = np.maximum(line.max_ramp_m3s_per_h * line.hours, line.min_flow_m3s).T
+        allowed = np.maximum(line.max_ramp_m3s_per_h * line.hours, technical_minimum_m3s(line)).T
         return np.asarray(np.maximum(change - allowed, 0) @ self.yields * line.hours * 3600)
 
-    def _switching_eur(self, outlay: Outlay, chosen: Ints) -> Floats | float:
+    def _beyond_the_river(self, flows: Floats) -> Floats:
+        """The energy of the water by which a total outflow would change too fast."""
+        line, network = self.line, self.line.network
+        missed = np.zeros(flows.shape[:3])
+        for r in network.having("max_outflow_ramp_m3s_per_h"):
+            turbines = network.turbines_of(r)
+            outflow = flows[..., [*turbines, len(network.links) + r]].sum(axis=-1)
+            change = np.abs(np.diff(outflow, prepend=self.day.start.outflow_before_m3s(line, r)))
+            over = np.maximum(change - line.max_outflow_ramp_m3s_per_h[r] * line.hours, 0)
+            missed += over * self.yields[turbines].max(initial=0) * line.hours * 3600
+        return missed
+
+    def _switching_eur(self, schedules: Schedules, chosen: Ints) -> Floats | float:
         line = self.line
-        if not line.start_cost_eur.any():
+        if not (line.start_cost_eur.any() or line.stop_cost_eur.any()):
             return 0.0
-        units = outlay.units[chosen, :, np.arange(len(line))]
+        units = schedules.units[chosen, :, np.arange(len(line))]
         before = [self.day.start.running(link)[1] for link in line.network.links]
         change = np.diff(units, axis=2, prepend=np.broadcast_to(before, units[:, :, :1].shape))
-        return np.asarray((np.maximum(change, 0) * line.start_cost_eur.T).sum(axis=(2, 3)))
+        return np.asarray(
+            np.maximum(change * line.start_cost_eur.T, -change * line.stop_cost_eur.T).sum(axis=(2, 3))
+        )
 
     def _later_eur(self, kept_mwh: Floats) -> Floats:
         """Beyond the responses, more water is worth nothing, and less costs the highest price."""

@@ -7,7 +7,7 @@ import numpy as np
 from hydro_opt.arrays import Floats, Ints
 from hydro_opt.optimiser.parameters import budgeted_rows
 from hydro_opt.planning.policy import Policy
-from hydro_opt.trading.alternatives import Gate, Outlay, Responses
+from hydro_opt.trading.alternatives import Gate, Responses, Schedules
 from hydro_opt.trading.appraisal import Appraisal
 from hydro_opt.trading.offers import Curves
 
@@ -31,10 +31,10 @@ def curves(gate: Gate, policy: Policy) -> Curves:
     responses, steps = Responses.of(gate, SHIFTS), gate.steps
     middle, forecast = len(SHIFTS) + 1, gate.plan.problem.price_eur_mwh[:steps]
     outcomes = [*responses.outcomes[:middle], gate.plan.first_day.outcome, *responses.outcomes[middle + 1 :]]
-    outlay = Outlay.of(outcomes, steps)
-    level = _never_falling(outlay.power_mw, middle)
-    power = np.take_along_axis(outlay.power_mw, level, axis=0)
-    distance = _break_even(gate, responses, outlay, level) - forecast
+    schedules = Schedules.of(outcomes, steps)
+    level = _never_falling(schedules.power_mw, middle)
+    power = np.take_along_axis(schedules.power_mw, level, axis=0)
+    distance = _break_even(gate, responses, schedules, level) - forecast
     distance = _merged(distance, np.diff(power, axis=0), policy.max_points // 2)
 
     side = np.where(np.arange(len(distance)) < middle, -1.0, 1.0)[:, None]
@@ -42,7 +42,7 @@ def curves(gate: Gate, policy: Policy) -> Curves:
     moved = [distance * k + side * margin * gate.error_eur_mwh for margin, k in product(MARGINS, STRETCHES)]
     stairs = forecast + np.array([*moved, side * np.inf])  # the last is the plan, at any price
     climbed = (gate.scenarios[None, :, None, :steps] > stairs[:, None]).sum(axis=2)
-    sales, rest = Appraisal(gate, responses).earnings_eur(outlay, level[climbed, np.arange(steps)])
+    sales, rest = Appraisal(gate, responses).earnings_eur(schedules, level[climbed, np.arange(steps)])
     gain = sales + rest - (sales + rest)[-1]
     # Less one standard error, so that the plan is not left for a gain that is chance.
     earned = gain.mean(axis=1) - gain.std(axis=1) / np.sqrt(gain.shape[1])
@@ -61,7 +61,7 @@ def _never_falling(power_mw: Floats, middle: int) -> Ints:
     return level
 
 
-def _break_even(gate: Gate, responses: Responses, outlay: Outlay, level: Ints) -> Floats:
+def _break_even(gate: Gate, responses: Responses, schedules: Schedules, level: Ints) -> Floats:
     """The price of each stair: where its power just pays for its water, between the two shifts around it."""
     line, steps = gate.plan.first_day.outcome.timeline, np.arange(gate.steps)
     network = line.network
@@ -77,9 +77,9 @@ def _break_even(gate: Gate, responses: Responses, outlay: Outlay, level: Ints) -
         ]
     ).transpose(1, 2, 0)
 
-    water = np.diff(outlay.flow_m3s[level, : len(fall), steps], axis=0) * 3600
-    running = np.diff(outlay.running_cost_eur[level, steps], axis=0) / line.hours
-    power = np.diff(outlay.power_mw[level, steps], axis=0)
+    water = np.diff(schedules.flow_m3s[level, : len(fall), steps], axis=0) * 3600
+    running = np.diff(schedules.running_cost_eur[level, steps], axis=0) / line.hours
+    power = np.diff(schedules.power_mw[level, steps], axis=0)
     price = gate.plan.problem.price_eur_mwh[steps] + responses.shift_eur_mwh[:, None]
     below, above = (
         price[end] * power - (water * cost_eur_m3[end]).sum(axis=-1) - running

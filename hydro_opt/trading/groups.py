@@ -7,7 +7,7 @@ import numpy as np
 from hydro_opt.physics.simulator import Outcome, simulate
 from hydro_opt.planning import tail
 from hydro_opt.planning.policy import Policy
-from hydro_opt.trading.alternatives import Gate, Outlay, Responses
+from hydro_opt.trading.alternatives import Gate, Responses, Schedules
 from hydro_opt.trading.appraisal import Appraisal
 from hydro_opt.trading.offers import Group
 
@@ -22,19 +22,19 @@ def group(gate: Gate, policy: Policy) -> Group:
     day, steps = gate.plan.first_day.outcome, gate.steps
     prices = tail.repeated(gate.scenarios[: policy.max_profiles - 1], gate.plan.problem.timeline.clock)
     outcomes = [day, *(gate.played(solution) for solution in (gate.solved_at(prices) if len(prices) else ()))]
-    distinct = np.unique(Outlay.of(outcomes, steps).power_mw.round(4), axis=0, return_index=True)[1]
-    outlay = Outlay.of([*(outcomes[i] for i in sorted(distinct)), _standing_still(day)], steps)
+    distinct = np.unique(Schedules.of(outcomes, steps).power_mw.round(4), axis=0, return_index=True)[1]
+    schedules = Schedules.of([*(outcomes[i] for i in sorted(distinct)), _standing_still(day)], steps)
 
-    each = np.arange(len(outlay.power_mw))
+    each = np.arange(len(schedules.power_mw))
     chosen = np.broadcast_to(each[:, None, None], (len(each), len(gate.scenarios), steps))
-    sales, rest = Appraisal(gate, Responses.of(gate, SHIFTS)).earnings_eur(outlay, chosen)
-    energy = outlay.power_mw @ day.timeline.hours
-    full_mwh = max(np.abs(outlay.power_mw).max() * day.timeline.hours.sum(), 1e-9)
+    sales, rest = Appraisal(gate, Responses.of(gate, SHIFTS)).earnings_eur(schedules, chosen)
+    energy = schedules.power_mw @ day.timeline.hours
+    full_mwh = max(np.abs(schedules.power_mw).max() * day.timeline.hours.sum(), 1e-9)
     caution = np.outer(CAUTIONS, (energy - energy[0]) ** 2 / full_mwh * gate.error_eur_mwh)
     costs = caution - rest.mean(axis=1)
     taken = (sales - costs[..., None]).argmax(axis=1)
     best = np.take_along_axis(sales + rest, taken, axis=0).mean(axis=1).argmax()
-    return Group(outlay.power_mw[:-1], (costs[best, :-1] - costs[best, -1]).round(2))
+    return Group(schedules.power_mw[:-1], (costs[best, :-1] - costs[best, -1]).round(2))
 
 
 def _standing_still(day: Outcome) -> Outcome:

@@ -72,15 +72,18 @@ def test_a_hand_worked_day_clears_delivers_and_settles_to_the_cent(imbalance_pri
 
 
 @pytest.mark.parametrize("lookahead", [1, 3])
-@pytest.mark.parametrize("cost", [12.0, 54.0, 180.0])
-def test_a_lone_plant_with_a_fixed_water_value_offers_its_marginal_cost(cost, lookahead):
-    system = lake({"max_volume_m3": 2e7, "initial_volume_m3": 1e7, "water_value_eur_m3": cost / 3600})
+@pytest.mark.parametrize(("cost", "fee"), [(12.0, 0), (54.0, 0), (180.0, 0), (47.0, 6)])
+def test_a_lone_plant_with_a_fixed_water_value_offers_its_marginal_cost(cost, fee, lookahead):
+    system = lake(
+        {"max_volume_m3": 2e7, "initial_volume_m3": 1e7, "water_value_eur_m3": cost / 3600},
+        {"cost_eur_mwh": fee},
+    )
     prices = series(np.tile(RISING, 3))
     run = operate(
         system, prices, policy=Policy("water_value", lookahead, bid="curve"), **forecast_of(prices, lookahead)
     )
     for _, curve in run.offers.groupby("time"):
-        assert curve["price_eur_mwh"].tolist() == pytest.approx([cost, cost], abs=0.011)
+        assert curve["price_eur_mwh"].tolist() == pytest.approx([cost + fee] * 2, abs=0.011)
         assert curve["power_mw"].tolist() == pytest.approx([0, 10], abs=1e-6)
 
 
