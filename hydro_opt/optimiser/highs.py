@@ -117,6 +117,8 @@ class HighsModel:
             entries,
             integrality,
         )
+        for heuristic in ("rins", "rens", "root_reduced_cost") if mixed else ():
+            highs.setOptionValue(f"mip_heuristic_run_{heuristic}", stopping.heuristics)
         highs.setOptionValue("mip_rel_gap", stopping.relative_gap)
         highs.setOptionValue("mip_abs_gap", stopping.absolute_gap)
         # HiGHS times a linear programme from the object's first solve, and a mixed one from its own start.

@@ -70,6 +70,9 @@ class Lineariser:
                 least, self.high[j] = steady_range_m3s(self.links[mode.link], mode, self.high[j])
                 self.low[j] = np.maximum(self.low[j], least)
         self.limited = [(j, limit) for j, mode in enumerate(modes) for limit in mode.limits]
+        self.of_a_unit = [self.unit_limited[modes[j].link] and modes[j].committed for j, _ in self.limited]
+        self.limits_move = False
+        """While modes are chosen, units' limits stay those of the schedule in hand, which is far quicker."""
         self.joint = network.jointly_limited("max_power_mw")
         sold = 0 if problem.delivery is None else len(problem.delivery.power_mw)
         self.powered = len(line) if self.joint else sold
@@ -163,6 +166,9 @@ class Lineariser:
             "stored_value": per_volume,
             "spill_value": per_spill - self.spill_cost,
         }
+        if radius is None and not self.limits_move:
+            for c in np.flatnonzero(self.of_a_unit):
+                found["cap_base"][c] = -np.inf if self.limited[c][1].is_floor else np.inf
         if self.powered:
             found |= self._power(point, metres, tails, (x, power_mw), shared_x)
         return found
@@ -227,15 +233,17 @@ class Lineariser:
 
     def _near_limits(self, tangents: list[Tangent]) -> tuple[Floats, Floats]:
         """Each mode's range of flow, cut to near its units' limits: a half-on mode then earns no more."""
+        if not any(self.of_a_unit):
+            return self.low, self.high
         low, high = self.low.copy(), self.high.copy()
-        for (j, limit), at in zip(self.limited, tangents, strict=True):
-            if self.unit_limited[self.modes[j].link] and self.modes[j].committed:
-                drift = LIMIT_DRIFT.get(limit, FLOW_DRIFT) * (at.per_metre != 0)
+        for (j, limit), at, own in zip(self.limited, tangents, self.of_a_unit, strict=True):
+            if own:
+                drift = LIMIT_DRIFT.get(limit, FLOW_DRIFT) * (at.per_metre != 0) * self.limits_move
                 if limit.is_floor:
                     low[j] = np.maximum(low[j], at.flow_m3s * (1 - drift))
                 else:
                     high[j] = np.minimum(high[j], at.flow_m3s * (1 + drift))
-        return low, high
+        return np.where(np.isclose(low, high, rtol=1e-9), high, low), high
 
     def _shared_flows(self, point: Point, least: Floats, most: Floats, evenly: bool) -> Floats:
         """The breakpoints of each waterway's flow, over all that its modes' `least` and `most` allow."""

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 RESTORING_STEPS = 20
 QUICK_GAP = 0.01
 COMMITMENT_RESTARTS = 2  # each is a mixed-integer programme, and so far dearer than the others
+RESTART_LIMITS = 200
+"""With more limits of units than this, over all steps, a restart takes too long."""
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,8 @@ def _choose_again(trials: Trials, best: _Refined) -> _Refined:
 
 def _restarts(trials: Trials, best: _Refined) -> Iterator[_Refined]:
     count = 0 if trials.problem.constant_head or trials.leeway else trials.effort.restarts
+    if sum(trials.lineariser.of_a_unit) * len(trials.line) > RESTART_LIMITS:
+        return
     rng = np.random.default_rng(0)
     for _ in range(min(count, COMMITMENT_RESTARTS) if trials.committed.any() else count):
         if trials.late():
@@ -175,6 +179,7 @@ def _step(trials: Trials, current: Candidate, radius: Floats) -> Candidate:
         if radius.min() < 1:
             radius = np.minimum(radius * 10, 1.0)
         elif trials.discrete:
+            trials.let_limits_move()
             return _explore(trials, current.point)
         else:
             _give_way(trials)

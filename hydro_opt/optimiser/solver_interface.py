@@ -54,6 +54,8 @@ class Stopping:
     seconds: float
     relative_gap: float
     absolute_gap: float
+    heuristics: bool = True
+    """Whether to search around good answers. Where units have limits on power, branching alone is quicker."""
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,8 @@ NO_FLOW = 1e-9
 FEASIBLE = 1e-8
 DELIVERED = 1e-7
 LEVEL_ERROR_M = 2e-6
+TAIL_LOSS = 0.01
+"""What rounding may have cost if the tail is to keep its modes, as a share of the revenue at full power."""
 EVEN_GAP = 0.5
 """An even schedule has many equals, which a search could not tell apart: the first good one will do."""
 
@@ -117,6 +119,12 @@ class Trials:
         """Whether the programme has binaries."""
         return bool(self.strict.any() or self.crested)
 
+    def let_limits_move(self) -> bool:
+        """From now on, choose modes with units' limits that follow the head. Whether that is a change."""
+        changes = not self.lineariser.limits_move and any(self.lineariser.of_a_unit)
+        self.lineariser.limits_move = True
+        return changes
+
     def late(self) -> bool:
         return time.monotonic() > self.deadline
 
@@ -148,7 +156,7 @@ class Trials:
         parameters = self._parameters(point, None, None)
         answer = (self._choose_modes if self.discrete else self._solve)(parameters, start)
         if answer is None:
-            return None
+            return self.explore(point) if self.let_limits_move() else None
         return self.explore(point) if self._clashes(answer) else self._judge(point, parameters, answer)
 
     def refine(self, current: Candidate, radius: Floats) -> Candidate | None:
@@ -176,11 +184,8 @@ class Trials:
         self, parameters: dict[str, Floats], start: Answer | None = None, mixed: Stopping | None = None
     ) -> Answer | None:
         shape = replace(self.shape, yielding=True) if self.leeway == Leeway.ALL else self.shape
-        integer = (
-            {}
-            if mixed is None
-            else {"on": self.strict[self.switched], "over_crest": self.fixed["over_high"] > 0}
-        )
+        binary = {"on": self.strict[self.switched], "over_crest": self.fixed["over_high"] > 0}
+        integer = {} if mixed is None else binary
         return self._model_for(shape).solve(parameters, integer, mixed or Stopping(np.inf, 0, 0), start)
 
     def _by_mode(self, answer: Answer) -> tuple[Floats, Floats]:
@@ -195,15 +200,7 @@ class Trials:
         relaxed = self._solve(parameters | {"exempt_flow": 0 * parameters["exempt_flow"]}, start)
         if relaxed is None:
             return None
-        low = parameters["least_flow"]
-        high = low + parameters["segment_width"].sum(axis=1)
-        high[self.switched] = np.where(parameters["on_high"] > 0, high[self.switched], -1)
-        held = rounded(self.line, self.modes, *self._by_mode(relaxed), (low, high))[self.switched]
-        strict = self.strict[self.switched]
-        on = {"on_low": strict * held * 1.0, "on_high": np.where(strict, held, parameters["on_high"])}
-        volume = relaxed.values["volume"].reshape(-1, len(self.line))[self.crested]
-        on |= dict.fromkeys(("over_low", "over_high"), (volume >= parameters["crest_volume"] - NO_FLOW) * 1.0)
-        quick = self._solve(parameters | on, relaxed)
+        quick = self._rounded(parameters, relaxed)
 
         # Choosing the units gets most of what time is left; making the answer feasible is never cut short.
         seconds, full = 0.7 * max(self.deadline - time.monotonic(), 0.01), self.scales.full_revenue
@@ -220,8 +217,26 @@ class Trials:
             enough = max(stop.absolute_gap, stop.relative_gap * abs(quick.objective))
             if relaxed.objective - quick.objective <= enough:
                 return replace(quick, bound=relaxed.objective)
+        stop = replace(stop, heuristics=not any(self.lineariser.of_a_unit))
+        tail = np.arange(len(self.line)) >= self.shape.targets[0]
+        if quick is not None and tail.any() and relaxed.objective - quick.objective <= TAIL_LOSS * full:
+            # A tail is never carried out, so its modes may stay as they were rounded.
+            kept, on = self.strict[self.switched] & tail, self._by_mode(quick)[1][self.switched]
+            parameters = parameters | {x: np.where(kept, on, parameters[x]) for x in ("on_low", "on_high")}
         answer = self._solve(parameters, quick, stop)
         return answer and replace(answer, bound=min(answer.bound, relaxed.objective))
+
+    def _rounded(self, parameters: dict[str, Floats], relaxed: Answer) -> Answer | None:
+        """The best flows with the relaxed modes rounded."""
+        low = parameters["least_flow"]
+        high = low + parameters["segment_width"].sum(axis=1)
+        high[self.switched] = np.where(parameters["on_high"] > 0, high[self.switched], -1)
+        held = rounded(self.line, self.modes, *self._by_mode(relaxed), (low, high))[self.switched]
+        strict = self.strict[self.switched]
+        fixed = {"on_low": strict * held * 1.0, "on_high": np.where(strict, held, parameters["on_high"])}
+        volume = relaxed.values["volume"].reshape(-1, len(self.line))[self.crested]
+        fixed["over_low"] = fixed["over_high"] = (volume >= parameters["crest_volume"] - NO_FLOW) * 1.0
+        return self._solve(parameters | fixed, relaxed)
 
     def _clashes(self, answer: Answer) -> bool:
         """Whether a pump runs against a turbine, as a delay or a ramp can make pay. It may not again."""
