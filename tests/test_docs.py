@@ -33,7 +33,7 @@ def test_the_tutorial_runs_on_simulated_prices(tmp_path, monkeypatch, capsys):
     exec(blocks("docs/own-plant.md", "python")[0], {})
     assert "captured" in capsys.readouterr().out
 
-    models, system = blocks("docs/reference.md", "toml")
+    (models,), (system, units) = (blocks(f"docs/{page}.md", "toml") for page in ("reference", "plants"))
     (MARKET["price_eur_mwh"] + 1).to_csv("vendor.csv")
     Path("study.toml").write_text(Path("study.toml").read_text(encoding="utf-8") + models, encoding="utf-8")
     assert load_study("study.toml", models=["short", "vendor"]).models["short"].window_days == 90
@@ -41,6 +41,8 @@ def test_the_tutorial_runs_on_simulated_prices(tmp_path, monkeypatch, capsys):
     assert schedule(load_system("pumped.toml"), series([-10, 90])).schedules[
         "flow_m3s"
     ].tolist() == pytest.approx([-80, 100])
+    Path("units.toml").write_text(units, encoding="utf-8")
+    assert schedule(load_system("units.toml"), series([90, 90])).units["power_mw"].max() == pytest.approx(110)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -20,7 +20,7 @@ from flows.study.keys import (
 )
 from hydro_forecast.downloads import Download
 from hydro_forecast.models import MODELS
-from hydro_opt.system import components, curves, quantities
+from hydro_opt.system import components, curves, quantities, river_curves, unit_curves
 
 PINNED = Path(__file__).with_name("public_api.txt")
 PACKAGES = ("flows", "hydro_forecast", "hydro_opt")
@@ -29,6 +29,8 @@ FILE_TABLES = (
     *(StudyKeys, MarketKeys, RegressorKeys, Download, OperationKeys, PolicyKeys, LiveKeys, NordPoolKeys),
     *(components.Reservoir, components.Plant, components.Pump, quantities.Periods, quantities.Period),
     *(curves.LevelTable, curves.PolynomialCurve, curves.PowerLaw, curves.EfficiencyTable, curves.ValueCurve),
+    *(components.Unit, river_curves.TailwaterCurve, river_curves.SpreadDelay),
+    *(unit_curves.PowerTable, unit_curves.GeneratorTable, unit_curves.FlowRange),
 )
 
 
@@ -98,7 +100,8 @@ def test_every_public_name_has_its_own_docstring():
 def test_the_reference_names_every_key():
     docs = Path(__file__).parents[1] / "docs"
     text = "".join(
-        (docs / page).read_text(encoding="utf-8") for page in ("reference.md", "data.md", "downloads.md")
+        (docs / page).read_text(encoding="utf-8")
+        for page in ("reference.md", "plants.md", "data.md", "downloads.md")
     )
     named = [line.rpartition(".")[2] for line in surface() if line.startswith("key ")]
     assert [key for key in named if key not in text] == []

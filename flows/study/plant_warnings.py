@@ -22,6 +22,10 @@ from hydro_opt.system import (
     sample,
 )
 
+MOST_INFLOW, LEAST_INFLOW = 10, 1 / 500
+"""A reservoir's usual inflow, in multiples of its turbines' flow, beyond which its unit is in doubt."""
+HIGHEST_LEVEL_M, DEEPEST_M, HIGHEST_HEAD_M, SMALLEST_AREA_M2 = 5500, 320, 2000, 20
+
 
 def plant_warnings(study: Study) -> list[str]:
     checks = (_targets, _inflow, _values, _given_values)
@@ -41,6 +45,48 @@ def system_warnings(system: System) -> Iterator[str]:
                 "That suits the sea or a large river. Otherwise add its lower reservoir."
             )
     yield from _machines(line)
+    yield from _inflow_out_of_proportion(line.network)
+    yield from dict.fromkeys(_levels_out_of_proportion(line))
+
+
+def _inflow_out_of_proportion(network: Network) -> Iterator[str]:
+    """Such as litres or cubic feet taken for cubic metres, or a day's volume for a flow."""
+    for r, (name, reservoir) in enumerate(network.system.reservoirs.items()):
+        inflow = reservoir.inflow_m3s
+        usual = float(inflow.mean()) if isinstance(inflow, pd.Series) else float(np.mean(extent(inflow)))
+        turbined = sum(x.design_flow_m3s for x in network.links if x.generates and x.upper == r)
+        fed = (
+            any(x.lower == r or (x.pumping and x.upper == r) for x in network.links) or r in network.spill_to
+        )
+        flow = turbined or network.largest_flow_m3s
+        if usual > MOST_INFLOW * flow:
+            size = f"{usual / flow:,.0f} times"
+        elif 0 < usual < LEAST_INFLOW * turbined and not fed:
+            size = f"only 1/{flow / usual:,.0f} of"
+        else:
+            continue
+        yield (
+            f"reservoirs.{name}.inflow_m3s: is about {usual:,.4g} m3/s, {size} the {flow:,.4g} m3/s that the "
+            "turbines take. Is it in m3/s? A series takes `unit` or `scale`."
+        )
+
+
+def _levels_out_of_proportion(line: Timeline) -> Iterator[str]:
+    """Such as centimetres or feet taken for metres, or levels on two datums."""
+    network = line.network
+    for r in network.having("level_curve"):
+        low, high = network.reservoirs[r].level_m(np.array([network.lowest_m3[r], network.highest_m3[r]]))
+        place, room_m3 = (
+            f"reservoirs.{network.names[r]}.level_curve",
+            network.highest_m3[r] - network.lowest_m3[r],
+        )
+        if high > HIGHEST_LEVEL_M or high - low > DEEPEST_M:
+            yield f"{place}: runs from {low:,.6g} to {high:,.6g} m, as no reservoir's does. Is it in m?"
+        elif high - low > 1 and room_m3 < SMALLEST_AREA_M2 * (high - low):
+            yield f"{place}: {room_m3:,.4g} m3 raise the level by {high - low:,.4g} m. Are the volumes in m3?"
+    for link, (head,) in zip(network.links, nominal_heads_m(line), strict=True):
+        if link.machine.uses_head and head > HIGHEST_HEAD_M:
+            yield f"plants.{link.name}: its head is {head:,.0f} m, more than any plant's. Check the levels."
 
 
 def _machines(line: Timeline) -> Iterator[str]:

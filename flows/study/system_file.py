@@ -1,6 +1,8 @@
 """A system file, with its series read in."""
 
 import os
+import re
+import tomllib
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from flows.currency import EUR, currency_problems
 from flows.study.sources import Sources
 from flows.study.validation import Place, salvage
 from hydro_forecast.readers import Quantity, SeriesSource
@@ -22,21 +25,41 @@ _QUANTITIES: dict[str, Quantity] = {
 }
 
 
-def load_system(file: str | os.PathLike[str], *, timezone: str | None = None) -> System:
+def load_system(file: str | os.PathLike[str], *, timezone: str | None = None, currency: str = EUR) -> System:
     """Read a system file. `timezone` is tried on series whose times carry none.
 
+    `currency` is the code that its keys name, as NOK in `start_cost_nok`.
     Whatever the reader converted or left out is given as a warning.
 
     Raises:
         InputError: with every problem in the file.
     """
-    sources = Sources(timezone)
+    sources = Sources(timezone, currency, problems=currency_problems(currency))
+    sources.raise_problems()
     system = read_system(Path(file), sources)
     sources.raise_problems()
     assert system is not None
     for note in sources.notes:
         warnings.warn(note, stacklevel=2)
     return system
+
+
+def is_system_file(file: Path) -> bool:
+    """Whether it describes a plant, and not a study. One that cannot be read is taken for a study."""
+    try:
+        tables = tomllib.loads(file.read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError):
+        return False
+    return "market" not in tables and bool({"reservoirs", "plants"} & set(tables))
+
+
+def currency_in(file: Path) -> str:
+    """The one that the first key with money in it names."""
+    text = re.sub(r"#.*", "", file.read_text(encoding="utf-8-sig"))
+    key = re.search(
+        r"\b(?:(?:start|stop)_cost_([a-z]{3})|(?:cost|water_value)_([a-z]{3})_m(?:wh|3))\s*=", text
+    )
+    return (key[1] or key[2]).upper() if key else EUR
 
 
 def read_system(file: Path, sources: Sources) -> System | None:

@@ -1,0 +1,111 @@
+"""How a case's objects are joined, and the layouts that a system file cannot hold."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from flows.commands.shop.case import Case, Item
+from flows.errors import InputError
+
+_BY_PRESSURE = "its flow follows the levels at both ends, which a system file cannot describe"
+UNSUPPORTED = {
+    "tunnel": f"{_BY_PRESSURE}. Join the reservoir to its plant, with the tunnel's loss as main_loss.",
+    "junction": f"{_BY_PRESSURE}. Merge the reservoirs that it joins into one.",
+    "junction_gate": f"{_BY_PRESSURE}. Merge the reservoirs that it joins into one.",
+    "creek_intake": "its water enters a tunnel under pressure. Add its inflow to the plant's reservoir.",
+    "river": "rivers are not read. Write it as a gate, or as its plant's time_delay.",
+    "needle_combination": "a unit has one curve here. Give its generator the envelope as turb_eff_curves.",
+}
+_CARRY_WATER = ("reservoir", "plant", "gate", "generator", "pump")
+
+
+@dataclass(frozen=True)
+class Connection:
+    source: Item
+    target: Item
+    kind: str
+
+
+class Watercourse:
+    def __init__(self, case: Case) -> None:
+        if refused := [f"{x}: {UNSUPPORTED[x.kind]}" for x in case.items if x.kind in UNSUPPORTED]:
+            raise InputError(*refused)
+        if not case.of("reservoir") or not case.of("plant"):
+            raise InputError("model: needs a reservoir and a plant: name the file that has them too")
+        self.case = case
+        found = (
+            Connection(self._end(c, "from"), self._end(c, "to"), str(c.get("connection_type", "standard")))
+            for c in case.connections
+        )
+        self.connections = [
+            c for c in dict.fromkeys(found) if {c.source.kind, c.target.kind} <= {*_CARRY_WATER}
+        ]
+        for c in self.connections:
+            kinds = {c.source.kind, c.target.kind}
+            if kinds not in (
+                {"reservoir", "plant"},
+                {"reservoir", "gate"},
+                {"plant", "generator"},
+                {"plant", "pump"},
+            ):
+                raise InputError(
+                    f"connections: {c.source} leads to {c.target}: put a reservoir or a gate between"
+                )
+        for unit in case.of("generator") + case.of("pump"):
+            if sum(unit in self.units(plant) for plant in case.of("plant")) != 1:
+                raise InputError(f"{unit}: must be connected to one plant")
+        for outlet in case.of("plant") + case.of("gate"):
+            above = {
+                c.source for c in self.connections if c.target is outlet and c.source.kind == "reservoir"
+            }
+            if len(above) != 1 or len(self._next(outlet, "reservoir")) > 1:
+                raise InputError(f"{outlet}: must be connected from one reservoir, and to at most one")
+
+    def _end(self, connection: dict[str, Any], side: str) -> Item:
+        name, kind = connection.get(side), connection.get(f"{side}_type")
+        found = [item for item in self.case.items if item.name == name and kind in (None, item.kind)]
+        if len(found) != 1:
+            fix = f"is the name of several objects: add its {side}_type" if found else "is not in the model"
+            raise InputError(f"connections: {name if isinstance(name, str) else f'a `{side}`'} {fix}")
+        return found[0]
+
+    def _next(self, item: Item, kind: str) -> list[Item]:
+        return list(
+            dict.fromkeys(c.target for c in self.connections if c.source is item and c.target.kind == kind)
+        )
+
+    def above(self, outlet: Item) -> Item:
+        return next(c.source for c in self.connections if c.target is outlet and c.source.kind == "reservoir")
+
+    def below(self, outlet: Item) -> Item | None:
+        return next(iter(self._next(outlet, "reservoir")), None)
+
+    def plants(self, reservoir: Item) -> list[Item]:
+        return self._next(reservoir, "plant")
+
+    def gates(self, reservoir: Item, *, overflow: bool) -> list[Item]:
+        """The spillways, or else the gates that can be opened at will."""
+        spillways = {c.target for c in self.connections if c.kind.removeprefix("connection_") == "spill"}
+        return [gate for gate in self._next(reservoir, "gate") if (gate in spillways) == overflow]
+
+    def units(self, plant: Item) -> list[Item]:
+        joined = {
+            end for c in self.connections if plant in (c.source, c.target) for end in (c.source, c.target)
+        }
+        return [unit for unit in self.case.of("generator") + self.case.of("pump") if unit in joined]
+
+
+def delay_h(outlet: Item) -> float | dict[str, list[float]]:
+    """The travel time below a plant or a gate. A wave's shape stands in place of a plain delay."""
+    plain, waves = outlet.number("time_delay", 0.0) * outlet.steps.unit_h, outlet.curves("shape_discharge")
+    if not waves:
+        return plain
+    hours, shares = waves[0].x * outlet.steps.unit_h, waves[0].y
+    if len(waves) > 1 or not np.isclose(shares.sum(), [1, 100], rtol=1e-3).any():
+        raise outlet.refusal("shape_discharge", "must be one curve, whose shares add up to 1")
+    return (
+        float(hours[0])
+        if len(hours) == 1
+        else {"hours": hours.tolist(), "shares": (shares / shares.sum()).tolist()}
+    )
