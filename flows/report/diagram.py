@@ -59,7 +59,7 @@ def _chart(layout: Layout) -> Chart:
             *((plant, False) for plant in layout["plants"] if plant["source"] == lake["name"]),
         ]
     row_of = {item["name"]: y for y, (item, is_lake) in enumerate(rows) if is_lake} | {None: len(rows)}
-    notes, lines = [_box(len(rows), OUT, GREY, "white")], []
+    notes, lines = [_box(len(rows), OUT, GREY, "white")], list[dict[str, Any]]()
     for y, (item, is_lake) in enumerate(rows):
         name = f"<b>{label(item['name'])}</b>"
         if not is_lake:

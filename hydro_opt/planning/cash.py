@@ -28,6 +28,6 @@ def cash_flows(schedules: pd.DataFrame, prices: pd.Series) -> pd.DataFrame:
             "revenue": (generated - pumped) * prices.to_numpy() - steps[given].sum(axis=1),
             "generated_mwh": generated,
             "pumped_mwh": pumped,
-            **{cost: steps.get(f"{cost}_eur", 0.0) for cost in COSTS},
+            **{column.removesuffix("_eur"): steps[column] for column in given},
         }
     )
