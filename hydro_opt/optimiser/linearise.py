@@ -71,8 +71,8 @@ class Lineariser:
                 self.low[j] = np.maximum(self.low[j], least)
         self.limited = [(j, limit) for j, mode in enumerate(modes) for limit in mode.limits]
         self.of_a_unit = [self.unit_limited[modes[j].link] and modes[j].committed for j, _ in self.limited]
-        self.limits_move = False
-        """While modes are chosen, units' limits stay those of the schedule in hand, which is far quicker."""
+        self.limits_move = problem.delivery is not None
+        """Otherwise modes are chosen with units' limits as at the schedule in hand, which is far quicker."""
         self.joint = network.jointly_limited("max_power_mw")
         sold = 0 if problem.delivery is None else len(problem.delivery.power_mw)
         self.powered = len(line) if self.joint else sold

@@ -92,17 +92,22 @@ def _better(trials: Trials, new: _Refined, old: _Refined) -> bool:
 
 
 def _choose_again(trials: Trials, best: _Refined) -> _Refined:
-    """The modes were chosen at a guessed head: choose them again at the true one."""
+    """The modes were chosen at a guessed head: choose them again at the true one.
+
+    Units' limits move with the head, so there a worse choice still shows the way to a better one.
+    """
+    last = best
     for _ in range(trials.effort.rounds - 1 if trials.discrete and not trials.problem.even else 0):
         if trials.late():
             break
-        choice = _explore(trials, best.candidate.point)
-        same = np.array_equal(choice.held[trials.strict], best.candidate.held[trials.strict])
+        choice = _explore(trials, last.candidate.point)
+        same = np.array_equal(choice.held[trials.strict], last.candidate.held[trials.strict])
         if same and not trials.crested:
             break
-        if not _better(trials, other := _refine(trials, choice), best):
+        if _better(trials, last := _refine(trials, choice), best):
+            best = last
+        elif not any(trials.lineariser.of_a_unit):
             break
-        best = other
     return best
 
 

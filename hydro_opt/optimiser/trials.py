@@ -217,7 +217,7 @@ class Trials:
             enough = max(stop.absolute_gap, stop.relative_gap * abs(quick.objective))
             if relaxed.objective - quick.objective <= enough:
                 return replace(quick, bound=relaxed.objective)
-        stop = replace(stop, heuristics=not any(self.lineariser.of_a_unit))
+        stop = replace(stop, heuristics=quick is None or not any(self.lineariser.of_a_unit))
         tail = np.arange(len(self.line)) >= self.shape.targets[0]
         if quick is not None and tail.any() and relaxed.objective - quick.objective <= TAIL_LOSS * full:
             # A tail is never carried out, so its modes may stay as they were rounded.
