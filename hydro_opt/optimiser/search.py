@@ -62,7 +62,9 @@ class Optimiser:
     def solve(self, problem: Problem, time_limit_s: float | None = None) -> Solution:
         effort = replace(self.effort, time_limit_s=time_limit_s or self.effort.time_limit_s)
         trials = Trials(problem, self.modes, effort, self.model_for)
+        trials.sketching = effort.rounds > 1 and not trials.linear and not problem.even
         best = _refine(trials, _explore(trials, trials.first_point()))
+        trials.sketching = False
         if not trials.linear:
             with suppress(OutOfTime):  # the best so far stands, and the solution says that time ran out
                 best = _choose_again(trials, best)
@@ -101,6 +103,8 @@ def _choose_again(trials: Trials, best: _Refined) -> _Refined:
         if trials.late():
             break
         choice = _explore(trials, last.candidate.point)
+        if _gap(choice) < _gap(best.choice) and trials.shape.targets[0] < len(trials.line):
+            best = replace(best, choice=choice)  # it stays only if it is as good as this choice
         same = np.array_equal(choice.held[trials.strict], last.candidate.held[trials.strict])
         if same and not trials.crested:
             break
@@ -109,6 +113,10 @@ def _choose_again(trials: Trials, best: _Refined) -> _Refined:
         elif not any(trials.lineariser.of_a_unit):
             break
     return best
+
+
+def _gap(choice: Candidate) -> float:
+    return choice.answer.bound - choice.answer.objective
 
 
 def _restarts(trials: Trials, best: _Refined) -> Iterator[_Refined]:
@@ -198,7 +206,7 @@ def _give_way(trials: Trials) -> None:
 
 
 def _solution(trials: Trials, best: _Refined) -> Solution:
-    answer, choice, scales = best.candidate.answer, best.choice.answer, trials.scales
+    answer, scales = best.candidate.answer, trials.scales
     gave_way = max(answer.values[name].max() for name in ("short", "breach") if name in answer.values) > 1e-7
     forbidden = np.isinf(trials.problem.rules.spill_eur_m3[list(trials.shape.priced_spill)])
     penalised = gave_way or (answer.values["charged_spill"][forbidden] > 1e-7).any()
@@ -207,12 +215,12 @@ def _solution(trials: Trials, best: _Refined) -> Solution:
     of_target = -answer.duals["reach_end_volume"][::targets]
     of_target[budgeted_rows(trials.line.network)] += answer.duals["within_budget"][::targets]
     size = max(abs(best.choice.point.revenue), 1e-3 * scales.full_revenue, 1e-12)
-    gap = max(choice.bound - choice.objective, 0.0) / size
+    gap = max(_gap(best.choice), 0.0) / size
     return Solution(
         best.candidate.point.dispatch,
         answer.duals["balance"].reshape(-1, len(trials.line)) * eur_m3,
         of_target * eur_m3,
         best.candidate.merit * scales.money_eur,
         bool(gave_way),
-        Search(best.iterations, best.converged, gap, timed_out=choice.timed_out or trials.late()),
+        Search(best.iterations, best.converged, gap, timed_out=best.choice.answer.timed_out or trials.late()),
     )

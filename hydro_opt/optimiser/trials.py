@@ -79,6 +79,8 @@ class Trials:
         self.fixed = fixed_parameters(problem, self.scales) | river_parameters(problem, self.scales)
         self.fixed |= self.levels.around(np.repeat(self.scales.initial_m3, len(self.line), axis=1))
         self.leeway = Leeway.NONE
+        self.sketching = False
+        """Rounding will do for now, in a plan with a tail, since the modes will be chosen again."""
         self.deadline = time.monotonic() + effort.time_limit_s
         self.of_link = np.array([[mode.link == k for mode in modes] for k in range(len(self.links))])
         self.units = np.array([mode.units for mode in modes])[:, None]
@@ -220,6 +222,8 @@ class Trials:
         stop = replace(stop, heuristics=quick is None or not any(self.lineariser.of_a_unit))
         tail = np.arange(len(self.line)) >= self.shape.targets[0]
         if quick is not None and tail.any() and relaxed.objective - quick.objective <= TAIL_LOSS * full:
+            if self.sketching:
+                return replace(quick, bound=relaxed.objective)
             # A tail is never carried out, so its modes may stay as they were rounded.
             kept, on = self.strict[self.switched] & tail, self._by_mode(quick)[1][self.switched]
             parameters = parameters | {x: np.where(kept, on, parameters[x]) for x in ("on_low", "on_high")}
