@@ -146,18 +146,18 @@ def test_policies_are_compared_with_end_storage_valued_alike(desk):
 
 @pytest.mark.parametrize("policy", [Policy("guide", 7), Policy("water_value", 3)])
 def test_spoiling_the_future_changes_no_earlier_decision(desk, policy):
-    def flows():
+    def sold():
         study = replace(load_study(desk.study), policy=policy, inflow_forecast={}, ceiling=False)
-        table = backtest(study, workers=1).schedules
-        return table[table["strategy"] == "ar"].set_index("time")["flow_m3s"]
+        table = backtest(study, workers=1).trades
+        return table[table["strategy"] == "ar"].set_index("time")["sold_mw"]
 
-    before = flows()
+    before = sold()
     other = simulate_market(dt.date(2022, 11, 1), dt.date(2023, 5, 10), seed=9) * 3
     known = MARKET[:"2023-03-24 22:00"]  # when 2023-03-25 is bid
     desk.write_data(
         known.combine_first(other).rename_axis("time_utc"), INFLOW.where(INFLOW.index < "2023-03-24", 3)
     )
-    after = flows()
+    after = sold()
     assert before[:"2023-03-25 22:00"].equals(after[:"2023-03-25 22:00"])
     assert not np.allclose(before, after)
 

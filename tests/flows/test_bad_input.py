@@ -43,7 +43,12 @@ def test_all_problems_come_in_one_message(desk, tmp_path):
         ("study", "[operation]", '[operation]\npolicy = "budget"', "needs `daily_release_m3`"),
         ("study", "[operation]", "[operation]\nlookahead_days = 8", "operation.lookahead_days: must be"),
         ("study", "[operation]", '[operation]\ninflow_forecast = "magic"', 'must be "persistence"'),
-        ("study", "[operation]", '[live.level_m]\nsea = "inflow.csv"', "sea: there is no such reservoir"),
+        (
+            "study",
+            "[operation]",
+            '[live.level_m]\nsea = { file = "inflow.csv", unit = "m" }',
+            "sea: there is no such reservoir",
+        ),
         ("study", "[operation]", "[model.ar]\nwindow = 9", 'unknown option "window"'),
         ("study", "simulated", 'benchmark = "lear"\nsimulated', '"lear" is not among the models'),
         ("study", "system.toml", "plant.toml", "plant.toml: there is no such file"),

@@ -48,7 +48,7 @@ def test_schedule_explains_an_impossible_plant_and_a_gap_in_prices(desk, tmp_pat
     prices = "--prices", CASES / "bayon-prices.csv", "--out", tmp_path / "run"
     desk.edit(desk.system, '{ file = "inflow.csv" }', "0\nfinal_volume_m3 = 2.7e6")
     output = hydro("schedule", desk.system, *prices, status=2)
-    assert "reservoir lake cannot reach its final volume: 1.2 Mm3 short at 2018-01-10 23:00" in output
+    assert "reservoir lake cannot reach its final volume: 1.2 Mm3 short at 2018-01-11 00:00" in output
     lines = (CASES / "bayon-prices.csv").read_text().splitlines()
     (tmp_path / "holed.csv").write_text("\n".join(lines[:5] + lines[12:]))
     output = hydro("schedule", CASES / "catalao.toml", "--prices", tmp_path / "holed.csv", status=2)
