@@ -8,7 +8,7 @@ from hydro_forecast.market.history import History
 from hydro_forecast.models.boosted import Boosted, boost_lightly
 from hydro_forecast.models.hour_table import trained_by_hour
 from hydro_forecast.models.kernel import Kernel
-from hydro_forecast.models.lear import LEAR
+from hydro_forecast.models.lear import LEAR, SHORTER_WINDOWS_DAYS
 from hydro_forecast.models.neural import Neural, train_networks
 from hydro_forecast.models.recursive import NextDay, Periodic
 from hydro_forecast.models.window import Window, recent_window
@@ -20,7 +20,7 @@ LEAR_WINDOW_DAYS = 364  # it is in the mix for its short memory, which the other
 class Ensemble(Periodic):
     """A weighted mean of `kernel`, `neural`, `lear` and a lighter `boosted`, which get its options.
 
-    Here `lear` is fitted each Monday, unless `retrain` is "day".
+    Of the three fits of `lear`, the two longer are made on Mondays only, unless `retrain` is "day".
     """
 
     trees: int = 120
@@ -35,11 +35,13 @@ class Ensemble(Periodic):
         ]
         by_hour = self.trained(history, window, lambda then: trained_by_hour(then, learners))
         kernel = Kernel(self.window_days, self.retrain).fitted(history, window)
-        lear = history.fitted_on(
+        daily = LEAR.train(window.tail(LEAR_WINDOW_DAYS), SHORTER_WINDOWS_DAYS[:1])
+        weekly = history.fitted_on(
             self.training_day(history, "day" if self.retrain == "day" else "week"),
             (self, window.names, LEAR),
             lambda then: LEAR.train(
-                recent_window(then, self.window_days, window.names).tail(LEAR_WINDOW_DAYS)
+                recent_window(then, self.window_days, window.names).tail(LEAR_WINDOW_DAYS),
+                SHORTER_WINDOWS_DAYS[1:],
             ),
         )
-        return lambda recent: 0.6 * kernel(recent) + by_hour(recent) + 0.1 * lear(recent)
+        return lambda day: 0.6 * kernel(day) + by_hour(day) + 0.1 * (daily(day) + 2 * weekly(day)) / 3

@@ -23,14 +23,15 @@ class LEAR(Recursive):
     libraries: ClassVar[tuple[str, ...]] = ("scipy.linalg",)
 
     def fitted(self, history: History, window: Window) -> NextDay:
-        return self.train(window)
+        return self.train(window, (*SHORTER_WINDOWS_DAYS, window.days))
 
     @staticmethod
-    def train(window: Window) -> NextDay:
+    def train(window: Window, windows_days: tuple[int, ...]) -> NextDay:
+        """The mean of fits on so many of the window's last days."""
         rows = window.training_rows(FEWEST_TRAINING_DAYS)
         x, dummies, y = _inputs(window, rows), window.calendar(rows), window.prices[rows]
         penalty = _penalty_factors(window, x.shape[1] + dummies.shape[1])
-        lengths = sorted({min(days, len(rows)) for days in (*SHORTER_WINDOWS_DAYS, len(rows))})
+        lengths = sorted({min(days, len(rows)) for days in windows_days})
         fits = [_Fit(x[-days:], dummies[-days:], y[-days:], penalty) for days in lengths]
 
         def next_day(recent: Window) -> Floats:

@@ -14,7 +14,7 @@ from hydro_forecast.models.hour_table import Learnt, trained_by_hour
 from hydro_forecast.models.recursive import NextDay, Periodic
 from hydro_forecast.models.window import Window
 
-EPOCHS = 6
+EPOCHS = 8
 ROUNDS_PER_EPOCH = 2
 STEPS_PER_ROUND = 48
 HUBER_LIMIT = 1.5  # in mean absolute errors
@@ -59,8 +59,8 @@ def _network(x: NDArray[np.float32], y: NDArray[np.float32], seed: int) -> Any:
     random = np.random.RandomState(seed)
     network = MLPRegressor(
         hidden_layer_sizes=(64, 32),
-        alpha=0.2,
-        learning_rate_init=0.007,
+        alpha=0.15,
+        learning_rate_init=0.005,
         batch_size=max(len(y) // (ROUNDS_PER_EPOCH * STEPS_PER_ROUND), 32),
         shuffle=False,
         random_state=random,

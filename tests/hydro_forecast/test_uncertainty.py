@@ -1,7 +1,9 @@
 """Quantiles and scenarios, on simulated prices whose errors follow a known law."""
 
+import re
 from datetime import date, timedelta
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -170,3 +172,11 @@ def test_a_file_with_issue_times_begins_with_its_first_step():
     assert first_error_day(Market(simulated(), ZONE), FileForecast(issued), date(2022, 5, 1)) == date(
         2022, 4, 10
     )
+
+
+def test_the_manuals_example_runs():
+    page = (Path(__file__).parents[2] / "docs" / "uncertainty.md").read_text(encoding="utf-8")
+    [example], names = re.findall(r"```python\n(.*?)```", page, re.DOTALL), {}
+    exec(example, names)
+    assert names["scenarios"][names["start"]].shape == (20, 48)
+    assert len(names["quantiles"]) == 30 * 24 * 99
