@@ -5,6 +5,7 @@ from hydro_opt.planning.policy import Policy
 from hydro_opt.planning.tables import Operation
 from hydro_opt.planning.whole_period import Schedule, schedule, simulate
 from hydro_opt.system import System
+from hydro_opt.system.reserves import Reserve
 from hydro_opt.trading.delivery import Imbalance
 from hydro_opt.trading.operation import operate
 from hydro_opt.trading.settlement import settle
@@ -14,6 +15,7 @@ __all__ = [
     "Operation",
     "PlantError",
     "Policy",
+    "Reserve",
     "Schedule",
     "SolverError",
     "System",

@@ -1,6 +1,6 @@
 """The Pyomo model: one function for each family of constraints.
 
-Others are in `unit_rules.py`, `river_rules.py` and `water_rules.py`.
+Others are in `unit_rules.py`, `river_rules.py`, `water_rules.py` and `reserve_rules.py`.
 Indices: r reservoir, p plant, k link (equal turbines or pumps), j mode, w waterway, t step, s segment.
 
 The model is scaled. Flows are shares of the largest plant's flow, and volumes are hours of that flow,
@@ -11,7 +11,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from hydro_opt.optimiser import river_rules, unit_rules, water_rules
+from hydro_opt.optimiser import reserve_rules, river_rules, unit_rules, water_rules
 from hydro_opt.optimiser.builder import Builder
 from hydro_opt.optimiser.modes import Mode
 from hydro_opt.optimiser.power import tail_row
@@ -51,6 +51,7 @@ class _Hydraulics(Builder):
         water_rules.release_budgets(self)
         water_rules.water_left(self)
         water_rules.avoidable_spill(self)
+        reserve_rules.reserves(self)
         if shape.even:
             self.even_course()
         if shape.delivered:

@@ -67,6 +67,9 @@ def fixed_parameters(problem: Problem, scales: Scales) -> dict[str, Floats]:
     intercept, slope = _cuts(problem, scales, state.water_m3(network) - arrivals.sum(axis=1))
     weight = scales.link_worth * EVEN_WEIGHT
     most_worth = scales.peak_worth.sum() + np.abs(slope).max(initial=0) + problem.even * weight.sum()
+    if problem.capacity is not None:  # an hour's water, or room, may back a whole day's reserves
+        dearest = problem.capacity.price_eur_mw_h.sum(axis=0).max() * scales.power_mw / scales.money_eur
+        most_worth += 24 * dearest * scales.link_worth.max()
     penalty = 2 * most_worth + (line.start_cost_eur.max() + line.stop_cost_eur.max()) / scales.money_eur
     least = (np.array([target.volume_m3 for target in rules.targets]).T - initial) / volume
     rise = least[:, 1:] - np.where(np.isfinite(least[:, :1]), least[:, :1], np.inf)
@@ -102,7 +105,7 @@ def fixed_parameters(problem: Problem, scales: Scales) -> dict[str, Floats]:
     )
 
 
-def _missed_price(scales: Scales, penalty: float) -> float:
+def missed_price(scales: Scales, penalty: float) -> float:
     """Of power that is not delivered: more than its water is worth, even in the plant that yields least."""
     yields = scales.link_worth[scales.design_m3s > NO_MACHINE_M3S]
     return float(GIVE_WAY["delivery"] * penalty / max(yields.min(), 0.02 * yields.max()))
@@ -119,7 +122,7 @@ def _trade(problem: Problem, scales: Scales, penalty: float) -> dict[str, Floats
         own = np.array([sold.short_eur_mwh, sold.over_eur_mwh]) * scales.power_mw / scales.money_eur
         hours = problem.timeline.hours[: len(sold.power_mw)]
         found["sold_power"] = sold.power_mw / scales.power_mw
-        found["missed_price"] = (_missed_price(scales, penalty) + own - own.min()) * hours
+        found["missed_price"] = (missed_price(scales, penalty) + own - own.min()) * hours
     return found
 
 
@@ -141,9 +144,7 @@ def _spill(problem: Problem, scales: Scales, penalty: float) -> dict[str, Floats
     river = river_m3s[network.pumped_into & ~network.gated] / scales.flow_m3s
     # Room that is made by spilling may pay again on each later day, but by under a quarter of the penalty.
     forbidding = penalty * max(line.hours.sum() / 96, 1)
-    forbidding += (
-        2 * _missed_price(scales, penalty) * scales.link_worth.sum() * (problem.delivery is not None)
-    )
+    forbidding += 2 * missed_price(scales, penalty) * scales.link_worth.sum() * (problem.delivery is not None)
     return {
         "free_spill": np.array(free).T[rows] / scales.volume_m3,
         "spill_price": np.minimum(rules.spill_eur_m3[rows] * scales.volume_m3 / scales.money_eur, forbidding),

@@ -1,11 +1,12 @@
 """What the optimiser is asked, and what it answers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hydro_opt.arrays import Floats
 from hydro_opt.physics.state import Dispatch, Rules, State
+from hydro_opt.system.reserves import Product
 from hydro_opt.system.timeline import Timeline
 
 
@@ -48,6 +49,27 @@ class Ladder:
 
 
 @dataclass(frozen=True)
+class Capacity:
+    """The reserves that may be sold, or must be held. Arrays are by product and step."""
+
+    products: tuple[Product, ...]
+    price_eur_mw_h: Floats
+    most_mw: Floats
+    owed_mw: Floats
+    """What is already sold. It is missed only as far as the water or a limit forces."""
+    plant_mw: Floats
+    """The most that each plant may hold, by product, plant and step."""
+
+    def having_sold(self, held_mw: Floats) -> "Capacity":
+        """With each plant bound to just this in the first steps."""
+        most, owed, by_plant = self.most_mw.copy(), self.owed_mw.copy(), self.plant_mw.copy()
+        steps = held_mw.shape[-1]
+        most[:, :steps] = owed[:, :steps] = held_mw.sum(axis=1)
+        by_plant[..., :steps] = held_mw
+        return replace(self, most_mw=most, owed_mw=owed, plant_mw=by_plant)
+
+
+@dataclass(frozen=True)
 class Problem:
     timeline: Timeline
     state: State
@@ -61,6 +83,7 @@ class Problem:
     ladder: Ladder | None = None
     guess: tuple[Dispatch, Floats] | None = None
     """A schedule and its volumes, around which to linearise first."""
+    capacity: Capacity | None = None
 
     @property
     def first_day(self) -> int:
@@ -95,3 +118,5 @@ class Solution:
     """By the true equations, and up to a constant that is the same at any prices."""
     gave_way: bool
     search: Search
+    held_mw: Floats | None = None
+    """Reserves, by product, plant and step."""

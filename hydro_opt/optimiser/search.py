@@ -18,14 +18,13 @@ from hydro_opt.optimiser.modes import modes_of
 from hydro_opt.optimiser.parameters import budgeted_rows
 from hydro_opt.optimiser.problem import Effort, Problem, Search, Solution
 from hydro_opt.optimiser.solver_interface import OutOfTime, Shape
-from hydro_opt.optimiser.trials import Candidate, Leeway, Trials
+from hydro_opt.optimiser.trials import QUICK_GAP, Candidate, Leeway, Trials
 from hydro_opt.system import Network
 
 if TYPE_CHECKING:
     from hydro_opt.optimiser.highs import HighsModel
 
 RESTORING_STEPS = 20
-QUICK_GAP = 0.01
 COMMITMENT_RESTARTS = 2  # each is a mixed-integer programme, and so far dearer than the others
 RESTART_LIMITS = 200
 """With more limits of units than this, over all steps, a restart takes too long."""
@@ -207,7 +206,7 @@ def _give_way(trials: Trials) -> None:
 
 def _solution(trials: Trials, best: _Refined) -> Solution:
     answer, scales = best.candidate.answer, trials.scales
-    gave_way = max(answer.values[name].max() for name in ("short", "breach") if name in answer.values) > 1e-7
+    gave_way = any(answer.values[x].max() > 1e-7 for x in ("short", "unheld", "breach") if x in answer.values)
     forbidden = np.isinf(trials.problem.rules.spill_eur_m3[list(trials.shape.priced_spill)])
     penalised = gave_way or (answer.values["charged_spill"][forbidden] > 1e-7).any()
     eur_m3 = np.nan if penalised else scales.money_eur / scales.volume_m3
@@ -223,4 +222,5 @@ def _solution(trials: Trials, best: _Refined) -> Solution:
         best.candidate.merit * scales.money_eur,
         bool(gave_way),
         Search(best.iterations, best.converged, gap, timed_out=best.choice.answer.timed_out or trials.late()),
+        best.candidate.held_mw,
     )

@@ -5,6 +5,7 @@ from typing import Any
 
 from hydro_opt.arrays import Floats
 from hydro_opt.errors import SolverError
+from hydro_opt.system.reserves import Product
 
 GIVE_WAY = {
     "end": 4.0,
@@ -21,6 +22,8 @@ GIVE_WAY = {
     "volume": 2e5,
 }
 """What breaking a rule costs, in multiples of the most that water could earn. The cheapest yields first."""
+UP, DOWN, STANDBY = range(3)
+"""The kinds of room that reserves need. The last is upward, with stopped turbines."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,9 @@ class Shape:
     """The reservoirs whose avoidable spill has a price."""
     yielding: bool
     """Every rule may give way, and not only the end volume."""
+    products: tuple[Product, ...] = ()
+    blocks: tuple[tuple[int, ...], ...] = ()
+    """For each product, the first step of each block."""
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from hydro_opt.optimiser.linearise import Lineariser, Point
 from hydro_opt.optimiser.modes import Mode
 from hydro_opt.optimiser.parameters import Scales, fixed_parameters
 from hydro_opt.optimiser.problem import Effort, Problem
+from hydro_opt.optimiser.reserve_parameters import Reserves
 from hydro_opt.optimiser.river_parameters import Levels, river_parameters
 from hydro_opt.optimiser.rounding import rounded
 from hydro_opt.optimiser.solver_interface import Answer, Shape, Stopping
@@ -25,9 +26,14 @@ if TYPE_CHECKING:
 NO_FLOW = 1e-9
 FEASIBLE = 1e-8
 DELIVERED = 1e-7
+HELD = 1e-7
 LEVEL_ERROR_M = 2e-6
 TAIL_LOSS = 0.01
 """What rounding may have cost if the tail is to keep its modes, as a share of the revenue at full power."""
+QUICK_GAP = 0.01
+RESERVE_GAP = 0.1
+"""Of the gap that is asked for. Schedules that earn nearly the same can hold very different reserves, and a
+plant with fixed yields is solved quickly enough to tell them apart."""
 EVEN_GAP = 0.5
 """An even schedule has many equals, which a search could not tell apart: the first good one will do."""
 
@@ -55,11 +61,14 @@ class Candidate:
     """The most by which the true power differs from what the model took it to deliver."""
     level_error_m: float
     """The most by which a level whose change is limited differs from what the model took it to be."""
+    held_mw: Floats | None
+    lacking: float
+    """The most by which the true headroom is short of the reserves."""
 
     @property
     def feasible(self) -> bool:
         as_modelled = self.misdelivered <= DELIVERED and self.level_error_m <= LEVEL_ERROR_M
-        return bool(self.point.excess.max() <= FEASIBLE and as_modelled)
+        return bool(self.point.excess.max() <= FEASIBLE and as_modelled and self.lacking <= HELD)
 
 
 class Trials:
@@ -78,6 +87,9 @@ class Trials:
         self.lineariser = Lineariser(problem, modes, self.scales, self.segments)
         self.fixed = fixed_parameters(problem, self.scales) | river_parameters(problem, self.scales)
         self.fixed |= self.levels.around(np.repeat(self.scales.initial_m3, len(self.line), axis=1))
+        self.reserves = None if problem.capacity is None else Reserves(problem.capacity, self.lineariser)
+        if self.reserves is not None:
+            self.fixed |= self.reserves.fixed(self.fixed["penalty"][0])
         self.leeway = Leeway.NONE
         self.sketching = False
         """Rounding will do for now, in a plan with a tail, since the modes will be chosen again."""
@@ -101,6 +113,8 @@ class Trials:
             first_day=problem.first_day,
             priced_spill=problem.priced_spill,
             yielding=False,
+            products=() if problem.capacity is None else problem.capacity.products,
+            blocks=() if self.reserves is None else tuple(tuple(at.tolist()) for at in self.reserves.first),
         )
 
     def _strict(self, price_eur_mwh: Floats) -> Bools:
@@ -108,6 +122,8 @@ class Trials:
         # Pumping while generating burns energy, which pays only at a price of zero or less.
         reversible = np.array([mode.switched for mode in self.modes])[:, None]
         always = self.committed | (self.opposed @ self.committed)
+        if self.reserves is not None:  # a machine that is half on would hold reserves both ways
+            always |= reversible[:, 0]
         return np.asarray(always[:, None] | (reversible & (price_eur_mwh <= 0)))
 
     def repriced(self, price_eur_mwh: Floats) -> "Trials":
@@ -180,6 +196,8 @@ class Trials:
         parameters = self.fixed | self.lineariser.around(point, radius, held, self.strict)
         if self.levels.rows:
             parameters |= self.levels.around(point.volume_m3)
+        if self.reserves is not None:
+            parameters |= self.reserves.around(point, parameters, bool(self.leeway))
         return parameters | {"most_short": np.full(len(point.stored_m3), np.inf if self.leeway else 0.0)}
 
     def _solve(
@@ -207,6 +225,7 @@ class Trials:
         # Choosing the units gets most of what time is left; making the answer feasible is never cut short.
         seconds, full = 0.7 * max(self.deadline - time.monotonic(), 0.01), self.scales.full_revenue
         gap = EVEN_GAP if self.problem.even else self.effort.mip_gap
+        gap *= RESERVE_GAP if self.reserves and self.linear and gap < QUICK_GAP else 1
         # Penalties swell the objective, so where rules give way a relative gap would be too lax.
         stop = (
             Stopping(seconds, 0.0, gap * 0.1 * full)
@@ -214,7 +233,7 @@ class Trials:
             else Stopping(seconds, gap, gap * 1e-3 * full)
         )
         if quick is not None:
-            if self.problem.even and self.leeway < Leeway.ALL:
+            if self.problem.even and self.leeway < (Leeway.END_VOLUME if self.reserves else Leeway.ALL):
                 return quick
             enough = max(stop.absolute_gap, stop.relative_gap * abs(quick.objective))
             if relaxed.objective - quick.objective <= enough:
@@ -276,6 +295,11 @@ class Trials:
                 (point.power_mw[: len(short)] - sold.power_mw) / scales.power_mw + short - over
             )
             overdrawn += self.fixed["penalty"][0] * float(misdelivered @ self.line.hours[: len(short)])
+        held_mw, lacking = None, np.zeros(steps)
+        if self.reserves is not None:
+            held_mw = self.reserves.held_mw(values["held"])
+            lacking = self.reserves.lacking(point, held, held_mw)
+            overdrawn += self.reserves.worth * float(lacking @ self.line.hours)
         merit = float(exact_terms + point.revenue - overdrawn)
         return Candidate(
             point,
@@ -286,4 +310,6 @@ class Trials:
             self.leeway,
             float(misdelivered.max()),
             self.levels.error_m(parameters, volume) if self.levels.rows else 0.0,
+            held_mw,
+            float(lacking.max()),
         )

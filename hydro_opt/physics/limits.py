@@ -144,7 +144,7 @@ def _machines(outcome: Outcome) -> Iterator[_Check]:
             text = f"{_who(link).removeprefix('the pump of ')} pumps while {_who(line.network.links[other])}"
             both = np.minimum(flow, outcome.dispatch.flow_m3s[other])
             yield _Check("direction", f"{text} generates", both, "m3/s", "both ways", False)
-        least, most = _flow_limits_m3s(outcome, k)
+        least, most = flow_limits_m3s(outcome, k)
         for rule, excess, unit, word in (
             ("maximum flow", flow - most, "m3/s", "over"),
             ("minimum flow", least - flow, "m3/s", "short"),
@@ -163,7 +163,7 @@ def _machines(outcome: Outcome) -> Iterator[_Check]:
             yield _Check("ramp limit", f"{_who(link)} cannot keep to its ramp limit", excess, "m3/s", "over")
 
 
-def _flow_limits_m3s(outcome: Outcome, k: int) -> tuple[Floats, Floats]:
+def flow_limits_m3s(outcome: Outcome, k: int) -> tuple[Floats, Floats]:
     line = outcome.timeline
     link, units, head = line.network.links[k], outcome.dispatch.units[k], outcome.head_m[k]
     least = units * line.min_flow_m3s[k]

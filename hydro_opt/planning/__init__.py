@@ -19,6 +19,8 @@ from hydro_opt.planning.policy import (
     WaterValues,
     has_own_values,
 )
+from hydro_opt.planning.reserve_checks import reserve_problems
+from hydro_opt.planning.reserves import latest_prices, vendor_prices
 from hydro_opt.planning.tables import Result, result_of, wide
 from hydro_opt.planning.water_values.computed import ComputedValues
 from hydro_opt.planning.water_values.given import COLUMNS, GivenValues
@@ -44,8 +46,11 @@ __all__ = [
     "cash_flows",
     "ceiling",
     "has_own_values",
+    "latest_prices",
     "on_steps",
+    "reserve_problems",
     "result_of",
+    "vendor_prices",
     "wide",
     "with_stand_ins",
 ]

@@ -5,11 +5,15 @@ from collections.abc import Sequence
 from hydro_opt.errors import SolverError
 from hydro_opt.optimiser.problem import Problem, Solution
 from hydro_opt.physics.limits import Breach, breaches
+from hydro_opt.physics.reserves import backed_mw
 from hydro_opt.physics.simulator import Outcome, simulate
 from hydro_opt.planning.tables import Result
 
 POLICY_RULES = ("guide volume", "final volume", "daily release")
 """They hold over a horizon, and not in each step."""
+RESERVE_RULE = "reserve"
+NOTABLE_MW = 0.01
+"""Capacity that is short by less is not paid either, but it is not listed."""
 
 
 def checked(problem: Problem, solution: Solution, steps: int) -> Result:
@@ -26,7 +30,13 @@ def checked(problem: Problem, solution: Solution, steps: int) -> Result:
         outcome = played(steps)
         found = breaches(outcome) + [breach for breach in found if breach.rule in POLICY_RULES]
     values = solution.water_value_eur_m3[:, :steps]
-    return Result(next(iter(line.clock.days)), outcome, values, found, solution.search)
+    held = None
+    if problem.capacity is not None and solution.held_mw is not None:
+        held = backed_mw(outcome, problem.capacity.products, solution.held_mw[..., :steps])
+        if (cut := (solution.held_mw[..., :steps] - held).max()) > NOTABLE_MW:
+            message = f"the schedule backs up to {cut:,.2f} MW less reserve than the optimiser took it to"
+            found.append(Breach("headroom", message, may_give_way=True))
+    return Result(next(iter(line.clock.days)), outcome, values, found, solution.search, held)
 
 
 def refuse(broken: Sequence[Breach]) -> None:

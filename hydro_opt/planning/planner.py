@@ -14,11 +14,13 @@ from hydro_opt.optimiser.search import Optimiser
 from hydro_opt.physics.state import State
 from hydro_opt.planning import tail
 from hydro_opt.planning.checking import checked
-from hydro_opt.planning.expected_prices import ExpectedPrices, FlatPrice
+from hydro_opt.planning.expected_prices import ExpectedPrices, FlatPrice, Foresight
 from hydro_opt.planning.inflow import InflowForecast
 from hydro_opt.planning.policy import Policy, RuleBook, WaterValues
+from hydro_opt.planning.reserves import ReserveMarkets, Sight
 from hydro_opt.planning.tables import Result
 from hydro_opt.system import Network, System
+from hydro_opt.system.reserves import Reserve
 from hydro_opt.system.sampling import Clock
 from hydro_opt.system.timeline import Timeline
 
@@ -49,6 +51,7 @@ class Planner:
         values: WaterValues | None = None,
         inflow_forecasts: Mapping[str, pd.Series] | None = None,
         last_day: dt.date | None = None,
+        reserves: Mapping[str, Reserve] | None = None,
     ) -> None:
         self.network, self.policy, self.last_day = Network(system), policy, last_day
         clock = Clock.of(steps, timezone)
@@ -58,6 +61,7 @@ class Planner:
         self.optimiser = Optimiser(self.network, Effort(policy.time_limit_s, policy.mip_gap, rounds=2))
         self.inflow = self._forecaster(inflow_forecasts)
         self.known_to = dt.date.max
+        self.markets = ReserveMarkets(self.network, reserves if reserves and policy.reserves else {})
 
     def _forecaster(self, given: Mapping[str, pd.Series] | None) -> InflowForecast | None:
         return None if given is None else InflowForecast(self.network, self.line.clock.timezone, given)
@@ -104,7 +108,7 @@ class Planner:
         return tail.held_on(line if self.inflow is None else replace(line, inflow_m3s=self.inflow.over(line)))
 
     def plan(self, day: dt.date, state: State, expected: ExpectedPrices) -> Plan:
-        """`FlatPrice` plans one even day."""
+        """`FlatPrice` plans one even day and sells no reserves. `Foresight` knows their prices too."""
         flat = isinstance(expected, FlatPrice)
         horizon = self.horizon(day, 1 if flat else self.policy.lookahead_days)
         line = self.timeline(day, len(horizon), self.tail_days)
@@ -112,6 +116,8 @@ class Planner:
         prices = expected.prices(day, line.clock.edges[: steps.stop - steps.start + 1])
         prices = tail.repeated(prices, line.clock)
         rules = self.book.rules(line, len(horizon), state, prices, self.last_day)
-        problem = Problem(line, state, prices, rules, constant_head=flat, even=flat)
+        sight: Sight = "none" if flat else "realised" if isinstance(expected, Foresight) else "forecast"
+        capacity = self.markets.capacity(line.clock, steps.stop - steps.start, sight)
+        problem = Problem(line, state, prices, rules, constant_head=flat, even=flat, capacity=capacity)
         solution = self.optimiser.solve(problem)
         return Plan(problem, solution, checked(problem, solution, problem.first_day))

@@ -40,6 +40,7 @@ class Policy:
 
     `bid` is what the auction is offered: a `quantity` at any price, a `curve` of at most `max_points`
     points for each step, or a `group` of at most `max_profiles` whole-day profiles.
+    `reserves=False` leaves out a study's reserve products, with their obligations.
     """
 
     name: PolicyName = "guide"
@@ -49,6 +50,7 @@ class Policy:
     bid: BidKind = "quantity"
     max_points: int = 64
     max_profiles: int = 24
+    reserves: bool = True
 
     def __post_init__(self) -> None:
         if self.name not in ("guide", "budget", "water_value"):

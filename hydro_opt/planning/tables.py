@@ -28,6 +28,8 @@ class Result:
     water_value_eur_m3: Floats
     breaches: list[Breach]
     search: Search
+    held_mw: Floats | None = None
+    """Reserves that the simulator found backed, by product, plant and step."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class Operation:
         trades: `time` and `sold_mw`, where what was sold can differ from the schedules' power.
         offers: `time`, `price_eur_mwh` and `power_mw`, the points of the curves that were offered.
         profiles: `day`, `profile`, `limit_eur`, `time` and `power_mw` of the groups that were offered.
+        reserves: `time`, `product`, `plant`, `held_mw`, and `income_eur` at the realised capacity price.
     """
 
     schedules: pd.DataFrame
@@ -57,6 +60,7 @@ class Operation:
     offers: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     profiles: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     units: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    reserves: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
 
     @classmethod
     def join(cls, parts: Sequence["Operation"]) -> "Operation":

@@ -4,6 +4,7 @@ from hydro_opt.system.components import Machine, Reservoir
 from hydro_opt.system.curves import EfficiencyTable, ValueCurve, volume_at
 from hydro_opt.system.network import Link, Network, System
 from hydro_opt.system.quantities import Periods, Table, extent
+from hydro_opt.system.reserves import Direction, capacity_prices
 from hydro_opt.system.sampling import LONGEST_HOLD_DAYS, Clock, sample, seconds
 from hydro_opt.system.timeline import ARRAYS, Timeline
 
@@ -11,6 +12,7 @@ __all__ = [
     "ARRAYS",
     "LONGEST_HOLD_DAYS",
     "Clock",
+    "Direction",
     "EfficiencyTable",
     "Link",
     "Machine",
@@ -21,6 +23,7 @@ __all__ = [
     "Table",
     "Timeline",
     "ValueCurve",
+    "capacity_prices",
     "extent",
     "sample",
     "seconds",

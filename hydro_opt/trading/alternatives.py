@@ -15,6 +15,7 @@ from hydro_opt.physics.energy import downstream, nominal_yields_mwh_m3
 from hydro_opt.physics.simulator import Outcome, simulate
 from hydro_opt.planning.planner import Plan
 from hydro_opt.trading.delivery import Imbalance
+from hydro_opt.trading.reserves import holding
 
 ROUNDING_GAP = 1e3
 LASTING = 0.5
@@ -81,13 +82,21 @@ class Gate:
     def played(self, solution: Solution) -> Outcome:
         return simulate(self.plan.problem.timeline, self.plan.problem.state, solution.dispatch)
 
+    def holding(self, outcome: Outcome) -> Outcome | None:
+        """The schedule as it may be offered beside the capacity that the plan sold, or None if it may not."""
+        capacity, held = self.plan.problem.capacity, self.plan.first_day.held_mw
+        return outcome if capacity is None or held is None else holding(outcome, capacity.products, held)
+
     def solved_at(self, prices_eur_mwh: Floats, ladder: Ladder | None = None) -> list[Solution]:
         guess = self.plan.solution.dispatch, self.played(self.plan.solution).volume_m3
         optimiser = copy(self.optimiser)
-        if not any(mode.committed for mode in optimiser.modes):  # a pump's direction is rounded well enough
+        capacity, held = self.plan.problem.capacity, self.plan.first_day.held_mw
+        if capacity is not None and held is not None:
+            capacity = capacity.having_sold(held)
+        elif not any(mode.committed for mode in optimiser.modes):  # a pump's direction is rounded well enough
             optimiser.effort = replace(optimiser.effort, mip_gap=ROUNDING_GAP)
         return optimiser.at_other_prices(
-            replace(self.plan.problem, guess=guess, ladder=ladder), prices_eur_mwh
+            replace(self.plan.problem, guess=guess, ladder=ladder, capacity=capacity), prices_eur_mwh
         )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from hydro_opt.arrays import Floats, Ints
 from hydro_opt.physics.energy import technical_minimum_m3s
+from hydro_opt.physics.reserves import needed_m3
 from hydro_opt.physics.simulator import simulate
 from hydro_opt.trading.alternatives import Gate, Responses, Schedules
 
@@ -65,7 +66,7 @@ class Appraisal:
         change = np.diff(self.day.volume_m3, prepend=self.day.start.volumes(network)[:, None]).T + extra_m3
         low, high = (
             bound(limit, self.day.volume_m3).T
-            for bound, limit in ((np.minimum, line.min_volume_m3), (np.maximum, line.max_volume_m3))
+            for bound, limit in zip((np.minimum, np.maximum), self._volume_limits_m3(), strict=True)
         )
         volume, over = self.day.start.volumes(network), np.empty_like(change)
         for t in range(len(line)):
@@ -89,6 +90,15 @@ class Appraisal:
             short @ draws + excess @ (fills * ~spills),
             excess.sum(axis=-2) @ (self.equivalent * spills),
         )
+
+    def _volume_limits_m3(self) -> tuple[Floats, Floats]:
+        """At each step's end, less the water and the room that its reserves, or the next step's, need."""
+        line, capacity, held = self.line, self.gate.plan.problem.capacity, self.gate.plan.first_day.held_mw
+        if capacity is None or held is None:
+            return line.min_volume_m3, line.max_volume_m3
+        needed = needed_m3(line, capacity.products, held)
+        needed[..., :-1] = np.maximum(needed[..., :-1], needed[..., 1:])
+        return line.min_volume_m3 + needed[0], line.max_volume_m3 - needed[1]
 
     def _beyond_the_ramps(self, flows: Floats) -> Floats | float:
         line = self.line

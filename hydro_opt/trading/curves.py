@@ -30,7 +30,9 @@ def curves(gate: Gate, policy: Policy) -> Curves:
     """
     responses, steps = Responses.of(gate, SHIFTS), gate.steps
     middle, forecast = len(SHIFTS) + 1, gate.plan.problem.price_eur_mwh[:steps]
-    outcomes = [*responses.outcomes[:middle], gate.plan.first_day.outcome, *responses.outcomes[middle + 1 :]]
+    day = gate.plan.first_day.outcome
+    outcomes = [gate.holding(outcome) or day for outcome in responses.outcomes]
+    outcomes[middle] = day
     schedules = Schedules.of(outcomes, steps)
     level = _never_falling(schedules.power_mw, middle)
     power = np.take_along_axis(schedules.power_mw, level, axis=0)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hydro_opt.physics.reserves import backed_mw
 from hydro_opt.physics.simulator import Outcome, simulate
 from hydro_opt.planning import tail
 from hydro_opt.planning.policy import Policy
@@ -15,13 +16,20 @@ SHIFTS = (0.7, 2.0)
 """At which the worth of the water left is found, in usual errors."""
 CAUTIONS = (0.0, 1.0, 2.0, 4.0, 8.0)
 """Against selling more or less than the plan, since a surprise that lasts moves the water's value too."""
+FARTHEST = 1000
+"""In a market without price limits, no price is taken to be more times the scenarios' largest."""
 
 
 def group(gate: Gate, policy: Policy) -> Group:
-    """Each profile's limit is what it gives up against selling nothing: its water and its costs."""
+    """Each profile's limit is what it gives up against selling nothing: its water and its costs.
+
+    Where reserves are sold that a plant at rest cannot hold, all limits are lowered alike, so that the
+    auction takes a profile at any prices.
+    """
     day, steps = gate.plan.first_day.outcome, gate.steps
     prices = tail.repeated(gate.scenarios[: policy.max_profiles - 1], gate.plan.problem.timeline.clock)
-    outcomes = [day, *(gate.played(solution) for solution in (gate.solved_at(prices) if len(prices) else ()))]
+    played = [gate.played(solution) for solution in (gate.solved_at(prices) if len(prices) else ())]
+    outcomes = [day, *filter(None, map(gate.holding, played))]
     distinct = np.unique(Schedules.of(outcomes, steps).power_mw.round(4), axis=0, return_index=True)[1]
     schedules = Schedules.of([*(outcomes[i] for i in sorted(distinct)), _standing_still(day)], steps)
 
@@ -32,9 +40,23 @@ def group(gate: Gate, policy: Policy) -> Group:
     full_mwh = max(np.abs(schedules.power_mw).max() * day.timeline.hours.sum(), 1e-9)
     caution = np.outer(CAUTIONS, (energy - energy[0]) ** 2 / full_mwh * gate.error_eur_mwh)
     costs = caution - rest.mean(axis=1)
-    taken = (sales - costs[..., None]).argmax(axis=1)
+    may_rest = _holds_at_rest(gate)
+    taken = (sales - costs[..., None])[:, : len(each) - (not may_rest)].argmax(axis=1)
     best = np.take_along_axis(sales + rest, taken, axis=0).mean(axis=1).argmax()
-    return Group(schedules.power_mw[:-1], (costs[best, :-1] - costs[best, -1]).round(2))
+    power, limit = schedules.power_mw[:-1], costs[best, :-1] - costs[best, -1]
+    if not may_rest:
+        farthest = FARTHEST * max(np.abs(gate.scenarios).max(), 1.0)
+        low, high = np.clip(gate.price_limits, -farthest, farthest)
+        least = np.minimum(power * low, power * high) @ day.timeline.hours
+        limit -= max((limit - least).min() + 0.01, 0)
+    return Group(power, limit.round(2))
+
+
+def _holds_at_rest(gate: Gate) -> bool:
+    capacity, held = gate.plan.problem.capacity, gate.plan.first_day.held_mw
+    if capacity is None or held is None:
+        return True
+    return np.allclose(backed_mw(_standing_still(gate.plan.first_day.outcome), capacity.products, held), held)
 
 
 def _standing_still(day: Outcome) -> Outcome:

@@ -12,6 +12,7 @@ from hydro_opt.arrays import Floats
 from hydro_opt.errors import PlantError
 from hydro_opt.optimiser.search import Optimiser
 from hydro_opt.physics.limits import Breach, breaches, released_m3
+from hydro_opt.physics.reserves import backed_mw
 from hydro_opt.physics.simulator import Outcome, simulate
 from hydro_opt.physics.state import State
 from hydro_opt.planning.checking import POLICY_RULES, checked
@@ -19,13 +20,17 @@ from hydro_opt.planning.expected_prices import ExpectedPrices, FlatPrice, Foreca
 from hydro_opt.planning.frames import checked_forecast, checked_prices
 from hydro_opt.planning.planner import Planner
 from hydro_opt.planning.policy import Policy, WaterValues, has_own_values
-from hydro_opt.planning.tables import Operation, Result, joined, tabulate
+from hydro_opt.planning.reserve_checks import reserve_problems
+from hydro_opt.planning.tables import Operation, Result, joined, result_of, tabulate
 from hydro_opt.system import System
+from hydro_opt.system.reserves import Reserve
 from hydro_opt.system.sampling import Clock, instants
+from hydro_opt.system.timeline import Timeline
 from hydro_opt.trading import curves, groups
 from hydro_opt.trading.alternatives import Gate
 from hydro_opt.trading.delivery import Imbalance, delivery_problem
-from hydro_opt.trading.offers import Offer, Quantity
+from hydro_opt.trading.offers import Offer, Quantity, offer_in
+from hydro_opt.trading.reserves import held_in, held_mw, paid, promised_mw, reserve_table, unheld
 
 OFFERS: dict[str, Callable[[Gate, Policy], Offer]] = {"curve": curves.curves, "group": groups.group}
 NOTABLE_H = 0.01
@@ -60,6 +65,7 @@ class Operator(Planner):
         last_day: dt.date | None = None,
         imbalance: Imbalance | None = None,
         price_limits: tuple[float, float] = (-np.inf, np.inf),
+        reserves: Mapping[str, Reserve] | None = None,
     ) -> None:
         super().__init__(
             system,
@@ -69,6 +75,7 @@ class Operator(Planner):
             values=values,
             inflow_forecasts=inflow_forecasts,
             last_day=last_day,
+            reserves=reserves,
         )
         self.imbalance, self.price_limits = imbalance or Imbalance(), price_limits
         # Delivery has the power given, so there is little left to refine.
@@ -81,6 +88,9 @@ class Operator(Planner):
             plan.first_day,
             plan.problem.timeline.clock.edges[: plan.problem.rules.targets[0].steps + 1],
         )
+        if self.markets:
+            short = unheld(self.markets, result, promised_mw(self.markets, result))
+            result = replace(result, breaches=result.breaches + short)
         scenarios = None
         if self.policy.bid in OFFERS and isinstance(expected, Forecasted):
             scenarios = expected.scenarios(day, edges)
@@ -103,15 +113,25 @@ class Operator(Planner):
         )
         as_planned = np.allclose(outcome.volume_m3, plan.outcome.volume_m3, rtol=1e-9, atol=1e-3)
         found = breaches(outcome)
-        if not as_planned or not set(found) <= set(plan.breaches) or _missed_mwh(outcome, sold) > 1e-6 * size:
+        as_planned = as_planned and set(found) <= set(plan.breaches)
+        held, capacity = plan.held_mw, None
+        if self.markets:
+            held, promised = held_mw(self.markets, plan), promised_mw(self.markets, plan)
+            capacity = self.markets.to_deliver(line.clock, promised)
+            as_planned &= np.allclose(backed_mw(outcome, self.markets.products, held).sum(axis=1), promised)
+        if not as_planned or _missed_mwh(outcome, sold) > 1e-6 * size:
             problem = delivery_problem(line, state, sold, prices, plan.outcome, self.imbalance)
+            problem = replace(problem, capacity=capacity)
             delivered = checked(problem, self.dispatcher.solve(problem), len(today))
-            outcome, found = delivered.outcome, delivered.breaches
+            outcome, found, held = delivered.outcome, delivered.breaches, delivered.held_mw
         found += [breach for breach in plan.breaches if breach.rule in POLICY_RULES]
         if (missed := _missed_mwh(outcome, sold)) > NOTABLE_H * size:
-            message = f"what was sold cannot all be delivered: output is {missed:,.1f} MWh off it"
+            message = f"what was sold cannot be delivered: output is {missed:,.1f} MWh off it"
             found.append(Breach("bid", message, may_give_way=True))
-        return Day(self._booked(replace(plan, outcome=outcome, breaches=found), bid.offer), bid.offer, sold)
+        done = replace(plan, outcome=outcome, breaches=found, held_mw=held)
+        if self.markets:
+            done = replace(done, breaches=found + unheld(self.markets, done, promised))
+        return Day(self._booked(done, bid.offer), bid.offer, sold)
 
     def _booked(self, result: Result, offer: Offer) -> Result:
         """A budget is carried on under look-ahead, and once an auction has chosen how much is sold."""
@@ -165,9 +185,20 @@ class Operator(Planner):
             self.window(results[0].day, results[-1].day),
             self.book.valued | ~self.book.valued.any(),
         )
+        if self.markets:
+            extra["reserves"] = [paid(self.markets, reserve_table(self.markets, results), line.clock)]
         return replace(
             tabulate(line, results, valued), **{name: joined(each) for name, each in extra.items()}
         )
+
+    def bid_in(self, tables: Operation, line: Timeline, start: State) -> Day:
+        """One day's tables as its plan and offer again, played on `line` from `start`."""
+        held = held_in(self.markets, tables.reserves, line.clock)
+        return Day(replace(result_of(line, tables, start), held_mw=held), offer_in(tables))
+
+    def repaid(self, tables: Operation, day: dt.date) -> Operation:
+        """One day's tables, with the reserves' income at the capacity prices that are known now."""
+        return replace(tables, reserves=paid(self.markets, tables.reserves, self.window(day, day).clock))
 
 
 def _missed_mwh(outcome: Outcome, sold_mw: Floats) -> float:
@@ -183,6 +214,7 @@ def operate(
     forecast: pd.DataFrame | Literal["flat"] | None = None,
     scenarios: Mapping[dt.date, Floats] | None = None,
     imbalance: Imbalance | None = None,
+    reserves: Mapping[str, Reserve] | None = None,
 ) -> Operation:
     """Run a system over the whole local days of `prices` (EUR/MWh), one day at a time.
 
@@ -192,14 +224,27 @@ def operate(
 
     Curves and groups are made from `scenarios`: for each day being bid, rows of prices on the times of its
     forecast. A day without them is offered as a quantity. `imbalance` is what offers take a miss to cost.
+
+    `reserves` are products by name, sold beside the energy: on their realised prices under perfect
+    foresight, on a forecast of them beside a forecast of energy, and not at all under "flat".
     """
     policy, prices = policy or Policy(), checked_prices(prices)
     if policy.name == "water_value" and not has_own_values(system):
         raise PlantError("the policy 'water_value' needs `water_value_eur_m3` on a reservoir, or a backtest")
     days = list(Clock.of(prices.index, timezone).days)
     operator = Operator(
-        system, pd.DatetimeIndex(prices.index), timezone, policy, last_day=days[-1], imbalance=imbalance
+        system,
+        pd.DatetimeIndex(prices.index),
+        timezone,
+        policy,
+        last_day=days[-1],
+        imbalance=imbalance,
+        reserves=reserves,
     )
+    if operator.markets and (
+        problems := reserve_problems(reserves or {}, system, Clock.of(prices.index, timezone))
+    ):
+        raise PlantError(*problems)
     if isinstance(forecast, pd.DataFrame):
         if policy.bid != "quantity" and scenarios is None:
             raise PlantError(f"the bid {policy.bid!r} needs `scenarios`: pass them, or bid a quantity")
