@@ -30,6 +30,7 @@ class HighsModel:
     def __init__(self, model: Any) -> None:
         self.model = model
         self._parameters, parameters = _number(model, pyo.Param, first=1)
+        self._parameters = {name: at for name, at in self._parameters.items() if at.stop > at.start}
         self._variables, variables = _number(model, pyo.Var)
         self._constraints, constraints = _number(model, pyo.Constraint)
         self._position = {id(parameter): i + 1 for i, parameter in enumerate(parameters)}
@@ -95,8 +96,7 @@ class HighsModel:
         """The maximum, or None if there is no feasible point. Nothing but `start` links two solves."""
         vector = np.ones(self._refresh.shape[1])
         for name, place in self._parameters.items():
-            if place.stop > place.start:
-                vector[place] = parameters[name].ravel()
+            vector[place] = parameters[name].ravel()
         data = self._refresh @ vector
         offset, *arrays, entries = (data[a:b] for a, b in zip(self._cuts, self._cuts[1:], strict=False))
         integrality = np.zeros(self._shape[0], np.int32)

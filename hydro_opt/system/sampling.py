@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from hydro_opt.arrays import Bools, Floats, Ints
 from hydro_opt.errors import PlantError
@@ -54,11 +55,23 @@ class Clock:
         return instants(self.edges).tz_convert(self.timezone).tz_localize(None)
 
     @cached_property
+    def dates(self) -> NDArray[np.datetime64]:
+        """The local date of each step."""
+        return self.local[:-1].to_numpy().astype("datetime64[D]")
+
+    @cached_property
     def days(self) -> dict[dt.date, slice]:
         """The steps of each local day."""
-        dates, first = np.unique(self.local[:-1].to_numpy().astype("datetime64[D]"), return_index=True)
+        dates, first = np.unique(self.dates, return_index=True)
         last = [*first[1:], len(self.edges) - 1]
         return {day: slice(int(a), int(b)) for day, a, b in zip(dates.tolist(), first, last, strict=True)}
+
+    def window(self, steps: slice) -> "Clock":
+        clock = Clock(self.edges[steps.start : steps.stop + 1], self.timezone)
+        vars(clock)["dates"] = self.dates[
+            steps
+        ]  # converting the times again would cost more than a day's solve
+        return clock
 
     def label(self, instant: int) -> str:
         return f"{pd.Timestamp(int(instant), unit='s', tz='UTC').tz_convert(self.timezone):%Y-%m-%d %H:%M}"

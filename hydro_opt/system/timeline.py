@@ -1,6 +1,6 @@
 """A system's limits, inflows and coefficients as arrays over a run's steps."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 import numpy as np
@@ -150,9 +150,8 @@ class Timeline:
         return np.diff(self.clock.edges) / HOUR_S
 
     def window(self, steps: slice) -> "Timeline":
-        clock = Clock(self.clock.edges[steps.start : steps.stop + 1], self.clock.timezone)
         arrays = {name: getattr(self, name)[:, steps] for name in EVERY_ARRAY}
-        return replace(self, clock=clock, missing={}, filled={}, **arrays)
+        return Timeline(self.network, self.clock.window(steps), **arrays)
 
     def in_use(self) -> list[str]:
         """The names of `ARRAYS`, and of the other arrays that the system gives."""
