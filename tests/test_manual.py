@@ -1,0 +1,194 @@
+"""Each page's examples run, from top to bottom, and print what the page says."""
+
+import datetime as dt
+import json
+import re
+import shlex
+import shutil
+import tomllib
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import typer
+
+import flows
+import hydro_forecast
+import hydro_opt
+from flows import backtest, load_study
+from flows.cli import app
+from tests.flows.desk import INFLOW, MARKET, Desk, hydro
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+COMMANDS = typer.main.get_command(app).commands
+FIRST_DAY = dt.date(2023, 3, 21)
+
+# Lines that need an install, a server or a long run: the file that runs them, and how it does so.
+ELSEWHERE = {
+    r"make test|pytest$": (".ci/run", "make test"),
+    r"make demo|hydro demo|python -m venv|\. \.venv/|pip install": (".ci/installs", 'bin/hydro" demo'),
+    r"hydro serve": ("tests/flows/test_prefect.py", '"serve"'),
+    r"prefect worker start": ("tests/flows/test_prefect.py", '"start", "--pool", "hydro", "--type"'),
+    r"prefect deploy --all": ("tests/flows/test_prefect.py", '"deploy", "--all"'),
+    r"hydro import shop|hydro schedule plant/": ("tests/flows/test_shop.py", "shop"),
+    r"pytest tests/hydro_opt/test_bids.py -k worked_day": ("tests/hydro_opt/test_bids.py", "worked_day"),
+}
+
+
+def examples(page):
+    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """A study of two days, and a simulated file for each that the pages name."""
+    monkeypatch.chdir(tmp_path)
+    desk, prices = Desk(tmp_path), MARKET["price_eur_mwh"]
+    add(
+        desk.study,
+        {
+            "end": FIRST_DAY + dt.timedelta(1),
+            "market": {
+                "regressors": {
+                    "load": {"file": "market.csv", "column": "load_forecast_mw"},
+                    "gas": {"file": "market.csv", "column": "gas_eur_mwh", "lag_days": 2},
+                    "wind": {"file": "market.csv", "column": "solar_forecast_mw", "lag_days": 1},
+                }
+            },
+        },
+    )
+    for name in ("north.toml", "south.toml"):
+        Path(name).write_bytes(desk.study.read_bytes())
+    for name in ("prices", "zones", "vendor", "runoff"):
+        Path(name).mkdir()
+    prices.to_csv("prices/2023.csv")
+    prices["2023-03-21"].to_csv("one-day.csv")
+    zones = pd.DataFrame({"NORD": prices, "SUD": prices - 3})
+    zones[:"2022-11-07"].tz_localize(None).to_excel("old-prices.xlsx")
+    zones["2022-11-08":].to_csv("zones/2023.csv")
+    vendor = prices.shift(24).dropna()
+    vendor.to_csv("vendor.csv")
+    for day in pd.date_range("2023-03-20", periods=2):
+        vendor[f"{day:%F}" :].head(9 * 24).to_csv(f"vendor/issued_{day:%F}.csv")
+        INFLOW[f"{day:%F}" :].head(9).to_csv(f"runoff/{day:%F}.csv")
+    wind = pd.DataFrame({"mw": MARKET["solar_forecast_mw"], "run_time": MARKET.index - pd.Timedelta(days=2)})
+    wind.to_csv("wind.csv")
+    INFLOW.rename("Abfluss").to_csv("gauge.csv")
+    Path("level.csv").write_text("date,level_m\n2023-03-20,210\n")
+
+
+def inline(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f'"{key}" = {inline(each)}' for key, each in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(inline, value)) + "]"
+    return value.isoformat() if isinstance(value, dt.date) else json.dumps(value)
+
+
+def merged(old, new):
+    """A series is replaced whole, and any other table key by key."""
+    if isinstance(old, dict) and isinstance(new, dict) and "file" not in new:
+        return old | {key: merged(old.get(key), value) for key, value in new.items()}
+    return new
+
+
+def add(file, keys):
+    tables = merged(tomllib.loads(file.read_text(encoding="utf-8")), keys)
+    file.write_text("".join(f"{key} = {inline(value)}\n" for key, value in tables.items()), encoding="utf-8")
+
+
+def write(text):
+    """A TOML example names its file in its first line."""
+    named = re.match(r"# (in )?([\w-]+\.toml)\b", text)
+    assert named, f"start this example with '# FILE.toml' or '# in FILE.toml':\n{text}"
+    file = Path(named[2])
+    if named[1]:
+        add(file, tomllib.loads(text))
+    else:
+        file.write_text(text, encoding="utf-8")
+    return file
+
+
+def run_file(file, text):
+    if "in " not in text.partition("\n")[0] and "reservoirs" in tomllib.loads(text):
+        assert "Report" in hydro("schedule", file, "--prices", "one-day.csv", "--out", f"runs/{file.stem}")
+        return
+    added = list(tomllib.loads(text).get("model", {}))
+    models = list(dict.fromkeys([*load_study("study.toml").models, *added]))
+    results = backtest(load_study("study.toml", models=models), workers=1).results
+    assert results.loc[models, "revenue"].notna().all()
+    assert not results.loc[models, "fallback_days"].any()
+
+
+def run_line(line, monkeypatch):
+    words = shlex.split(line, comments=True)
+    for pattern, (file, how) in ELSEWHERE.items():
+        if re.match(pattern, shlex.join(words)):
+            assert how in (ROOT / file).read_text(encoding="utf-8")
+            return ""
+    if words[0] == "cd":
+        for name in ("prices", "one-day.csv"):
+            shutil.move(name, words[1])
+        monkeypatch.chdir(words[1])
+        return ""
+    assert words[0] == "hydro", f"no test runs this line: {line}"
+    options = {option for parameter in getattr(COMMANDS[words[1]], "params", []) for option in parameter.opts}
+    quick = [option for option in ("--direct", "--workers=1") if option.partition("=")[0] in options]
+    if words[1] == "day-ahead" and "--day" not in words:
+        quick.append(f"--day={FIRST_DAY}")  # the simulated prices do not reach tomorrow
+    if words[1] == "backtest" and ((study := load_study(words[2])).end - study.start).days > 31:
+        quick += [f"--end={study.start}", "--models=naive"]  # a day shows that the line runs
+    return hydro(*words[1:], *quick)
+
+
+def assert_printed(expected, printed):
+    """Each line is among those printed, in order. Numbers may differ a little, as on another machine."""
+
+    def cells(line):
+        return [
+            float(cell.replace(",", "")) if re.fullmatch(r"[+-]?\d[\d,]*\.?\d*", cell) else cell
+            for cell in line.split()
+        ]
+
+    lines = (cells(line) for line in printed.splitlines())
+    for line in expected.splitlines():
+        wanted = cells(line)
+        slack = 2e-4 * max((abs(cell) for cell in wanted if isinstance(cell, float)), default=0)
+        close = [
+            pytest.approx(cell, abs=min(slack, 0.01 * abs(cell))) if isinstance(cell, float) else cell
+            for cell in wanted
+        ]
+        assert close in lines, f"the page says\n{line}\nbut this was printed:\n{printed}"
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+def test_a_pages_examples_run(page, folder, monkeypatch, capsys):
+    blocks, printed, names = examples(page), "", {}
+    for (language, text), (following, _) in zip(blocks, [*blocks[1:], ("", "")], strict=True):
+        if language == "toml":
+            file = write(text)
+            if following != "console" or page.name != "tutorial.md":  # whose commands run each of its files
+                run_file(file, text)
+        elif language == "console":
+            printed = "".join(run_line(line, monkeypatch) for line in text.splitlines())
+        elif language == "python":
+            exec(text, names)
+            printed = capsys.readouterr().out
+        else:
+            assert language == "text", f"no test runs a block of {language!r}"
+            assert_printed(text, printed)
+
+
+def test_a_figure_that_has_gone_stale_is_noticed():
+    assert_printed("ar 1,000,000 18,000", "Strategy\nar   1,000,050   17,950\n")
+    for printed in ("ar 1,001,000 18,000", "ar 1,000,000 18,500", "arimax 1,000,000 18,000", ""):
+        with pytest.raises(AssertionError, match="the page says"):
+            assert_printed("ar 1,000,000 18,000", printed)
+
+
+def test_the_manual_names_every_command_and_every_public_name():
+    commands, api = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("commands.md", "api.md"))
+    assert [name for name in COMMANDS if f"| `hydro {name}" not in commands] == []
+    public = [name for package in (flows, hydro_forecast, hydro_opt) for name in package.__all__]
+    assert [name for name in public if f"`{name}`" not in api] == []
