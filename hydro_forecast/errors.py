@@ -2,7 +2,11 @@
 
 
 class DataError(ValueError):
-    """Bad market data or model settings. Each of `problems` names the place and the fix."""
+    """Bad market data or model settings.
+
+    Args:
+        problems: One message for each problem, which names its place and the fix.
+    """
 
     def __init__(self, *problems: str) -> None:
         super().__init__(*problems)

@@ -18,11 +18,16 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class History:
-    """Prices to the end of the day before `day`, and each regressor to the end of `day` - its `lag_days`.
+    """What was known when a day was bid. A model gets one from `forecast`, and sees nothing else.
 
-    `day` is the day being bid, and `horizon_days` the number of days wanted, `day` included.
-    Tables have one row for each local day and the clock hours 0 to 23 as columns. Gaps of up to three
-    hours are filled; longer ones are NaN.
+    It has the prices to the end of the day before `day`, and each regressor to the end of `day` - its
+    `lag_days`, in the units in which the market was given them. Tables have one row for each local day and
+    the clock hours 0 to 23 as columns. Gaps of up to three hours are filled; longer ones are NaN.
+
+    Attributes:
+        day: The day being bid.
+        horizon_days: The number of days to forecast, `day` included.
+        timezone: The market's zone.
     """
 
     day: date
@@ -80,7 +85,7 @@ class History:
         return pd.Series(self._holidays, pd.date_range(end=last, periods=len(self._holidays)), copy=True)
 
     def as_of(self, day: date) -> "History":
-        """What was known when an earlier day was bid."""
+        """What was known when `day`, an earlier day, was bid."""
         rows = len(self._prices) - (self.day - day).days
         if not 0 < rows <= len(self._prices):
             raise ValueError(f"{day} is not between the second day with prices and {self.day}")
@@ -101,6 +106,11 @@ class History:
         """`fit(self.as_of(day))`, computed once and shared by the days that ask for the same `day` and `key`.
 
         This is how a slow model is trained, say, on the first of each month only.
+
+        Args:
+            day: The day on whose history to train. It is no later than the day being bid.
+            key: A name for what is trained, with any settings that change it.
+            fit: Takes that history, and returns whatever should be kept.
         """
         kept_day, kept = self._memory.get(key, (None, None))
         if kept_day != day:

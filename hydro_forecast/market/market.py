@@ -45,16 +45,26 @@ class Realised:
 
 
 class Market:
-    """Day-ahead prices with their regressors, on the local calendar days of `timezone`.
+    """Day-ahead prices with their regressors, on local calendar days.
 
-    `prices` has a tz-aware index of step starts; steps last 60, 30 or 15 minutes and may change along it.
-    `holidays` is a country code such as "IT", or a country and region such as "DE-BY".
-    `first_day` is the first day with all its prices and `last_day` the last whose prices reach its end,
-    gaps of up to three hours aside.
+    Args:
+        prices: The realised prices, in money per MWh, on a tz-aware index of step starts. Steps last 60, 30
+            or 15 minutes, and may change along it.
+        timezone: The zone whose calendar days are the market days, such as "Europe/Rome".
+        regressors: Series that help to forecast prices, by name, in any unit. A plain Series is a `Regressor`
+            with no lag.
+        holidays: A country code such as "IT", or a country and region such as "DE-BY".
+        gate: The local time at which each day is bid, on the day before.
+        price_limits: The lowest and the highest price that the auction allows, in the unit of `prices`. By
+            default they are Europe's, -600 and 4,000; one that the prices go beyond becomes twice their
+            extreme.
 
-    `gate` is the local time at which each day is bid, on the day before. `price_limits` are the lowest and
-    the highest price that the auction allows, in the unit of `prices`. By default they are Europe's, -600
-    and 4,000; one that the prices go beyond becomes twice their extreme.
+    Attributes:
+        first_day: The first day with all its prices, gaps of up to three hours aside.
+        last_day: The last day whose prices reach its end.
+
+    Raises:
+        DataError: With all that is wrong in the arguments.
     """
 
     def __init__(
@@ -111,12 +121,12 @@ class Market:
         return gate_of(day, self.gate, self.timezone)
 
     def step_s(self, day: date) -> int:
-        """The length of the day's steps in seconds. A day without prices has that of the day before."""
+        """The length of the steps of `day`, in seconds. A day without prices has that of the day before."""
         steps = self._grid.step_s
         return int(steps[min(max((day - self._grid_day).days, 0), len(steps) - 1)])
 
     def steps(self, day: date) -> pd.DatetimeIndex:
-        """The UTC starts of the day's real steps, over its 23, 24 or 25 hours."""
+        """The UTC starts of the real steps of `day`, over its 23, 24 or 25 hours."""
         return day_steps(day, self.step_s(day), self.timezone)
 
     def realised(self, start: date, end: date) -> Realised:
@@ -136,7 +146,7 @@ class Market:
         return Realised(both["price"], filled, tuple(days[i] for i in unscored))
 
     def history(self, day: date, horizon_days: int = 1) -> History:
-        """A copy of all that was known when `day` was bid."""
+        """A copy of all that was known when `day` was bid, for a forecast of `horizon_days` days."""
         rows = max((day - self.first_day).days, 0)
         midnight = utc_index(midnights_s(day, 0, self.timezone))[0]
         gate, prices, hourly = self.gate_of(day), self.prices, self._hourly

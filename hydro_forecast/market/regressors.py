@@ -15,13 +15,15 @@ LONGEST_HORIZON_DAYS = 7
 
 @dataclass(frozen=True, eq=False)
 class Regressor:
-    """A series that helps to explain prices. When day D is bid it is known to the end of D - `lag_days`.
+    """A series that helps to explain prices, such as a load forecast or the price of gas.
 
-    A sub-daily series has a tz-aware index of step starts. A daily one has a tz-naive index of market
-    days, and each value holds until the next, for up to seven days.
-
-    An index of two levels, the tz-aware issue time and then the step, says when each value became known.
-    A model then sees the last that was issued before the gate, for the days after D too.
+    Args:
+        values: In any unit. A sub-daily series has a tz-aware index of step starts. A daily one has a
+            tz-naive index of market days, and each value holds until the next, for up to seven days. An index
+            of two levels, the tz-aware issue time and then the step, says when each value became known. A
+            model then sees the last that was issued before the gate, for the days after D too.
+        lag_days: When day D is bid, the series is known to the end of D - `lag_days`. That is 0 for a
+            day-ahead forecast, and 2 for a closing price.
     """
 
     values: pd.Series

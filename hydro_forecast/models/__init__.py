@@ -43,7 +43,16 @@ MODELS: dict[str, type[Model]] = {
 
 
 def make_model(kind: str, /, **options: Any) -> Model:
-    """A built-in model by name, or a user's as "package.module:Class", with `options` as its arguments."""
+    """A built-in model by its name, or one of your own.
+
+    Args:
+        kind: "naive", "ar", "arimax", "lear", "boosted", "kernel", "neural" or "ensemble"; or your class, as
+            "package.module:Class".
+        options: The model's own arguments, such as `window_days=365`. docs/forecasts.md lists them.
+
+    Raises:
+        DataError: If the model or an option is unknown, or an option's value is wrong.
+    """
     if kind not in MODELS and ":" not in kind:
         raise DataError(
             f'Unknown model "{kind}".{did_you_mean(kind.lower(), list(MODELS))} '

@@ -46,7 +46,9 @@ class Model(ABC):
     """A price model. Subclass it and write `predict`.
 
     Each day is forecast by a fresh copy of the model, so nothing that it learns on one day reaches another.
-    Set `min_history_days` to the number of days of prices that it needs.
+
+    Attributes:
+        min_history_days: The number of days of prices that it needs. Set it in your class.
     """
 
     min_history_days: ClassVar[int] = 7

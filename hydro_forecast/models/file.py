@@ -16,11 +16,13 @@ from hydro_forecast.models.base import CannotForecast, Model, Note, Prediction
 
 
 class FileForecast(Model):
-    """Forecasts with a tz-aware index of step starts, scored as they are.
+    """Forecasts that were made elsewhere, such as a vendor's, as a model. They are scored as they are.
 
-    Each value counts as made on the day before its own, so only the day being bid is ever read. With an index
-    of two levels, the tz-aware issue time and then the step, every day of the horizon is read, each step
-    from the last issue before the gate.
+    Args:
+        prices: The forecasts, in the unit of the market's prices, on a tz-aware index of step starts. Each
+            value counts as made on the day before its own, so only the day being bid is ever read. With an
+            index of two levels, the tz-aware issue time and then the step, every day of the horizon is read,
+            each step from the last issue before the gate.
     """
 
     def __init__(self, prices: pd.Series) -> None:

@@ -115,9 +115,23 @@ def read_series(
     timezone: str | None = None,
     **keys: Any,
 ) -> pd.Series:
-    """The series in `file`, with its notes in `attrs["notes"]` and its unit, if stated, in `attrs["unit"]`.
+    """Read one series from an exchange's export, a gauge's file or an ordinary table.
 
-    The keys `quantity` and `currency` are as in `load_series`, and the others as in `SeriesSource`.
+    Args:
+        file: A path, a glob, or a list of them, which are joined.
+        column: The name of the column, zone or station, or whole words of it, where there are several.
+        timezone: The zone of times that have no offset, where the file does not state it.
+        keys: The other keys of a series, which docs/data.md lists. Besides, `quantity` converts the values as
+            a study would: "price" to money per MWh, "capacity" to money per MW and hour, "flow" to m3/s,
+            "volume" to m3 and "level" to m. `currency` is that money, "EUR" by default.
+
+    Returns:
+        The values on the UTC starts of their steps, with NaN in gaps; a daily series is on tz-naive days. Its
+            `attrs["notes"]` lists each conversion and choice, and `attrs["unit"]` is its unit, if the file
+            states one.
+
+    Raises:
+        DataError: If a file cannot be read, or can be read in more than one way.
     """
     quantity, currency = keys.pop("quantity", None), keys.pop("currency", "EUR")
     if quantity is not None and quantity not in get_args(Quantity):

@@ -28,9 +28,16 @@ class Accuracy:
 
 
 def accuracy(forecast: pd.Series, realised: pd.Series, timezone: str) -> Accuracy:
-    """Score `forecast` on the steps that have a realised price, over the days that it covers.
+    """Score a forecast on the steps that have a realised price, over the days that it covers.
 
-    Both have a tz-aware index of step starts, and `timezone` is the market's.
+    Args:
+        forecast: Prices on a tz-aware index of step starts, such as `Forecast.day_ahead`.
+        realised: The real prices, in the same unit and form.
+        timezone: The market's zone, which says where a day begins.
+
+    Returns:
+        An object with `mae`, `rmse` and `shape_mae`, in the unit of the prices, and `rank_correlation`, from
+            -1 to 1. Each is NaN where nothing can be scored.
     """
     steps = _scored_steps(forecast, realised, timezone)
     if steps.empty:

@@ -22,11 +22,14 @@ from hydro_forecast.walk.one_day import DayForecast, forecast_day
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """A model's forecasts over a period.
+    """A model's forecasts over a period, as `forecast` returns them.
 
-    `prices` has the columns `day` (the day being bid), `lead_days` (1 is that day), `time` (UTC) and `price`.
-    `fallbacks` has one row (`day`, `used`, `reason`) for each day on which the model was replaced or went
-    without some of its inputs. `orders` has the ARIMA orders in use (`selected_on`, `hour`, `p`, `d`, `q`).
+    Attributes:
+        prices: The columns `day` (the day being bid), `lead_days` (1 is that day), `time` (UTC) and `price`
+            (in the unit of the market's prices).
+        fallbacks: A row (`day`, `used`, `reason`) for each day on which the model was replaced or guarded, or
+            went without some of its inputs.
+        orders: The ARIMA orders in use (`selected_on`, `hour`, `p`, `d`, `q`). Empty for other models.
     """
 
     prices: pd.DataFrame
@@ -52,9 +55,19 @@ class Forecast:
 def forecast(
     market: Market, model: Model | str, start: date, end: date, *, horizon_days: int = 1
 ) -> Forecast:
-    """Forecast each day from `start` to `end`, and the `horizon_days` - 1 days after it, as on its eve.
+    """Forecast each day of a period from what was known when it was bid.
 
-    `model` is a Model or the name of one. A day's forecast does not depend on `start` or `end`.
+    A day's forecast does not depend on `start` or `end`.
+
+    Args:
+        market: The prices and regressors.
+        model: A `Model`, or a name that `make_model` knows.
+        start: The first market day to forecast.
+        end: The last, which is included.
+        horizon_days: How many days each forecast covers, from 1 to 7, the day being bid included.
+
+    Raises:
+        DataError: If the period is wrong, or the prices before `start` are too few for the model.
     """
     model = _as_model(model)
     if problems := _period_problems(start, end, horizon_days) or history_problems(market, model, start):
