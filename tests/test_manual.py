@@ -62,6 +62,7 @@ def folder(tmp_path, monkeypatch):
         Path(name).write_bytes(desk.study.read_bytes())
     for name in ("prices", "zones", "vendor", "runoff"):
         Path(name).mkdir()
+    shutil.copytree(ROOT / "data" / "cases", "data/cases")
     prices.to_csv("prices/2023.csv")
     prices["2023-03-21"].to_csv("one-day.csv")
     zones = pd.DataFrame({"NORD": prices, "SUD": prices - 3})
