@@ -11,7 +11,7 @@ from flows.errors import InputError
 from flows.report.closing import closing_table
 from flows.report.contents import document
 from flows.report.writing import report_files
-from flows.store.files import REPORT, read_run, replaced_files, table_files
+from flows.store.files import REPORT, keep_as_previous, read_run, replaced_files, table_files
 from flows.store.folder import Folder
 from flows.store.stored_run import StoredRun, internal, published, results_of
 
@@ -42,7 +42,7 @@ class Run(StoredRun):
         Raises:
             InputError: if the folder holds something other than a run of this kind.
         """
-        return _save(internal(self), Path(folder))
+        return save_run(internal(self), Path(folder))
 
     def __repr__(self) -> str:
         return closing_table(internal(self)).text()
@@ -66,7 +66,8 @@ def run_files(run: Run) -> dict[str, bytes]:
     return table_files(run) | report_files(document(run, None), None)
 
 
-def _save(run: Run, path: Path) -> Path:
+def save_run(run: Run, path: Path, *, keep: bool = False) -> Path:
+    """With `keep`, another run that is there is kept beside it."""
     folder, kind = Folder(path), run.summary["kind"]
     if kind == "live" and folder.kind() is not None:
         raise InputError(f"{path}: only the daily flow writes to a live folder. Save a copy elsewhere.")
@@ -75,5 +76,7 @@ def _save(run: Run, path: Path) -> Path:
     with folder.locked():
         folder.claim(kind)  # again: another run may have taken the folder meanwhile
         unchanged = all((path / n).is_file() and (path / n).read_bytes() == c for n, c in files.items())
+        if keep and not unchanged:
+            keep_as_previous(folder)
         folder.commit(files, remove=[] if unchanged else replaced_files(folder))
     return path / REPORT

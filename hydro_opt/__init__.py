@@ -7,11 +7,13 @@ from hydro_opt.planning.whole_period import Schedule, schedule, simulate
 from hydro_opt.system import System
 from hydro_opt.system.reserves import Reserve
 from hydro_opt.trading.delivery import Imbalance
+from hydro_opt.trading.metered import Meters
 from hydro_opt.trading.operation import operate
 from hydro_opt.trading.settlement import settle
 
 __all__ = [
     "Imbalance",
+    "Meters",
     "Operation",
     "PlantError",
     "Policy",

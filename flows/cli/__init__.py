@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import typer
 
-from flows.cli import data, reading, runs, service
+from flows.cli import data, plants, reading, runs, service
 from flows.cli.failures import explain
 
 app = typer.Typer(
@@ -25,13 +25,15 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     runs.schedule,
     runs.water_values,
     runs.report,
+    runs.compare,
     service.day_ahead,
     service.serve,
     reading.read,
     data.fetch,
+    plants.import_,
 )
 for _command in _COMMANDS:
-    app.command()(explain(_command))
+    app.command(_command.__name__.strip("_").replace("_", "-"))(explain(_command))
 
 
 def _print_version(asked: bool) -> None:

@@ -6,12 +6,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
+from flows.cli.options import quoted
 from flows.cli.quiet_prefect import quiet_server
 from flows.cli.terminal import progress_bars, say, show_run, show_table, warn
 from flows.commands.backtest import local_runner, most_jobs
 from flows.commands.fleet import Fleet, comparison
 from flows.report.document import Column, Table
 from flows.run import Run
+from flows.store.files import COMPARISON, previous
+from flows.store.folder import Folder
 from flows.study.study import Study
 from flows.work.cache import Cache
 from flows.work.pool import Start, processes, worker_count
@@ -53,6 +56,8 @@ def run_fleet(
     warn([cache.trouble] if cache and cache.trouble else [])
     for folder, run in runs.items():
         show_run(run, folder)
+        if fleet.keep and Folder(previous(folder)).kind():
+            say(f"The run before it is kept in {previous(folder)}. See: hydro compare {quoted(folder)}")
     if len(runs) > 1:
         show_table(_fleet_table(runs, fleet.out))
 
@@ -93,4 +98,4 @@ def _fleet_table(runs: dict[Path, Run], out: Path) -> Table:
         Column("captured", "Captured", "percent"),
         Column("mae", "MAE", "two"),
     ]
-    return Table("The fleet", table, columns, f"Saved as {out / 'fleet.csv'}")
+    return Table("The fleet", table, columns, f"Saved as {out / 'fleet.csv'}. Comparison: {out / COMPARISON}")

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from flows.cli import options
-from flows.cli.options import StudyFile, day_option
+from flows.cli.options import day_option
 
 
 class Service(StrEnum):
@@ -45,14 +45,28 @@ def init(
         say(f"  hydro {command} {options.quoted(file)}")
 
 
-def check(study: StudyFile) -> None:
-    """Report every problem in a study, and what its data covers."""
+def check(
+    study: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A study, or a system file.", show_default=False)
+    ],
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="For a system file: the zone of times that carry none.")
+    ] = None,
+) -> None:
+    """Report every problem in a study or a system file, what its data covers, and the plant."""
+    from flows.cli.plants import check_system, show_plant
     from flows.cli.terminal import say, warn
     from flows.errors import InputError
     from flows.study import coverage, leaks, plausibility
     from flows.study.loading import read_study
     from flows.study.sources import Sources
+    from flows.study.system_file import is_system_file
 
+    if is_system_file(study):
+        check_system(study, timezone)
+        return
+    if timezone is not None:
+        raise typer.BadParameter("a study names its own, under [market]", param_hint="--timezone")
     sources = Sources()
     try:
         loaded = read_study(study, "any", sources=sources)
@@ -64,6 +78,8 @@ def check(study: StudyFile) -> None:
             say(f"  {line}")
     if loaded is None:
         raise failure
+    if loaded.system is not None:
+        show_plant(loaded.system)
     warn(plausibility.warnings(loaded) + coverage.short_series(loaded) + coverage.plant_fillings(loaded))
     warn(leaks.too_good(loaded, leaks.vendor_forecasts(loaded)))
     realised = loaded.market.realised(loaded.start, loaded.end)

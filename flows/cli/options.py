@@ -26,6 +26,10 @@ Workers = Annotated[
 ]
 Direct = Annotated[bool, typer.Option("--direct", help="Run the same stages without Prefect.")]
 NoCache = Annotated[bool, typer.Option("--no-cache", help="Neither reuse nor keep finished work.")]
+Missing = Annotated[list[str] | None, typer.Option(metavar="MARK", help="A mark for a gap. May be repeated.")]
+Numbering = Annotated[
+    str | None, typer.Option(metavar="clock|elapsed", help="How hours are numbered at a clock change.")
+]
 
 
 def date(moment: dt.datetime | None) -> dt.date | None:

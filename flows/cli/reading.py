@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from flows.cli.options import Missing, Numbering
+
 
 def read(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A file, or a glob in quotes.")],
@@ -34,13 +36,9 @@ def read(
         ),
     ] = None,
     currency: Annotated[str, typer.Option(metavar="CODE", help="The study's money, such as NOK.")] = "EUR",
-    missing: Annotated[
-        list[str] | None, typer.Option(metavar="MARK", help="A mark for a gap. May be repeated.")
-    ] = None,
+    missing: Missing = None,
     member: Annotated[str | None, typer.Option(metavar="NAME", help="The files to read in a zip.")] = None,
-    numbering: Annotated[
-        str | None, typer.Option(metavar="clock|elapsed", help="How hours are numbered at a clock change.")
-    ] = None,
+    numbering: Numbering = None,
     issued: Annotated[str | None, typer.Option(metavar="NAME", help="The column of issue times.")] = None,
     issued_in_name: Annotated[
         bool, typer.Option("--issued-in-name", help="Each file's name has its time of issue.")

@@ -18,7 +18,9 @@ def demo(out: Out = None, direct: Direct = False, workers: Workers = None, no_ca
     from flows.study.examples import write_study
 
     with TemporaryDirectory() as folder:
-        fleet = Fleet.load([write_study(Path(folder))], out or Path("runs/demo"), "backtest")
+        fleet = Fleet.load(
+            [write_study(Path(folder))], out or Path("runs/demo"), "backtest", keep=out is None
+        )
     run_fleet(fleet, [Path("demo")], direct=direct, workers=workers, cached=not no_cache)
 
 
@@ -43,9 +45,10 @@ def backtest(
     from flows.cli.backtesting import run_fleet
     from flows.commands.fleet import Fleet
 
+    keep = out is None
     out = out or (options.default_out(studies[0]) if len(studies) == 1 else Path("runs/fleet"))
     overrides = options.date(start), options.date(end), options.names(models)
-    fleet = Fleet.load(studies, out, "backtest", *overrides)
+    fleet = Fleet.load(studies, out, "backtest", *overrides, keep=keep)
     run_fleet(
         fleet, studies, direct=direct, workers=workers, cached=not no_cache, dask=dask, overrides=overrides
     )
@@ -65,7 +68,9 @@ def forecast(
     from flows.commands.fleet import Fleet
 
     overrides = options.date(start), options.date(end), options.names(models)
-    fleet = Fleet.load([study], out or options.default_out(study, "-forecast"), "forecast", *overrides)
+    fleet = Fleet.load(
+        [study], out or options.default_out(study, "-forecast"), "forecast", *overrides, keep=out is None
+    )
     run_fleet(fleet, [study], direct=True, workers=workers, cached=not no_cache)
 
 
@@ -87,18 +92,33 @@ def schedule(
         float, typer.Option(min=0, max=1, metavar="SHARE", help="The relative gap that will do for units.")
     ] = 1e-5,
     currency: Annotated[str, typer.Option(metavar="CODE", help="The money of the prices and costs.")] = "EUR",
+    missing: options.Missing = None,
+    numbering: options.Numbering = None,
 ) -> None:
     """Find the best schedule for a file of prices."""
     from flows.cli.terminal import show_run, show_table
     from flows.commands.schedule import schedule_file
+    from flows.errors import InputError
     from flows.report.money_words import table_in
     from flows.report.schedule import water_value_table
     from flows.report.view import View
+    from flows.study.validation import salvage
     from hydro_forecast.readers import SeriesSource
     from hydro_opt.optimiser import Effort
 
     out = out or options.default_out(system, "-schedule")
-    source = SeriesSource(file=prices, column=column, timezone=timezone)
+    given = {
+        "file": prices,
+        "column": column,
+        "timezone": timezone,
+        "missing": missing,
+        "numbering": numbering,
+    }
+    source, problems = salvage(
+        SeriesSource, {key: value for key, value in given.items() if value is not None}
+    )
+    if problems or source is None:
+        raise InputError(*(f"--{problem}" for problem in problems))
     run = schedule_file(
         system,
         source,
@@ -135,12 +155,43 @@ def report(
     month: Annotated[
         str | None, typer.Option(metavar="YYYY-MM", help='One month alone, or "last" for the last full one.')
     ] = None,
+    day: Annotated[dt.datetime | None, day_option("One day alone, step by step.")] = None,
 ) -> None:
-    """Write the report of a stored run, or of one month."""
+    """Write the report of a stored run, of one month or of one day."""
+    if month and day:
+        raise typer.BadParameter("choose a month or a day, not both", param_hint="--day")
     from flows.cli.terminal import say
     from flows.report.writing import write_report
+    from flows.store.folder import Folder
 
-    path, written = write_report(folder, month)
+    if Folder(folder).kind() == "fleet" and not (month or day):
+        compare([folder])
+        return
+    path, written = write_report(folder, month, options.date(day))
     say(written.title + " (simulated data)" * written.simulated, "bold")
     say(" ".join(written.lead))
     say(f"Report: {path}\nWorkbook: {path.with_suffix('.xlsx')}")
+
+
+def compare(
+    runs: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="RUN...", help="Run folders or a fleet. One run is compared with its previous."
+        ),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The page; by default comparison.html in the last run."),
+    ] = None,
+) -> None:
+    """Show what differs between runs, and their money side by side."""
+    from flows.cli.terminal import say, show_table
+    from flows.commands.compare import compare as compared
+
+    path, written = compared(runs, out)
+    say(written.title + " (simulated data)" * written.simulated, "bold")
+    say(" ".join(written.lead))
+    for table in written.tables():
+        show_table(table)
+    say(f"\nComparison: {path}")

@@ -16,11 +16,13 @@ from flows.report.bids import bid_table
 from flows.report.closing import closing_table, policy_table
 from flows.report.document import Table, counted
 from flows.report.money_words import table_in
+from flows.report.variants import variant_table
 from flows.report.view import View
 from flows.run import Run
 from flows.store.stored_run import currency_of
 
 NOTICES_SHOWN = 8
+WRAPPED = 44
 
 
 def _plain(text: str, style: str = "") -> Text:
@@ -42,7 +44,11 @@ def show_table(table: Table) -> None:
     for i, column in enumerate(table.columns):
         least = max((len(row[i]) for row in rows), default=0)
         drawn.add_column(
-            _plain(column.title), justify="left" if column.style == "text" else "right", min_width=least
+            _plain(column.title),
+            justify="left" if column.style == "text" else "right",
+            min_width=None if table.wraps else least,
+            max_width=WRAPPED if table.wraps else None,
+            overflow="fold",
         )
     for row in rows:
         drawn.add_row(*map(_plain, row))
@@ -55,14 +61,15 @@ def show_table(table: Table) -> None:
 
 
 def show_run(run: Run, folder: Path) -> None:
-    for table in (closing_table(run), policy_table(run), bid_table(View(run, None))):
+    view = View(run, None)
+    for table in (closing_table(run), policy_table(run), bid_table(view), variant_table(view)):
         if table is not None:
             show_table(table_in(table, currency_of(run)))
     notices = run.notices.fillna("").itertuples(index=False)
     messages = [f"{day}: {message}" if day else message for day, message in notices]
     more = len(messages) - NOTICES_SHOWN
     warn(messages[:NOTICES_SHOWN] + [f"and {counted(more, 'more notice')}, in the report."] * (more > 0))
-    if phrases := exceptions(View(run, None)):
+    if phrases := exceptions(view):
         warn([f"{'; '.join(phrases)}. The report lists them."])
     say(f"Report: {folder / 'report.html'}")
 

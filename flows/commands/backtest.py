@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from flows.commands.ceiling import Ceiling
+from flows.commands.looking_back import LookingBack
 from flows.commands.scoring import (
     Notice,
     data_notices,
@@ -25,6 +26,7 @@ from flows.commands.scoring import (
 )
 from flows.commands.uncertainty import error_days, expected_prices, too_few_errors
 from flows.errors import InputError
+from flows.report.bootstrap import gains
 from flows.run import Run
 from flows.store.folder import Folder
 from flows.store.stored_run import published
@@ -43,6 +45,7 @@ from flows.study.study import (
     plant,
     policies,
     steps,
+    variant,
     water_values,
 )
 from flows.work.cache import Cache
@@ -115,6 +118,8 @@ def run_studies(studies: Sequence[Study], runner: Runner) -> Iterator[Run]:
     for each in backtests:
         each.schedule()
     for each in backtests:
+        each.look_back()
+    for each in backtests:
         yield each.result()
 
 
@@ -138,7 +143,7 @@ class _Backtest:
         if study.system:
             strategies = len(study.models) + 2 + (study.inflow_forecast is not None)
             runner.expect("Schedules", strategies * len(self.policies))
-            self._start_hindsight()
+            self._start_references()
         ahead = forecast_days(study)
         # Models are usually listed from the quickest to the slowest, which had better not start last.
         self.chunks = {
@@ -161,7 +166,7 @@ class _Backtest:
     def _last_planned(self, lookahead_days: int) -> dt.date:
         return min(self.study.end + dt.timedelta(lookahead_days - 1), self.study.market.last_day)
 
-    def _start_hindsight(self) -> None:
+    def _start_references(self) -> None:
         study = self.study
         first = study.start - dt.timedelta(FLAT_PRICE_DAYS)
         foresight = Foresight(study.market.realised(first, self._last_planned(horizon_days(study))).prices)
@@ -182,7 +187,7 @@ class _Backtest:
         expected: ExpectedPrices,
         inflow: Mapping[str, pd.Series] | None,
     ) -> None:
-        study = self.study
+        study = variant(self.study, name)
         job = ScheduleJob(
             plant(study),
             steps(study.market, study.start, self._last_planned(policy.lookahead_days)),
@@ -214,6 +219,11 @@ class _Backtest:
                 if policy.bid != "quantity":
                     self.notices += too_few_errors(model, expected.without_scenarios, "it bids a quantity")
 
+    def look_back(self) -> None:
+        runs = {name: job.result() for name, job in next(iter(self.operations.values()), {}).items()}
+        prices = self.prices.set_index("time")["price"]
+        self.looking_back = LookingBack(self.study, prices, runs, self.runner) if runs else None
+
     def result(self) -> Run:
         study = self.study
         order = [*study.models, PERFECT_PRICE, PERFECT, FLAT]
@@ -226,34 +236,44 @@ class _Backtest:
         forecasts = {name: self.forecasts[name] for name in study.models}
         notices += [Notice(None, message) for message in self.notices]
         records = {name: self.records[name] for name in study.models}
-        run = scored(kind_of(study), study, self.prices, forecasts, main, notices, records)
+        back = self.looking_back
+        timing, actual = (back.timing_losses(), back.actual) if back else ({}, None)
+        run = scored(kind_of(study), study, self.prices, forecasts, main, notices, records, timing, actual)
         if not runs:
             return run
         run.summary["ceiling"] = plain(self._ceiling(run, runs))
-        sources = [values for policy in self.policies.values() if (values := water_values(study, policy))]
+        own = [policy for name, policy in self.policies.items() if name not in study.compare_systems]
+        sources = [values for policy in own if (values := water_values(study, policy))]
         run = replace(run, water_values=sources[0].table(study.start)) if sources else run
-        return self._compared(run, runs) if study.compare else run
+        return self._compared(run, runs) if len(runs) > 1 else run
 
     def _ceiling(self, run: Run, runs: Mapping[str, Mapping[str, Operation]]) -> object:
         if not self.ceiling.wanted:
             large = "the period is too large to optimise at once by default: set `ceiling = true`"
             return {"total": None, "reason": large if self.ceiling.too_large else "the study turns it off"}
-        every = [operation for operations in runs.values() for operation in operations.values()]
+        every = [
+            each for name in runs if name not in self.study.compare_systems for each in runs[name].values()
+        ]
         perfect = next(iter(runs.values()))[PERFECT]
         found = self.ceiling.result(perfect, every, run.summary["strategies"][PERFECT]["total"])
         return {"total": None, "reason": found} if isinstance(found, str) else found
 
     def _compared(self, run: Run, runs: Mapping[str, Mapping[str, Operation]]) -> Run:
-        """End storage counts from what `perfect` keeps under the study's own policy, at one price."""
+        """Each plant's change of storage counts from its own start, and by its own energy in a m3.
+
+        What it keeps beyond `perfect` under the study's own policy is valued at one price for all.
+        """
         daily = {policy: settled(self.study, self.prices, operations) for policy, operations in runs.items()}
         reference = run.summary["strategies"][PERFECT]["storage_change_mwh"]
         tables = {
             name: operation_tables(runs[name]) | trade_tables(self.study, self.prices, runs[name])
-            for name in self.study.compare
+            for name in list(runs)[1:]
         }
+        price, main = run.summary["storage_price_eur_mwh"], next(iter(daily.values()))
         run.summary["policies"] = plain(
             {
-                policy: totals(table, run.summary["storage_price_eur_mwh"], reference)
+                policy: totals(table, price, reference)
+                .join(gains(table, main, price))
                 .assign(relaxed_days=[runs[policy][name].relaxed["day"].nunique() for name in runs[policy]])
                 .to_dict(orient="index")
                 for policy, table in daily.items()

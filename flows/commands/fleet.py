@@ -9,8 +9,10 @@ import pandas as pd
 
 from flows.commands.backtest import kind_of, run_studies
 from flows.errors import InputError
-from flows.run import Run
-from flows.store.files import json_bytes
+from flows.report.comparison import comparison_document
+from flows.report.writing import named_files
+from flows.run import Run, save_run
+from flows.store.files import COMPARISON, json_bytes, previous
 from flows.store.folder import SUMMARY, Folder
 from flows.store.stored_run import currency_of
 from flows.store.summary import summary
@@ -27,6 +29,8 @@ class Fleet:
 
     out: Path
     studies: dict[Path, Study]
+    keep: bool = False
+    """Whether each run that is replaced is kept beside its folder."""
 
     @classmethod
     def load(
@@ -37,6 +41,8 @@ class Fleet:
         start: dt.date | None = None,
         end: dt.date | None = None,
         models: Sequence[str] | None = None,
+        *,
+        keep: bool = False,
     ) -> "Fleet":
         folders = [out] if len(files) == 1 else [out / name for name in folder_names(files)]
         studies, problems = {}, Folder(out).problems("fleet") if len(files) > 1 else []
@@ -46,9 +52,11 @@ class Fleet:
             except InputError as error:
                 problems += error.problems
             problems += Folder(folder).problems(purpose)
+            if keep and (kind := Folder(folder).kind()):
+                problems += Folder(previous(folder)).problems(kind)
         if problems:
             raise InputError(*problems)
-        return cls(out, studies)
+        return cls(out, studies, keep)
 
     def run(self, runner: Runner) -> dict[Path, Run]:
         if len(self.studies) > 1:
@@ -57,13 +65,14 @@ class Fleet:
             Folder(folder).claim(kind_of(study))
         runs = {}
         for folder, run in zip(self.studies, run_studies(list(self.studies.values()), runner), strict=True):
-            run.save(folder)
+            save_run(run, folder, keep=self.keep)
             runs[folder] = run
         if len(runs) > 1:
             listing = summary("fleet", self.out.name, studies=[folder.name for folder in runs])
+            compared = comparison_document({folder.name: run for folder, run in runs.items()})
             with Folder(self.out).locked():
                 files = {"fleet.csv": encode("fleet.csv", comparison(runs)), SUMMARY: json_bytes(listing)}
-                Folder(self.out).commit(files)
+                Folder(self.out).commit(files | named_files(compared, Path(COMPARISON).stem))
         return runs
 
 

@@ -12,9 +12,10 @@ from flows.errors import InputError
 from flows.run import Run
 from flows.store.folder import Folder
 from flows.store.summary import summary
+from flows.study.layout import layout
 from flows.study.plant_warnings import system_warnings
 from flows.study.sources import Sources
-from flows.study.system_file import read_system
+from flows.study.variants import on_guide, read_plant
 from hydro_forecast import DataError
 from hydro_forecast.market import describe, price_suspicions, timezone_problems
 from hydro_forecast.readers import SeriesSource, load_series
@@ -31,7 +32,7 @@ def schedule_file(
     sources = Sources(source.timezone, currency)
     sources.problems += [f"--{p}" for p in timezone_problems(timezone) + currency_problems(currency)]
     sources.raise_problems()
-    system = read_system(system_file, sources)
+    system, guided = read_plant(system_file, sources, None)
     try:
         prices = _read_prices(source, sources)
     except DataError as error:
@@ -41,6 +42,7 @@ def schedule_file(
     assert system is not None
 
     realised = prices.set_index("time")["price"]
+    system = on_guide(system, guided, realised.index[0].tz_convert(timezone).date(), timezone)
     try:
         found = schedule(
             system,
@@ -72,7 +74,9 @@ def schedule_file(
     }
     results |= {
         "mae": 0.0,
-        **daily[["generated_mwh", "pumped_mwh", "start_cost", "spill_m3"]].sum().to_dict(),
+        **daily.filter(["generated_mwh", "pumped_mwh", "start_cost", "stop_cost", "energy_cost", "spill_m3"])
+        .sum()
+        .to_dict(),
     }
     return Run(
         summary=summary(
@@ -84,6 +88,7 @@ def schedule_file(
             currency=currency,
             start=daily["day"].iloc[0],
             end=daily["day"].iloc[-1],
+            layout=layout(system),
             strategies={PERFECT: results},
             search=found.days[["iterations", "converged", "mip_gap", "timed_out"]].to_dict(orient="records")[
                 0

@@ -9,15 +9,27 @@ import pandas as pd
 
 from flows.commands.uncertainty import quantile_table, too_few_errors
 from flows.run import Run
+from flows.store.choice import no_choice
 from flows.store.prices import accuracies, local_days, mae_by_lead, quantile_accuracies, scored_prices
 from flows.store.summary import study_summary
-from flows.store.tables import stacked
+from flows.store.tables import joined, stacked
 from flows.study import coverage, leaks, plausibility
 from flows.study.study import Study, benchmark, needs_errors
 from hydro_forecast import Forecast
 from hydro_forecast.market import Realised
 from hydro_opt import Operation, settle
-from hydro_opt.trading import PERFECT, by_month, prices_on_steps, storage_price, totals, trades
+from hydro_opt.trading import (
+    ACTUAL,
+    FLAT,
+    PERFECT,
+    Metered,
+    by_month,
+    prices_on_steps,
+    storage_price,
+    totals,
+    trades,
+    with_split,
+)
 
 
 class Notice(NamedTuple):
@@ -72,10 +84,13 @@ def scored(
     operations: Mapping[str, Operation],
     notices: Iterable[Notice],
     records: Mapping[str, Forecast],
+    timing_loss: Mapping[str, Mapping[dt.date, float]],
+    actual: Metered | None,
 ) -> Run:
     """Only the days in `prices` that have all their prices are scored.
 
     `records` are the forecasts together with the earlier ones whose errors give the quantiles.
+    `timing_loss` is by strategy and day.
     """
     timezone = study.market.timezone
     ahead = stacked("model", {name: f.prices for name, f in forecasts.items()})
@@ -97,8 +112,15 @@ def scored(
             lacking = too_few_errors(name, sorted(set(made.prices["day"]) - have), "it has no quantiles")
             notices += [Notice(None, message) for message in lacking]
     if operations:
-        money = operation_tables(operations) | trade_tables(study, prices, operations)
-        money["daily"] = daily = settled(study, prices, operations)
+        real = {ACTUAL: actual.operation} if actual and actual.operation else {}
+        money = operation_tables({**real, **operations}) | trade_tables(study, prices, operations)
+        daily = settled(study, prices, operations)
+        if actual and real:
+            daily = _with_actual(study, prices, daily, {**operations, **real})
+            money["measured_storage"] = actual.storage if len(actual.storage) else pd.DataFrame()
+        money["daily"] = daily = with_split(daily, timing_loss)
+        if forced := no_choice(money["schedules"], timezone):
+            notices += [Notice(None, forced)]
         notices += _imbalance_gaps(study, prices) if "trades" in money else []
         money["monthly"] = by_month(daily)
         figures = {"scored_days": daily["day"].nunique(), "storage_price_eur_mwh": None}
@@ -129,6 +151,7 @@ def scored(
 
 def operation_tables(operations: Mapping[str, Operation]) -> dict[str, pd.DataFrame]:
     names = {"schedules": "schedules", "reservoirs": "reservoirs", "searches": "days", "relaxed": "relaxed"}
+    names |= {"units": "units"} if any(len(run.units) for run in operations.values()) else {}
     return {
         table: stacked("strategy", {name: getattr(run, part) for name, run in operations.items()})
         for table, part in names.items()
@@ -140,6 +163,15 @@ def settled(study: Study, prices: pd.DataFrame, operations: Mapping[str, Operati
     return settle(
         operations, realised, timezone, imbalance=study.imbalance, imbalance_prices=study.imbalance_prices
     )
+
+
+def _with_actual(
+    study: Study, prices: pd.DataFrame, daily: pd.DataFrame, operations: Mapping[str, Operation]
+) -> pd.DataFrame:
+    """A day that the meters lack is left out for `actual` alone. All that it delivered counts as sold."""
+    own = settled(study, prices, {name: operations[name] for name in (ACTUAL, PERFECT, FLAT)})
+    own = own[own["strategy"] == ACTUAL].reindex(columns=daily.columns, fill_value=0.0)
+    return joined([own, daily]).sort_values("day", kind="stable", ignore_index=True)
 
 
 def trade_tables(

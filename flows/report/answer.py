@@ -4,8 +4,10 @@ import pandas as pd
 
 from flows.report.bids import ABOVE_PERFECT
 from flows.report.document import Card, Column, Section, Table, counted, eur, shown
-from flows.report.view import View, month_name, months_of
-from hydro_opt.trading import FLAT, PERFECT
+from flows.report.shortfall import ABOVE, causes, split
+from flows.report.view import MATERIAL, View, month_name, months_of
+from flows.store.choice import no_choice
+from hydro_opt.trading import ACTUAL, FLAT, PERFECT
 
 
 def _two_months(view: View) -> tuple[str, str] | None:
@@ -28,23 +30,35 @@ def _scored_part(view: View, month: str) -> str:
     )
 
 
+def partly_metered(view: View) -> list[str]:
+    if "actual" not in view.summary["settings"] or view.daily.empty:
+        return []
+    have, days = int((view.daily["strategy"] == ACTUAL).sum()), view.daily["day"].nunique()
+    if not have:
+        return ["The meters cover none of these days."]
+    return [f"The meters cover {have} of the {days} days, and actual is compared on those."] * (have < days)
+
+
 def lead(view: View) -> list[str]:
-    best = view.results.loc[view.best]
+    name = view.lead
+    own = view.results.loc[name].to_dict()
     among = (
         ", the model that is bid,"
         if "bid_model" in view.summary
         else f", the best of {len(view.models)} forecasts,"
-    )
-    who = f"scheduling on {view.best}{among * (len(view.models) > 1)}"
+    ) * (len(view.models) > 1)
+    who = view.who(name) + among * (not view.metered)
     valued = " with its end storage valued" * (view.storage_differs and view.month is None)
-    short = float(view.results["shortfall"][view.best])
-    gap = f"{eur(abs(short))} {'less' if short >= 0 else 'more'} than perfect foresight"
-    ratio = "" if pd.isna(best["ratio"]) else f", a ratio of {shown(best['ratio'], 'percent')}"
+    gap = f"{eur(abs(own['shortfall']))} {'less' if own['shortfall'] >= 0 else 'more'} than perfect foresight"
+    ratio = "" if pd.isna(own["ratio"]) else f", a ratio of {shown(own['ratio'], 'percent')}"
     when = f"{'From' if ' to ' in view.period else 'On' if view.first == view.last else 'In'} {view.period}"
-    earned = eur(view.results["earned"][view.best])
-    sentences = [f"{when}, {who} earned {earned}{valued}: {gap}{ratio}."]
+    sentences = [f"{when}, {who} earned {eur(own['earned'])}{valued}: {gap}{ratio}.", *partly_metered(view)]
+    if forced := no_choice(view.within(view.run.schedules), view.timezone):
+        sentences.append(forced)
+    if own["ratio"] > ABOVE and (parts := split(view)) is not None:
+        sentences += causes(parts.loc[name].to_dict())
     if months := _two_months(view):
-        now, then = (_of_month(view, month)["ratio"][view.best] for month in months)
+        now, then = (_of_month(view, month)["ratio"].get(name) for month in months)
         if pd.notna(now) and pd.notna(then):
             latest = (
                 "" if view.month else f"{shown(now, 'percent')} in {_scored_part(view, months[0])}, after "
@@ -52,34 +66,43 @@ def lead(view: View) -> list[str]:
             sentences.append(
                 f"Its ratio was {latest}{shown(then, 'percent')} in {_scored_part(view, months[1])}."
             )
-    if view.month is not None and view.storage_differs:
-        kept, net = view.results["kept_mwh"][view.best], view.results["net_shortfall"][view.best]
+    if view.month is not None and abs(own["net_shortfall"] - own["shortfall"]) > MATERIAL * abs(
+        own["earned"]
+    ):
+        kept = own["kept_mwh"]
         sentences.append(
             f"It put {abs(kept):,.0f} MWh {'more' if kept >= 0 else 'less'} into storage; "
-            f"with that valued, the shortfall is {eur(net)}."
+            f"with that valued, the shortfall is {eur(own['net_shortfall'])}."
+        )
+    if view.metered:
+        gain = (view.worth[view.best] - view.worth[ACTUAL]).sum()
+        sentences.append(
+            f"Scheduling on {view.best}{among} would have earned {eur(abs(gain))} "
+            f"{'more' if gain >= 0 else 'less'}{', with storage valued' * view.storage_differs}."
         )
     scored, days = view.daily["day"].nunique(), (view.last - view.first).days + 1
     if scored < days:
         sentences.append(f"{scored} of {counted(days, 'day')} are scored; the notices say why.")
     if fallbacks := int(view.fallback_days()[view.best]):
-        sentences.append(f"On {counted(fallbacks, 'day')} it used a fallback.")
+        sentences.append(
+            f"On {counted(fallbacks, 'day')} {view.best if view.metered else 'it'} used a fallback."
+        )
     return sentences
 
 
 def cards(view: View) -> list[Card]:
-    results, best = view.results, view.best
+    results, name = view.results, view.lead
+    earned, short = results["earned"][name], results["shortfall"][name]
     found = [
-        Card(f"Earned on {best}", eur(results["earned"][best]), f"flat: {eur(results['earned'][FLAT])}"),
-        Card(
-            "Short of perfect",
-            eur(results["shortfall"][best]),
-            f"of {eur(results['earned'][PERFECT])}",
-        ),
-        Card("Ratio", shown(results["ratio"][best], "percent"), "to perfect foresight"),
-        Card("Captured", shown(results["captured"][best], "percent"), "of the value of timing"),
+        Card("Earned by the plant", eur(earned), "as metered")
+        if view.metered
+        else Card(f"Earned on {name}", eur(earned), f"flat: {eur(results['earned'][FLAT])}"),
+        Card("Short of perfect", eur(short), f"of {eur(earned + short)}"),
+        Card("Ratio", shown(results["ratio"][name], "percent"), "to perfect foresight"),
+        Card("Captured", shown(results["captured"][name], "percent"), "of the value of timing"),
     ]
     if view.month and (months := _two_months(view)):
-        change = results["ratio"][best] - _of_month(view, months[1])["ratio"][best]
+        change = results["ratio"][name] - _of_month(view, months[1])["ratio"].get(name, float("nan"))
         if pd.notna(change):
             found[2] = found[2]._replace(
                 detail=f"{shown(change, 'points')} points on {month_name(months[1])}"
@@ -90,16 +113,16 @@ def cards(view: View) -> list[Card]:
 def results_section(view: View) -> Section:
     table, whole = view.results.copy(), view.month is None
     columns = [Column("strategy", "Strategy"), Column("revenue", "Revenue, EUR", "whole")]
+    columns += [
+        Column("ratio", "Ratio", "percent"),
+        Column("captured", "Captured", "percent"),
+        Column("shortfall", "Shortfall, EUR", "whole"),
+    ]
     if view.storage_differs and whole:
         columns += [
             Column("storage_value", "End storage, EUR", "signed"),
             Column("total", "Total, EUR", "whole"),
         ]
-    columns += [
-        Column("shortfall", "Shortfall, EUR", "whole"),
-        Column("ratio", "Ratio", "percent"),
-        Column("captured", "Captured", "percent"),
-    ]
     if "imbalance_cost" in table:
         columns += [
             Column("imbalance_mwh", "Imbalance, MWh", "whole"),
@@ -133,7 +156,7 @@ def results_section(view: View) -> Section:
         blocks.append(ABOVE_PERFECT)
     if view.summary["settings"]["inflow"] == "known":
         blocks.append(
-            "Inflow is taken as known when a day is bid, so the shortfall is that of the price forecast."
+            "Inflow is taken as known when a day is bid, so a model's shortfall is that of its prices."
         )
     if whole and (ceiling := view.summary.get("ceiling")):
         blocks.append(_ceiling(view, ceiling))

@@ -7,6 +7,8 @@ import pandas as pd
 
 from flows.report.document import Column, Section, Table, counted
 from flows.report.view import View
+from flows.store.stored_run import StoredRun, currency_of
+from hydro_opt.trading import ACTUAL
 
 LONGEST_OPEN = 12
 
@@ -20,22 +22,30 @@ def unfinished(searches: pd.DataFrame) -> pd.DataFrame:
     return searches if searches.empty else searches[~searches["converged"] | searches["timed_out"]]
 
 
+def _relaxed(view: View) -> pd.DataFrame:
+    """What the meters break has its own section."""
+    rows = view.within(view.run.relaxed)
+    return rows[rows["strategy"] != ACTUAL] if len(rows) and "actual" in view.summary["settings"] else rows
+
+
 def exceptions(view: View) -> list[str]:
     """One phrase for each kind of thing that was not as planned."""
     run, found = view.run, []
     for rows, phrase in (
         (view.within(run.fallbacks), "a model used a fallback"),
-        (view.within(run.relaxed), "a rule gave way"),
+        (_relaxed(view), "a rule gave way"),
         (unfinished(view.within(run.searches)), "a search stopped early"),
     ):
         if len(rows):
             found.append(f"{phrase} on {counted(rows['day'].nunique(), 'day')}")
+    if len(broken := view.within(run.relaxed).drop(_relaxed(view).index)):
+        found.append(f"the meters broke a limit on {counted(broken['day'].nunique(), 'day')}")
     return found
 
 
 def exceptions_section(view: View) -> Section:
     run = view.run
-    notices, fallbacks, relaxed = (view.within(table) for table in (run.notices, run.fallbacks, run.relaxed))
+    notices, fallbacks, relaxed = view.within(run.notices), view.within(run.fallbacks), _relaxed(view)
     phrases = exceptions(view)
     text = (
         "; ".join(phrases).capitalize() + "."
@@ -64,27 +74,33 @@ def exceptions_section(view: View) -> Section:
     return Section("Data gaps, fallbacks and relaxed rules", blocks)
 
 
-def _flat(tree: Any, place: str = "") -> Iterator[tuple[str, str]]:
+def flat(tree: Any, place: str = "") -> Iterator[tuple[str, str]]:
     if isinstance(tree, dict):
         for key, value in tree.items():
-            yield from _flat(value, f"{place}.{key}" if place else key)
+            yield from flat(value, f"{place}.{key}" if place else key)
     elif tree is not None:
         yield place, str(tree).lower() if isinstance(tree, bool) else str(tree)
 
 
-def settings_section(view: View) -> Section:
-    summary = view.summary
+def made_with(run: StoredRun) -> dict[str, Any]:
+    summary = run.summary
     settings = {key: summary.get(key) for key in ("name", "start", "end", "timezone", "benchmark")}
+    settings |= {"currency": currency_of(run)}
     settings |= {key: value for key, value in summary["settings"].items() if key != "system"}
-    trees = {
+    return {
         "Settings": settings,
         "Plant": summary["settings"].get("system"),
-        "Input files and their SHA-256": summary["inputs"],
+        "Inputs": summary["inputs"],
         "Versions": summary["versions"],
     }
+
+
+def settings_section(view: View) -> Section:
+    titles = {"Inputs": "Input files and their SHA-256"}
+    trees = {titles.get(title, title): tree for title, tree in made_with(view.run).items()}
     columns = [Column("key", "Key"), Column("value", "Value")]
     tables = [
-        Table(title, pd.DataFrame(_flat(tree), columns=["key", "value"]), columns, folded=True)
+        Table(title, pd.DataFrame(flat(tree), columns=["key", "value"]), columns, folded=True, wraps=True)
         for title, tree in trees.items()
         if tree
     ]

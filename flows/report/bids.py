@@ -24,7 +24,8 @@ def bids_section(view: View) -> Section | None:
     for totals in _alike_but_for_the_bid(view):
         blocks += [_worth_sentence(view, totals), _worth_table(totals)]
     if len(view.daily) and (day := _most_surprising_day(view)) is not None:
-        blocks += offer_charts(view, day, view.best)
+        blocks += ["The day on which the forecast was furthest off shows how an offer follows the price."]
+        blocks += Offers(view, view.best).charts(day)
     return Section("What the forecast is worth, and what the bid is worth", blocks) if blocks else None
 
 
@@ -36,6 +37,8 @@ def _alike_but_for_the_bid(view: View) -> list[pd.DataFrame]:
     """For each policy that is run with several kinds of bid, the totals by strategy and kind."""
     settings, families = view.summary["settings"], dict[str, dict[str, pd.Series]]()
     for name, totals in view.policy_results.items():
+        if name in view.other_plants:
+            continue
         policy = settings["compare"].get(name, settings["policy"])
         days = policy["lookahead_days"]
         family = families.setdefault(policy["name"] + f", {days} days ahead" * (days > 1), {})
@@ -80,14 +83,17 @@ def _worth_sentence(view: View, totals: pd.DataFrame) -> str:
     return sentence
 
 
-def _offered(view: View, table: str, model: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A model's rows of `offers` or `profiles` and its trades, under the first policy that has any."""
-    offers, trades = getattr(view.run, table), view.run.trades
+def _offered(view: View, table: str, model: str) -> tuple[pd.DataFrame, pd.DataFrame, str]:
+    """A model's rows of `offers` or `profiles` and its trades, under the first policy that has any.
+
+    That policy is named, unless it is the study's own.
+    """
+    offers, trades, policy = getattr(view.run, table), view.run.trades, ""
     if offers.empty and len(compared := getattr(view.run, f"policy_{table}")):
         policy = compared["policy"].iloc[0]
         offers, trades = (rows[rows["policy"] == policy] for rows in (compared, view.run.policy_trades))
     offers, trades = (rows[rows["strategy"] == model] if len(rows) else rows for rows in (offers, trades))
-    return offers, trades
+    return offers, trades, policy
 
 
 def _most_surprising_day(view: View) -> dt.date | None:
@@ -105,22 +111,39 @@ def _most_surprising_day(view: View) -> dt.date | None:
     return day
 
 
-def offer_charts(view: View, day: dt.date, model: str) -> list[Chart]:
-    prices = view.run.prices.set_index("time")["price"]
-    prices = prices[local_days(prices.index, view.timezone) == day]
-    charts = []
-    for table, draw in (("offers", _curves), ("profiles", _profiles)):
-        offers, trades = _offered(view, table, model)
-        if len(offers) and len(offers := offers[offers["time"].isin(prices.index)]):
-            sold = trades.set_index("time")["sold_mw"] if len(trades) else pd.Series(dtype=float)
-            charts.append(
-                draw(view, offers, prices, sold.reindex(prices.index), f"{model} for {day:%A %Y-%m-%d}")
-            )
-    return charts
+class Offers:
+    """One model's offers, ready to be drawn for any day."""
+
+    def __init__(self, view: View, model: str) -> None:
+        self.view, self.model = view, model
+        self.tables = {}
+        for table in ("offers", "profiles"):
+            offers, trades, policy = _offered(view, table, model)
+            if len(offers):
+                sold = trades.set_index("time")["sold_mw"] if len(trades) else pd.Series(dtype=float)
+                self.tables[table] = self._by_day(offers), sold, f" under {policy}" * bool(policy)
+        forecasts = view.run.forecasts
+        self.prices = self._by_day(view.run.prices) if self.tables else {}
+        self.forecasts = self._by_day(forecasts[forecasts["model"] == model]) if self.tables else {}
+
+    def _by_day(self, table: pd.DataFrame) -> dict[Any, pd.DataFrame]:
+        return dict(list(table.groupby(local_days(table["time"], self.view.timezone))))
+
+    def charts(self, day: dt.date) -> list[Chart]:
+        charts = []
+        for table, (offers, sold, under) in self.tables.items():
+            if day in offers:
+                prices, whose = self.prices[day].set_index("time")["price"], f"{self.model}{under} for {day}"
+                given = self.view, offers[day], prices, sold.reindex(prices.index), whose
+                charts.append(
+                    _curves(*given, self.forecasts[day]["price"]) if table == "offers" else _profiles(*given)
+                )
+        return charts
 
 
-def _curves(view: View, points: pd.DataFrame, prices: pd.Series, sold: pd.Series, whose: str) -> Chart:
-    forecast = view.run.forecasts.loc[view.run.forecasts["time"].isin(prices.index), "price"]
+def _curves(
+    view: View, points: pd.DataFrame, prices: pd.Series, sold: pd.Series, whose: str, forecast: pd.Series
+) -> Chart:
     seen = np.array([*prices.dropna(), *forecast])
     room = max(0.3 * np.ptp(seen), 0.1 * np.abs(seen).mean(), 1.0)
     ends, traces = [seen.min() - room, seen.max() + room], list[Any]()

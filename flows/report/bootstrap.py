@@ -24,3 +24,22 @@ def interval_of_sum(daily: pd.Series) -> tuple[float, float]:
     starts = np.random.default_rng(0).integers(days, size=(RESAMPLES, len(lengths)))
     low, high = np.quantile((running[starts + lengths] - running[starts]).sum(axis=1), [0.025, 0.975])
     return float(low), float(high)
+
+
+def daily_worth(daily: pd.DataFrame, storage_price: float) -> pd.DataFrame:
+    """By day and strategy: revenue, plus the value of the day's change of storage."""
+    worth = daily.assign(worth=daily["revenue"] + daily["storage_change_mwh"] * storage_price)
+    return worth.pivot(index="day", columns="strategy", values="worth")
+
+
+def gains(daily: pd.DataFrame, base: pd.DataFrame, storage_price: float) -> pd.DataFrame:
+    """By strategy, what one daily table earns beyond another, with its 95 % interval."""
+    gain = (daily_worth(daily, storage_price) - daily_worth(base, storage_price)).dropna(axis=1, how="all")
+    rows = {name: (own.sum(), *interval_of_sum(own.dropna())) for name, own in gain.items()}
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["gain", "gain_low", "gain_high"])
+
+
+def verdict(low: float, high: float) -> str:
+    if np.isnan(low):
+        return "too few days"
+    return "better" if low > 0 else "worse" if high < 0 else "the same" if low == high else "within chance"

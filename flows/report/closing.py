@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import pandas as pd
 
+from flows.report.answer import partly_metered
 from flows.report.document import Column, Table, eur
 from flows.report.forecasts import accuracy_table
 from flows.report.money import verdict_turns
 from flows.report.money_words import table_in
 from flows.report.schedule import schedule_lead, schedule_table
+from flows.report.shortfall import beats_perfect
 from flows.report.view import View
 from flows.report.water import FILLS
 from flows.store.stored_run import StoredRun, currency_of, results_of
@@ -48,20 +50,27 @@ def _closing_table(run: StoredRun) -> Table:
     note = "" if ceiling is None else f"Ceiling, with the whole period known at once: {eur(ceiling)}."
     if ceiling is not None and summary["ceiling"]["stand_in_days"]:
         note += " It includes unscored days, at stand-in prices."
+    note = " ".join(filter(None, [*partly_metered(view), *beats_perfect(view), note]))
     return Table(title, results.reset_index(), columns, note)
 
 
 def policy_table(run: StoredRun) -> Table | None:
     if "policies" not in run.summary:
         return None
+    view = View(run, None)
     totals = {
         policy: {f"of {name}": figures["total"] for name, figures in strategies.items()}
         for policy, strategies in run.summary["policies"].items()
+        if policy not in view.other_plants
     }
+    if len(totals) < 2:
+        return None
     table = pd.DataFrame.from_dict(totals, orient="index").rename_axis("policy").reset_index()
-    columns = [Column(f"of {name}", name, "whole") for name in run.summary["strategies"]]
-    best, price = View(run, None).best, run.summary["storage_price_eur_mwh"]
-    (main, base), *others = ((name, figures[best]) for name, figures in run.summary["policies"].items())
+    columns = [Column(f"of {name}", name, "whole") for name in next(iter(run.summary["policies"].values()))]
+    best, price = view.best, run.summary["storage_price_eur_mwh"]
+    (main, base), *others = (
+        (name, figures[best]) for name, figures in run.summary["policies"].items() if name in totals
+    )
     undecided = [
         f"{name} against {main}, on {best}.{text}"
         for name, own in others

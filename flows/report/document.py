@@ -1,6 +1,7 @@
 """What a report is made of. All text in it is plain text: each writer escapes it in its own way."""
 
-from collections.abc import Sequence
+import datetime as dt
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
@@ -53,6 +54,10 @@ class Table:
     note: str = ""
     folded: bool = False
     """The page shows only its title, until it is opened or printed."""
+    on_page: bool = True
+    """False for one that only the workbook has."""
+    wraps: bool = False
+    """Its cells are text that may break anywhere, so that it fits a narrow screen."""
 
     def values(self) -> list[list[Any]]:
         return [list(row) for row in zip(*(self.frame[column.key] for column in self.columns), strict=True)]
@@ -75,6 +80,25 @@ class Chart:
     title: str
     figure: dict[str, Any]
     note: str = ""
+    folded: bool = False
+
+
+class Cell(NamedTuple):
+    day: dt.date
+    shade: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Calendar:
+    months: Mapping[str, Sequence[Cell]]
+    key: Mapping[str, str]
+    """What each shade means."""
+    days: "Mapping[dt.date, Section]"
+    """What choosing a day shows. The first is shown at once, and the last are left out if room is short."""
+
+
+Block = str | Table | Chart | Calendar
 
 
 class Card(NamedTuple):
@@ -86,8 +110,10 @@ class Card(NamedTuple):
 @dataclass(frozen=True)
 class Section:
     title: str
-    blocks: Sequence[str | Table | Chart]
+    blocks: Sequence[Block]
     """A string is a paragraph."""
+    titled: bool = False
+    """Whether a table that comes first shows its own title too."""
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hydro_opt.trading import FLAT, PERFECT, PERFECT_PRICE
+from hydro_opt.trading import ACTUAL, FLAT, PERFECT, PERFECT_PRICE
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7A5195", "#8C6D31")
@@ -17,7 +17,7 @@ INK, GREY, GRID = "#1B2733", "#8A949E", "#E6EAEE"
 def colour(strategy: str, models: Sequence[str]) -> str:
     if strategy in models:
         return PALETTE[(len(models) - 1 - list(models).index(strategy)) % len(PALETTE)]
-    return {PERFECT: INK, FLAT: GREY, PERFECT_PRICE: "#5C6B7A"}[strategy]
+    return {ACTUAL: "#B2182B", PERFECT: INK, FLAT: GREY, PERFECT_PRICE: "#5C6B7A"}[strategy]
 
 
 def label(text: object) -> str:

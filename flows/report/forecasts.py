@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from flows.report.bids import offer_charts
-from flows.report.document import Chart, Column, Section, Table, eur
+from flows.report.bids import Offers
+from flows.report.document import Block, Chart, Column, Section, Table, eur
 from flows.report.drawing import INK, axis, colour, figure, shaded, stairs
 from flows.report.view import View
 from flows.store.prices import local_days, mae_by_lead
@@ -74,7 +74,7 @@ def day_chart(view: View, day: dt.date, model: str, name: str, title: str) -> Ch
     return Chart(name, title, chart)
 
 
-def costliest_section(view: View) -> Section:
+def costliest_blocks(view: View) -> list[Block]:
     worth = view.worth
     worst = {name: (worth[PERFECT] - worth[name]).nlargest(COSTLIEST_DAYS) for name in view.models}
     daily = view.daily.set_index(["day", "strategy"])
@@ -95,10 +95,16 @@ def costliest_section(view: View) -> Section:
     )
     table = Table("Costliest days", pd.DataFrame(rows, columns=[c.key for c in columns]), columns, note, True)
     charts = [
-        day_chart(view, day, view.best, f"costliest_day_{i}", f"{day:%A %Y-%m-%d}: {eur(cost)} short")
+        day_chart(
+            view,
+            day,
+            view.best,
+            f"costliest_day_{i}",
+            f"Costly day {i} of {view.best}: {day}, {eur(cost)} short",
+        )
         for i, (day, cost) in enumerate(zip(worst[view.best].index, worst[view.best], strict=True), 1)
     ]
-    return Section(f"The costliest days of {view.best}", [*charts, table])
+    return [table, *(replace(chart, folded=True) for chart in charts)]
 
 
 def bid_section(view: View) -> Section | None:
@@ -106,5 +112,5 @@ def bid_section(view: View) -> Section | None:
         return None
     model = view.summary["bid_model"]
     plan = day_chart(view, view.last, model, "bid", f"{view.last:%A %Y-%m-%d}")
-    offers = [replace(chart, name=f"bid_{chart.name}") for chart in offer_charts(view, view.last, model)]
+    offers = [replace(chart, name=f"bid_{chart.name}") for chart in Offers(view, model).charts(view.last)]
     return Section("The latest bid", [plan, *offers])

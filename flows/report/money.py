@@ -2,17 +2,26 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from flows.report.bootstrap import FEWEST_DAYS, block_days, interval_of_sum
-from flows.report.document import Chart, Column, Section, Style, Table, eur
+from flows.report.bootstrap import FEWEST_DAYS, block_days, gains, interval_of_sum, verdict
+from flows.report.document import Block, Chart, Column, Section, Style, Table, eur
 from flows.report.drawing import PALETTE, axis, colour, figure, line
 from flows.report.view import View
-from hydro_opt.trading import FLAT, PERFECT, PERFECT_PRICE
+from hydro_opt.trading import FLAT, PERFECT
 
 MONTHS_SHOWN = 12
+FEWEST_POINTS = 3
+GAIN_COLUMNS = [
+    Column("gain", "Gain, EUR", "signed"),
+    Column("share", "Gain", "percent"),
+    Column("gain_low", "95 % from", "signed"),
+    Column("gain_high", "95 % to", "signed"),
+    Column("verdict", "Verdict"),
+]
 
 
 def _wide(title: str, rows: pd.DataFrame, by: str, measure: str, style: Style, *, folded: bool) -> Table:
@@ -23,20 +32,27 @@ def _wide(title: str, rows: pd.DataFrame, by: str, measure: str, style: Style, *
     return Table(title, table.add_prefix("of ").rename_axis("when").reset_index(), columns, folded=folded)
 
 
-def _monthly_chart(view: View, monthly: pd.DataFrame, measure: str, title: str) -> Chart:
-    traces = []
-    for name in view.models:
-        rows, stroke = monthly[monthly["strategy"] == name], colour(name, view.models)
-        months = [f"{pd.Period(month).strftime('%b %Y')}" for month in rows["month"]]
-        traces.append(line(months, rows[measure], name, stroke, mode="lines+markers", legendgroup=name))
-        if view.month is None:
+def _ratio_chart(view: View, monthly: pd.DataFrame, measure: str, title: str) -> Chart:
+    """By month or, where there is only one, by day."""
+    by_day, traces = monthly["month"].nunique() == 1, []
+    table = view.daily if by_day else monthly
+    when = table["day"].astype(str) if by_day else pd.to_datetime(table["month"]).dt.strftime("%b %Y")
+    dashed = view.month is None and when.nunique() > 1
+    for name in dict.fromkeys([*view.models, view.lead]):
+        own, stroke = table["strategy"] == name, colour(name, view.models)
+        traces.append(
+            line(when[own], table[measure][own], name, stroke, mode="lines+markers", legendgroup=name)
+        )
+        if dashed:
             quiet = {"showlegend": False, "hoverinfo": "skip", "legendgroup": name}
-            ends, dashed = [months[0], months[-1]], {"dash": "dash", "width": 1.2}
-            traces.append(line(ends, [view.results[measure][name]] * 2, name, stroke, style=dashed, **quiet))
-    panel = axis(measure.capitalize(), ".1~%")
-    chart = figure(traces, panel, type="category", nticks=12)
-    note = f"Dashed lines are the figures for {view.period} as a whole." * (view.month is None)
-    return Chart(f"monthly_{measure}", title, chart, note)
+            ends, style = when.iloc[[0, -1]], {"dash": "dash", "width": 1.2}
+            traces.append(line(ends, [view.results[measure][name]] * 2, name, stroke, style=style, **quiet))
+    months = {"type": "category", "nticks": 12, "categoryarray": list(when.unique())}
+    across = {"type": "date", **view.day_ticks} if by_day else months
+    chart = figure(traces, axis(measure.capitalize(), ".1~%"), **across)
+    note = f"Dashed lines are the figures for {view.period} as a whole." * dashed
+    slight = when.nunique() < FEWEST_POINTS or (by_day and measure != "ratio")
+    return Chart(f"monthly_{measure}", title, chart, note, folded=slight or not table[measure].count())
 
 
 def months_section(view: View) -> Section:
@@ -44,12 +60,16 @@ def months_section(view: View) -> Section:
     if view.month is not None:
         earliest = str(pd.Period(view.month) - MONTHS_SHOWN + 1)
         monthly = monthly[monthly["month"].between(earliest, view.month)]
-    blocks: list[str | Table | Chart] = [
-        _monthly_chart(view, monthly, "ratio", "Ratio to perfect foresight"),
-        _monthly_chart(view, monthly, "captured", "Captured share of the value of timing"),
-        _wide("Ratio by month", monthly, "month", "ratio", "percent", folded=not view.water_moves),
+    blocks: list[Block] = [
+        _ratio_chart(view, monthly, "ratio", "Ratio to perfect foresight"),
+        _ratio_chart(view, monthly, "captured", "Captured share of the value of timing"),
     ]
-    if view.water_moves:
+    months = monthly["month"].nunique()
+    moves = view.water_moves and months > 1
+    blocks.append(
+        _wide("Ratio by month", monthly, "month", "ratio", "percent", folded=not moves and months != 2)
+    )
+    if moves:
         blocks += [
             "A month's ratio counts cash alone, and water moves between months. A strategy that draws its "
             "storage down further than perfect does can pass 100 %, and one that saves water looks worse "
@@ -60,71 +80,34 @@ def months_section(view: View) -> Section:
         _wide("Captured by month", monthly, "month", "captured", "percent", folded=True),
         _wide("Revenue by month, EUR", monthly, "month", "revenue", "whole", folded=True),
     ]
+    if months == 1:  # the results have said it
+        blocks = [replace(block, on_page=False) if isinstance(block, Table) else block for block in blocks]
     if view.month is not None:
         blocks.append(_wide("Revenue by day, EUR", view.daily, "day", "revenue", "whole", folded=True))
-    return Section("Month by month", blocks)
+    return Section("Month by month" if months > 1 else "The ratio of each day", blocks)
 
 
-def _storage_note(view: View) -> str:
-    return f" Changes of storage count at {view.storage_price:,.2f} EUR/MWh." * (
-        view.water_moves or view.storage_differs
+def interval_note(view: View) -> str:
+    return (
+        f"The interval resamples blocks of {block_days(len(view.worth))} days, and needs {FEWEST_DAYS} days. "
+        "It says how much of the gain may be luck in this period."
     )
-
-
-def shortfall_section(view: View) -> Section:
-    worth = view.worth
-    days = [str(day) for day in worth.index]
-    traces = [
-        line(days, (worth[PERFECT] - worth[name]).cumsum(), name, colour(name, view.models))
-        for name in [*view.models, PERFECT_PRICE]
-        if name in worth
-    ]
-    chart = figure(traces, axis("EUR", "~s", rangemode="tozero"), type="date")
-    note = f"What each forecast has cost so far, against perfect foresight.{_storage_note(view)}"
-    blocks: list[Table | Chart] = [Chart("shortfall", "Cumulative shortfall", chart, note)]
-    if PERFECT_PRICE in worth:
-        net = view.results["net_shortfall"]
-        split = pd.DataFrame({"all": net[view.models], "inflow": net[PERFECT_PRICE]})
-        columns = [
-            Column("strategy", "Model"),
-            Column("all", "Shortfall, EUR", "whole"),
-            Column("price", "From price error, EUR", "whole"),
-            Column("inflow", "From inflow error, EUR", "whole"),
-        ]
-        note = (
-            "Days are planned on forecast inflow and carried out against the real one. Inflow error is what "
-            f"perfect_price, which knows the prices but not the inflow, falls short by.{_storage_note(view)}"
-        )
-        split = split.assign(price=split["all"] - split["inflow"]).reset_index()
-        blocks.append(Table("Price and inflow error", split, columns, note))
-    return Section("Where the shortfall arose", blocks)
 
 
 def gain_section(view: View) -> Section | None:
     versus, worth, rows = view.summary["benchmark"], view.worth, []
-    for name in (name for name in view.models if name != versus):
-        gain, base = worth[name] - worth[versus], view.results["total"][versus]
+    for name in (name for name in dict.fromkeys([view.lead] * view.metered + view.models) if name != versus):
+        gain = (worth[name] - worth[versus]).dropna()
+        base = view.results["total"][versus] if len(gain) == len(worth) else worth[versus][gain.index].sum()
         low, high = interval_of_sum(gain)
-        verdict = "better" if low > 0 else "worse" if high < 0 else "within chance"
-        share = gain.sum() / base if base > 0 else None
-        rows.append((name, gain.sum(), share, low, high, "too few days" if pd.isna(low) else verdict))
+        rows.append(
+            (name, gain.sum(), gain.sum() / base if base > 0 else None, low, high, verdict(low, high))
+        )
     if not rows:
         return None
-    columns = [
-        Column("model", "Model"),
-        Column("gain", "Gain, EUR", "signed"),
-        Column("share", "Gain", "percent"),
-        Column("low", "95 % from", "signed"),
-        Column("high", "95 % to", "signed"),
-        Column("verdict", "Verdict"),
-    ]
-    note = (
-        f"The interval resamples blocks of {block_days(len(worth))} days, and needs {FEWEST_DAYS} days. "
-        f"It says how much of the gain may be luck in this period.{_storage_note(view)}"
-    )
-    table = Table(
-        "Gain over the benchmark", pd.DataFrame(rows, columns=[c.key for c in columns]), columns, note
-    )
+    columns = [Column("model", "Strategy"), *GAIN_COLUMNS]
+    frame = pd.DataFrame(rows, columns=[column.key for column in columns])
+    table = Table("Gain over the benchmark", frame, columns, interval_note(view) + view.storage_note)
     return Section(f"Is it better than {versus}?", [table])
 
 
@@ -141,12 +124,14 @@ def verdict_turns(one: Mapping[Any, float], other: Mapping[Any, float], storage_
 
 
 def policies_section(view: View) -> Section | None:
-    if not (tables := view.policy_results):
+    tables = {name: table for name, table in view.policy_results.items() if name not in view.other_plants}
+    if len(tables) < 2:
         return None
     main, best = next(iter(tables)), view.best
+    daily = dict(list(view.within(view.run.policy_daily).groupby("policy")))
     every = pd.concat(
         {
-            policy: table.assign(
+            policy: table.join(gains(daily[policy], daily[main], view.storage_price)).assign(
                 of_forecast=table["total"] - table["total"][FLAT],
                 of_policy=table["total"] - tables[main]["total"],
             )
@@ -157,12 +142,13 @@ def policies_section(view: View) -> Section | None:
     columns = [
         Column("policy", "Policy"),
         Column("strategy", "Strategy"),
+        Column("ratio", "Ratio", "percent"),
+        Column("of_policy", "Over the study's policy, EUR", "signed"),
+        *GAIN_COLUMNS[2:4],
+        Column("of_forecast", "Over flat, EUR", "signed"),
         Column("revenue", "Revenue, EUR", "whole"),
         Column("storage_value", "End storage, EUR", "signed"),
         Column("total", "Total, EUR", "whole"),
-        Column("ratio", "Ratio", "percent"),
-        Column("of_forecast", "Over flat, EUR", "signed"),
-        Column("of_policy", "Over the study's policy, EUR", "signed"),
     ]
     of_best = every.xs(best, level="strategy")
     other = str(of_best["of_policy"].drop(main).idxmax())
@@ -177,8 +163,8 @@ def policies_section(view: View) -> Section | None:
         "every row. Each ratio is to perfect under the same policy."
     )
     traces = []
-    for i, (policy, rows) in enumerate(view.run.policy_daily.groupby("policy", sort=False)):
-        own = view.within(rows[rows["strategy"] == best])
+    for i, policy in enumerate(tables):
+        own = daily[policy][daily[policy]["strategy"] == best]
         change = own["storage_change_mwh"].cumsum()
         traces.append(line(own["day"].astype(str), change, str(policy), PALETTE[i % len(PALETTE)]))
     chart = Chart(

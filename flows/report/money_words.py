@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from flows.currency import EUR, in_keys, in_words
-from flows.report.document import Card, Chart, Document, Section, Table
+from flows.report.document import Calendar, Card, Cell, Chart, Document, Section, Table
 
 
 def table_in(table: Table, currency: str) -> Table:
@@ -24,12 +24,14 @@ def document_in(document: Document, currency: str) -> Document:
     def changed(part: Any) -> Any:
         if isinstance(part, Table):
             return table_in(part, currency)
-        if isinstance(part, Chart | Section):
+        if isinstance(part, Calendar | Chart | Section):
             return replace(part, **changed(vars(part)))
         if isinstance(part, dict):
-            return {key: changed(value) for key, value in part.items()}
+            return {key: value if key in ("x", "y") else changed(value) for key, value in part.items()}
+        if isinstance(part, Card | Cell):
+            return type(part)(*map(changed, part))
         if isinstance(part, list | tuple):
-            return Card(*map(changed, part)) if isinstance(part, Card) else [changed(each) for each in part]
+            return [changed(each) for each in part]
         return in_words(part, currency) if isinstance(part, str) else part
 
     return replace(

@@ -3,14 +3,16 @@
 import datetime as dt
 import re
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
+from flows.report.bootstrap import daily_worth
 from flows.store.prices import accuracies, local_days, scored_prices
 from flows.store.stored_run import StoredRun
-from hydro_opt.trading import FLAT, PERFECT, storage_price, totals
+from hydro_opt.trading import ACTUAL, FLAT, PERFECT, of_strategy, storage_price, totals
 
 MATERIAL = 5e-5
 """A difference in storage worth less than this share of revenue does not show in a ratio."""
@@ -57,6 +59,7 @@ class View:
             self.first = max(self.first, period.start_time.date())
             self.last = min(self.last, period.end_time.date())
         self.models: list[str] = list(run.summary["settings"].get("models", {}))
+        self.other_plants: list[str] = list(run.summary["settings"].get("compare_systems", {}))
 
     @property
     def period(self) -> str:
@@ -104,12 +107,48 @@ class View:
         if self.month is not None:
             stored = self.run.monthly[self.run.monthly["month"] == self.month].set_index("strategy")
             table[["ratio", "captured"]] = stored[["ratio", "captured"]]
-        return table.assign(
-            earned=table[money],
-            shortfall=table[money][PERFECT] - table[money],
-            net_shortfall=table["total"][PERFECT] - table["total"],
-            kept_mwh=table["storage_change_mwh"] - table["storage_change_mwh"][PERFECT],
-        )
+        sums = self.by_day.groupby("strategy")[["shortfall", "net_shortfall", "kept_mwh"]].sum()
+        short = sums["net_shortfall" if self.month is None else "shortfall"]
+        table = table.drop(columns="shortfall", errors="ignore").join(sums.assign(shortfall=short))
+        table["earned"] = table[money]
+        return table.sort_index(key=lambda names: names != ACTUAL, kind="stable") if self.metered else table
+
+    @cached_property
+    def by_day(self) -> pd.DataFrame:
+        """`daily` against perfect's same day. `unsplit` is a shortfall whose parts the run does not have."""
+        daily = self.daily
+        short = of_strategy(daily, PERFECT, "revenue") - daily["revenue"]
+        kept = daily["storage_change_mwh"] - of_strategy(daily, PERFECT, "storage_change_mwh")
+        table = daily.assign(shortfall=short, kept_mwh=kept, net_shortfall=short - kept * self.storage_price)
+        if "timing_loss" not in daily:
+            return table
+        parts = [
+            key for key in ("timing_loss", "water_moved", "inflow_loss", "imbalance_cost") if key in daily
+        ]
+        return table.assign(unsplit=short - daily[parts].sum(axis=1))
+
+    @cached_property
+    def metered(self) -> bool:
+        """Whether the period has days of metered operation."""
+        return "actual" in self.summary["settings"] and bool((self.daily["strategy"] == ACTUAL).any())
+
+    @property
+    def lead(self) -> str:
+        """The strategy that the report opens with."""
+        return ACTUAL if self.metered else self.best
+
+    def who(self, strategy: str) -> str:
+        return "the plant" if self.metered and strategy == ACTUAL else f"scheduling on {strategy}"
+
+    @property
+    def storage_note(self) -> str:
+        moves = self.water_moves or self.storage_differs
+        return f" Changes of storage count at {self.storage_price:,.2f} EUR/MWh." * moves
+
+    @property
+    def day_ticks(self) -> dict[str, Any]:
+        """For an axis of the period's days, which Plotly would otherwise divide into hours."""
+        return {"dtick": 86_400_000, "tickformat": "%e %b"} if (self.last - self.first).days < 7 else {}
 
     @cached_property
     def policy_results(self) -> dict[str, pd.DataFrame]:
@@ -128,10 +167,7 @@ class View:
     @cached_property
     def worth(self) -> pd.DataFrame:
         """By day and strategy: revenue, plus the value of the day's change of storage."""
-        daily = self.daily.assign(
-            worth=self.daily["revenue"] + self.daily["storage_change_mwh"] * self.storage_price
-        )
-        return daily.pivot(index="day", columns="strategy", values="worth")
+        return daily_worth(self.daily, self.storage_price)
 
     @cached_property
     def storage_differs(self) -> bool:

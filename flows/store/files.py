@@ -1,7 +1,9 @@
 """The files of a run folder, format 1."""
 
 import json
+import re
 from dataclasses import fields
+from pathlib import Path
 
 from flows.errors import InputError
 from flows.store.folder import SUMMARY, Folder
@@ -10,8 +12,10 @@ from flows.store.tables import decode, encode
 
 FORMAT_VERSION = 1
 REPORT, WORKBOOK = "report.html", "report.xlsx"
+COMPARISON = "comparison.html"
+_DERIVED = re.compile(r"(report-\d{4}(-\d\d){1,2}|comparison)\.(html|xlsx)")
 _BY_STEP = {"prices", "forecasts", "forecasts_ahead", "schedules", "reservoirs"}
-_BY_STEP |= {"quantiles", "offers", "profiles", "trades"}
+_BY_STEP |= {"quantiles", "offers", "profiles", "trades", "units"}
 TABLES = {
     f.name: f"{f.name}.{'parquet' if f.name.removeprefix('policy_') in _BY_STEP else 'csv'}"
     for f in fields(StoredRun)
@@ -32,14 +36,29 @@ def json_bytes(content: object) -> bytes:
 
 
 def replaced_files(folder: Folder) -> list[str]:
-    """The earlier run's tables and monthly reports, which would show figures that no longer hold."""
+    """The earlier run's tables and further reports, which would show figures that no longer hold."""
     if folder.kind() is None:
         return []
     listed = json.loads((folder.path / SUMMARY).read_text(encoding="utf-8")).get("files", [])
-    monthly = [p.name for p in folder.path.glob("report-[0-9][0-9][0-9][0-9]-[0-9][0-9].*")]
-    return [n for n in TABLES.values() if n in listed] + [
-        n for n in monthly if n.endswith((".html", ".xlsx"))
-    ]
+    derived = [path.name for path in folder.path.iterdir() if _DERIVED.fullmatch(path.name)]
+    return [name for name in TABLES.values() if name in listed] + derived
+
+
+def previous(path: Path) -> Path:
+    """Where the run is kept that a new one replaced."""
+    return path.with_name(f"{path.name}.previous")
+
+
+def keep_as_previous(folder: Folder) -> None:
+    """Copy the folder's run beside it, in place of the one that was kept before."""
+    if (kind := folder.kind()) is None:
+        return
+    names = [*replaced_files(folder), REPORT, WORKBOOK, SUMMARY]
+    files = {name: (folder.path / name).read_bytes() for name in names if (folder.path / name).is_file()}
+    kept = Folder(previous(folder.path))
+    kept.claim(kind)
+    with kept.locked():
+        kept.commit(files, remove=replaced_files(kept))
 
 
 def read_run(folder: Folder) -> StoredRun:

@@ -36,6 +36,9 @@ class StoredRun:
     policy_offers: pd.DataFrame = field(default_factory=pd.DataFrame)
     policy_profiles: pd.DataFrame = field(default_factory=pd.DataFrame)
     policy_trades: pd.DataFrame = field(default_factory=pd.DataFrame)
+    measured_storage: pd.DataFrame = field(default_factory=pd.DataFrame)
+    units: pd.DataFrame = field(default_factory=pd.DataFrame)
+    policy_units: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 AnyRun = TypeVar("AnyRun", bound=StoredRun)

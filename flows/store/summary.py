@@ -12,6 +12,7 @@ from pydantic import BaseModel
 
 from flows.store.files import FORMAT_VERSION
 from flows.store.folder import PRODUCT
+from flows.study.layout import layout
 from flows.study.study import Study, benchmark, origin, policies
 from flows.versions import versions
 from hydro_forecast import FileForecast, Model
@@ -46,6 +47,11 @@ def study_summary(kind: str, study: Study, **figures: Any) -> dict[str, Any]:
             "water_values": None if study.water_values is None else "a given table",
             "system": system,
         }
+        if study.compare_systems:
+            compared = dict(list(policies(study).items())[1:])
+            settings |= {"compare": compared, "compare_systems": study.compare_systems}
+        if study.actual is not None:
+            settings["actual"] = study.actual
         if inflow is not None or any(policy.bid != "quantity" for policy in policies(study).values()):
             settings |= {"imbalance": study.imbalance, "imbalance_prices": study.imbalance_prices}
     entries: dict[str, Any] = {
@@ -58,6 +64,7 @@ def study_summary(kind: str, study: Study, **figures: Any) -> dict[str, Any]:
         "benchmark": benchmark(study) if study.models else None,
         "strategies": {},
     }
+    entries |= {} if system is None else {"layout": layout(system)}
     return summary(
         kind, study.name, **entries | figures, settings=settings, inputs=origin(study).sources.hashes
     )

@@ -8,12 +8,24 @@ from typing import Literal
 import pandas as pd
 
 from flows.currency import currency_problems
-from flows.study.study import Study, days, inflow_forecasts, origin, plant, policies, steps, water_values
+from flows.study.meters import meter_problems
+from flows.study.study import (
+    Study,
+    days,
+    inflow_forecasts,
+    on_own_plant,
+    origin,
+    plant,
+    policies,
+    steps,
+    variant,
+    water_values,
+)
 from hydro_forecast import DataError, FileForecast, Market, Model
 from hydro_forecast.market import did_you_mean, latest
 from hydro_forecast.models import has_issue_times, known_forecast
 from hydro_forecast.walk import history_problems
-from hydro_opt import Imbalance, PlantError, Policy, System
+from hydro_opt import Imbalance, Meters, PlantError, Policy, System
 from hydro_opt.planning import ComputedValues, InflowForecast
 from hydro_opt.system import Clock, Network, Timeline
 from hydro_opt.trading import FLAT, PERFECT, PERFECT_PRICE
@@ -35,16 +47,26 @@ def problems(study: Study, purpose: Purpose, *, complete: bool = True) -> list[s
     of_system: list[str] = []
     if study.system is not None:
         unknown = list(_reservoir_names(study))
-        own += [*unknown, *_policies(study, values=not bad_period)]
+        own += [*unknown, *_policies(on_own_plant(study), values=not bad_period), *_unused_values(study)]
+        own += meter_problems(study, complete=complete)
         if not bad_period and purpose != "live":
-            line = Timeline.of(
-                Network(study.system),
-                Clock.of(steps(study.market, study.start, study.end), study.market.timezone),
-            )
-            of_system = line.problems(slice(0, len(line)))
-            own += [] if of_system or unknown else _inflow_forecast(study, line)
+            of_system, of_inflow = _series(study)
+            own += [] if unknown else of_inflow
+            for name in study.compare_systems:
+                other = variant(study, name)
+                found = [*_policies(other, values=True), *(p for part in _series(other) for p in part)]
+                found = [problem for problem in found if problem not in own + of_system]
+                own += [f"compare.{name}: {problem.removeprefix('operation.')}" for problem in found]
     files = origin(study)
     return [f"{files.file}: {p}" for p in own] + [f"{files.system_file}: {p}" for p in of_system]
+
+
+def _series(study: Study) -> tuple[list[str], list[str]]:
+    """What the system's series lack over the period or, if nothing, what the inflow forecast does."""
+    clock = Clock.of(steps(study.market, study.start, study.end), study.market.timezone)
+    line = Timeline.of(Network(plant(study)), clock)
+    lacking = line.problems(slice(0, len(line)))
+    return lacking, [] if lacking else _inflow_forecast(study, line)
 
 
 def _types(study: Study) -> Iterator[str]:
@@ -59,6 +81,8 @@ def _types(study: Study) -> Iterator[str]:
         ("model_regressors", Mapping, "a dict of lists of regressors by model"),
         ("imbalance", Imbalance, "an Imbalance, such as Imbalance(0.25, 10)"),
         ("imbalance_prices", pd.Series | None, "a Series"),
+        ("actual", Meters | None, 'a Meters, such as Meters(power_mw={"station": series})'),
+        ("compare_systems", Mapping, "a dict of systems by name"),
         ("water_values", pd.DataFrame | None, "a DataFrame"),
     ]
     for key, kind, words in expected:
@@ -66,6 +90,9 @@ def _types(study: Study) -> Iterator[str]:
             yield f"{key}: is a {type(value).__name__}: pass {words}"
     if isinstance(study.compare, Mapping) and not all(isinstance(p, Policy) for p in study.compare.values()):
         yield 'compare: holds something that is no Policy: pass such as Policy("guide", 7)'
+    others = study.compare_systems
+    if isinstance(others, Mapping) and not all(isinstance(system, System) for system in others.values()):
+        yield "compare_systems: holds something that is no System: pass such as load_system(...)"
 
 
 def _period(study: Study, purpose: Purpose) -> Iterator[str]:
@@ -175,6 +202,9 @@ def _policies(study: Study, *, values: bool) -> Iterator[str]:
             continue
         if values and isinstance(source, ComputedValues):
             yield from (f"{place}.policy: {problem}" for problem in source.problems(study.start))
+
+
+def _unused_values(study: Study) -> Iterator[str]:
     if study.water_values is not None and all(p.name != "water_value" for p in policies(study).values()):
         yield 'operation.water_values: is used only by policy = "water_value": set that, or remove the table'
 

@@ -103,7 +103,8 @@ def series_lines(place: str, reading: Reading, timezone: str) -> list[str]:
     filled = [g for g in cover.gaps if _is_filled(g, LONGEST_HOLD_DAYS if of_market else PLANT_HOLD_DAYS)]
     lines += listed(filled, "filled by interpolation" if cover.first.tz else "filled with the value before")
     fate = "too long to fill, so " + ("a fallback is used" if of_market else "no period may span it")
-    fate = "too long to fill, so the day is not scored" if place == "market.prices" else fate
+    if place.startswith(("market.prices", "actual.")):
+        fate = "too long to fill, so the day is not scored" + " for actual" * place.startswith("actual.")
     return lines + listed([gap for gap in cover.gaps if gap not in filled], fate)
 
 

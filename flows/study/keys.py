@@ -76,6 +76,17 @@ class PolicyKeys(Keys):
     max_profiles: int = Field(default=Policy.max_profiles, ge=1, le=100, strict=True)
 
 
+class CompareKeys(PolicyKeys):
+    system: str | None = None
+    reservoirs: dict[str, dict[str, Any]] = {}
+    plants: dict[str, dict[str, Any]] = {}
+    head_at: str | None = None
+
+    @property
+    def changes_the_plant(self) -> bool:
+        return bool(self.model_fields_set - set(PolicyKeys.model_fields))
+
+
 class OperationKeys(PolicyKeys):
     time_limit_s: float = Field(default=Policy.time_limit_s, gt=0)
     mip_gap: float = Field(default=Policy.mip_gap, ge=0, lt=1)
@@ -85,7 +96,9 @@ class OperationKeys(PolicyKeys):
 
     def under(self, other: PolicyKeys) -> Policy:
         """This policy, with the keys that `other` sets."""
-        keys = self.model_copy(update=other.model_dump(exclude_unset=True))
+        keys = self.model_copy(
+            update=other.model_dump(include=set(PolicyKeys.model_fields), exclude_unset=True)
+        )
         return Policy(
             keys.policy,
             keys.lookahead_days,
@@ -114,6 +127,13 @@ class LiveKeys(Keys):
     nord_pool: NordPoolKeys | None = None
 
 
+class ActualKeys(Keys):
+    power_mw: dict[str, Source] = {}
+    flow_m3s: dict[str, Source] = {}
+    volume_m3: dict[str, Source] = {}
+    level_m: dict[str, Source] = {}
+
+
 class StudyKeys(Keys):
     format_version: Literal[1] = 1
     name: str | None = None
@@ -128,7 +148,8 @@ class StudyKeys(Keys):
     model: dict[str, dict[str, Any]] = {}
     market: MarketKeys = MarketKeys()
     operation: OperationKeys = OperationKeys()
-    compare: dict[str, PolicyKeys] = {}
+    compare: dict[str, CompareKeys] = {}
+    actual: ActualKeys | None = None
     live: LiveKeys = LiveKeys()
 
     @property

@@ -11,13 +11,14 @@ import pandas as pd
 from flows.errors import InputError
 from flows.study import checks
 from flows.study.keys import StudyKeys
+from flows.study.meters import read_meters
 from flows.study.models import read_models
 from flows.study.replay import replaying
 from flows.study.sources import Sources, beside
 from flows.study.study import Origin, Study
-from flows.study.system_file import read_system
 from flows.study.validation import salvage
 from flows.study.value_table import read_value_table
+from flows.study.variants import read_plant, read_variants
 from hydro_forecast import DataError, Market, Regressor
 from hydro_forecast.market import holiday_problems, timezone_problems
 from hydro_opt import Imbalance
@@ -67,7 +68,9 @@ def read_study(
     sources.blame(file, _missing(tables, purpose, has_start=start is not None))
     market = _read_market(file, keys, sources)
     system_file = beside(file, keys.system or "system")
-    system = read_system(system_file, sources) if keys.system and purpose != "forecast" else None
+    start = start or keys.start
+    planted = keys.system and purpose != "forecast"
+    system, on_guide = read_plant(system_file, sources, start) if planted else (None, [])
     named, regressors = read_models(file, keys, models, sources)
     inflow, values = _read_operation(file, keys, sources) if purpose != "forecast" else (None, None)
     if purpose in ("live", "any"):
@@ -82,7 +85,10 @@ def read_study(
             file, "market.imbalance_prices", keys.market.imbalance_prices, "price"
         )
 
-    start = start or keys.start
+    meters = read_meters(file, keys, sources, system) if system and purpose != "values" else None
+    compared = purpose in ("backtest", "any")
+    others = read_variants(file, keys, sources, system, start) if system and compared else {}
+
     if market is not None and start is not None:
         study = Study(
             market=market,
@@ -91,7 +97,11 @@ def read_study(
             models=named,
             system=system,
             policy=keys.operation.under(keys.operation),
-            compare={name: keys.operation.under(other) for name, other in keys.compare.items()},
+            compare={
+                name: keys.operation.under(other)
+                for name, other in keys.compare.items()
+                if name in others or not other.changes_the_plant
+            },
             benchmark=keys.benchmark if not models or keys.benchmark in models else None,
             inflow_forecast=inflow,
             water_values=values,
@@ -103,7 +113,9 @@ def read_study(
             currency=sources.currency,
             imbalance=Imbalance(keys.market.imbalance_spread, keys.market.imbalance_least_eur_mwh),
             imbalance_prices=imbalance_prices,
-            _origin=Origin(file, system_file, keys, sources),
+            actual=meters,
+            compare_systems=others,
+            _origin=Origin(file, system_file, keys, sources, on_guide),
         )
         if keys.replay and purpose not in ("live", "values") and not sources.problems:
             study = replaying(study, beside(file, keys.replay), to_last_bid=not (end or keys.end))

@@ -2,20 +2,76 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from flows.currency import EUR, in_words
 from flows.study.leaks import late_regressors
+from flows.study.meters import meter_warnings
 from flows.study.plant_warnings import plant_warnings
-from flows.study.study import Study, horizon_days, origin
+from flows.study.study import (
+    Study,
+    horizon_days,
+    on_own_plant,
+    origin,
+    plant,
+    policies,
+    steps,
+    variant,
+    water_values,
+)
+from flows.study.variants import guide_at
 from hydro_forecast import FileForecast
 from hydro_forecast.market import latest, price_suspicions, regressor_issues, suspicions
 from hydro_forecast.models import has_issue_times
+from hydro_opt.planning import RuleBook
+from hydro_opt.system import Clock, Network, Timeline
+
+FAR, FORCED_DAYS = 0.02, 2
+"""A start is far from the guide by this share of the reservoir, if it takes so many days to get there."""
 
 
 def warnings(study: Study) -> list[str]:
     """What the reader converted or left out, and all that is doubtful."""
     found = [*_series(study), *_models(study), *late_regressors(study)]
-    found += [] if study.system is None else plant_warnings(study)
+    if study.system is not None:
+        found += [*_of_plant(on_own_plant(study)), *meter_warnings(study)]
+        for name in study.compare_systems:
+            found += [f"compare.{name}: {w}" for w in _of_plant(variant(study, name)) if w not in found]
     return [*origin(study).sources.notes, *(in_words(warning, study.currency) for warning in found)]
+
+
+def _of_plant(study: Study) -> list[str]:
+    return [*plant_warnings(study), *_far_from_the_guide(study)]
+
+
+def _far_from_the_guide(study: Study) -> Iterator[str]:
+    system, timezone = plant(study), study.market.timezone
+    network = Network(system)
+    books = [RuleBook(network, policy, water_values(study, policy)) for policy in policies(study).values()]
+    guided = np.flatnonzero(np.any([book.guided for book in books], axis=0))
+    if not len(guided):
+        return
+    line = Timeline.of(network, Clock.of(steps(study.market, study.start, study.end), timezone))
+    for r in guided.tolist():
+        name, start = network.names[r], network.reservoirs[r].initial_volume_m3
+        guide = guide_at(system, name, study.start, timezone)
+        if not abs(start - guide) > FAR * (network.highest_m3[r] - network.lowest_m3[r]):
+            continue
+        if start > guide:
+            flow, what = line.max_flow_m3s[network.turbines_of(r)].sum(axis=0), "runs flat out"
+            gained = line.inflow_m3s[r] - flow
+        else:
+            feeding = [k for k, x in enumerate(network.links) if (x.upper if x.pumping else x.lower) == r]
+            gained, what = line.inflow_m3s[r] + line.max_flow_m3s[feeding].sum(axis=0), "holds its water"
+        off = start + np.cumsum(np.nan_to_num(gained) * line.hours * 3600) - line.guide_volume_m3[r]
+        forced_days = line.hours[np.logical_and.accumulate(off * (start - guide) > 0)].sum() / 24
+        if forced_days >= FORCED_DAYS:
+            side = "above" if start > guide else "below"
+            yield (
+                f"reservoirs.{name}.initial_volume_m3: {start:,.0f} is far {side} the guide, which is "
+                f"{guide:,.0f} on {study.start}. So every strategy {what} for about {forced_days:.0f} days, "
+                'whatever its forecast. Write initial_volume_m3 = "guide" to start on it.'
+            )
 
 
 def _series(study: Study) -> Iterator[str]:

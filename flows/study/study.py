@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from statistics import median_low
 
@@ -14,7 +14,7 @@ from flows.study.sources import Sources
 from hydro_forecast import FileForecast, Market, Model
 from hydro_forecast.market import LONGEST_HORIZON_DAYS, local_day, split_issues, with_regressors
 from hydro_forecast.models import has_issue_times, known_forecast
-from hydro_opt import Imbalance, Policy, System
+from hydro_opt import Imbalance, Meters, Policy, System
 from hydro_opt.planning import ComputedValues, GivenValues, has_own_values
 
 
@@ -26,6 +26,8 @@ class Origin:
     system_file: Path = Path("system")
     keys: StudyKeys = field(default_factory=StudyKeys)
     sources: Sources = field(default_factory=Sources)
+    on_guide: Sequence[str] = ()
+    """The reservoirs whose initial volume is that of their guide."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -52,6 +54,9 @@ class Study:
         imbalance: what energy costs that is delivered short of what was sold, or in excess.
         imbalance_prices: in EUR/MWh. They settle that energy instead, and no plan sees them.
         currency: the code of the money that all prices and costs are in. Results are named after it.
+        actual: what was metered at the plant. It becomes the strategy `actual`.
+        compare_systems: other plants by name, each run with every strategy on the same forecasts, under the
+            policy of that name in `compare` or else the study's own.
     """
 
     market: Market
@@ -72,6 +77,8 @@ class Study:
     imbalance: Imbalance = field(default_factory=Imbalance)
     imbalance_prices: pd.Series | None = None
     currency: str = EUR
+    actual: Meters | None = None
+    compare_systems: Mapping[str, System] = field(default_factory=dict)
     _origin: Origin = field(default_factory=Origin)
 
     def __repr__(self) -> str:
@@ -97,7 +104,25 @@ def policy_label(policy: Policy) -> str:
 def policies(study: Study) -> dict[str, Policy]:
     """The study's own policy first, then those that it is compared with."""
     label = policy_label(study.policy)
-    return {f"{label} (main)" if label in study.compare else label: study.policy, **study.compare}
+    others = {**study.compare, **{n: study.compare.get(n, study.policy) for n in study.compare_systems}}
+    return {f"{label} (main)" if label in others else label: study.policy, **others}
+
+
+def alone(study: Study) -> Study:
+    """Without what it is compared with."""
+    return replace(study, compare={}, compare_systems={})
+
+
+def variant(study: Study, name: str) -> Study:
+    """The plant and the policy of one of `policies`, as a study of their own."""
+    system = study.compare_systems.get(name, study.system)
+    return replace(alone(study), system=system, policy=policies(study)[name], actual=None)
+
+
+def on_own_plant(study: Study) -> Study:
+    """With only the policies that run the study's own system."""
+    same = {name: policy for name, policy in study.compare.items() if name not in study.compare_systems}
+    return replace(alone(study), compare=same)
 
 
 def needs_errors(study: Study) -> bool:

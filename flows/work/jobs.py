@@ -11,7 +11,14 @@ import pandas as pd
 from hydro_forecast import FileForecast, Forecast, Market, Model, forecast
 from hydro_forecast.models import MODELS
 from hydro_opt import Imbalance, Operation, Policy, Schedule, SolverError, System
-from hydro_opt.planning import ExpectedPrices, Foresight, WaterValues, ceiling
+from hydro_opt.planning import (
+    ExpectedPrices,
+    Foresight,
+    Played,
+    WaterValues,
+    ceiling,
+    timing_losses,
+)
 from hydro_opt.trading import Operator
 
 T_co = TypeVar("T_co", covariant=True)
@@ -89,6 +96,27 @@ class ScheduleJob:
             price_limits=auction.price_limits if auction else (-math.inf, math.inf),
         )
         return operator.run(self.first, self.last, self.expected, auction.realised if auction else None)
+
+
+@dataclass(frozen=True)
+class TimingJob:
+    system: System
+    prices: pd.Series
+    timezone: str
+    policy: Policy
+    values: WaterValues | None
+    days: Mapping[dt.date, Played]
+
+    stage: ClassVar[str] = "timing"
+    package: ClassVar[str] = "hydro_opt"
+
+    def identity(self) -> object:
+        return self
+
+    def run(self) -> dict[dt.date, float]:
+        steps = pd.DatetimeIndex(self.prices.index)
+        operator = Operator(self.system, steps, self.timezone, self.policy, values=self.values)
+        return timing_losses(operator, self.days, self.prices.to_numpy())
 
 
 @dataclass(frozen=True)

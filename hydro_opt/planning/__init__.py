@@ -22,6 +22,7 @@ from hydro_opt.planning.policy import (
 from hydro_opt.planning.reserve_checks import reserve_problems
 from hydro_opt.planning.reserves import latest_prices, vendor_prices
 from hydro_opt.planning.tables import Result, result_of, wide
+from hydro_opt.planning.timing import Hindsight, Played, replayed, timing_losses
 from hydro_opt.planning.water_values.computed import ComputedValues
 from hydro_opt.planning.water_values.given import COLUMNS, GivenValues
 from hydro_opt.planning.whole_period import STAGED, ceiling
@@ -38,7 +39,9 @@ __all__ = [
     "Forecasted",
     "Foresight",
     "GivenValues",
+    "Hindsight",
     "InflowForecast",
+    "Played",
     "PolicyName",
     "Result",
     "RuleBook",
@@ -48,8 +51,10 @@ __all__ = [
     "has_own_values",
     "latest_prices",
     "on_steps",
+    "replayed",
     "reserve_problems",
     "result_of",
+    "timing_losses",
     "vendor_prices",
     "wide",
     "with_stand_ins",

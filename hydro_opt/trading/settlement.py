@@ -1,5 +1,6 @@
 """Money: schedules re-priced at realised prices, and their ratios to perfect foresight."""
 
+import datetime as dt
 from collections.abc import Mapping
 
 import numpy as np
@@ -17,16 +18,21 @@ from hydro_opt.trading.delivery import Imbalance
 PERFECT, FLAT = "perfect", "flat"
 PERFECT_PRICE = "perfect_price"
 """Realised prices with forecast inflow: what it falls short by is the cost of the inflow forecast."""
+ACTUAL = "actual"
+"""What the meters say that the plant did. It may lack days that the others have."""
 SUMS = ["revenue", "generated_mwh", "pumped_mwh", "start_cost", "spill_m3", "storage_change_mwh"]
 IMBALANCE_SUMS = ["imbalance_mwh", "imbalance_cost"]
 """Only in runs that can deliver other than what they sold."""
+SPLIT_SUMS = ["shortfall", "timing_loss", "water_moved", "inflow_loss"]
 STORAGE_PRICE_DAYS = 30
 NOISE = 1e-5
 """A gap between `perfect` and `flat` below this share of revenue is the solver's tolerance, not timing."""
 
 
 def _sums(table: pd.DataFrame) -> list[str]:
-    return [name for name in (*SUMS, *IMBALANCE_SUMS) if name in table]
+    return [
+        name for name in (*SUMS, "stop_cost", "energy_cost", *IMBALANCE_SUMS, *SPLIT_SUMS) if name in table
+    ]
 
 
 def trades(
@@ -106,29 +112,62 @@ def _refuse_other_steps(strategy: str, run: Operation, priced: pd.Index, timezon
         raise PlantError(f"the prices are not on the steps of the schedule of {strategy}: resample them")
 
 
+def of_strategy(daily: pd.DataFrame, strategy: str, column: str) -> pd.Series:
+    """For each row, that strategy's figure on the row's day."""
+    return daily["day"].map(daily[daily["strategy"] == strategy].set_index("day")[column]).astype(float)
+
+
+def with_split(daily: pd.DataFrame, timing_loss: Mapping[str, Mapping[dt.date, float]]) -> pd.DataFrame:
+    """`shortfall` is perfect's revenue less the row's, and the sum of the parts that follow it.
+
+    Those are `timing_loss`, given by strategy and day, any `imbalance_cost`, and the rest, which is water
+    that was sold on other days. For a strategy that does not know the inflow, as much of the rest as
+    `perfect_price` has is `inflow_loss`. What remains is `water_moved`.
+    """
+    rows = zip(daily["strategy"], daily["day"], strict=True)
+    timing = [0.0 if name == PERFECT else timing_loss.get(name, {}).get(day, np.nan) for name, day in rows]
+    table = daily.assign(shortfall=of_strategy(daily, PERFECT, "revenue") - daily["revenue"])
+    table["timing_loss"] = np.array(timing, dtype=float)
+    table["water_moved"] = table["shortfall"] - table["timing_loss"] - daily.get("imbalance_cost", 0.0)
+    if (daily["strategy"] == PERFECT_PRICE).any():
+        knows = daily["strategy"].isin([PERFECT, FLAT, ACTUAL])
+        table["inflow_loss"] = of_strategy(table, PERFECT_PRICE, "water_moved").mask(knows, 0.0)
+        table["water_moved"] -= table["inflow_loss"]
+    parts = [name for name in SPLIT_SUMS if name in table]
+    table[parts] = table[parts].mask(table[parts].abs() < 1e-7, 0.0)
+    return table
+
+
+def _summed(daily: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """Each group's sums, with those of `perfect` and `flat` over the same days."""
+    others = {
+        f"{name} {column}": of_strategy(daily, name, column)
+        for name in (PERFECT, FLAT)
+        for column in ("revenue", "storage_change_mwh")
+        if column in daily
+    }
+    table, keys = daily[_sums(daily)].assign(**others), [daily[key] for key in by]
+    unknown = table.isna().groupby(keys, sort=False).any()
+    return table.groupby(keys, sort=False).sum().mask(unknown)
+
+
 def scores(daily: pd.DataFrame, by: str) -> pd.DataFrame:
     """Sums for each value of the column `by` and each strategy, with their ratio and captured share."""
-    sums = daily.groupby([by, "strategy"], sort=False)[_sums(daily)].sum().reset_index()
-    sums = sums.sort_values(by, kind="stable", ignore_index=True)
-    return _with_ratios(sums, by, "revenue")[
-        [by, "strategy", "revenue", "ratio", "captured", *_sums(daily)[1:]]
-    ]
+    sums = _summed(daily, [by, "strategy"]).reset_index().sort_values(by, kind="stable", ignore_index=True)
+    ratios = _ratios(sums["revenue"], sums["perfect revenue"], sums["flat revenue"])
+    return sums.assign(**ratios)[[by, "strategy", "revenue", "ratio", "captured", *_sums(daily)[1:]]]
 
 
 def by_month(daily: pd.DataFrame) -> pd.DataFrame:
     return scores(daily.assign(month=[f"{day:%Y-%m}" for day in daily["day"]]), "month")
 
 
-def _with_ratios(table: pd.DataFrame, by: str, money: str) -> pd.DataFrame:
-    perfect, flat = (
-        table[by].map(table[table["strategy"] == name].set_index(by)[money]).astype(float)
-        for name in (PERFECT, FLAT)
-    )
+def _ratios(own: pd.Series, perfect: pd.Series, flat: pd.Series) -> dict[str, pd.Series]:
     timing = perfect - flat
-    return table.assign(
-        ratio=table[money] / perfect.where(perfect > 0),
-        captured=(table[money] - flat) / timing.where(timing > NOISE * perfect.abs()),
-    )
+    return {
+        "ratio": own / perfect.where(perfect > 0),
+        "captured": (own - flat) / timing.where(timing > NOISE * perfect.abs()),
+    }
 
 
 def storage_price(prices: pd.Series, policy: str, perfect_days: pd.DataFrame) -> float:
@@ -151,12 +190,15 @@ def totals(
     """The whole period, by strategy.
 
     `storage_value` is the worth of the water that a strategy kept beyond `reference_mwh` (by default
-    what `perfect` kept). `total` adds it to `revenue`, and `ratio` and `captured` compare totals.
+    what `perfect` kept). `total` adds it to `revenue`, and `ratio` and `captured` compare totals. A strategy
+    that lacks days is compared on those that it has.
     """
-    sums = daily.groupby("strategy", sort=False)[_sums(daily)].sum()
-    kept = sums["storage_change_mwh"]
-    extra = kept - (kept[PERFECT] if reference_mwh is None else reference_mwh)
-    sums["storage_value"] = extra * storage_price_eur_mwh
-    sums["total"] = sums["revenue"] + sums["storage_value"]
-    table = _with_ratios(sums.reset_index().assign(period=0), "period", "total").set_index("strategy")
+    sums = _summed(daily, ["strategy"])
+    reference = sums["perfect storage_change_mwh"] if reference_mwh is None else reference_mwh
+
+    def stored(whose: str) -> pd.Series:
+        return (sums[f"{whose}storage_change_mwh"] - reference) * storage_price_eur_mwh
+
+    own, perfect, flat = (sums[f"{whose}revenue"] + stored(whose) for whose in ("", "perfect ", "flat "))
+    table = sums.assign(storage_value=stored(""), total=own, **_ratios(own, perfect, flat))
     return table[["revenue", "storage_value", "total", "ratio", "captured", *_sums(daily)[1:]]]

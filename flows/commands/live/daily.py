@@ -10,19 +10,22 @@ import pandas as pd
 from flows.commands.live.desk_files import desk_files, schedule_table
 from flows.commands.live.issuing import issue
 from flows.commands.live.ledger import Ledger
+from flows.commands.live.metering import meter_days
 from flows.commands.live.settling import bid_steps, settle_days
 from flows.commands.scoring import Notice, data_notices, gap_notices, scored
-from flows.report.contents import document
+from flows.report.contents import day_document, document
 from flows.report.document import Column, Table, counted
 from flows.report.writing import report_files
 from flows.run import Run, run_files
 from flows.store.folder import Folder
 from flows.store.stored_run import currency_of
 from flows.store.tables import joined
-from flows.study.study import Study, days, needs_errors, plant, water_values
+from flows.study.meters import meter_warnings
+from flows.study.study import Study, days, needs_errors, origin, plant, water_values
+from flows.study.variants import on_guide
 from hydro_forecast import Forecast
 from hydro_opt import Operation
-from hydro_opt.trading import FLAT, PERFECT, PERFECT_PRICE, Operator
+from hydro_opt.trading import ACTUAL, FLAT, PERFECT, PERFECT_PRICE, Metered, Operator
 
 NOT_SETTLED = "Not settled: "
 MISSED_SHOWN = 10
@@ -93,13 +96,18 @@ def run_day(study: Study, out: Path, notices: list[str], *, catch_up: bool) -> M
         ledger = Ledger.read(folder, study)
         issued = [earlier for earlier in _missed(ledger, day) if earlier < day] if catch_up else []
         issued += [day] * (day not in ledger.records.issues)
+        first = min([day, *ledger.records.issues])
+        study = replace(
+            study, system=on_guide(plant(study), origin(study).on_guide, first, study.market.timezone)
+        )
         operator, redone = _operator(study, ledger), set[dt.date]()
         for each in issued:
             settle_days(study, ledger, operator, redone)
             late = ["The day was missed, and caught up later on the forecasts of its eve."]
             issue(study, ledger, operator, each, notices if each == day else late)
             redone -= {later for later in redone if later > each}  # they now follow another day
-        run = _as_run(study, ledger, settle_days(study, ledger, operator, redone))
+        waiting = settle_days(study, ledger, operator, redone)
+        run = _as_run(study, ledger, waiting, meter_days(study, ledger, operator))
         new = desk_files(study, operator, ledger, out, redone)
         folder.commit(run_files(run) | _outdated_reports(run, out, redone) | ledger.files() | new)
     bid = schedule_table(study, ledger, day, ledger.issued[day, ledger.records.issues[day].bid_model])
@@ -110,11 +118,17 @@ def run_day(study: Study, out: Path, notices: list[str], *, catch_up: bool) -> M
 
 
 def _outdated_reports(run: Run, out: Path, redone: set[dt.date]) -> dict[str, bytes]:
-    """The monthly reports that are there, for months in which a day has been settled since."""
+    """The reports of months and days that are there, where a day was settled since or may be metered."""
     files: dict[str, bytes] = {}
-    for month in {f"{day:%Y-%m}" for day in redone} & set(run.monthly["month"]):
+    months = set(run.monthly["month"])
+    if "actual" not in run.summary["settings"]:
+        months &= {f"{day:%Y-%m}" for day in redone}
+    for month in months:
         if (out / f"report-{month}.html").exists():
             files |= report_files(document(run, month), month)
+    for day in run.daily["day"].unique():
+        if f"{day:%Y-%m}" in months and (out / f"report-{day}.html").exists():
+            files |= report_files(day_document(run, day), str(day))
     return files
 
 
@@ -141,11 +155,14 @@ def _missed(ledger: Ledger, day: dt.date) -> list[dt.date]:
     return [d for d in days(min(issues, default=day), max([day, *issues])) if d not in issues and d != day]
 
 
-def _as_run(study: Study, ledger: Ledger, waiting: dict[dt.date, str]) -> Run:
+def _as_run(study: Study, ledger: Ledger, waiting: dict[dt.date, str], actual: Metered | None) -> Run:
     issues, settlements = ledger.records.issues, ledger.records.settlements
     first, last = min(issues), max(issues)
     study = replace(study, start=first, end=last, compare={})
-    notices = data_notices(study)
+    # Meters can cover only the days that are over.
+    notices = data_notices(replace(study, actual=None))
+    if settlements:
+        notices += [Notice(None, text) for text in meter_warnings(replace(study, end=max(settlements)))]
     tables = []
     for day in days(first, last):
         index = bid_steps(study, ledger, day)
@@ -174,7 +191,13 @@ def _as_run(study: Study, ledger: Ledger, waiting: dict[dt.date, str]) -> Run:
         name: Forecast.join(made for (_, model), made in ledger.forecasts.items() if model == name)
         for name in (study.models if needs_errors(study) else ())
     }
-    run = scored("live", study, prices, forecasts, operations, notices, records)
+    timing = {
+        name: {
+            day: loss for day, each in settlements.items() if (loss := each.timing_loss.get(name)) is not None
+        }
+        for name in [*operations, ACTUAL]
+    }
+    run = scored("live", study, prices, forecasts, operations, notices, records, timing, actual)
     run.summary["bid_model"] = issues[last].bid_model
     run.summary["settled_to"] = str(max(settlements, default=first - dt.timedelta(1)))
     values = water_values(study, study.policy)

@@ -18,7 +18,7 @@ from hydro_forecast import Forecast, forecast
 from hydro_opt import PlantError
 from hydro_opt.physics import State
 from hydro_opt.planning import FLAT_PRICE_DAYS, Foresight, result_of, wide
-from hydro_opt.system import ARRAYS, Machine, Periods, Table
+from hydro_opt.system import Machine, Periods, Table
 from hydro_opt.trading import Day, Operator, Quantity, offer_in
 
 
@@ -78,7 +78,7 @@ def bid_model(study: Study) -> str:
 def terms(operator: Operator, day: dt.date) -> str:
     """A hash of all that a day's schedule must keep to, but for its inflow."""
     line, network = operator.window(day, day), operator.network
-    limits = [getattr(line, key).round(9).tolist() for key in ARRAYS if key != "inflow_m3s"]
+    limits = [getattr(line, key).round(9).tolist() for key in line.in_use() if key != "inflow_m3s"]
     tables = [*network.reservoirs, *(link.machine for link in network.links)]
     curves = [
         plain(value)
@@ -86,6 +86,10 @@ def terms(operator: Operator, day: dt.date) -> str:
         for _, value in table
         if isinstance(value, Table) and not isinstance(value, Periods | Machine)
     ]
+    for link in network.links:
+        unusual = (link.machine.forbidden_power_mw, link.machine.at_fixed_speed, link.unit)
+        curves += [[*unusual, plain(link.plant.tailwater_curve)]] * any(unusual)
+    curves += map(plain, network.waterways)
     return hashlib.sha256(repr((policy_label(operator.policy), limits, curves)).encode()).hexdigest()[:16]
 
 

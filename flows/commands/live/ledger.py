@@ -52,6 +52,10 @@ class Settlement(BaseModel):
     final: bool
     """False while `perfect` still lacks prices for part of its horizon."""
     notices: list[str]
+    timing_loss: dict[str, float | None] = {}
+    """By strategy. A folder may have days from before these were kept."""
+    metered: str = ""
+    """A hash of the metered operation whose timing loss that is."""
 
 
 class Records(BaseModel):

@@ -11,8 +11,8 @@ from flows.commands.live.ledger import Ledger, Settlement
 from flows.commands.live.storage import start_state
 from flows.study.study import Study, inflow_forecasts
 from hydro_forecast.scores import weekly_naive
-from hydro_opt.physics import State
-from hydro_opt.planning import FLAT_PRICE_DAYS, FlatPrice, Foresight, on_steps
+from hydro_opt.physics import Outcome, State
+from hydro_opt.planning import FLAT_PRICE_DAYS, FlatPrice, Foresight, Hindsight, on_steps
 from hydro_opt.system import Clock, seconds
 from hydro_opt.trading import FLAT, PERFECT, PERFECT_PRICE, Day, Operator, Quantity
 
@@ -93,6 +93,7 @@ def _settle(study: Study, ledger: Ledger, runner: Operator, day: dt.date, prices
     follows, same_terms = records.before(day), terms(runner, day) == issue.terms
     before = None if follows is None else records.settlements[follows]
     ends: dict[str, State] = {}
+    outcomes: dict[str, Outcome] = {}
 
     def start(strategy: str) -> State:
         state = real_start(runner, ledger, day, strategy)
@@ -101,7 +102,7 @@ def _settle(study: Study, ledger: Ledger, runner: Operator, day: dt.date, prices
 
     def book(strategy: str, done: Day) -> None:
         ledger.settled[day, strategy] = runner.tables([done])
-        ends[strategy] = done.result.outcome.end
+        ends[strategy], outcomes[strategy] = done.result.outcome.end, done.result.outcome
 
     foresight = Foresight(realised.prices)
     for name in study.models:
@@ -116,6 +117,7 @@ def _settle(study: Study, ledger: Ledger, runner: Operator, day: dt.date, prices
             and start(name) == issue.start[name]
         ):
             ledger.settled[day, name], ends[name] = tables, issue.end[name]
+            outcomes[name] = bid.result.outcome
         else:
             book(name, runner.deliver(bid, start(name), foresight))
     book(PERFECT, runner.bid(day, start(PERFECT), foresight))
@@ -131,6 +133,9 @@ def _settle(study: Study, ledger: Ledger, runner: Operator, day: dt.date, prices
         book(PERFECT_PRICE, runner.deliver(plan, start(PERFECT_PRICE), foresight))
         believed_end = planner.expected(start(PERFECT_PRICE), believed, plan.result.outcome.end)
 
+    hindsight, perfect = Hindsight(runner), outcomes.pop(PERFECT)
+    priced = {} if np.isnan(prices).any() else outcomes
+    losses = {name: hindsight.timing_loss(own, np.array(prices), perfect) for name, own in priced.items()}
     filled = pd.Series(realised.prices.index.isin(realised.filled), realised.prices.index)
     records.settlements[day] = Settlement(
         follows=follows,
@@ -142,4 +147,5 @@ def _settle(study: Study, ledger: Ledger, runner: Operator, day: dt.date, prices
         believed_end=believed_end,
         final=len(runner.horizon(day, lookahead)) == lookahead and (before is None or before.final),
         notices=[] if same_terms else [CHANGED],
+        timing_loss={name: loss for name, loss in losses.items() if not np.isnan(loss)},
     )

@@ -1,0 +1,54 @@
+"""After a backtest's schedules: each day's timing loss, and the metered operation."""
+
+import datetime as dt
+from collections.abc import Mapping
+from concurrent.futures import Future
+
+import numpy as np
+import pandas as pd
+
+from flows.study.study import Study, plant, water_values
+from flows.work.jobs import TimingJob
+from flows.work.runner import Runner
+from hydro_opt import Operation
+from hydro_opt.planning import Hindsight, replayed
+from hydro_opt.trading import ACTUAL, PERFECT, Operator, play_meters
+
+
+class LookingBack:
+    """Creating one starts a job for each strategy that has days whose loss does not follow from perfect's."""
+
+    def __init__(
+        self, study: Study, prices: pd.Series, runs: Mapping[str, Operation], runner: Runner
+    ) -> None:
+        steps, timezone, values = pd.DatetimeIndex(prices.index), study.market.timezone, prices.to_numpy()
+        worth = water_values(study, study.policy)
+        operator = Operator(plant(study), steps, timezone, study.policy, values=worth)
+        line, start = operator.window(study.start, study.end), operator.initial_state(study.start)
+        played = {name: replayed(line, run, start) for name, run in runs.items()}
+        perfect, hindsight = played.pop(PERFECT), Hindsight(operator)
+        self.actual = None
+        if study.actual is not None:
+            self.actual = play_meters(
+                line, study.actual, {day: o.start for day, o in perfect.items()}, values
+            )
+            played[ACTUAL] = self.actual.outcomes
+        priced = {day: values[own] for day, own in operator.days.items() if not np.isnan(values[own]).any()}
+        self._known: dict[str, dict[dt.date, float]] = {name: {} for name in played}
+        self._solved: dict[str, Future[dict[dt.date, float]]] = {}
+        for name, outcomes in played.items():
+            left = {}
+            for day in (day for day in outcomes if day in priced):
+                own = outcomes[day]
+                if hindsight.alike(own, perfect[day]):
+                    self._known[name][day] = hindsight.timing_loss(own, priced[day], perfect[day])
+                else:
+                    left[day] = own.start, own.dispatch, own.timeline.inflow_m3s
+            if left:
+                runner.expect("Timing losses", 1)
+                job = TimingJob(plant(study), prices, timezone, study.policy, worth, left)
+                self._solved[name] = runner.submit(job, f"{study.name} {name} timing", "Timing losses")
+
+    def timing_losses(self) -> dict[str, dict[dt.date, float]]:
+        """By strategy and day."""
+        return self._known | {name: self._known[name] | job.result() for name, job in self._solved.items()}

@@ -1,0 +1,197 @@
+"""Several runs side by side: what differs in how they were made, and their money over the days they share."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from flows.currency import EUR
+from flows.report.audit import flat, made_with
+from flows.report.bootstrap import daily_worth, gains, verdict
+from flows.report.document import Block, Chart, Column, Document, Section, Style, Table, counted, eur, shown
+from flows.report.drawing import PALETTE, axis, figure, line
+from flows.report.money import GAIN_COLUMNS
+from flows.report.money_words import document_in
+from flows.report.view import View
+from flows.store.prices import local_days, scored_prices
+from flows.store.stored_run import StoredRun, currency_of
+from hydro_opt.trading import PERFECT, by_month, storage_price
+
+MOST_COLUMNS = 3
+"""More runs than these are rows."""
+LONGEST_OPEN = 15
+HASH_SHOWN = 10
+
+
+def comparison_document(runs: Mapping[str, StoredRun]) -> Document:
+    """`runs` are by the names that they are shown under. Each is compared with the first."""
+    days = [set(run.daily["day"]) if len(run.daily) else _priced_days(run) for run in runs.values()]
+    common = sorted(set.intersection(*days))
+    views = {name: View(_on(run, common) if common else run, None) for name, run in runs.items()}
+    currencies = {currency_of(run) for run in runs.values()}
+    earning = {name: view for name, view in views.items() if len(view.daily)}
+    if common:
+        span = f"{common[0]}" + f" to {common[-1]}" * (len(common) > 1)
+        scope = f"The runs share {counted(len(common), 'scored day')}, {span}, and all figures are for those."
+    else:
+        scope = "The runs share no scored day, so each figure is for its run's own period."
+    if len(currencies) > 1:
+        scope += " They count in different currencies, so only their ratios are side by side."
+    plants = {view.summary["plant"] for view in earning.values()}
+    comparable = len(earning) > 1 and bool(common) and len(currencies) == 1 and len(plants) == 1
+    gained, sentences = _gains(earning) if comparable else ([], [])
+    differences = _differences(runs)
+    counts = [f"{len(table.frame):,} in {table.title.lower()}" for table in differences]
+    differing = (
+        f"Differences: {', '.join(counts)}." if counts else "Settings, inputs and versions are the same."
+    )
+    accuracy = {name: view.accuracy["mae"] for name, view in views.items() if len(view.run.forecasts)}
+    blocks: list[Block] = [*_money(earning, alike=len(currencies) == 1), *gained]
+    if not comparable:
+        blocks += _ratio_chart(earning)
+    if accuracy and len(currencies) == 1:
+        blocks.append(_side_by_side("MAE, EUR/MWh", accuracy, "three"))
+    sections = [
+        Section("Side by side", blocks, titled=True),
+        Section("What differs", differences, titled=True),
+        Section("The runs", [_run_table(runs)]),
+    ]
+    document = Document(
+        title=" against ".join(reversed(list(runs))) if len(runs) == 2 else f"{len(runs)} runs compared",
+        subtitle=" · ".join(["Comparison", *(str(plant) for plant in plants if len(plants) == 1)]),
+        simulated=any(run.summary["simulated"] for run in runs.values()),
+        lead=[*sentences, scope, differing],
+        sections=[section for section in sections if section.blocks],
+    )
+    return document_in(document, currencies.pop() if len(currencies) == 1 else EUR)
+
+
+def _priced_days(run: StoredRun) -> set[dt.date]:
+    priced = scored_prices(run.prices, run.summary["timezone"]).dropna()
+    return set(local_days(priced.index, run.summary["timezone"]))
+
+
+def _on(run: StoredRun, days: list[dt.date]) -> StoredRun:
+    """As if it had been scored on these days alone, so with their own price of end storage."""
+    timezone = run.summary["timezone"]
+    if len(run.daily) and set(run.daily["day"]) == set(days):
+        return run
+    prices = run.prices.assign(
+        price=run.prices["price"].where(local_days(run.prices["time"], timezone).isin(days))
+    )
+    if run.daily.empty:
+        return replace(run, prices=prices)
+    daily, searches = (table[table["day"].isin(days)] for table in (run.daily, run.searches))
+    policy = run.summary["settings"]["policy"]["name"]
+    price = storage_price(scored_prices(prices, timezone), policy, searches[searches["strategy"] == PERFECT])
+    summary = run.summary | {"storage_price_eur_mwh": price}
+    return replace(run, summary=summary, prices=prices, daily=daily, monthly=by_month(daily))
+
+
+def _side_by_side(title: str, figures: Mapping[str, pd.Series], style: Style, note: str = "") -> Table:
+    table = pd.concat(figures, axis=1, sort=False)
+    table, head = (table, "Strategy") if len(figures) <= MOST_COLUMNS else (table.T, "Run")
+    columns = [Column("row", head), *(Column(f"of {name}", str(name), style) for name in table)]
+    return Table(title, table.add_prefix("of ").rename_axis("row").reset_index(), columns, note)
+
+
+def _money(views: Mapping[str, View], *, alike: bool) -> list[Block]:
+    if not views:
+        return []
+    ratios = {name: view.results["ratio"].drop(PERFECT) for name, view in views.items()}
+    revenues = {name: view.results["revenue"] for name, view in views.items()}
+    note = "Each is to its own run's perfect, with end storage valued."
+    if any(view.metered and len(view.worth[view.lead].dropna()) < len(view.worth) for view in views.values()):
+        note += " actual is that of the days that its meters cover."
+    currencies = dict.fromkeys([EUR] if alike else (currency_of(view.run) for view in views.values()))
+    return [
+        _side_by_side("Ratio", ratios, "percent", note),
+        *(
+            _side_by_side(
+                f"Revenue, {currency}",
+                {name: revenues[name] for name in views if alike or currency_of(views[name].run) == currency},
+                "whole",
+            )
+            for currency in currencies
+        ),
+    ]
+
+
+def _gains(views: Mapping[str, View]) -> tuple[list[Block], list[str]]:
+    """Of one plant's runs, with all changes of storage at the first run's price."""
+    (first, base), *others = views.items()
+    price, rows, sentences, traces = base.storage_price, list[dict[Any, Any]](), [], []
+    for i, (name, view) in enumerate(others):
+        table = gains(view.daily, base.daily, price)
+        shared = [strategy for strategy in view.results.index if strategy in table.index]
+        for strategy in shared:
+            row, total = table.loc[strategy].to_dict(), base.results["total"][strategy]
+            share = row["gain"] / total if total > 0 else None
+            said = verdict(row["gain_low"], row["gain_high"])
+            rows.append(row | {"run": name, "strategy": strategy, "share": share, "verdict": said})
+        followed = next(s for s in (view.best, *view.models, PERFECT) if s in shared)
+        gain, ratios = table["gain"][followed], [v.results["ratio"][followed] for v in (view, base)]
+        than = "the same as" if abs(gain) < 0.5 else f"{eur(abs(gain))} {'more' if gain > 0 else 'less'} than"
+        now, then = (shown(ratio, "percent") for ratio in ratios)
+        sentences.append(f"On {followed}, {name} earns {than} {first}, at a ratio of {now} against {then}.")
+        course = (daily_worth(view.daily, price)[followed] - base.worth[followed]).cumsum()
+        if course.abs().max() >= 0.5 and len(course) > 2:
+            traces.append(
+                line(course.index.astype(str), course, f"{name}, on {followed}", PALETTE[i % len(PALETTE)])
+            )
+    columns = [*[Column("run", "Run")] * (len(others) > 1), Column("strategy", "Strategy"), *GAIN_COLUMNS]
+    note = (
+        f"Against {first}. Changes of storage count at {price:,.2f} EUR/MWh in every run. The interval "
+        "says how much of a gain may be luck in these days."
+    )
+    drawn = figure(traces, axis("EUR", "~s", rangemode="tozero"), height=280, type="date", **base.day_ticks)
+    chart = Chart("gain", f"Cumulative gain over {first}", drawn)
+    return [Table("Gain", pd.DataFrame(rows), columns, note), *[chart] * bool(traces)], sentences
+
+
+def _ratio_chart(views: Mapping[str, View]) -> list[Block]:
+    traces = []
+    for i, (name, view) in enumerate(views.items()):
+        rows = view.run.monthly[view.run.monthly["strategy"] == view.lead]
+        stroke = PALETTE[i % len(PALETTE)]
+        traces.append(
+            line(rows["month"], rows["ratio"], f"{name}: {view.lead}", stroke, mode="lines+markers")
+        )
+    drawn = figure(
+        traces, axis("Ratio", ".1~%"), type="category", categoryorder="category ascending", nticks=12
+    )
+    enough = any(len(trace["x"]) > 2 for trace in traces)
+    return [Chart("monthly_ratio", "Ratio by month", drawn, "A month's ratio counts cash alone.")] * enough
+
+
+def _differences(runs: Mapping[str, StoredRun]) -> list[Table]:
+    trees, tables = {name: made_with(run) for name, run in runs.items()}, []
+    for title in next(iter(trees.values())):
+        values = pd.DataFrame(
+            {f"of {name}": dict(flat(tree[title])) for name, tree in trees.items()}, dtype=object
+        )
+        if title == "Inputs":
+            values = values.map(lambda digest: digest[:HASH_SHOWN], na_action="ignore")
+        values = values.fillna("not set" if title != "Inputs" else "not read")
+        if len(values := values[values.nunique(axis=1) > 1]):
+            columns = [Column("key", "Key"), *(Column(f"of {name}", name) for name in runs)]
+            note = "The start of each file's SHA-256." * (title == "Inputs")
+            frame = values.rename_axis("key").reset_index()
+            tables.append(Table(title, frame, columns, note, folded=len(values) > LONGEST_OPEN, wraps=True))
+    return tables
+
+
+def _run_table(runs: Mapping[str, StoredRun]) -> Table:
+    rows = [
+        {
+            "run": name + " (simulated)" * run.summary["simulated"],
+            "plant": run.summary["plant"],
+            "period": f"{run.summary['start']} to {run.summary['end']}",
+            "days": run.summary.get("scored_days"),
+        }
+        for name, run in runs.items()
+    ]
+    columns = [Column("run", "Run"), Column("plant", "Plant"), Column("period", "Period")]
+    return Table("Runs", pd.DataFrame(rows), [*columns, Column("days", "Scored days", "whole")], wraps=True)

@@ -1,0 +1,197 @@
+"""One day in full: its money, prices, forecasts, offers, schedules and storage, in local time."""
+
+import datetime as dt
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flows.report.bids import Offers
+from flows.report.document import Block, Chart, Column, Section, Table, eur, shown
+from flows.report.drawing import GREY, axis, colour, figure, label
+from flows.report.shortfall import causes, part_columns
+from flows.report.view import View
+from flows.report.water import volume_unit
+from flows.store.prices import local_days
+from hydro_opt.trading import FLAT, PERFECT
+
+MOST_NUMBERS = 900_000
+"""Beyond so many in all its days, a page draws only the strategies that the report follows."""
+PANEL_PX = 150
+
+
+def _rounded(values: pd.Series, digits: int) -> list[float | None]:
+    """To so many digits of the largest."""
+    largest = np.abs(np.nan_to_num(values)).max(initial=1e-9)
+    decimals = digits - 1 - int(np.floor(np.log10(largest)))
+    return [None if x != x else x for x in (values.round(max(decimals, 0)) + 0).tolist()]
+
+
+class Days:
+    """The series of the view's whole period are prepared once, and each day takes its slice."""
+
+    def __init__(self, view: View) -> None:
+        self.view, run = view, view.run
+        self.times = pd.DatetimeIndex(view.within(run.prices)["time"])
+        self.steps = pd.Series(0, self.times).groupby(local_days(self.times, view.timezone)).indices
+        minutes = view.local(self.times).hour * 60 + view.local(self.times).minute
+        self.clock = [f"{minute // 60:02}:{minute % 60:02}" for minute in minutes]
+        self.followed = list(dict.fromkeys([view.lead, view.best, PERFECT]))
+        self.money = dict(list(view.by_day.groupby("day"))) if len(view.daily) else {}
+        self.columns = _money_columns(view) if self.money else []
+        self.offers = Offers(view, view.best)
+        self.remarks = defaultdict[Any, list[str]](list)
+        for table, text in (
+            (run.notices, "{message}"),
+            (run.fallbacks, "{model} used {used}: {reason}"),
+            (run.relaxed[run.relaxed["strategy"].isin(self.followed)], "{strategy}: {message}"),
+        ):
+            for row in view.within(table).to_dict(orient="records"):
+                self.remarks[row["day"]].append(text.format(**{str(k): v for k, v in row.items()}))
+        self._lay_out()
+
+    def _wide(self, table: pd.DataFrame, keys: list[str], column: str) -> pd.DataFrame:
+        """A column for each of the keys' values, in their order in the table."""
+        order = pd.MultiIndex.from_frame(table[keys].drop_duplicates())
+        wide = table.pivot(index="time", columns=keys, values=column)
+        return wide.set_axis(pd.MultiIndex.from_frame(wide.columns.to_frame()), axis=1)[order]
+
+    def _lay_out(self) -> None:
+        view, run = self.view, self.view.run
+        power = self._wide(run.schedules, ["plant", "strategy"], "power_mw").reindex(self.times)
+        lakes = run.reservoirs[run.reservoirs["max_volume_m3"] > 0]
+        volume = self._wide(lakes, ["reservoir", "strategy"], "volume_m3") if len(lakes) else pd.DataFrame()
+        few = len(self.times) * (power.shape[1] + volume.shape[1]) > MOST_NUMBERS
+        self.titles, self.traces = ["Price and forecasts, EUR/MWh"], list[dict[str, Any]]()
+        self.before: dict[int, list[float | None]] = {}
+
+        def trace(values: pd.Series, strategy: str, digits: int, **style: Any) -> None:
+            if few and strategy not in self.followed:
+                return
+            panel = len(self.titles)
+            self.traces.append(
+                {
+                    "y": _rounded(values.reindex(self.times), digits),
+                    "name": label(strategy),
+                    "legendgroup": label(strategy),
+                    "showlegend": all(other["name"] != label(strategy) for other in self.traces),
+                    "visible": strategy in self.followed or "legendonly",
+                    "mode": "lines",
+                    "line": {"color": colour(strategy, view.models), "width": 2, "shape": "hv", **style},
+                    "yaxis": f"y{panel}" if panel > 1 else "y",
+                }
+            )
+
+        trace(run.prices.set_index("time")["price"], PERFECT, 6)
+        for (model,), values in self._wide(run.forecasts, ["model"], "price").items():  # type: ignore[misc]
+            trace(values, model, 5)  # type: ignore[has-type]
+        for plant in power.columns.unique(0):
+            self.titles.append(f"Power of {plant}, MW")
+            for strategy in power[plant]:
+                trace(power[plant][strategy], str(strategy), 4)
+        if len(run.trades):
+            sold = self._wide(run.trades, ["strategy"], "sold_mw").reindex(self.times)
+            missed = self._wide(run.trades, ["strategy"], "delivered_mw").reindex(self.times) - sold
+            if (missed.abs() > 1e-4 * sold.abs().max()).any(axis=None):
+                self.titles.append("Delivered less sold, MW")
+                for strategy in missed.columns.unique(0):
+                    trace(missed[(strategy,)].round(3), strategy, 4)
+        for lake in volume.columns.unique(0) if len(lakes) else ():
+            per, unit = volume_unit(volume[lake].max().max())
+            self.titles.append(f"Storage in {lake}, {unit}")
+            for strategy in volume[lake]:
+                count, values = len(self.traces), volume[lake][strategy].reindex(run.prices["time"]) / per
+                trace(values, str(strategy), 5, shape="linear")
+                if len(self.traces) > count:  # a volume is that of a step's end
+                    self.before[count] = _rounded(values.shift().reindex(self.times), 5)
+
+    def chart(self, day: dt.date) -> Chart:
+        first, stop = self.steps[day][0], self.steps[day][-1] + 1
+        clock = self.clock[first:stop]
+        x = [time + " again" * (time in clock[:i]) for i, time in enumerate(clock)] + ["24:00"]
+        traces = []
+        for i, whole in enumerate(self.traces):
+            y = whole["y"][first:stop]
+            y = [self.before[i][first], *y] if i in self.before else [*y, y[-1]]
+            traces.append(whole | {"x": x, "y": y})
+        ticks = [time for time in x if time in ("00:00", "06:00", "12:00", "18:00", "24:00")]
+        panels = [axis("", nticks=4) for _ in self.titles]
+        drawn = figure(traces, *panels, height=60 + PANEL_PX * len(panels), type="category", tickvals=ticks)
+        layout, share = drawn["layout"], 1 / len(panels)
+        layout["annotations"] = []
+        for i, title in enumerate(self.titles):
+            top = 1 - (i + 0.2) * share
+            layout[f"yaxis{i + 1 if i else ''}"]["domain"] = [max(1 - (i + 1) * share, 0), top]
+            place = {
+                "x": 0,
+                "y": top,
+                "xref": "paper",
+                "yref": "paper",
+                "xanchor": "left",
+                "yanchor": "bottom",
+            }
+            layout["annotations"].append({"text": f"<b>{label(title)}</b>", "showarrow": False, **place})
+        layout["xaxis"] |= {"showgrid": True, "gridcolor": "#E6EAEE", "tickcolor": GREY}
+        note = "The price of perfect is the realised one. Choose a name in the legend to show or hide it."
+        return Chart("day", "Prices, schedules and storage", drawn, note)
+
+    def lead(self, day: dt.date) -> list[str]:
+        if day not in self.money:
+            return ["The day is not scored."]
+        rows = self.money[day]
+        row = next(r for name in self.followed for r in rows.to_dict("records") if r["strategy"] == name)
+        short, who = row["shortfall"], self.view.who(row["strategy"])
+        ratio = "" if pd.isna(row["ratio"]) else f", a ratio of {shown(row['ratio'], 'percent')}"
+        gap = f"{eur(abs(short))} {'less' if short >= 0 else 'more'} than perfect foresight"
+        sentence = f"{who[0].upper()}{who[1:]} earned {eur(row['revenue'])}: {gap}{ratio}."
+        valued = f"With the day's change of storage valued, the shortfall is {eur(row['net_shortfall'])}."
+        return [sentence, *causes(row), *[valued] * (abs(row["net_shortfall"] - short) >= 1)]
+
+    def blocks(self, day: dt.date) -> list[Block]:
+        money = [Table("The day's money", self.money[day], self.columns)] if day in self.money else []
+        return [self.chart(day), *self.offers.charts(day), *money, *self.remarks.get(day, [])]
+
+    def section(self, day: dt.date) -> Section:
+        return Section(day_name(day), [" ".join(self.lead(day)), *self.blocks(day)])
+
+
+def day_name(day: dt.date) -> str:
+    return f"{day:%A} {day.day} {day:%B %Y}"
+
+
+def _money_columns(view: View) -> list[Column]:
+    rows = view.by_day[view.by_day["strategy"] != FLAT]
+    moves = bool(((rows["net_shortfall"] - rows["shortfall"]).abs() >= 1).any())
+    parts = part_columns(rows)
+    return [
+        Column("strategy", "Strategy"),
+        Column("revenue", "Revenue, EUR", "whole"),
+        Column("ratio", "Ratio", "percent"),
+        Column("shortfall", "Shortfall, EUR", "whole"),
+        *parts * (len(parts) > 1),
+        *[Column("net_shortfall", "Shortfall after storage", "whole")] * moves,
+    ]
+
+
+def steps_table(view: View, first: dt.date, last: dt.date) -> Table:
+    """A row for each step of these days, for the workbook."""
+    run = view.run
+    days = local_days(run.prices["time"], view.timezone)
+    prices = run.prices[(days >= first) & (days <= last)].set_index("time")["price"]
+    starts = pd.DatetimeIndex(prices.index).tz_convert(view.timezone)
+    frame = {"start": starts.strftime("%Y-%m-%d %H:%M"), "offset": starts.strftime("%z"), "price": prices}
+    columns = [Column("start", f"Start ({view.timezone})"), Column("offset", "UTC offset")]
+    columns.append(Column("price", "Price, EUR/MWh", "two"))
+    for table, keys, column, title, style in (
+        (run.forecasts, ["model"], "price", "Forecast of {0}, EUR/MWh", "two"),
+        (run.schedules, ["strategy", "plant"], "power_mw", "{0}: {1}, MW", "two"),
+        (run.trades, ["strategy"], "sold_mw", "{0}: sold, MW", "two"),
+        (run.reservoirs, ["strategy", "reservoir"], "volume_m3", "{0}: {1} at the end, m³", "whole"),
+    ):
+        for names, rows in (
+            table[table["time"].isin(prices.index)].groupby(keys, sort=False) if len(table) else ()
+        ):
+            frame[key := str(len(frame))] = rows.set_index("time")[column].reindex(prices.index)
+            columns.append(Column(key, title.format(*names), style))  # type: ignore[arg-type]
+    return Table("Steps", pd.DataFrame(frame), columns, on_page=False)

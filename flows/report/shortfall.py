@@ -1,0 +1,153 @@
+"""Why a strategy fell short: timing within the day, water moved between days, inflow error and imbalance."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from flows.report.document import Block, Chart, Column, Section, Table, counted, eur, shown
+from flows.report.drawing import axis, colour, figure, line
+from flows.report.view import View, month_name
+from hydro_opt.trading import FLAT, PERFECT, PERFECT_PRICE
+
+PARTS = {
+    "timing_loss": ("Timing", "timing within the day"),
+    "water_moved": ("Water moved", "water moved between days"),
+    "inflow_loss": ("Inflow error", "inflow error"),
+    "imbalance_cost": ("Imbalance", "imbalance"),
+    "unsplit": ("Not split", "days that were not split"),
+}
+ABOVE = 1.00005
+"""The least ratio that shows as more than 100 %."""
+
+
+def part_columns(rows: pd.DataFrame) -> list[Column]:
+    """Timing, and each other part that amounts to something."""
+    return [
+        Column(key, title, "whole")
+        for key, (title, _) in PARTS.items()
+        if key in rows and (key == "timing_loss" or rows[key].abs().max() >= 0.5)
+    ]
+
+
+def causes(row: Mapping[Any, Any]) -> list[str]:
+    """A sentence with the parts of one shortfall, unless it is all timing."""
+    parts = {
+        key: row[key] for key in PARTS if abs(row.get(key, 0)) >= max(0.5, 0.005 * abs(row["shortfall"]))
+    }
+    if set(parts) <= {"timing_loss"} or set(parts) == {"unsplit"}:
+        return []
+
+    def listed(sign: int) -> str:
+        amounts = [f"{eur(abs(x))} by {PARTS[key][1]}" for key, x in parts.items() if x * sign > 0]
+        return " and ".join(filter(None, [", ".join(amounts[:-1]), *amounts[-1:]]))
+
+    said = [f"{verb} {listed(sign)}" for verb, sign in (("lost", 1), ("gained", -1)) if listed(sign)]
+    return [f"It {', and '.join(said)}."]
+
+
+def split(view: View) -> pd.DataFrame | None:
+    """By strategy, the shortfall of the results with its parts. A whole run's water is net of end storage."""
+    if "timing_loss" not in view.daily:
+        return None
+    rows = view.by_day.copy()
+    if view.month is None:
+        stored = rows["net_shortfall"] - rows["shortfall"]
+        rows["shortfall"] += stored
+        if "inflow_loss" in rows:
+            unaware = rows["strategy"].isin([*view.models, PERFECT_PRICE])
+            of_inflow = rows["day"].map(
+                stored.set_axis(rows["day"])[(rows["strategy"] == PERFECT_PRICE).to_numpy()]
+            )
+            rows["inflow_loss"] += of_inflow * unaware
+            stored -= of_inflow * unaware
+        rows["water_moved"] += stored
+    sums = rows.groupby("strategy")[["shortfall", *(key for key in PARTS if key in rows)]].sum()
+    return sums.reindex(view.results.index.drop(PERFECT))
+
+
+def beats_perfect(view: View) -> list[str]:
+    """For each strategy whose ratio for the period is above 100 %, how that came."""
+    ahead = [name for name in dict.fromkeys([view.lead, *view.models]) if view.results["ratio"][name] > ABOVE]
+    if not ahead or (parts := split(view)) is None:
+        return []
+    return [" ".join([f"{name} passes 100 %.", *causes(parts.loc[name].to_dict())]) for name in ahead]
+
+
+def _days_above(view: View) -> list[str]:
+    """For each strategy that passes 100 % on some day, the day on which it gains most, and how that came."""
+    if "timing_loss" not in view.daily:
+        return []
+    found, rows = [], view.by_day[view.by_day["ratio"] > ABOVE]
+    for name in dict.fromkeys([view.lead, *view.models]):
+        if len(own := rows[rows["strategy"] == name]):
+            top = own.nsmallest(1, "shortfall").iloc[0].to_dict()
+            found.append(
+                f"{name} passed 100 % on {counted(len(own), 'day')}. On {top['day']} its ratio was "
+                f"{shown(top['ratio'], 'percent')}. {' '.join(causes(top))}"
+            )
+    return found
+
+
+def shortfall_section(view: View) -> Section:
+    worth, blocks = view.worth, list[Block]()
+    if (parts := split(view)) is not None:
+        columns = part_columns(parts)
+        note = (
+            "Timing is what the realised prices would have added between the strategy's own start and end of "
+            "each day. Water moved is the rest: water sold on other days than perfect sold it, or spilled"
+            + ", with what is left at the end valued." * (view.month is None)
+            + ". It includes water that is sold in another month." * (view.month is not None)
+            + " A negative part is a gain."
+        )
+        head = [Column("strategy", "Strategy"), Column("shortfall", "Shortfall, EUR", "whole")]
+        plain = len(part_columns(parts.drop(FLAT))) == 1
+        if plain:
+            blocks.append("All of it is timing: the same water was sold each day, but in worse hours.")
+        blocks.append(Table("The parts of the shortfall", parts.reset_index(), head + columns, note, plain))
+        if above := beats_perfect(view) or _days_above(view)[:1]:
+            blocks.append(
+                "No strategy can time a day better than perfect. But perfect keeps to the policy, so a "
+                "strategy that happens to keep water for a dearer day can pass 100 %. " + " ".join(above)
+            )
+        blocks += _by_month(view) if not plain else []
+    days = [str(day) for day in worth.index]
+    traces = [
+        line(days, (worth[PERFECT] - worth[name]).cumsum(), name, colour(name, view.models))
+        for name in dict.fromkeys([*view.models, view.lead, PERFECT_PRICE])
+        if name in worth
+    ]
+    chart = figure(traces, axis("EUR", "~s", rangemode="tozero"), type="date", **view.day_ticks)
+    note = f"What each strategy has lost so far, against perfect foresight.{view.storage_note}"
+    blocks.append(Chart("shortfall", "Cumulative shortfall", chart, note, folded=len(days) < 3))
+    return Section("Where the shortfall arose", blocks + _inflow_table(view))
+
+
+def _by_month(view: View) -> list[Block]:
+    rows = view.by_day[view.by_day["strategy"] == view.lead]
+    columns = part_columns(rows)
+    months = rows.groupby([month_name(f"{day:%Y-%m}") for day in rows["day"]], sort=False)
+    sums = months[["shortfall", *(column.key for column in columns)]].sum().rename_axis("month")
+    head = [Column("month", "Month"), Column("shortfall", "Shortfall, EUR", "whole")]
+    note = f"Of {view.lead}, in cash, as a month's ratio is."
+    return [Table("The parts by month", sums.reset_index(), head + columns, note, True)] * (len(sums) > 1)
+
+
+def _inflow_table(view: View) -> list[Block]:
+    if PERFECT_PRICE not in view.worth:
+        return []
+    net = view.results["net_shortfall"]
+    table = pd.DataFrame({"all": net[view.models], "inflow": net[PERFECT_PRICE]})
+    columns = [
+        Column("strategy", "Model"),
+        Column("all", "Shortfall, EUR", "whole"),
+        Column("price", "From price error, EUR", "whole"),
+        Column("inflow", "From not knowing inflow, EUR", "whole"),
+    ]
+    note = (
+        "Days are planned on forecast inflow and carried out against the real one. Not knowing it costs all "
+        "that perfect_price, which knows the prices, falls short by: its timing and imbalance too."
+        f"{view.storage_note}"
+    )
+    table = table.assign(price=table["all"] - table["inflow"]).reset_index()
+    return [Table("Price and inflow error", table, columns, note)]

@@ -1,0 +1,34 @@
+"""The days on which the plant had no choice, so that no forecast could matter."""
+
+import pandas as pd
+
+from flows.store.prices import local_days
+from hydro_opt.trading import FLAT, PERFECT
+
+ALIKE = 2e-3
+"""Of a day's energy."""
+MOST_DAYS = 0.5
+"""The share of a period's days from which it is said."""
+
+
+def no_choice(schedules: pd.DataFrame, timezone: str) -> str:
+    """A warning if `perfect`, which knows the prices, mostly ran just as `flat`, which ignores them."""
+    both = schedules[schedules["strategy"].isin([PERFECT, FLAT])]
+    if both.empty:
+        return ""
+    power = both.pivot(index=["time", "plant"], columns="strategy", values="power_mw")
+    day = local_days(power.index.get_level_values("time"), timezone)
+    energy = power[PERFECT].abs().groupby(day).sum()
+    forced = (power[PERFECT] - power[FLAT]).abs().groupby(day).sum() <= ALIKE * energy
+    if forced.mean() < MOST_DAYS:
+        return ""
+    still = int((forced & (energy == 0)).sum())
+    ways = [
+        f"On {forced.sum() - still} it ran at its limit, or on the river as it came"
+        * bool(forced.sum() - still),
+        f"On {still} it stood still" * bool(still),
+    ]
+    return (
+        f"The plant had no choice on {forced.sum()} of {len(forced)} days: knowing the prices changed "
+        f"nothing, so no forecast could. {'. '.join(filter(None, ways))}. Check its start, guide and inflow."
+    )

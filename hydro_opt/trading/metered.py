@@ -1,0 +1,216 @@
+"""What a plant really did: its meters played through the simulator. No limit is enforced, only listed."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from hydro_opt.arrays import Floats
+from hydro_opt.optimiser.problem import Search
+from hydro_opt.physics.limits import breaches
+from hydro_opt.physics.simulator import Outcome, simulate
+from hydro_opt.physics.state import Dispatch, State
+from hydro_opt.planning.tables import Operation, Result, tabulate
+from hydro_opt.system.quantities import parse
+from hydro_opt.system.river_curves import lags
+from hydro_opt.system.sampling import HOUR_S, sample, seconds
+from hydro_opt.system.timeline import Timeline
+from hydro_opt.trading.loading import Loading
+
+MOST_ROUNDS = 12
+"""Flows follow from heads, and heads from flows. A few rounds settle both."""
+UNLISTED = 1e-4
+"""Of a reservoir's size: so small a breach of its limits is the rounding of the meters."""
+STORAGE_COLUMNS = ["day", "reservoir", "measured_m3", "simulated_m3"]
+
+
+@dataclass(frozen=True)
+class Meters:
+    """What was measured at a plant.
+
+    Attributes:
+        power_mw: by plant, or by "plant/unit": the mean power from each time on, negative when pumping.
+        flow_m3s: likewise. Each plant needs one of the two. With both, power gives the money and flow
+            the water.
+        volume_m3: by reservoir, readings at instants. A plain date is that day's first instant.
+    """
+
+    power_mw: Mapping[str, pd.Series] = field(default_factory=dict)
+    flow_m3s: Mapping[str, pd.Series] = field(default_factory=dict)
+    volume_m3: Mapping[str, pd.Series] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Metered:
+    """Of the days that every meter covers."""
+
+    operation: Operation | None
+    outcomes: dict[dt.date, Outcome]
+    """With the simulator's power. The operation has the meters'."""
+    storage: pd.DataFrame
+    """Each day's last reading of a reservoir, and what the simulator made of the reading before it."""
+
+
+def play_meters(line: Timeline, meters: Meters, others: Mapping[dt.date, State], prices: Floats) -> Metered:
+    """Play the days of `others`, which says where another strategy started each of them.
+
+    Storage follows that strategy through days that a meter lacks. `prices` (EUR/MWh, on the steps of
+    `line`) weigh water against the cost of a start, where several numbers of units fit a reading.
+    """
+    plant, network = _Plant(line, meters), line.network
+    results: list[Result] = []
+    outcomes, spans, storage = {}, list[list[Result]](), []
+    ahead_m3, anchored = np.zeros(len(network.names)), set[int]()
+    for day, other in others.items():
+        steps = line.clock.days[day]
+        follows = bool(results) and results[-1].day == day - dt.timedelta(1)
+        if follows:
+            start = results[-1].outcome.end
+            ahead_m3 = start.water_m3(network) - other.water_m3(network)
+        else:
+            room = network.lowest_m3 - other.volumes(network), network.highest_m3 - other.volumes(network)
+            start, anchored = _moved(other, line, ahead_m3.clip(*room)), set()
+        if not plant.covers(steps):
+            continue
+        worth = max(float(np.abs(np.nan_to_num(prices[steps])).mean()), 1.0)
+        outcomes[day], readings = plant.day(steps, start, worth, anchored)
+        storage += [(day, *reading) for reading in readings]
+        results.append(plant.result(day, outcomes[day]))
+        spans += [[]] * (not follows)
+        spans[-1].append(results[-1])
+    days = line.clock.days
+    parts = [tabulate(line.window(slice(days[s[0].day].start, days[s[-1].day].stop)), s) for s in spans]
+    table = pd.DataFrame(storage, columns=STORAGE_COLUMNS)
+    return Metered(Operation.join(parts) if parts else None, outcomes, table)
+
+
+def _moved(state: State, line: Timeline, by_m3: Floats) -> State:
+    volumes = state.volumes(line.network) + by_m3
+    return replace(state, volume_m3=dict(zip(line.network.names, volumes.tolist(), strict=True)))
+
+
+class _Plant:
+    def __init__(self, line: Timeline, meters: Meters) -> None:
+        self.line, self.network = line, line.network
+        self.power_mw, self.flow_m3s = (
+            {name: sample(parse(series), line.clock)[0] for name, series in given.items()}
+            for given in (meters.power_mw, meters.flow_m3s)
+        )
+        self.loadings = {name: Loading(self.network, name) for name in self.power_mw | self.flow_m3s}
+        self.readings = {}
+        for name, series in meters.volume_m3.items():
+            known = series.dropna().sort_index()
+            times = pd.DatetimeIndex(known.index)
+            if times.tz is None:
+                times = times.tz_localize(line.clock.timezone, np.ones(len(times), bool), "shift_forward")
+            self.readings[self.network.names.index(name)] = seconds(times), known.to_numpy(dtype=float)
+
+    def covers(self, steps: slice) -> bool:
+        return all(np.isfinite(x[steps]).all() for x in (*self.power_mw.values(), *self.flow_m3s.values()))
+
+    def day(
+        self, steps: slice, start: State, worth_eur_mwh: float, anchored: set[int]
+    ) -> tuple[Outcome, list[tuple[str, float, float]]]:
+        """A reservoir's first reading moves the day's start, and is added to `anchored`.
+
+        At each later one, the water that the simulator lacks or has too much of counts as inflow.
+        """
+        line = self.line.window(steps)
+        outcome, edges = self._played(line, steps, start, worth_eur_mwh), line.clock.edges
+
+        def compared(r: int, which: int) -> tuple[int, float, float] | None:
+            times, volumes = self.readings[r]
+            within = np.flatnonzero((times >= edges[0] - which) & (times <= edges[-1]))
+            if not len(within):
+                return None
+            course = np.append(outcome.start.volumes(self.network)[r], outcome.volume_m3[r])
+            time = int(times[within[which]])
+            return time, float(volumes[within[which]]), float(np.interp(time, edges, course))
+
+        first = {r: found for r in set(self.readings) - anchored if (found := compared(r, 0))}
+        if first:
+            shift = np.zeros(len(self.network.names))
+            shift[list(first)] = [measured - simulated for _, measured, simulated in first.values()]
+            outcome = self._played(line, steps, _moved(start, line, shift), worth_eur_mwh)
+            anchored |= set(first)
+        inflow, readings = line.inflow_m3s.copy(), []
+        for r in self.readings:
+            if (last := compared(r, -1)) and last != first.get(r):
+                time, measured, simulated = last
+                share = np.diff(np.interp(edges, [edges[0], time], [0, 1]))
+                inflow[r] += (measured - simulated) * share / np.diff(edges)
+                readings.append((self.network.names[r], measured, simulated))
+        if readings:
+            outcome = simulate(replace(line, inflow_m3s=inflow), outcome.start, outcome.dispatch)
+        return outcome, readings
+
+    def _played(self, line: Timeline, steps: slice, start: State, worth_eur_mwh: float) -> Outcome:
+        flow, units = np.zeros_like(line.max_flow_m3s), np.zeros(line.max_flow_m3s.shape, np.int64)
+        outcome = _with_spill(line, start, flow, units)
+        for _ in range(MOST_ROUNDS):
+            flow, units, before = flow.copy(), units.copy(), flow
+            for name, loading in self.loadings.items():
+                by_power = name not in self.flow_m3s
+                reading = (self.power_mw if by_power else self.flow_m3s)[name][steps]
+                flow[loading.rows], units[loading.rows] = loading.of(
+                    reading, outcome, worth_eur_mwh, power=by_power
+                )
+            outcome = _with_spill(line, start, flow, units)
+            if np.abs(flow - before).max() <= 1e-7 * self.network.largest_flow_m3s:
+                break
+        return outcome
+
+    def result(self, day: dt.date, outcome: Outcome) -> Result:
+        line, power = outcome.timeline, outcome.power_mw.copy()
+        for name, series in self.power_mw.items():
+            rows = self.loadings[name].rows
+            share = np.abs(power[rows])
+            share[0] += share.sum(axis=0) == 0
+            power[rows] = series[self.line.clock.days[day]] * share / share.sum(axis=0)
+        margin = UNLISTED * self.network.highest_m3[:, None] + line.hours * self.network.largest_flow_m3s
+        wider = replace(
+            line, min_volume_m3=line.min_volume_m3 - margin, max_volume_m3=line.max_volume_m3 + margin
+        )
+        outcome = replace(outcome, power_mw=power)
+        found = [
+            replace(breach, message=breach.message.replace(" cannot ", " did not "))
+            for breach in breaches(replace(outcome, timeline=wider))
+        ]
+        return Result(day, outcome, outcome.volume_m3 * np.nan, found, Search(0, True, 0.0, False))
+
+
+def _with_spill(line: Timeline, start: State, flow: Floats, units: np.ndarray) -> Outcome:
+    """No meter tells the spill, so it is the least that the rules, and the plants below, call for."""
+    network, lengths = line.network, line.hours * HOUR_S
+    idle = Dispatch(flow, units, 0 * line.min_spill_m3s)
+    turbined = np.array([idle.outflow_m3s(network, r) for r in range(len(network.names))])
+    due = np.maximum(line.min_spill_m3s, line.min_outflow_m3s - turbined) * network.spills[:, None]
+    outcome = simulate(line, start, replace(idle, spill_m3s=due))
+    if ((outcome.volume_m3 >= line.min_volume_m3) & (outcome.volume_m3 <= line.max_volume_m3)).all():
+        return outcome
+
+    def spilling(r: int, more_m3: Floats) -> Outcome:
+        """`more_m3` is summed from the day's start."""
+        spill = outcome.dispatch.spill_m3s.copy()
+        spill[r] = np.maximum(spill[r] + np.diff(more_m3, prepend=0) / lengths, 0)
+        return simulate(line, start, replace(idle, spill_m3s=spill))
+
+    for r in reversed(network.from_the_top):  # a reservoir that runs dry was fed over the dam above it
+        if (below := network.spill_to[r]) is not None and network.spills[r]:
+            lacking = np.maximum.accumulate(
+                (line.min_volume_m3[below] - outcome.volume_m3[below]).clip(min=0)
+            )
+            ends, delay_s = line.clock.edges[1:], lags(network.reservoirs[r].spill_delay_h)[-1][0] * HOUR_S
+            fed = any(network.spill_to[up] == r for up in range(len(network.names)))
+            spare = np.minimum.accumulate((outcome.volume_m3[r] - line.min_volume_m3[r])[::-1])[::-1]
+            needed = np.interp(ends + delay_s, ends, lacking)
+            outcome = spilling(r, needed if fed else np.minimum(needed, spare.clip(min=0)))
+    for r in (r for r in network.from_the_top if network.spills[r]):
+        more = [0.0]  # it overflows when full, and releases less when empty
+        for t, volume in enumerate(outcome.volume_m3[r]):
+            kept = min(max(more[-1], volume - line.max_volume_m3[r, t]), volume - line.min_volume_m3[r, t])
+            more.append(max(kept, more[-1] - outcome.dispatch.spill_m3s[r, t] * lengths[t]))
+        outcome = spilling(r, np.array(more[1:]))
+    return outcome
