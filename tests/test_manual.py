@@ -11,6 +11,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import typer
+import yaml
 
 import flows
 import hydro_forecast
@@ -18,6 +19,7 @@ import hydro_opt
 from flows import backtest, load_study
 from flows.cli import app
 from tests.flows.desk import INFLOW, MARKET, Desk, hydro
+from tests.flows.test_shop import CASE
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -31,7 +33,6 @@ ELSEWHERE = {
     r"hydro serve": ("tests/flows/test_prefect.py", '"serve"'),
     r"prefect worker start": ("tests/flows/test_prefect.py", '"start", "--pool", "hydro", "--type"'),
     r"prefect deploy --all": ("tests/flows/test_prefect.py", '"deploy", "--all"'),
-    r"hydro import shop|hydro schedule plant/": ("tests/flows/test_shop.py", "shop"),
     r"pytest tests/hydro_opt/test_bids.py -k worked_day": ("tests/hydro_opt/test_bids.py", "worked_day"),
 }
 
@@ -76,6 +77,8 @@ def folder(tmp_path, monkeypatch):
     wind = pd.DataFrame({"mw": MARKET["solar_forecast_mw"], "run_time": MARKET.index - pd.Timedelta(days=2)})
     wind.to_csv("wind.csv")
     INFLOW.rename("Abfluss").to_csv("gauge.csv")
+    Path("model.yaml").write_text(yaml.safe_dump(CASE), encoding="utf-8")
+    Path("water_values.yaml").write_text(yaml.safe_dump({"model": {"reservoir": CASE["model"]["reservoir"]}}))
     Path("level.csv").write_text("date,level_m\n2023-03-20,210\n")
 
 
