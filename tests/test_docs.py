@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 import typer
 
-from flows import load_study, load_system
+from flows import load_study, load_system, open_run
 from flows.cli import app
 from hydro_opt import schedule
 from tests.flows.desk import MARKET, hydro
@@ -25,11 +25,30 @@ def test_the_tutorial_runs_on_simulated_prices(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     Path("prices").mkdir()
     MARKET["price_eur_mwh"].to_csv("prices/2023.csv")
-    for text in blocks("docs/own-plant.md", "toml"):
+    system, study, *additions, guide = blocks("docs/own-plant.md", "toml")
+    for text in (system, study):
         Path(text.split()[1]).write_text(text, encoding="utf-8")
-    for line in blocks("docs/own-plant.md", "console")[-1].splitlines():
-        hydro(*shlex.split(line)[1:], *["--workers", 1] * ("backtest" in line))
+
+    def run(commands):
+        lines = commands.splitlines()
+        return [hydro(*shlex.split(line)[1:], *["--workers", 1] * ("backtest" in line)) for line in lines]
+
+    *_, first, following = blocks("docs/own-plant.md", "console")
+    run(first)
     assert Path("runs/lago/report-2023-03.html").exists()
+
+    before = open_run("runs/lago")
+    before.schedules[before.schedules["strategy"] == "ar"].set_index("time")["power_mw"].to_csv("meter.csv")
+    Path("lake.csv").write_text("date,volume_m3\n2023-03-01,4000000\n2023-03-08,4000000\n")
+    Path("study.toml").write_text(study + "".join(additions), encoding="utf-8")
+    Path("system.toml").write_text(system.replace("initial_volume_m3 = 4e6", guide), encoding="utf-8")
+    _, day, compared = run(following)
+    after = open_run("runs/lago-new")
+    assert after.results["total"]["actual"] == pytest.approx(before.results["total"]["ar"], rel=1e-4)
+    assert after.summary["policies"]["bigger"]["perfect"]["gain"] > 0
+    assert "Saturday 4 March 2023\nThe plant earned" in day
+    assert "lago-new earns the same as lago" in compared
+    Path("study.toml").write_text(study, encoding="utf-8")
     exec(blocks("docs/own-plant.md", "python")[0], {})
     assert "captured" in capsys.readouterr().out
 

@@ -97,7 +97,11 @@ def cards(view: View) -> list[Card]:
         Card("Earned by the plant", eur(earned), "as metered")
         if view.metered
         else Card(f"Earned on {name}", eur(earned), f"flat: {eur(results['earned'][FLAT])}"),
-        Card("Short of perfect", eur(short), f"of {eur(earned + short)}"),
+        Card(
+            "Short of perfect" if short > -0.005 else "Ahead of perfect",
+            eur(abs(short)),
+            f"perfect: {eur(earned + short)}",
+        ),
         Card("Ratio", shown(results["ratio"][name], "percent"), "to perfect foresight"),
         Card("Captured", shown(results["captured"][name], "percent"), "of the value of timing"),
     ]

@@ -79,14 +79,31 @@ def flat(tree: Any, place: str = "") -> Iterator[tuple[str, str]]:
         for key, value in tree.items():
             yield from flat(value, f"{place}.{key}" if place else key)
     elif tree is not None:
-        yield place, str(tree).lower() if isinstance(tree, bool) else str(tree)
+        yield (
+            place,
+            str(tree).lower()
+            if isinstance(tree, bool)
+            else str(tree).removesuffix(".0" * isinstance(tree, float)),
+        )
+
+
+def changed_keys(was: dict[str, Any], now: dict[str, Any]) -> dict[str, tuple[str, str]]:
+    """Each key of two systems that differs, but for their names, with both values."""
+    old, new = (dict(flat(tree | {"name": None})) for tree in (was, now))
+    pairs = {key: (old.get(key, "not set"), new.get(key, "not set")) for key in old | new}
+    return {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}
 
 
 def made_with(run: StoredRun) -> dict[str, Any]:
     summary = run.summary
-    settings = {key: summary.get(key) for key in ("name", "start", "end", "timezone", "benchmark")}
+    settings: dict[str, Any] = {
+        key: summary.get(key) for key in ("name", "start", "end", "timezone", "benchmark")
+    }
     settings |= {"currency": currency_of(run)}
     settings |= {key: value for key, value in summary["settings"].items() if key != "system"}
+    for name, system in settings.pop("compare_systems", {}).items():
+        changes = {key: new for key, (_, new) in changed_keys(summary["settings"]["system"], system).items()}
+        settings["compare"] = settings["compare"] | {name: changes | settings["compare"][name]}
     return {
         "Settings": settings,
         "Plant": summary["settings"].get("system"),

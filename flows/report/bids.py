@@ -25,8 +25,8 @@ def bids_section(view: View) -> Section | None:
         blocks += [_worth_sentence(view, totals), _worth_table(totals)]
     if len(view.daily) and (day := _most_surprising_day(view)) is not None:
         blocks += ["The day on which the forecast was furthest off shows how an offer follows the price."]
-        blocks += Offers(view, view.best).charts(day)
-    return Section("What the forecast is worth, and what the bid is worth", blocks) if blocks else None
+        blocks += Offers(view, view.best, compared=True).charts(day)
+    return Section("What the kind of bid is worth", blocks) if blocks else None
 
 
 def bid_table(view: View) -> Table | None:
@@ -44,7 +44,10 @@ def _alike_but_for_the_bid(view: View) -> list[pd.DataFrame]:
         family = families.setdefault(policy["name"] + f", {days} days ahead" * (days > 1), {})
         family.setdefault(policy.get("bid", "quantity"), totals["total"])
     return [
-        pd.DataFrame(kinds).loc[[*view.models, PERFECT]].rename_axis(columns=name)
+        pd.DataFrame(kinds)
+        .sort_index(axis=1, key=lambda kinds: kinds != "quantity", kind="stable")
+        .loc[[*view.models, PERFECT]]
+        .rename_axis(columns=name)
         for name, kinds in families.items()
         if len(kinds) > 1
     ]
@@ -53,12 +56,10 @@ def _alike_but_for_the_bid(view: View) -> list[pd.DataFrame]:
 def _worth_table(totals: pd.DataFrame) -> Table:
     first, *others = (str(kind) for kind in totals)
     table = totals.assign(**{f"{kind} gain": totals[kind] - totals[first] for kind in others})
-    columns = [
-        Column("strategy", "Forecast"),
-        *(Column(kind, f"On {_plural(kind)}, EUR", "whole") for kind in (first, *others)),
-    ]
-    columns += [Column(f"{kind} gain", f"Gain of {_plural(kind)}", "signed") for kind in others]
-    note = "Down a column the forecast changes, and along a row the bid. End storage is valued."
+    columns = [Column("strategy", "Forecast"), Column(first, f"Total on {_plural(first)}, EUR", "whole")]
+    columns += [Column(f"{kind} gain", f"{_plural(kind).capitalize()} add", "signed") for kind in others]
+    columns += [Column(kind, f"Total on {_plural(kind)}", "whole") for kind in others]
+    note = "End storage is valued. perfect knows the prices, so it bids a quantity in every column."
     return Table(f"Bids under {totals.columns.name}", table.reset_index(), columns, note)
 
 
@@ -72,13 +73,15 @@ def _worth_sentence(view: View, totals: pd.DataFrame) -> str:
     first, other = str(totals.columns[0]), str(models.iloc[:, 1:].loc[best].idxmax())
     gain = models[other][best] - models[first][best]
     than = f"{'more' if gain >= 0 else 'less'} than {_plural(first)}"
-    sentence = f"On {best}, {_plural(other)} earn {eur(abs(gain))} {than}."
+    sentence = f"With the {best} forecast, {_plural(other)} earn {eur(abs(gain))} {than}."
     if best != versus:
         worth = [
-            f"{eur(models[kind][best] - models[kind][versus])} on {_plural(kind)}" for kind in (first, other)
+            f"{eur(abs(more))} {'more' if more >= 0 else 'less'} on {_plural(kind)}"
+            for kind in (first, other)
+            for more in [models[kind][best] - models[kind][versus]]
         ]
-        sentence += f" Against {versus}, that forecast is worth {', and '.join(worth)}."
-    if (models > totals.loc[PERFECT]).to_numpy().any():
+        sentence += f" Against {versus}, that forecast earns {', and '.join(worth)}."
+    if view.results["ratio"].max() <= 1 and (models > totals.loc[PERFECT]).to_numpy().any():
         sentence += f" {ABOVE_PERFECT}"
     return sentence
 
@@ -112,14 +115,14 @@ def _most_surprising_day(view: View) -> dt.date | None:
 
 
 class Offers:
-    """One model's offers, ready to be drawn for any day."""
+    """One model's offers, ready to be drawn for any day. With `compared`, those of other policies too."""
 
-    def __init__(self, view: View, model: str) -> None:
+    def __init__(self, view: View, model: str, *, compared: bool = False) -> None:
         self.view, self.model = view, model
         self.tables = {}
         for table in ("offers", "profiles"):
             offers, trades, policy = _offered(view, table, model)
-            if len(offers):
+            if len(offers) and (compared or not policy):
                 sold = trades.set_index("time")["sold_mw"] if len(trades) else pd.Series(dtype=float)
                 self.tables[table] = self._by_day(offers), sold, f" under {policy}" * bool(policy)
         forecasts = view.run.forecasts
@@ -191,5 +194,8 @@ def _profiles(view: View, profiles: pd.DataFrame, prices: pd.Series, sold: pd.Se
         )
     chart = figure(traces, axis("EUR/MWh"), axis("MW"), height=380, type="date", tickformat="%H:%M")
     return Chart(
-        "profiles", f"The profiles of {whose}", chart, "The auction takes the one with the greatest surplus."
+        "profiles",
+        f"The profiles of {whose}",
+        chart,
+        "The auction takes the profile that earns most above the least revenue that was asked for it.",
     )

@@ -6,7 +6,6 @@ import numpy as np
 
 from flows.report.days import Days, day_name
 from flows.report.document import Block, Calendar, Cell, Section, eur
-from flows.report.forecasts import costliest_blocks
 from flows.report.view import View, month_name
 
 SHADES = 5
@@ -42,4 +41,4 @@ def calendar_section(view: View) -> Section:
     calendar = Calendar(months, key, {day: days.section(day) for day in order})
     valued = ", with its change of storage valued" * (view.water_moves or view.storage_differs)
     blocks: list[Block] = [f"Each day's shortfall of {view.lead}{valued}. Choose a day to see it.", calendar]
-    return Section("Day by day", [*blocks, *costliest_blocks(view)])
+    return Section("Day by day", blocks)

@@ -22,7 +22,7 @@ from hydro_opt.trading import PERFECT, by_month, storage_price
 MOST_COLUMNS = 3
 """More runs than these are rows."""
 LONGEST_OPEN = 15
-HASH_SHOWN = 10
+HASH_SHOWN, KEYS_SHOWN = 10, 3
 
 
 def comparison_document(runs: Mapping[str, StoredRun]) -> Document:
@@ -141,6 +141,7 @@ def _gains(views: Mapping[str, View]) -> tuple[list[Block], list[str]]:
             traces.append(
                 line(course.index.astype(str), course, f"{name}, on {followed}", PALETTE[i % len(PALETTE)])
             )
+    same = all(abs(row["gain"]) < 0.5 for row in rows)
     columns = [*[Column("run", "Run")] * (len(others) > 1), Column("strategy", "Strategy"), *GAIN_COLUMNS]
     note = (
         f"Against {first}. Changes of storage count at {price:,.2f} EUR/MWh in every run. The interval "
@@ -148,7 +149,7 @@ def _gains(views: Mapping[str, View]) -> tuple[list[Block], list[str]]:
     )
     drawn = figure(traces, axis("EUR", "~s", rangemode="tozero"), height=280, type="date", **base.day_ticks)
     chart = Chart("gain", f"Cumulative gain over {first}", drawn)
-    return [Table("Gain", pd.DataFrame(rows), columns, note), *[chart] * bool(traces)], sentences
+    return [Table("Gain", pd.DataFrame(rows), columns, note, folded=same), *[chart] * bool(traces)], sentences
 
 
 def _ratio_chart(views: Mapping[str, View]) -> list[Block]:
@@ -166,14 +167,39 @@ def _ratio_chart(views: Mapping[str, View]) -> list[Block]:
     return [Chart("monthly_ratio", "Ratio by month", drawn, "A month's ratio counts cash alone.")] * enough
 
 
+def _digests(inputs: dict[str, dict[str, str]]) -> dict[str, Any]:
+    """An input of one file is one row, whatever that file is called in each run."""
+    return {
+        place: {name: digest[:HASH_SHOWN] for name, digest in files.items()}
+        if len(files) != 1
+        else f"{min(files.values())[:HASH_SHOWN]} ({min(files)})"
+        for place, files in inputs.items()
+    }
+
+
+def _rows(trees: Mapping[str, Any], place: str) -> dict[str, list[str | None]]:
+    """Each key's value in each run. A table that only one run has is one row."""
+    tables = [tree for tree in trees.values() if isinstance(tree, dict)]
+    whole = len(tables) == sum(tree is not None for tree in trees.values())
+    if tables and whole and (len(tables) > 1 or not place):
+        keys = dict.fromkeys(key for table in tables for key in table)
+        parts = (_rows({n: (t or {}).get(key) for n, t in trees.items()}, f"{place}{key}.") for key in keys)
+        return {key: row for part in parts for key, row in part.items()}
+
+    def text(tree: Any) -> str | None:
+        pairs = [f"{key} = {value}" if key else value for key, value in flat(tree)]
+        return ", ".join(pairs[:KEYS_SHOWN]) + ", …" * (len(pairs) > KEYS_SHOWN) or None
+
+    return {place.removesuffix("."): [text(tree) for tree in trees.values()]}
+
+
 def _differences(runs: Mapping[str, StoredRun]) -> list[Table]:
     trees, tables = {name: made_with(run) for name, run in runs.items()}, []
     for title in next(iter(trees.values())):
-        values = pd.DataFrame(
-            {f"of {name}": dict(flat(tree[title])) for name, tree in trees.items()}, dtype=object
-        )
-        if title == "Inputs":
-            values = values.map(lambda digest: digest[:HASH_SHOWN], na_action="ignore")
+        own = {
+            name: _digests(tree[title]) if title == "Inputs" else tree[title] for name, tree in trees.items()
+        }
+        values = pd.DataFrame(_rows(own, ""), index=[f"of {name}" for name in runs], dtype=object).T
         values = values.fillna("not set" if title != "Inputs" else "not read")
         if len(values := values[values.nunique(axis=1) > 1]):
             columns = [Column("key", "Key"), *(Column(f"of {name}", name) for name in runs)]

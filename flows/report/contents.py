@@ -108,6 +108,7 @@ def _contents(view: View) -> tuple[Sequence[str], Sequence[Card], list[Section |
         money.months_section(view),
         shortfall.shortfall_section(view),
         calendar.calendar_section(view),
+        forecasts.costliest_section(view),
         metered.metered_section(view),
         variants.variants_section(view),
         money.gain_section(view),

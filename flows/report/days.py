@@ -93,7 +93,7 @@ class Days:
         if len(run.trades):
             sold = self._wide(run.trades, ["strategy"], "sold_mw").reindex(self.times)
             missed = self._wide(run.trades, ["strategy"], "delivered_mw").reindex(self.times) - sold
-            if (missed.abs() > 1e-4 * sold.abs().max()).any(axis=None):
+            if (missed.abs() > 0.01 * sold.abs().max()).any(axis=None):
                 self.titles.append("Delivered less sold, MW")
                 for strategy in missed.columns.unique(0):
                     trace(missed[(strategy,)].round(3), strategy, 4)

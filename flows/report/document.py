@@ -114,6 +114,7 @@ class Section:
     """A string is a paragraph."""
     titled: bool = False
     """Whether a table that comes first shows its own title too."""
+    folded: bool = False
 
 
 @dataclass(frozen=True)

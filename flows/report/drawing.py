@@ -17,7 +17,7 @@ INK, GREY, GRID = "#1B2733", "#8A949E", "#E6EAEE"
 def colour(strategy: str, models: Sequence[str]) -> str:
     if strategy in models:
         return PALETTE[(len(models) - 1 - list(models).index(strategy)) % len(PALETTE)]
-    return {ACTUAL: "#B2182B", PERFECT: INK, FLAT: GREY, PERFECT_PRICE: "#5C6B7A"}[strategy]
+    return {ACTUAL: "#6A1B9A", PERFECT: INK, FLAT: GREY, PERFECT_PRICE: "#5C6B7A"}[strategy]
 
 
 def label(text: object) -> str:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from flows.report.bids import Offers
-from flows.report.document import Block, Chart, Column, Section, Table, eur
+from flows.report.document import Chart, Column, Section, Table, eur
 from flows.report.drawing import INK, axis, colour, figure, shaded, stairs
 from flows.report.view import View
 from flows.store.prices import local_days, mae_by_lead
@@ -74,7 +74,7 @@ def day_chart(view: View, day: dt.date, model: str, name: str, title: str) -> Ch
     return Chart(name, title, chart)
 
 
-def costliest_blocks(view: View) -> list[Block]:
+def costliest_section(view: View) -> Section:
     worth = view.worth
     worst = {name: (worth[PERFECT] - worth[name]).nlargest(COSTLIEST_DAYS) for name in view.models}
     daily = view.daily.set_index(["day", "strategy"])
@@ -100,11 +100,11 @@ def costliest_blocks(view: View) -> list[Block]:
             day,
             view.best,
             f"costliest_day_{i}",
-            f"Costly day {i} of {view.best}: {day}, {eur(cost)} short",
+            f"{day:%A %Y-%m-%d}: {eur(cost)} short",
         )
         for i, (day, cost) in enumerate(zip(worst[view.best].index, worst[view.best], strict=True), 1)
     ]
-    return [table, *(replace(chart, folded=True) for chart in charts)]
+    return Section(f"The costliest days of {view.best}", [*charts, table], folded=True)
 
 
 def bid_section(view: View) -> Section | None:

@@ -11,15 +11,15 @@ from flows.report.bootstrap import FEWEST_DAYS, block_days, gains, interval_of_s
 from flows.report.document import Block, Chart, Column, Section, Style, Table, eur
 from flows.report.drawing import PALETTE, axis, colour, figure, line
 from flows.report.view import View
-from hydro_opt.trading import FLAT, PERFECT
+from hydro_opt.trading import FLAT, PERFECT, totals
 
 MONTHS_SHOWN = 12
 FEWEST_POINTS = 3
+INTERVAL = [Column("gain_low", "95 % from", "signed"), Column("gain_high", "95 % to", "signed")]
 GAIN_COLUMNS = [
     Column("gain", "Gain, EUR", "signed"),
     Column("share", "Gain", "percent"),
-    Column("gain_low", "95 % from", "signed"),
-    Column("gain_high", "95 % to", "signed"),
+    *INTERVAL,
     Column("verdict", "Verdict"),
 ]
 
@@ -98,7 +98,7 @@ def gain_section(view: View) -> Section | None:
     versus, worth, rows = view.summary["benchmark"], view.worth, []
     for name in (name for name in dict.fromkeys([view.lead] * view.metered + view.models) if name != versus):
         gain = (worth[name] - worth[versus]).dropna()
-        base = view.results["total"][versus] if len(gain) == len(worth) else worth[versus][gain.index].sum()
+        base = totals(view.daily[view.daily["day"].isin(gain.index)], view.storage_price)["total"][versus]
         low, high = interval_of_sum(gain)
         rows.append(
             (name, gain.sum(), gain.sum() / base if base > 0 else None, low, high, verdict(low, high))
@@ -144,7 +144,7 @@ def policies_section(view: View) -> Section | None:
         Column("strategy", "Strategy"),
         Column("ratio", "Ratio", "percent"),
         Column("of_policy", "Over the study's policy, EUR", "signed"),
-        *GAIN_COLUMNS[2:4],
+        *INTERVAL * (len(view.worth) >= FEWEST_DAYS),
         Column("of_forecast", "Over flat, EUR", "signed"),
         Column("revenue", "Revenue, EUR", "whole"),
         Column("storage_value", "End storage, EUR", "signed"),
@@ -152,11 +152,11 @@ def policies_section(view: View) -> Section | None:
     ]
     of_best = every.xs(best, level="strategy")
     other = str(of_best["of_policy"].drop(main).idxmax())
-    moved = float(of_best["of_policy"][other])
+    moved, short = float(of_best["of_policy"][other]), float(view.results["net_shortfall"][best])
     sentence = (
         f"Under {main}, the {best} forecast is worth {eur(of_best['of_forecast'][main])} over flat output, "
-        f"and a perfect one would add {eur(view.results['net_shortfall'][best])}. With the same forecast, "
-        f"changing the policy to {other} {'adds' if moved >= 0 else 'loses'} {eur(abs(moved))}."
+        f"and a perfect one would {'add' if short >= 0 else 'lose'} {eur(abs(short))}. With the same "
+        f"forecast, changing the policy to {other} {'adds' if moved >= 0 else 'loses'} {eur(abs(moved))}."
     ) + verdict_turns(of_best.loc[other].to_dict(), of_best.loc[main].to_dict(), view.storage_price)
     note = (
         f"End storage counts from what perfect keeps under {main}, at {view.storage_price:,.2f} EUR/MWh for "
@@ -170,7 +170,7 @@ def policies_section(view: View) -> Section | None:
     chart = Chart(
         "policies",
         f"Stored energy since the start, on {best}",
-        figure(traces, axis("MWh", "~s"), type="date"),
+        figure(traces, axis("MWh", "~s"), type="date", **view.day_ticks),
     )
     return Section(
         "What the forecast is worth, and what the policy is worth",

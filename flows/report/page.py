@@ -54,6 +54,7 @@ def _environment() -> Environment:
     environment.tests["table"] = lambda block: isinstance(block, Table)
     environment.tests["chart"] = lambda block: isinstance(block, Chart)
     environment.tests["calendar"] = lambda block: isinstance(block, Calendar)
+    environment.tests["caution"] = lambda text: text.startswith("Caution: ")
     environment.tests["paged"] = lambda block: getattr(block, "on_page", True)
     environment.filters["unbroken"] = lambda text: re.sub(r"(?<=\d) (?=[A-Z]{3}\b|MWh|%)", "\u00a0", text)
     return environment

@@ -15,6 +15,7 @@ PARTS = {
     "water_moved": ("Water moved", "water moved between days"),
     "inflow_loss": ("Inflow error", "inflow error"),
     "imbalance_cost": ("Imbalance", "imbalance"),
+    "reserve_loss": ("Reserves", "reserves"),
     "unsplit": ("Not split", "days that were not split"),
 }
 ABOVE = 1.00005
@@ -103,7 +104,9 @@ def shortfall_section(view: View) -> Section:
         head = [Column("strategy", "Strategy"), Column("shortfall", "Shortfall, EUR", "whole")]
         plain = len(part_columns(parts.drop(FLAT))) == 1
         if plain:
-            blocks.append("All of it is timing: the same water was sold each day, but in worse hours.")
+            blocks.append(
+                "All of it is timing: each day's water was sold in worse hours than it could have been."
+            )
         blocks.append(Table("The parts of the shortfall", parts.reset_index(), head + columns, note, plain))
         if above := beats_perfect(view) or _days_above(view)[:1]:
             blocks.append(

@@ -24,13 +24,14 @@ def uncertainty_section(view: View) -> Section | None:
         return None
     columns = [
         Column("model", "Model"),
-        Column("pinball", "Pinball loss", "three"),
         Column("coverage_50", "Within the 50 % band", "percent"),
         Column("coverage_90", "Within the 90 % band", "percent"),
+        Column("pinball", "Pinball loss", "three"),
     ]
     note = (
-        "The bands come from each model's own earlier errors. The pinball loss, in EUR/MWh, is the mean over "
-        "99 percentiles: it is low for bands that are both narrow and right."
+        "A 90 % band should hold 90 % of the prices: fewer means that the model was too sure. The bands come "
+        "from each model's own earlier errors. The pinball loss, in EUR/MWh, is low for bands that are both "
+        "narrow and right."
     )
     table = Table("Uncertainty", scores.rename_axis("model").reset_index(), columns, note)
     model = str(scores["pinball"].idxmin())
@@ -52,7 +53,7 @@ def _fan(view: View, quantiles: pd.DataFrame, model: str) -> Chart:
     realised = view.run.prices.set_index("time")["price"].reindex(table.index)
     traces.append(stairs(starts, realised, "realised price", INK, style={"width": 1.5}))
     return Chart(
-        "fan", f"The bands of {model} on the last days", figure(traces, axis("EUR/MWh"), type="date")
+        "fan", f"The bands of {model} over the last days", figure(traces, axis("EUR/MWh"), type="date")
     )
 
 
@@ -64,4 +65,4 @@ def _calibration(view: View, quantiles: pd.DataFrame, prices: pd.DataFrame) -> C
         traces.append(line(below.index, below, str(name), colour(str(name), view.models)))
     chart = figure(traces, axis("Prices below it", ".0%"), title={"text": "Quantile"}, tickformat=".0%")
     note = "A tenth of the prices should lie below the 10 % quantile. A flatter line means too narrow bands."
-    return Chart("calibration", "Calibration", chart, note)
+    return Chart("calibration", "How often the price lay below each quantile", chart, note, folded=True)

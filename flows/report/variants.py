@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from flows.report.audit import flat
+from flows.report.audit import changed_keys
 from flows.report.bootstrap import gains, verdict
 from flows.report.document import Block, Column, Section, Table, eur, shown
-from flows.report.money import GAIN_COLUMNS, interval_note, verdict_turns
+from flows.report.money import GAIN_COLUMNS, INTERVAL, interval_note, verdict_turns
 from flows.report.view import View
 from hydro_opt.trading import PERFECT
 
@@ -51,18 +51,9 @@ def variant_table(view: View) -> Table | None:
 
 def _changes(view: View, name: str) -> str:
     settings = view.summary["settings"]
-    was, now = (
-        dict(flat(system | {"name": None, "operation": policy}))
-        for system, policy in (
-            (settings["system"], settings["policy"]),
-            (settings["compare_systems"][name], settings["compare"][name]),
-        )
-    )
-    changed = [
-        f"{key} {was.get(key, 'not set')} → {now.get(key, 'not set')}"
-        for key in was | now
-        if was.get(key) != now.get(key)
-    ]
+    was = settings["system"] | {"operation": settings["policy"]}
+    now = settings["compare_systems"][name] | {"operation": settings["compare"][name]}
+    changed = [f"{key}: {old} → {new}" for key, (old, new) in changed_keys(was, now).items()]
     more = len(changed) - CHANGES_SHOWN
     return "; ".join(changed[:CHANGES_SHOWN]) + f"; and {more} more" * (more > 0) or "nothing differs"
 
@@ -86,7 +77,7 @@ def variants_section(view: View) -> Section | None:
         Column("strategy", "Strategy"),
         *GAIN_COLUMNS[:1],
         Column("ratio", "Ratio", "percent"),
-        *GAIN_COLUMNS[2:4],
+        *INTERVAL,
         Column("stored", "Of it end storage", "signed"),
         Column("more_mwh", "Generated, MWh", "signed"),
         Column("total", "Total, EUR", "whole"),

@@ -123,7 +123,9 @@ class View:
         if "timing_loss" not in daily:
             return table
         parts = [
-            key for key in ("timing_loss", "water_moved", "inflow_loss", "imbalance_cost") if key in daily
+            key
+            for key in ("timing_loss", "water_moved", "inflow_loss", "imbalance_cost", "reserve_loss")
+            if key in daily
         ]
         return table.assign(unsplit=short - daily[parts].sum(axis=1))
 

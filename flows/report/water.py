@@ -41,7 +41,7 @@ def _storage_chart(view: View, name: str, rows: pd.DataFrame) -> Chart:
         traces.append(
             line(*high, f"{view.best}, range in the day", stroke, style=thin, hoverinfo="skip", **band)
         )
-    for strategy in (PERFECT, view.best):
+    for strategy in dict.fromkeys([PERFECT, view.best, view.lead]):
         traces.append(
             line(
                 *course(strategy, "volume_m3"), strategy, colour(strategy, view.models), style={"width": 1.5}

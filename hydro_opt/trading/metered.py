@@ -9,7 +9,7 @@ import pandas as pd
 
 from hydro_opt.arrays import Floats
 from hydro_opt.optimiser.problem import Search
-from hydro_opt.physics.limits import breaches
+from hydro_opt.physics.limits import Breach, breaches
 from hydro_opt.physics.simulator import Outcome, simulate
 from hydro_opt.physics.state import Dispatch, State
 from hydro_opt.planning.tables import Operation, Result, tabulate
@@ -23,6 +23,8 @@ MOST_ROUNDS = 12
 """Flows follow from heads, and heads from flows. A few rounds settle both."""
 UNLISTED = 1e-4
 """Of a reservoir's size: so small a breach of its limits is the rounding of the meters."""
+ACCURACY = 0.005
+"""Of a meter. A limit counts as broken only if it is with readings so much higher, and so much lower."""
 STORAGE_COLUMNS = ["day", "reservoir", "measured_m3", "simulated_m3"]
 
 
@@ -174,11 +176,17 @@ class _Plant:
             line, min_volume_m3=line.min_volume_m3 - margin, max_volume_m3=line.max_volume_m3 + margin
         )
         outcome = replace(outcome, power_mw=power)
-        found = [
-            replace(breach, message=breach.message.replace(" cannot ", " did not "))
-            for breach in breaches(replace(outcome, timeline=wider))
-        ]
-        return Result(day, outcome, outcome.volume_m3 * np.nan, found, Search(0, True, 0.0, False))
+
+        def broken(share: float) -> dict[str, Breach]:
+            dispatch = replace(outcome.dispatch, flow_m3s=outcome.dispatch.flow_m3s * share)
+            read = replace(outcome, timeline=wider, dispatch=dispatch, power_mw=power * share)
+            return {breach.message.rpartition(": ")[0]: breach for breach in breaches(read)}
+
+        found = broken(1)
+        for share in (1 - ACCURACY, 1 + ACCURACY) if found else ():
+            found = {limit: found[limit] for limit in broken(share) if limit in found}
+        listed = [replace(b, message=b.message.replace(" cannot ", " did not ")) for b in found.values()]
+        return Result(day, outcome, outcome.volume_m3 * np.nan, listed, Search(0, True, 0.0, False))
 
 
 def _with_spill(line: Timeline, start: State, flow: Floats, units: np.ndarray) -> Outcome:

@@ -34,7 +34,7 @@ def test_other_plants_gain_what_follows_by_hand_with_their_water_valued_as_their
     assert run.summary["ceiling"]["total"] < 14 * 7200 + 2778  # at most a lake's room more, kept at 50 for 40
     [section] = [s for s in document(run, None).sections if s.title == "What another plant would earn"]
     assert section.blocks[0].startswith("bigger would have earned 33,600 EUR more (95 % interval: +33,600")
-    assert section.blocks[0].endswith("plants.plant.max_flow_m3s 10.0 → 20.0.")
+    assert section.blocks[0].endswith("plants.plant.max_flow_m3s: 10 → 20.")
 
 
 def test_a_variant_names_a_system_or_changes_keys_and_its_files_lie_beside_what_names_them(desk):
@@ -122,7 +122,8 @@ def test_the_run_that_is_replaced_is_kept_and_compared_over_the_common_days(desk
     assert ["naive", f"{-earned / 2:,.0f}", "-50.00", "%"] in [line[:4] for line in lines]
     assert ["plants.station.efficiency", "0.9", "0.45"] in lines
     assert ["end", "2023-03-23", "2023-03-22"] in lines
-    assert sum(line[:1] == ["system.system.toml"] for line in lines) == 1
+    assert sum(line[:1] == ["system"] for line in lines) == 1
+    assert not any(line[:1] == ["market.prices"] for line in lines)
     assert "The runs share 2 scored days" in (folder / "comparison.html").read_text(encoding="utf-8")
     Path("mine.html").write_text("mine")
     assert "is no comparison" in hydro("compare", folder, "--out", "mine.html", status=2)

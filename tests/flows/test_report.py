@@ -1,4 +1,6 @@
 import datetime as dt
+import json
+import re
 import shutil
 from dataclasses import replace
 
@@ -9,6 +11,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from flows import backtest, load_study
+from flows.report import page as pages
 from flows.report.bootstrap import interval_of_sum
 from flows.report.contents import document
 from tests.conftest import lacking
@@ -82,9 +85,49 @@ def test_a_browser_draws_every_chart_offline_at_any_width(stored):
         assert min(drawn) >= 2
         assert page.inner_text("h1").startswith(HOSTILE)
         assert "Storage in <b>x" in page.inner_text("main")
+        ratio = page.locator("th", has_text="Ratio").first.bounding_box()
+        assert ratio["x"] + ratio["width"] < 375
+
+        page.click("[data-day='2023-03-26']")
+        page.wait_for_selector("#day h3:has-text('Sunday 26 March 2023')")
+        page.wait_for_selector("#day .js-line")
+        price, *_ = traces = page.evaluate("document.querySelector('.day-chart').data")
+        realised = run.prices.set_index("time")["price"].tz_convert("Europe/Rome")["2023-03-26"]
+        assert price["x"][:3] == ["00:00", "01:00", "03:00"]
+        assert price["y"][:-1] == pytest.approx(realised.tolist(), abs=1e-3)
+        own = run.reservoirs[run.reservoirs["strategy"] == "ar"].set_index("time")["volume_m3"]
+        [volume] = [trace["y"] for trace in traces if (trace["name"], trace["yaxis"]) == ("ar", "y3")]
+        assert volume[1:] == pytest.approx((own[realised.index] / 1e6).tolist(), abs=1e-4)
+        assert all(text in page.inner_text("#day") for text in ("Storage in <b>x, million m³", "=1+1"))
+        page.click("[data-move='1']")
+        page.wait_for_selector("#day h3:has-text('Monday 27 March 2023')")
         assert page.evaluate("document.documentElement.scrollWidth") == 375
     assert trouble == []
     assert requests == [(folder / "report.html").as_uri()]
+
+
+def test_a_day_has_its_own_report_and_a_months_workbook_its_steps(stored):
+    run, folder = stored
+    assert "Tuesday 14 March 2023" in hydro("report", folder, "--day", "2023-03-14")
+    assert (folder / "report-2023-03-14.html").exists()
+    assert "choose from 2023-02-27" in hydro("report", folder, "--day", "2023-05-01", status=2)
+    [steps] = [table for table in document(run, "2023-03").tables() if table.title == "Steps"]
+    table = pd.DataFrame(steps.values(), columns=[column.title for column in steps.columns])
+    assert len(table) == 31 * 24 - 1
+    earned = run.monthly.set_index(["month", "strategy"])["revenue"]["2023-03", "ar"]
+    assert table["Price, EUR/MWh"] @ table["ar: station, MW"] == pytest.approx(earned)
+
+
+def test_a_page_without_room_for_all_days_keeps_the_costliest(stored, monkeypatch):
+    report = document(stored[0], None)
+    monkeypatch.setattr(pages, "MOST_BYTES", len(pages.page(report).encode()) - 20_000)
+    text = pages.page(report)
+    kept = json.loads(re.search('id="days">(.*?)</script>', text)[1])
+    assert len(text.encode()) <= pages.MOST_BYTES
+    assert 5 < len(kept) < 35
+    [table] = [table for table in report.tables() if table.title == "Costliest days"]
+    best = report.cards[0].label.removeprefix("Earned on ")
+    assert list(kept)[:3] == [row[1] for row in table.rows() if row[0] == best]
 
 
 def test_the_bootstrap_interval_covers_the_truth_for_days_that_come_in_spells():
