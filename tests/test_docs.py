@@ -52,7 +52,10 @@ def test_the_tutorial_runs_on_simulated_prices(tmp_path, monkeypatch, capsys):
     exec(blocks("docs/own-plant.md", "python")[0], {})
     assert "captured" in capsys.readouterr().out
 
-    (models,), (system, units) = (blocks(f"docs/{page}.md", "toml") for page in ("reference", "plants"))
+    models = "".join(
+        text for text in blocks("docs/reference.md", "toml") if text.startswith("# in study.toml")
+    )
+    system, units = blocks("docs/plants.md", "toml")
     (MARKET["price_eur_mwh"] + 1).to_csv("vendor.csv")
     Path("study.toml").write_text(Path("study.toml").read_text(encoding="utf-8") + models, encoding="utf-8")
     assert load_study("study.toml", models=["short", "vendor"]).models["short"].window_days == 90
