@@ -34,6 +34,7 @@ from flows.store.summary import plain
 from flows.store.tables import stacked
 from flows.study import checks
 from flows.study.loading import load_study
+from flows.study.reserves import known_reserves, sells_reserves
 from flows.study.study import (
     Study,
     forecast_days,
@@ -130,6 +131,12 @@ class _Backtest:
         self.study, self.runner, market = study, runner, study.market
         self.policies = policies(study) if study.system else {}
         self.operations: dict[str, dict[str, Future[Operation]]] = {name: {} for name in self.policies}
+        self.reserves = known_reserves(study, study.start, study.end)
+        # What reserves cost shows against the same policy without them, which the study may run anyway.
+        plain_policy = replace(study.policy, reserves=False)
+        alike = [n for n, p in self.policies.items() if p == plain_policy and n not in study.compare_systems]
+        self.runs_energy_only = sells_reserves(study) and not alike
+        self.energy_only = self.operations[alike[0]] if sells_reserves(study) and alike else {}
         self.forecasts: dict[str, Forecast] = {}
         self.inflow = inflow_forecasts(study, study.start, study.end) if study.system else None
         periods = {name: chunks(model, study.start, study.end) for name, model in study.models.items()}
@@ -142,7 +149,7 @@ class _Backtest:
             runner.expect(f"Forecast {name}", len(periods[name]))
         if study.system:
             strategies = len(study.models) + 2 + (study.inflow_forecast is not None)
-            runner.expect("Schedules", strategies * len(self.policies))
+            runner.expect("Schedules", strategies * (len(self.policies) + self.runs_energy_only))
             self._start_references()
         ahead = forecast_days(study)
         # Models are usually listed from the quickest to the slowest, which had better not start last.
@@ -173,7 +180,13 @@ class _Backtest:
         self.auction = Auction(foresight, study.imbalance, study.market.history(study.start).price_limits)
         for name, policy in self.policies.items():
             # These know the price or ignore it, so they gain nothing from a curve.
-            policy = Policy(policy.name, policy.lookahead_days, policy.time_limit_s, policy.mip_gap)
+            policy = Policy(
+                policy.name,
+                policy.lookahead_days,
+                policy.time_limit_s,
+                policy.mip_gap,
+                reserves=policy.reserves,
+            )
             self._operate(name, policy, PERFECT, foresight, None)
             self._operate(name, policy, FLAT, FlatPrice(study.market.prices), None)
             if study.inflow_forecast is not None:
@@ -199,9 +212,13 @@ class _Backtest:
             study.end,
             expected,
             self.auction if inflow is not None or policy.bid != "quantity" else None,
+            self.reserves if policy.reserves else {},
         )
         label = f"{study.name} {strategy} under {name}"
         self.operations[name][strategy] = self.runner.submit(job, label, "Schedules")
+        if self.runs_energy_only and name == next(iter(self.policies)):
+            job = replace(job, policy=replace(policy, reserves=False), reserves={})
+            self.energy_only[strategy] = self.runner.submit(job, f"{label}, without reserves", "Schedules")
 
     def schedule(self) -> None:
         study = self.study
@@ -238,7 +255,10 @@ class _Backtest:
         records = {name: self.records[name] for name in study.models}
         back = self.looking_back
         timing, actual = (back.timing_losses(), back.actual) if back else ({}, None)
-        run = scored(kind_of(study), study, self.prices, forecasts, main, notices, records, timing, actual)
+        energy_only = {name: future.result() for name, future in self.energy_only.items()}
+        run = scored(
+            kind_of(study), study, self.prices, forecasts, main, notices, records, timing, actual, energy_only
+        )
         if not runs:
             return run
         run.summary["ceiling"] = plain(self._ceiling(run, runs))
@@ -249,10 +269,13 @@ class _Backtest:
 
     def _ceiling(self, run: Run, runs: Mapping[str, Mapping[str, Operation]]) -> object:
         if not self.ceiling.wanted:
-            large = "the period is too large to optimise at once by default: set `ceiling = true`"
-            return {"total": None, "reason": large if self.ceiling.too_large else "the study turns it off"}
+            return {"total": None, "reason": self.ceiling.why_not}
         every = [
-            each for name in runs if name not in self.study.compare_systems for each in runs[name].values()
+            each
+            for name in runs
+            if name not in self.study.compare_systems
+            for each in runs[name].values()
+            if each.reserves.empty
         ]
         perfect = next(iter(runs.values()))[PERFECT]
         found = self.ceiling.result(perfect, every, run.summary["strategies"][PERFECT]["total"])
@@ -281,9 +304,11 @@ class _Backtest:
         )
         compared: dict[str, Any] = {
             f"policy_{table}": stacked("policy", {name: t[table] for name, t in tables.items() if table in t})
-            for table in ("schedules", "reservoirs", "offers", "profiles", "trades")
+            for table in ("schedules", "reservoirs", "offers", "profiles", "trades", "reserves")
         }
-        policy_daily = stacked("policy", daily).fillna(dict.fromkeys(IMBALANCE_SUMS, 0.0))
+        policy_daily = stacked("policy", daily).fillna(
+            dict.fromkeys([*IMBALANCE_SUMS, "reserve_income"], 0.0)
+        )
         return replace(run, policy_daily=policy_daily, **compared)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from flows.store.prices import local_days, scored_prices
+from flows.study.reserves import sells_reserves
 from flows.study.study import Study, plant
 from flows.work.jobs import CeilingJob
 from flows.work.runner import Runner
@@ -25,8 +26,15 @@ class Ceiling:
     def __init__(self, study: Study, prices: pd.DataFrame, runner: Runner) -> None:
         self.study, self.runner, self.scored = study, runner, scored_prices(prices, study.market.timezone)
         self.prices, self.network = with_stand_ins(prices.set_index("time")["price"]), Network(plant(study))
-        self.too_large = study.ceiling is None and len(prices) * len(modes_of(self.network)) > LARGEST
-        self.wanted = study.ceiling is not False and not self.too_large
+        reasons = {
+            "the study turns it off": study.ceiling is False,
+            "it does not include reserves, and so would be no bound": sells_reserves(study),
+            "the period is too large to optimise at once by default: set `ceiling = true`": (
+                study.ceiling is None and len(prices) * len(modes_of(self.network)) > LARGEST
+            ),
+        }
+        self.why_not = next((reason for reason, holds in reasons.items() if holds), None)
+        self.wanted = self.why_not is None
         self._started: tuple[Sequence[float], Future[Schedule | str]] | None = None
 
     def _lowest_m3(self, runs: Iterable[Operation]) -> list[float]:

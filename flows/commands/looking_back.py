@@ -12,7 +12,7 @@ from flows.work.jobs import TimingJob
 from flows.work.runner import Runner
 from hydro_opt import Operation
 from hydro_opt.planning import Hindsight, replayed
-from hydro_opt.trading import ACTUAL, PERFECT, Operator, play_meters
+from hydro_opt.trading import ACTUAL, PERFECT, Operator, income_by_day, play_meters
 
 
 class LookingBack:
@@ -27,6 +27,7 @@ class LookingBack:
         line, start = operator.window(study.start, study.end), operator.initial_state(study.start)
         played = {name: replayed(line, run, start) for name, run in runs.items()}
         perfect, hindsight = played.pop(PERFECT), Hindsight(operator)
+        income = {name: income_by_day(run, timezone) for name, run in runs.items()}
         self.actual = None
         if study.actual is not None:
             self.actual = play_meters(
@@ -37,16 +38,19 @@ class LookingBack:
         self._known: dict[str, dict[dt.date, float]] = {name: {} for name in played}
         self._solved: dict[str, Future[dict[dt.date, float]]] = {}
         for name, outcomes in played.items():
-            left = {}
+            left, earned = {}, income.get(name, {})
             for day in (day for day in outcomes if day in priced):
                 own = outcomes[day]
                 if hindsight.alike(own, perfect[day]):
-                    self._known[name][day] = hindsight.timing_loss(own, priced[day], perfect[day])
+                    both = earned.get(day, 0.0), income[PERFECT].get(day, 0.0)
+                    self._known[name][day] = hindsight.timing_loss(own, priced[day], perfect[day], both)
                 else:
                     left[day] = own.start, own.dispatch, own.timeline.inflow_m3s
             if left:
                 runner.expect("Timing losses", 1)
-                job = TimingJob(plant(study), prices, timezone, study.policy, worth, left)
+                job = TimingJob(
+                    plant(study), prices, timezone, study.policy, worth, left, study.reserves, earned
+                )
                 self._solved[name] = runner.submit(job, f"{study.name} {name} timing", "Timing losses")
 
     def timing_losses(self) -> dict[str, dict[dt.date, float]]:

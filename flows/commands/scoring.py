@@ -86,11 +86,12 @@ def scored(
     records: Mapping[str, Forecast],
     timing_loss: Mapping[str, Mapping[dt.date, float]],
     actual: Metered | None,
+    energy_only: Mapping[str, Operation] | None = None,
 ) -> Run:
     """Only the days in `prices` that have all their prices are scored.
 
     `records` are the forecasts together with the earlier ones whose errors give the quantiles.
-    `timing_loss` is by strategy and day.
+    `timing_loss` is by strategy and day. `energy_only` are the same strategies without reserves.
     """
     timezone = study.market.timezone
     ahead = stacked("model", {name: f.prices for name, f in forecasts.items()})
@@ -122,15 +123,17 @@ def scored(
         if forced := no_choice(money["schedules"], timezone):
             notices += [Notice(None, forced)]
         notices += _imbalance_gaps(study, prices) if "trades" in money else []
-        money["monthly"] = by_month(daily)
         figures = {"scored_days": daily["day"].nunique(), "storage_price_eur_mwh": None}
         if len(daily):
             price = storage_price(
                 scored_prices(prices, timezone), study.policy.name, operations[PERFECT].days
             )
             figures["storage_price_eur_mwh"] = price
+            if energy_only:
+                money["daily"] = daily = _with_reserve_cost(daily, settled(study, prices, energy_only), price)
             results = totals(daily, price).join(results)
             results.loc[PERFECT, ["mae", "rmse", "rmae", "shape_mae"]] = 0.0
+        money["monthly"] = by_month(daily)
     results = results.reindex(columns=list(dict.fromkeys([*results, "revenue", "ratio", "captured"])))
     if cautions := too_good + leaks.late_regressors(study):
         figures["cautions"] = cautions
@@ -174,13 +177,23 @@ def _with_actual(
     return joined([own, daily]).sort_values("day", kind="stable", ignore_index=True)
 
 
+def _with_reserve_cost(
+    daily: pd.DataFrame, energy_only: pd.DataFrame, storage_eur_mwh: float
+) -> pd.DataFrame:
+    """`reserve_cost` is what energy and the change of storage would have been worth more without reserves."""
+    without = daily[["day", "strategy"]].merge(energy_only, how="left").set_axis(daily.index)
+    more = without[["revenue", "storage_change_mwh"]] - daily[["revenue", "storage_change_mwh"]]
+    cost = more["revenue"] + daily["reserve_income"] + more["storage_change_mwh"] * storage_eur_mwh
+    return daily.assign(reserve_cost=cost)
+
+
 def trade_tables(
     study: Study, prices: pd.DataFrame, operations: Mapping[str, Operation]
 ) -> dict[str, pd.DataFrame]:
     """The offers and what came of them, where there is more to them than the schedules."""
     tables = {
         table: stacked("strategy", parts)
-        for table in ("offers", "profiles")
+        for table in ("offers", "profiles", "reserves")
         if (
             parts := {
                 name: getattr(run, table) for name, run in operations.items() if len(getattr(run, table))

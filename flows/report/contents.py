@@ -25,6 +25,7 @@ from flows.report.costs import costs_section
 from flows.report.diagram import plant_section
 from flows.report.document import Card, Document, Section
 from flows.report.money_words import document_in
+from flows.report.reserves import reserves_section
 from flows.report.view import View
 from flows.store.stored_run import StoredRun, currency_of
 
@@ -105,6 +106,7 @@ def _contents(view: View) -> tuple[Sequence[str], Sequence[Card], list[Section |
     sections = [
         answer.results_section(view),
         costs_section(view),
+        reserves_section(view),
         money.months_section(view),
         shortfall.shortfall_section(view),
         calendar.calendar_section(view),

@@ -15,7 +15,7 @@ REPORT, WORKBOOK = "report.html", "report.xlsx"
 COMPARISON = "comparison.html"
 _DERIVED = re.compile(r"(report-\d{4}(-\d\d){1,2}|comparison)\.(html|xlsx)")
 _BY_STEP = {"prices", "forecasts", "forecasts_ahead", "schedules", "reservoirs"}
-_BY_STEP |= {"quantiles", "offers", "profiles", "trades", "units"}
+_BY_STEP |= {"quantiles", "offers", "profiles", "trades", "units", "reserves"}
 TABLES = {
     f.name: f"{f.name}.{'parquet' if f.name.removeprefix('policy_') in _BY_STEP else 'csv'}"
     for f in fields(StoredRun)

@@ -33,6 +33,8 @@ class StoredRun:
     offers: pd.DataFrame = field(default_factory=pd.DataFrame)
     profiles: pd.DataFrame = field(default_factory=pd.DataFrame)
     trades: pd.DataFrame = field(default_factory=pd.DataFrame)
+    reserves: pd.DataFrame = field(default_factory=pd.DataFrame)
+    policy_reserves: pd.DataFrame = field(default_factory=pd.DataFrame)
     policy_offers: pd.DataFrame = field(default_factory=pd.DataFrame)
     policy_profiles: pd.DataFrame = field(default_factory=pd.DataFrame)
     policy_trades: pd.DataFrame = field(default_factory=pd.DataFrame)

@@ -50,6 +50,8 @@ def study_summary(kind: str, study: Study, **figures: Any) -> dict[str, Any]:
         if study.compare_systems:
             compared = dict(list(policies(study).items())[1:])
             settings |= {"compare": compared, "compare_systems": study.compare_systems}
+        if study.reserves:
+            settings["reserves"] = study.reserves
         if study.actual is not None:
             settings["actual"] = study.actual
         if inflow is not None or any(policy.bid != "quantity" for policy in policies(study).values()):

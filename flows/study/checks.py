@@ -8,6 +8,7 @@ from typing import Literal
 import pandas as pd
 
 from flows.currency import currency_problems
+from flows.study import reserves
 from flows.study.meters import meter_problems
 from flows.study.study import (
     Study,
@@ -25,7 +26,7 @@ from hydro_forecast import DataError, FileForecast, Market, Model
 from hydro_forecast.market import did_you_mean, latest
 from hydro_forecast.models import has_issue_times, known_forecast
 from hydro_forecast.walk import history_problems
-from hydro_opt import Imbalance, Meters, PlantError, Policy, System
+from hydro_opt import Imbalance, Meters, PlantError, Policy, Reserve, System
 from hydro_opt.planning import ComputedValues, InflowForecast
 from hydro_opt.system import Clock, Network, Timeline
 from hydro_opt.trading import FLAT, PERFECT, PERFECT_PRICE
@@ -49,6 +50,7 @@ def problems(study: Study, purpose: Purpose, *, complete: bool = True) -> list[s
         unknown = list(_reservoir_names(study))
         own += [*unknown, *_policies(on_own_plant(study), values=not bad_period), *_unused_values(study)]
         own += meter_problems(study, complete=complete)
+        own += [] if bad_period else reserves.problems(study, live=purpose == "live")
         if not bad_period and purpose != "live":
             of_system, of_inflow = _series(study)
             own += [] if unknown else of_inflow
@@ -83,6 +85,7 @@ def _types(study: Study) -> Iterator[str]:
         ("imbalance_prices", pd.Series | None, "a Series"),
         ("actual", Meters | None, 'a Meters, such as Meters(power_mw={"station": series})'),
         ("compare_systems", Mapping, "a dict of systems by name"),
+        ("reserves", Mapping, "a dict of Reserve by name"),
         ("water_values", pd.DataFrame | None, "a DataFrame"),
     ]
     for key, kind, words in expected:
@@ -90,6 +93,10 @@ def _types(study: Study) -> Iterator[str]:
             yield f"{key}: is a {type(value).__name__}: pass {words}"
     if isinstance(study.compare, Mapping) and not all(isinstance(p, Policy) for p in study.compare.values()):
         yield 'compare: holds something that is no Policy: pass such as Policy("guide", 7)'
+    if isinstance(study.reserves, Mapping) and not all(
+        isinstance(x, Reserve) for x in study.reserves.values()
+    ):
+        yield "reserves: holds something that is no Reserve: pass such as Reserve(direction=...)"
     others = study.compare_systems
     if isinstance(others, Mapping) and not all(isinstance(system, System) for system in others.values()):
         yield "compare_systems: holds something that is no System: pass such as load_system(...)"

@@ -11,6 +11,7 @@ from hydro_forecast.market import DEFAULT_GATE, gate_problems, limit_problems
 from hydro_forecast.readers import SeriesSource
 from hydro_opt import Imbalance, Policy
 from hydro_opt.planning import LONGEST_LOOKAHEAD_DAYS, BidKind, PolicyName
+from hydro_opt.system import Direction
 
 DEFAULT_MODELS = ("naive", "ar", "arimax")
 
@@ -68,12 +69,29 @@ class MarketKeys(Keys):
     imbalance_prices: Source | None = None
 
 
+def _series_or_value(value: object) -> object:
+    return SeriesSource.model_validate(value) if isinstance(value, dict) and "file" in value else value
+
+
+class ReserveKeys(Keys):
+    direction: Direction
+    block_h: float = Field(strict=True)
+    max_mw: float = Field(strict=True)
+    hold_h: float = Field(strict=True)
+    prices: Source | None = None
+    forecast: Source | None = None
+    standstill: bool = False
+    plants: list[str] | None = None
+    obligation_mw: Annotated[Any, BeforeValidator(_series_or_value)] = 0.0
+
+
 class PolicyKeys(Keys):
     policy: PolicyName = "guide"
     lookahead_days: int = Field(default=1, ge=1, le=LONGEST_LOOKAHEAD_DAYS, strict=True)
     bid: BidKind = "quantity"
     max_points: int = Field(default=Policy.max_points, ge=2, le=200, strict=True)
     max_profiles: int = Field(default=Policy.max_profiles, ge=1, le=100, strict=True)
+    reserves: bool = True
 
 
 class CompareKeys(PolicyKeys):
@@ -107,6 +125,7 @@ class OperationKeys(PolicyKeys):
             keys.bid,
             keys.max_points,
             keys.max_profiles,
+            keys.reserves,
         )
 
 
@@ -148,6 +167,7 @@ class StudyKeys(Keys):
     model: dict[str, dict[str, Any]] = {}
     market: MarketKeys = MarketKeys()
     operation: OperationKeys = OperationKeys()
+    reserves: dict[str, ReserveKeys] = {}
     compare: dict[str, CompareKeys] = {}
     actual: ActualKeys | None = None
     live: LiveKeys = LiveKeys()

@@ -14,6 +14,7 @@ from flows.study.keys import StudyKeys
 from flows.study.meters import read_meters
 from flows.study.models import read_models
 from flows.study.replay import replaying
+from flows.study.reserves import read_reserves
 from flows.study.sources import Sources, beside
 from flows.study.study import Origin, Study
 from flows.study.validation import salvage
@@ -86,6 +87,7 @@ def read_study(
         )
 
     meters = read_meters(file, keys, sources, system) if system and purpose != "values" else None
+    reserves = read_reserves(file, keys, sources) if purpose not in ("forecast", "values") else {}
     compared = purpose in ("backtest", "any")
     others = read_variants(file, keys, sources, system, start) if system and compared else {}
 
@@ -115,6 +117,7 @@ def read_study(
             imbalance_prices=imbalance_prices,
             actual=meters,
             compare_systems=others,
+            reserves=reserves,
             _origin=Origin(file, system_file, keys, sources, on_guide),
         )
         if keys.replay and purpose not in ("live", "values") and not sources.problems:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from flows.currency import EUR, in_words
+from flows.study import reserves
 from flows.study.leaks import late_regressors
 from flows.study.meters import meter_warnings
 from flows.study.plant_warnings import plant_warnings
@@ -34,7 +35,7 @@ def warnings(study: Study) -> list[str]:
     """What the reader converted or left out, and all that is doubtful."""
     found = [*_series(study), *_models(study), *late_regressors(study)]
     if study.system is not None:
-        found += [*_of_plant(on_own_plant(study)), *meter_warnings(study)]
+        found += [*_of_plant(on_own_plant(study)), *meter_warnings(study), *reserves.warnings(study)]
         for name in study.compare_systems:
             found += [f"compare.{name}: {w}" for w in _of_plant(variant(study, name)) if w not in found]
     return [*origin(study).sources.notes, *(in_words(warning, study.currency) for warning in found)]

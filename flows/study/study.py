@@ -14,7 +14,7 @@ from flows.study.sources import Sources
 from hydro_forecast import FileForecast, Market, Model
 from hydro_forecast.market import LONGEST_HORIZON_DAYS, local_day, split_issues, with_regressors
 from hydro_forecast.models import has_issue_times, known_forecast
-from hydro_opt import Imbalance, Meters, Policy, System
+from hydro_opt import Imbalance, Meters, Policy, Reserve, System
 from hydro_opt.planning import ComputedValues, GivenValues, has_own_values
 
 
@@ -57,6 +57,8 @@ class Study:
         actual: what was metered at the plant. It becomes the strategy `actual`.
         compare_systems: other plants by name, each run with every strategy on the same forecasts, under the
             policy of that name in `compare` or else the study's own.
+        reserves: products of capacity by name, sold beside the energy. A product's `forecast` may have issue
+            times, as a `Regressor` may.
     """
 
     market: Market
@@ -79,6 +81,7 @@ class Study:
     currency: str = EUR
     actual: Meters | None = None
     compare_systems: Mapping[str, System] = field(default_factory=dict)
+    reserves: Mapping[str, Reserve] = field(default_factory=dict)
     _origin: Origin = field(default_factory=Origin)
 
     def __repr__(self) -> str:
@@ -98,7 +101,8 @@ def plant(study: Study) -> System:
 
 def policy_label(policy: Policy) -> str:
     days, bid = policy.lookahead_days, policy.bid
-    return policy.name + f", {days} days ahead" * (days > 1) + f", on {bid}s" * (bid != "quantity")
+    label = policy.name + f", {days} days ahead" * (days > 1) + f", on {bid}s" * (bid != "quantity")
+    return label + ", without reserves" * (not policy.reserves)
 
 
 def policies(study: Study) -> dict[str, Policy]:
@@ -167,18 +171,24 @@ def inflow_forecasts(study: Study, first: dt.date, last: dt.date) -> Mapping[str
     """For the planner. A series with issue times becomes what each bid from `first` to `last` knew of it."""
     if study.inflow_forecast is None:
         return None
-    market, found = study.market, dict(study.inflow_forecast)
-    for name, given in study.inflow_forecast.items():
-        if (issues := split_issues(name, given)[1]) is not None:
-            held = 31 if issues.daily else 1  # days over which an earlier value may still hold
-            known = {
-                pd.Timestamp(day): issues.within(day - dt.timedelta(held), held + 31, market.timezone)
-                .before(market.gate_of(day))
-                .latest()
-                for day in days(first, last)
-            }
-            found[name] = pd.concat(known)
-    return found
+    return {
+        name: as_known(study.market, name, given, first, last)
+        for name, given in study.inflow_forecast.items()
+    }
+
+
+def as_known(market: Market, name: str, given: pd.Series, first: dt.date, last: dt.date) -> pd.Series:
+    """A series with issue times, indexed instead by the day that is bid and the step. Any other as it is."""
+    if (issues := split_issues(name, given)[1]) is None:
+        return given
+    held = 31 if issues.daily else 1  # days over which an earlier value may still hold
+    known = {
+        pd.Timestamp(day): issues.within(day - dt.timedelta(held), held + 31, market.timezone)
+        .before(market.gate_of(day))
+        .latest()
+        for day in days(first, last)
+    }
+    return pd.Series(pd.concat(known))
 
 
 def water_values(study: Study, policy: Policy) -> ComputedValues | GivenValues | None:

@@ -3,14 +3,14 @@
 import datetime as dt
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Protocol, TypeVar
 
 import pandas as pd
 
 from hydro_forecast import FileForecast, Forecast, Market, Model, forecast
 from hydro_forecast.models import MODELS
-from hydro_opt import Imbalance, Operation, Policy, Schedule, SolverError, System
+from hydro_opt import Imbalance, Operation, Policy, Reserve, Schedule, SolverError, System
 from hydro_opt.planning import (
     ExpectedPrices,
     Foresight,
@@ -75,6 +75,7 @@ class ScheduleJob:
     expected: ExpectedPrices
     auction: Auction | None = None
     """Left out where the plan simply stands, so that such a job does not depend on it."""
+    reserves: Mapping[str, Reserve] = field(default_factory=dict)
 
     stage: ClassVar[str] = "schedule"
     package: ClassVar[str] = "hydro_opt"
@@ -94,6 +95,7 @@ class ScheduleJob:
             last_day=self.last,
             imbalance=auction.imbalance if auction else None,
             price_limits=auction.price_limits if auction else (-math.inf, math.inf),
+            reserves=self.reserves,
         )
         return operator.run(self.first, self.last, self.expected, auction.realised if auction else None)
 
@@ -106,6 +108,8 @@ class TimingJob:
     policy: Policy
     values: WaterValues | None
     days: Mapping[dt.date, Played]
+    reserves: Mapping[str, Reserve]
+    reserve_eur: Mapping[dt.date, float]
 
     stage: ClassVar[str] = "timing"
     package: ClassVar[str] = "hydro_opt"
@@ -115,8 +119,10 @@ class TimingJob:
 
     def run(self) -> dict[dt.date, float]:
         steps = pd.DatetimeIndex(self.prices.index)
-        operator = Operator(self.system, steps, self.timezone, self.policy, values=self.values)
-        return timing_losses(operator, self.days, self.prices.to_numpy())
+        operator = Operator(
+            self.system, steps, self.timezone, self.policy, values=self.values, reserves=self.reserves
+        )
+        return timing_losses(operator, self.days, self.prices.to_numpy(), self.reserve_eur)
 
 
 @dataclass(frozen=True)

@@ -36,11 +36,18 @@ def latest_prices(prices: pd.Series | None, day: Clock) -> Floats:
 
 
 def vendor_prices(reserve: Reserve, day: dt.date, clock: Clock) -> Floats:
-    """What the vendor's forecast gave for these steps when `day` was bid, and NaN where it gave none."""
+    """What the vendor's forecast gave for these steps when `day` was bid, and NaN where it gave none.
+
+    One that does not say when it was known covers only that day, since its later days were made later.
+    """
     given = reserve.forecast
     if given is not None and given.index.nlevels > 1:
-        given = given[given.index.get_level_values(0) == pd.Timestamp(day)].droplevel(0)
-    return capacity_prices(given, clock)
+        return capacity_prices(
+            given[given.index.get_level_values(0) == pd.Timestamp(day)].droplevel(0), clock
+        )
+    prices = capacity_prices(given, clock)
+    prices[clock.days[day].stop :] = np.nan
+    return prices
 
 
 class ReserveMarkets:
@@ -65,6 +72,13 @@ class ReserveMarkets:
     def realised(self, clock: Clock) -> Floats:
         """By product and step, in EUR per MW and hour; NaN where there is none."""
         return np.array([capacity_prices(reserve.prices, clock) for reserve in self.reserves])
+
+    def income_eur(self, clock: Clock, held_mw: Floats | None) -> float:
+        """Of capacity by product, plant and step. A step without a price counts as nothing."""
+        if held_mw is None:
+            return 0.0
+        offered = (held_mw.sum(axis=1) - self.obligation_mw(clock)).clip(min=0)
+        return float(np.nansum(offered * self.realised(clock) * np.diff(clock.edges)) / HOUR_S)
 
     def _expected(self, reserve: Reserve, clock: Clock, steps: int, sight: Sight) -> Floats:
         """Past the first day, a day that is not known in full repeats the one before it."""

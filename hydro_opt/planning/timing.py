@@ -40,7 +40,7 @@ class Hindsight:
     """Plans single days again on their realised prices, with the planner's plant and policy."""
 
     def __init__(self, planner: Planner) -> None:
-        self.network, self.book = planner.network, planner.book
+        self.network, self.book, self.markets = planner.network, planner.book, planner.markets
         effort = replace(planner.optimiser.effort, tolerance=1e-5, rounds=1)
         self.optimiser = Optimiser(self.network, effort)
         self._mwh_m3 = energy_equivalent_mwh_m3(self.network)
@@ -50,19 +50,29 @@ class Hindsight:
             self.network.links_with(key) for key in ("start_cost_eur", "stop_cost_eur")
         )
 
-    def timing_loss(self, own: Outcome, prices: Floats, perfect: Outcome | None = None) -> float:
+    def timing_loss(
+        self,
+        own: Outcome,
+        prices: Floats,
+        perfect: Outcome | None = None,
+        reserve_eur: tuple[float, float] = (0.0, 0.0),
+    ) -> float:
         """In EUR, and never negative, since the day's own schedule is among the choices.
 
         Where `perfect` has the same start and end, it is the best such day, and nothing is solved.
-        NaN if the solver fails: a backtest stands without it.
+        NaN if the solver fails: a backtest stands without it. Where reserves are sold, the best day sells
+        them too, and `reserve_eur` is their income in `own` and in `perfect`.
         """
+        own_eur, best_eur = reserve_eur
         if perfect is None or not self.alike(own, perfect):
             problem = self._problem(own, prices)
             try:
-                perfect = simulate(own.timeline, own.start, self.optimiser.solve(problem).dispatch)
+                best = self.optimiser.solve(problem)
             except SolverError:
                 return np.nan
-        return max(earned_eur(perfect, prices) - earned_eur(own, prices), 0.0)
+            perfect = simulate(own.timeline, own.start, best.dispatch)
+            best_eur = self.markets.income_eur(own.timeline.clock, best.held_mw)
+        return max(earned_eur(perfect, prices) + best_eur - earned_eur(own, prices) - own_eur, 0.0)
 
     def alike(self, one: Outcome, other: Outcome) -> bool:
         """Whether two runs of a day have the same start, inflow and end."""
@@ -91,7 +101,8 @@ class Hindsight:
         release = np.where(self.book.budgeted, released_m3(own), np.inf)
         target = Target(len(line), own.volume_m3[:, -1], release)
         rules = Rules((target,), self.book.spill_price_eur_m3(prices), self._end_values(own, prices))
-        return Problem(line, own.start, prices, rules, guess=(own.dispatch, own.volume_m3))
+        capacity = self.markets.capacity(line.clock, len(line), "realised")
+        return Problem(line, own.start, prices, rules, guess=(own.dispatch, own.volume_m3), capacity=capacity)
 
     def _end_values(self, own: Outcome, prices: Floats) -> tuple[EndValue, ...]:
         """The target holds volumes up. These keep the water in transit, and stop a pump from lifting more."""
@@ -105,10 +116,17 @@ class Hindsight:
         )
 
 
-def timing_losses(planner: Planner, days: Mapping[dt.date, Played], prices: Floats) -> dict[dt.date, float]:
-    """In EUR, for these days. `prices` are the realised ones, in EUR/MWh on the planner's steps."""
+def timing_losses(
+    planner: Planner, days: Mapping[dt.date, Played], prices: Floats, reserve_eur: Mapping[dt.date, float]
+) -> dict[dt.date, float]:
+    """In EUR, for these days. `prices` are the realised ones, in EUR/MWh on the planner's steps.
+
+    `reserve_eur` is each day's own reserve income, where it has any.
+    """
     hindsight, losses = Hindsight(planner), {}
     for day, (start, dispatch, inflow_m3s) in days.items():
         own = simulate(replace(planner.window(day, day), inflow_m3s=inflow_m3s), start, dispatch)
-        losses[day] = hindsight.timing_loss(own, prices[planner.days[day]])
+        losses[day] = hindsight.timing_loss(
+            own, prices[planner.days[day]], None, (reserve_eur.get(day, 0.0), 0.0)
+        )
     return losses

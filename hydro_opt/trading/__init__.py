@@ -4,6 +4,7 @@ from hydro_opt.trading.loading import links_of
 from hydro_opt.trading.metered import Metered, Meters, play_meters
 from hydro_opt.trading.offers import Quantity, offer_in
 from hydro_opt.trading.operation import Day, Operator, scenarios_needed
+from hydro_opt.trading.reserves import income_by_day
 from hydro_opt.trading.settlement import (
     ACTUAL,
     FLAT,
@@ -31,6 +32,7 @@ __all__ = [
     "Operator",
     "Quantity",
     "by_month",
+    "income_by_day",
     "links_of",
     "of_strategy",
     "offer_in",

@@ -1,7 +1,9 @@
 """Capacity once it is sold: what was not held, what it earns, and what energy may be offered beside it."""
 
+import datetime as dt
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,7 @@ from hydro_opt.physics.reserves import backed_mw, headroom_for, needed_mw
 from hydro_opt.physics.simulator import Outcome, simulate
 from hydro_opt.planning.checking import NOTABLE_MW, RESERVE_RULE
 from hydro_opt.planning.reserves import ReserveMarkets
-from hydro_opt.planning.tables import Result
+from hydro_opt.planning.tables import Operation, Result
 from hydro_opt.system.reserves import Product
 from hydro_opt.system.sampling import Clock, instants, seconds
 
@@ -87,6 +89,14 @@ def held_in(markets: ReserveMarkets, table: pd.DataFrame, clock: Clock) -> Float
     q, p = rows["product"].map(names.index), rows["plant"].map(plants.index)
     held[q.to_numpy(int), p.to_numpy(int), steps] = rows["held_mw"]
     return held
+
+
+def income_by_day(run: Operation, timezone: str) -> dict[dt.date, float]:
+    """A run's reserve income, in EUR. Steps without a price count as nothing."""
+    if run.reserves.empty:
+        return {}
+    days = pd.DatetimeIndex(run.reserves["time"]).tz_convert(timezone).date
+    return cast(dict[dt.date, float], run.reserves["income_eur"].groupby(days).sum().to_dict())
 
 
 def paid(markets: ReserveMarkets, table: pd.DataFrame, clock: Clock) -> pd.DataFrame:

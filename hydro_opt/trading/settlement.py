@@ -23,6 +23,7 @@ ACTUAL = "actual"
 SUMS = ["revenue", "generated_mwh", "pumped_mwh", "start_cost", "spill_m3", "storage_change_mwh"]
 IMBALANCE_SUMS = ["imbalance_mwh", "imbalance_cost"]
 """Only in runs that can deliver other than what they sold."""
+RESERVE_SUMS = ["reserve_income", "reserve_cost"]
 SPLIT_SUMS = ["shortfall", "timing_loss", "water_moved", "inflow_loss"]
 STORAGE_PRICE_DAYS = 30
 NOISE = 1e-5
@@ -31,7 +32,9 @@ NOISE = 1e-5
 
 def _sums(table: pd.DataFrame) -> list[str]:
     return [
-        name for name in (*SUMS, "stop_cost", "energy_cost", *IMBALANCE_SUMS, *SPLIT_SUMS) if name in table
+        name
+        for name in (*SUMS, "stop_cost", "energy_cost", *IMBALANCE_SUMS, *RESERVE_SUMS, *SPLIT_SUMS)
+        if name in table
     ]
 
 
@@ -77,6 +80,8 @@ def settle(
     Energy that is delivered short of what was sold, or in excess, is settled at `imbalance_prices`
     (EUR/MWh) or, in steps without one, as `imbalance` says. Such runs also get `imbalance_mwh`, and
     `imbalance_cost`: what that cost against the day-ahead price. `revenue` is net of it.
+
+    Runs with reserves also get `reserve_income`, which `revenue` includes.
     """
     prices = checked_prices(prices, gaps=True)
     hours = step_hours(prices)
@@ -91,12 +96,23 @@ def settle(
             steps["imbalance_mwh"] = excess_mwh.abs()
             steps["imbalance_cost"] = excess_mwh * prices.to_numpy() - traded["imbalance_eur"]
             steps["revenue"] -= steps["imbalance_cost"]
+        if any(len(each.reserves) for each in runs.values()):
+            steps["reserve_income"] = _reserve_income(run, hours.index)
+            steps["revenue"] += steps["reserve_income"]
         steps["spill_m3"] = run.reservoirs.groupby("time")["spill_m3s"].sum() * hours * HOUR_S
         days = steps.groupby(day).sum().join(run.days.set_index("day")["storage_change_mwh"])
         days["priced"] = steps["revenue"].notna().groupby(day).all()
         tables.append(days.reset_index().assign(strategy=strategy))
     table = pd.concat(tables, ignore_index=True)
     return scores(table[table.groupby("day")["priced"].transform("all")], "day")
+
+
+def _reserve_income(run: Operation, steps: pd.Index) -> pd.Series | float:
+    """NaN where capacity was sold whose price is not known."""
+    if run.reserves.empty:
+        return 0.0
+    income, time = run.reserves["income_eur"], run.reserves["time"]
+    return income.groupby(time).sum().mask(income.isna().groupby(time).any()).reindex(steps, fill_value=0.0)
 
 
 def _refuse_other_steps(strategy: str, run: Operation, priced: pd.Index, timezone: str) -> None:

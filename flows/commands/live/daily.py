@@ -21,6 +21,7 @@ from flows.store.folder import Folder
 from flows.store.stored_run import currency_of
 from flows.store.tables import joined
 from flows.study.meters import meter_warnings
+from flows.study.reserves import known_reserves
 from flows.study.study import Study, days, needs_errors, origin, plant, water_values
 from flows.study.variants import on_guide
 from hydro_forecast import Forecast
@@ -147,6 +148,7 @@ def _operator(study: Study, ledger: Ledger) -> Operator:
         values=values,
         imbalance=study.imbalance,
         price_limits=limits,
+        reserves=known_reserves(study, min(bid), max(bid)),
     )
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from flows.commands.live.capacity_offer import capacity_offer
 from flows.commands.live.issuing import cleared
 from flows.commands.live.ledger import Ledger
 from flows.commands.live.nord_pool import curve_order
@@ -28,6 +29,9 @@ def desk_files(
         if not (out / plan).exists():
             files[plan] = _csv(study, schedule_table(study, ledger, day, bid))
             files |= _offer_files(study, ledger, day, bid)
+            if len(bid.reserves):
+                offer = capacity_offer(operator, day, bid).assign(model=issue.bid_model)
+                files[f"reserves/{day}.csv"] = _csv(study, offer.assign(**_note(study)))
         wanted = (len(bid.offers) or len(bid.profiles)) and (day in redone or not (out / after).exists())
         if wanted and (done := cleared(study, operator, ledger, day, issue.bid_model)):
             files[after] = _csv(study, schedule_table(study, ledger, day, operator.tables([done])))
@@ -48,7 +52,11 @@ def _on_steps(
     numbers = columns.select_dtypes(float).round(6) + 0.0
     table = steps.loc[times].reset_index(drop=True).join(columns.assign(**numbers).reset_index(drop=True))
     model = ledger.records.issues[day].bid_model
-    return table.assign(model=model, **({"note": "simulated data"} if study.simulated else {}))
+    return table.assign(model=model, **_note(study))
+
+
+def _note(study: Study) -> dict[str, str]:
+    return {"note": "simulated data"} if study.simulated else {}
 
 
 def schedule_table(study: Study, ledger: Ledger, day: dt.date, schedule: Operation) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from flows.errors import InputError
 from flows.study.coverage import coverages
 from flows.study.keys import StudyKeys
 from flows.study.loading import read_keys, read_study
+from flows.study.reserves import not_yet_priced
 from flows.study.sources import Sources, beside
 from flows.study.study import Study, origin
 from hydro_forecast.downloads import DownloadError, fetch
@@ -92,6 +93,8 @@ def _late(study: Study, day: dt.date) -> list[str]:
         for place, reading in origin(study).sources.readings.items()
         if reading.issues is not None and _is_overdue(reading.issues["issued"], market.gate_of(day))
     ]
+    eve = day - dt.timedelta(1)
+    late += [f"{key} end too early, and are needed to {eve}." for key in not_yet_priced(study, eve)]
     readings = latest_readings(study, day)
     return late + [
         f"The storage of {name} is late." for name in readings if is_stale(readings[name], study, day)

@@ -17,7 +17,7 @@ from flows.study.study import Study, inflow_forecasts, market_of, needs_errors, 
 from hydro_forecast import Forecast, forecast
 from hydro_opt import PlantError
 from hydro_opt.physics import State
-from hydro_opt.planning import FLAT_PRICE_DAYS, Foresight, result_of, wide
+from hydro_opt.planning import FLAT_PRICE_DAYS, Foresight, wide
 from hydro_opt.system import Machine, Periods, Table
 from hydro_opt.trading import Day, Operator, Quantity, offer_in
 
@@ -90,6 +90,11 @@ def terms(operator: Operator, day: dt.date) -> str:
         unusual = (link.machine.forbidden_power_mw, link.machine.at_fixed_speed, link.unit)
         curves += [[*unusual, plain(link.plant.tailwater_curve)]] * any(unusual)
     curves += map(plain, network.waterways)
+    if operator.markets:
+        curves += [
+            *map(plain, operator.markets.products),
+            operator.markets.obligation_mw(line.clock).tolist(),
+        ]
     return hashlib.sha256(repr((policy_label(operator.policy), limits, curves)).encode()).hexdigest()[:16]
 
 
@@ -127,7 +132,7 @@ def bid_of(operator: Operator, ledger: Ledger, day: dt.date, model: str) -> Day:
     tables, start = ledger.issued[day, model], ledger.records.issues[day].start[model]
     inflow = wide(tables.reservoirs, "reservoir", "inflow_m3s")[operator.network.names].to_numpy().T
     line = replace(operator.window(day, day), inflow_m3s=inflow)
-    return Day(result_of(line, tables, start), offer_in(tables))
+    return operator.bid_in(tables, line, start)
 
 
 def cleared(study: Study, operator: Operator, ledger: Ledger, day: dt.date, model: str) -> Day | None:

@@ -56,6 +56,8 @@ class Settlement(BaseModel):
     """By strategy. A folder may have days from before these were kept."""
     metered: str = ""
     """A hash of the metered operation whose timing loss that is."""
+    capacity_prices: dict[str, list[float | None]] = {}
+    """By reserve product."""
 
 
 class Records(BaseModel):

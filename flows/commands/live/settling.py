@@ -9,17 +9,19 @@ from flows.commands.live.clock import last_auctioned_day, last_priced_day
 from flows.commands.live.issuing import bid_of, real_start, terms
 from flows.commands.live.ledger import Ledger, Settlement
 from flows.commands.live.storage import start_state
+from flows.study.reserves import not_yet_priced
 from flows.study.study import Study, inflow_forecasts
 from hydro_forecast.scores import weekly_naive
 from hydro_opt.physics import Outcome, State
 from hydro_opt.planning import FLAT_PRICE_DAYS, FlatPrice, Foresight, Hindsight, on_steps
 from hydro_opt.system import Clock, seconds
-from hydro_opt.trading import FLAT, PERFECT, PERFECT_PRICE, Day, Operator, Quantity
+from hydro_opt.trading import FLAT, PERFECT, PERFECT_PRICE, Day, Operator, Quantity, income_by_day
 
 CHANGED = (
     "The plant or its policy changed after the bid. The bid is delivered under the new limits, which "
     "perfect knew, so this day's ratio does not measure the forecast alone."
 )
+UNPRICED = "reserves.{}.prices had a gap. While they lack a block that was sold, the day is not scored."
 
 
 def bid_steps(study: Study, ledger: Ledger, day: dt.date) -> pd.DatetimeIndex:
@@ -51,6 +53,7 @@ def settle_days(study: Study, ledger: Ledger, operator: Operator, redone: set[dt
         complete = not np.isnan(prices).any()
         corrected = [] if earlier is None else _corrected(earlier, prices, _mean_inflow(operator, day))
         if earlier is not None:
+            corrected += ["capacity prices were"] * _capacity_corrected(earlier, _capacity(operator, day))
             outdated = not earlier.final or follows != earlier.follows or follows in redone
             if not ((corrected or outdated) and (complete or None in earlier.prices)):
                 continue
@@ -58,6 +61,8 @@ def settle_days(study: Study, ledger: Ledger, operator: Operator, redone: set[dt
             waiting[day] = "its auction has not been held yet"
         elif not complete and day >= market.last_day:
             waiting[day] = "its prices are not there yet"
+        elif late := not_yet_priced(study, day):
+            waiting[day] = f"{late[0]} do not cover it yet"
         elif follows is not None and follows not in records.settlements:
             waiting[day] = f"it follows {follows}, which is not settled"
         elif problems := operator.lacks(day, need_inflow=True):
@@ -73,6 +78,21 @@ def settle_days(study: Study, ledger: Ledger, operator: Operator, redone: set[dt
 
 def _mean_inflow(operator: Operator, day: dt.date) -> list[float]:
     return list(operator.line.inflow_m3s[:, operator.line.clock.days[day]].mean(axis=1).tolist())
+
+
+def _capacity(operator: Operator, day: dt.date) -> dict[str, list[float | None]]:
+    """The prices of each product that has any."""
+    markets = operator.markets
+    realised = markets.realised(operator.window(day, day).clock).tolist() if markets else []
+    return {
+        product.name: [None if np.isnan(price) else price for price in prices]
+        for product, reserve, prices in zip(markets.products, markets.reserves, realised, strict=True)
+        if reserve.prices is not None
+    }
+
+
+def _capacity_corrected(earlier: Settlement, now: dict[str, list[float | None]]) -> bool:
+    return any(None not in new and new != earlier.capacity_prices.get(name, new) for name, new in now.items())
 
 
 def _corrected(earlier: Settlement, prices: list[float], inflow_m3s: list[float]) -> list[str]:
@@ -116,7 +136,7 @@ def _settle(study: Study, ledger: Ledger, runner: Operator, day: dt.date, prices
             and on_real_inflow
             and start(name) == issue.start[name]
         ):
-            ledger.settled[day, name], ends[name] = tables, issue.end[name]
+            ledger.settled[day, name], ends[name] = runner.repaid(tables, day), issue.end[name]
             outcomes[name] = bid.result.outcome
         else:
             book(name, runner.deliver(bid, start(name), foresight))
@@ -135,7 +155,14 @@ def _settle(study: Study, ledger: Ledger, runner: Operator, day: dt.date, prices
 
     hindsight, perfect = Hindsight(runner), outcomes.pop(PERFECT)
     priced = {} if np.isnan(prices).any() else outcomes
-    losses = {name: hindsight.timing_loss(own, np.array(prices), perfect) for name, own in priced.items()}
+    income = {name: income_by_day(ledger.settled[day, name], market.timezone).get(day, 0.0) for name in ends}
+    losses = {
+        name: hindsight.timing_loss(own, np.array(prices), perfect, (income[name], income[PERFECT]))
+        for name, own in priced.items()
+    }
+    capacity = _capacity(runner, day)
+    gaps = [UNPRICED.format(name) for name, each in capacity.items() if None in each]
+    whole = len(runner.horizon(day, lookahead)) == lookahead and not not_yet_priced(study, last)
     filled = pd.Series(realised.prices.index.isin(realised.filled), realised.prices.index)
     records.settlements[day] = Settlement(
         follows=follows,
@@ -145,7 +172,8 @@ def _settle(study: Study, ledger: Ledger, runner: Operator, day: dt.date, prices
         naive=_on(index, weekly_naive(market, day, day)),
         end=ends,
         believed_end=believed_end,
-        final=len(runner.horizon(day, lookahead)) == lookahead and (before is None or before.final),
-        notices=[] if same_terms else [CHANGED],
+        final=whole and (before is None or before.final),
+        notices=[CHANGED] * (not same_terms) + gaps,
+        capacity_prices=capacity,
         timing_loss={name: loss for name, loss in losses.items() if not np.isnan(loss)},
     )
