@@ -86,7 +86,7 @@ def _on(run: StoredRun, days: list[dt.date]) -> StoredRun:
     daily, searches = (table[table["day"].isin(days)] for table in (run.daily, run.searches))
     policy = run.summary["settings"]["policy"]["name"]
     price = storage_price(scored_prices(prices, timezone), policy, searches[searches["strategy"] == PERFECT])
-    summary = run.summary | {"storage_price_eur_mwh": price}
+    summary = run.summary | {"storage_price_eur_mwh": price, "start": str(days[0]), "end": str(days[-1])}
     return replace(run, summary=summary, prices=prices, daily=daily, monthly=by_month(daily))
 
 

@@ -183,8 +183,8 @@ class _Plant:
             return {breach.message.rpartition(": ")[0]: breach for breach in breaches(read)}
 
         found = broken(1)
-        for share in (1 - ACCURACY, 1 + ACCURACY) if found else ():
-            found = {limit: found[limit] for limit in broken(share) if limit in found}
+        for factor in (1 - ACCURACY, 1 + ACCURACY) if found else ():
+            found = {limit: found[limit] for limit in broken(factor) if limit in found}
         listed = [replace(b, message=b.message.replace(" cannot ", " did not ")) for b in found.values()]
         return Result(day, outcome, outcome.volume_m3 * np.nan, listed, Search(0, True, 0.0, False))
 
