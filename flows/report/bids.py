@@ -57,7 +57,7 @@ def _worth_table(totals: pd.DataFrame) -> Table:
     first, *others = (str(kind) for kind in totals)
     table = totals.assign(**{f"{kind} gain": totals[kind] - totals[first] for kind in others})
     columns = [Column("strategy", "Forecast"), Column(first, f"Total on {_plural(first)}, EUR", "whole")]
-    columns += [Column(f"{kind} gain", f"{_plural(kind).capitalize()} add", "signed") for kind in others]
+    columns += [Column(f"{kind} gain", f"Gain of {_plural(kind)}", "signed") for kind in others]
     columns += [Column(kind, f"Total on {_plural(kind)}", "whole") for kind in others]
     note = "End storage is valued. perfect knows the prices, so it bids a quantity in every column."
     return Table(f"Bids under {totals.columns.name}", table.reset_index(), columns, note)
