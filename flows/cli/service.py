@@ -50,7 +50,8 @@ def day_ahead(
     if bid_day not in morning.issued:
         say(f"{bid_day} had been bid before, and its bid stands.")
     for path in morning.written[-6:]:
-        say(f"{'Offer' if path.parent.name == 'offers' else 'Cleared schedule'}: {path}")
+        kinds = {"offers": "Offer", "reserves": "Capacity offer", "cleared": "Cleared schedule"}
+        say(f"{kinds[path.parent.name]}: {path}")
     say(f"Bid: {morning.bid_file}\nReport: {out / 'report.html'}")
 
 

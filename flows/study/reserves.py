@@ -99,6 +99,10 @@ def warnings(study: Study) -> Iterator[str]:
             "actual: meters do not show reserves, so it has no reserve income, while the other strategies "
             "have. Set `reserves = false` under [operation] to compare energy alone."
         )
+    if study.policy.reserves:  # a live folder's past days were bid before their prices could be checked
+        yield from reserve_problems(
+            study.reserves, plant(study), _clock(study, study.start, study.end), need_prices=False
+        )
     energy = study.market.prices.abs().median()
     for name, reserve in known_reserves(study, study.start, study.end).items():
         for key, series in (("prices", reserve.prices), ("forecast", reserve.forecast)):

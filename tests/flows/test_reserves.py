@@ -80,7 +80,9 @@ def test_the_daily_flow_writes_the_offer_and_equals_the_backtest(tmp_path, opera
     for day in pd.date_range(FIRST, LAST + dt.timedelta(1), tz="Europe/Rome"):
         desk.write_data(MARKET[MARKET.index < day])
         CAPACITY[CAPACITY.index < day].to_csv(tmp_path / "capacity.csv")
-        hydro("day-ahead", desk.study, "--out", out, "--direct", "--day", day.date())
+        assert "Capacity offer" in hydro(
+            "day-ahead", desk.study, "--out", out, "--direct", "--day", day.date()
+        )
     live = open_run(out)
     for column in ("revenue", "reserve_income", "timing_loss"):
         assert live.daily[column].to_numpy() == pytest.approx(tested.daily[column].to_numpy(), abs=0.01)
