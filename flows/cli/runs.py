@@ -12,14 +12,14 @@ from flows.cli.options import Direct, End, Models, NoCache, Out, Start, StudyFil
 
 
 def demo(out: Out = None, direct: Direct = False, workers: Workers = None, no_cache: NoCache = False) -> None:
-    """Run the main job on a simulated market and river."""
+    """Show what a forecast and a curve bid are worth, on a simulated market and river."""
     from flows.cli.backtesting import run_fleet
     from flows.commands.fleet import Fleet
-    from flows.study.examples import write_study
+    from flows.study.examples import DEMO_END, write_demo
 
     with TemporaryDirectory() as folder:
         fleet = Fleet.load(
-            [write_study(Path(folder))], out or Path("runs/demo"), "backtest", keep=out is None
+            [write_demo(Path(folder))], out or Path("runs/demo"), "backtest", end=DEMO_END, keep=out is None
         )
     run_fleet(fleet, [Path("demo")], direct=direct, workers=workers, cached=not no_cache)
 

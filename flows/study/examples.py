@@ -16,14 +16,23 @@ from hydro_forecast.simulated import simulate_inflow, simulate_market
 
 FIRST_PRICE, FIRST_INFLOW = dt.date(2021, 1, 1), dt.date(2003, 1, 1)
 LAST = dt.date(2024, 1, 31)
+DEMO_END = dt.date(2023, 3, 31)
 EARLY_GATES = {"CH": dt.time(11), "RS": dt.time(11)}  # these auctions are not part of the coupled one
 RUN_BEFORE_GATE = dt.timedelta(minutes=105)  # the load forecast is due two hours before it
 
 
 def demo_study() -> Study:
-    """A year of the Vernago plant on a seeded, simulated market and river: the study of `hydro demo`."""
+    """A year of the Vernago plant on a seeded, simulated market and river, as `hydro init` writes it."""
     with TemporaryDirectory() as folder:
         return load_study(write_study(Path(folder)))
+
+
+def write_demo(folder: Path) -> Path:
+    """The simulated study, on curves beside quantities. It ends on `DEMO_END`, so that it is soon done."""
+    file = write_study(folder)
+    with file.open("a", encoding="utf-8") as study:
+        study.write('[compare.curves]\nbid = "curve"\n')
+    return file
 
 
 def write_study(folder: Path, zone: Zone | None = None, source: str | None = None) -> Path:
