@@ -103,7 +103,11 @@ def cards(view: View) -> list[Card]:
             f"perfect: {eur(earned + short)}",
         ),
         Card("Ratio", shown(results["ratio"][name], "percent"), "to perfect foresight"),
-        Card("Captured", shown(results["captured"][name], "percent"), "of the value of timing"),
+        Card(
+            "Captured",
+            shown(results["captured"][name], "percent"),
+            "of the value of timing" + " and reserves" * ("reserve_income" in results),
+        ),
     ]
     if view.month and (months := _two_months(view)):
         change = results["ratio"][name] - _of_month(view, months[1])["ratio"].get(name, float("nan"))

@@ -41,7 +41,8 @@ def _alike_but_for_the_bid(view: View) -> list[pd.DataFrame]:
             continue
         policy = settings["compare"].get(name, settings["policy"])
         days = policy["lookahead_days"]
-        family = families.setdefault(policy["name"] + f", {days} days ahead" * (days > 1), {})
+        ways = f", {days} days ahead" * (days > 1) + ", without reserves" * (not policy.get("reserves", True))
+        family = families.setdefault(policy["name"] + ways, {})
         family.setdefault(policy.get("bid", "quantity"), totals["total"])
     return [
         pd.DataFrame(kinds)

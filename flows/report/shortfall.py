@@ -100,12 +100,19 @@ def shortfall_section(view: View) -> Section:
             + ", with what is left at the end valued." * (view.month is None)
             + ". It includes water that is sold in another month." * (view.month is not None)
             + " A negative part is a gain."
+            + " Timing includes the choice between energy and reserves." * ("reserve_income" in view.daily)
         )
         head = [Column("strategy", "Strategy"), Column("shortfall", "Shortfall, EUR", "whole")]
         plain = len(part_columns(parts.drop(FLAT))) == 1
         if plain:
+<<<<<<< ours
             blocks.append(
                 "All of it is timing: each day's water was sold in worse hours than it could have been."
+=======
+            markets = " or markets" * ("reserve_income" in view.daily)
+            blocks.append(
+                f"All of it is timing: the same water was sold each day, but in worse hours{markets}."
+>>>>>>> theirs
             )
         blocks.append(Table("The parts of the shortfall", parts.reset_index(), head + columns, note, plain))
         if above := beats_perfect(view) or _days_above(view)[:1]:
