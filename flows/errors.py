@@ -2,7 +2,11 @@
 
 
 class InputError(ValueError):
-    """A study, a system or a folder that the user has to mend. Each of `problems` names the place and fix."""
+    """A study, a system or a folder that the user has to mend.
+
+    Args:
+        problems: One message for each problem, which names its place and the fix.
+    """
 
     def __init__(self, *problems: str) -> None:
         super().__init__(*problems)

@@ -21,15 +21,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Run(StoredRun):
-    """A run folder in memory: `summary` is summary.json, and each table is the file of its name.
+    """A run folder in memory, as `backtest` and `open_run` return it.
 
-    Money is in the study's currency, prices are per MWh and `time` is in UTC. A table that the run does not
-    have is empty. docs/run-folder.md lists the columns.
+    `summary` is summary.json. Every other field is a DataFrame that holds the file of its name, such as
+    `daily` for daily.csv, and is empty if the run has no such file. docs/run-folder.md lists their columns.
+    Money is in the study's currency, prices are per MWh, and `time` is in UTC.
     """
 
     @property
     def results(self) -> pd.DataFrame:
-        """The whole period, a row for each strategy: `revenue`, `ratio`, `captured`, `mae` and more."""
+        """A row for each strategy, with the whole period's `revenue`, `ratio`, `captured`, `mae` and more."""
         return results_of(self)
 
     def figures(self, month: str | None = None) -> "dict[str, Figure]":
@@ -39,8 +40,11 @@ class Run(StoredRun):
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the run folder with its report, and return the report's path.
 
+        Args:
+            folder: A new or empty folder, or one with a run of the same kind, which is replaced.
+
         Raises:
-            InputError: if the folder holds something other than a run of this kind.
+            InputError: If the folder holds something other than a run of this kind.
         """
         return save_run(internal(self), Path(folder))
 
@@ -54,8 +58,11 @@ class Run(StoredRun):
 def open_run(folder: str | os.PathLike[str]) -> Run:
     """Read a run folder, as written by this or any earlier release.
 
+    Args:
+        folder: The folder that holds the run's summary.json.
+
     Raises:
-        InputError: if it is not one, or a file in it is missing or damaged.
+        InputError: If it is no run folder, or a file in it is missing or damaged.
     """
     with Folder(folder).locked():
         return published(Run(**vars(read_run(Folder(folder)))))

@@ -2,7 +2,11 @@
 
 
 class PlantError(ValueError):
-    """A system, or a demand on it, that cannot be right. Each of `problems` names the place and the fix."""
+    """A system, or a demand on it, that cannot be right.
+
+    Args:
+        problems: One message for each problem, which names its place and the fix.
+    """
 
     def __init__(self, *problems: str) -> None:
         super().__init__(*problems)

@@ -68,15 +68,16 @@ def backtest(
     workers: int | None = None,
     cache: bool = True,
 ) -> Run:
-    """Run a study, or the study in a file, without Prefect. A study without a system is scored for accuracy.
+    """Run a study, without Prefect. A study without a system is scored for accuracy alone.
 
     Args:
-        out: a folder to save the run in.
-        workers: the number of processes; by default, one for each core.
-        cache: whether to reuse and keep finished forecasts and schedules.
+        study: A `Study`, or the path of a study file.
+        out: A folder to save the run in. Without one, the run is only returned.
+        workers: The number of processes; by default, one for each core.
+        cache: Whether to reuse and keep finished forecasts and schedules.
 
     Raises:
-        InputError: with every problem, before any long work.
+        InputError: With every problem, before any long work.
     """
     if not isinstance(study, Study):
         study = load_study(study)

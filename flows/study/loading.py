@@ -32,10 +32,16 @@ def load_study(
     end: dt.date | None = None,
     models: Sequence[str] | None = None,
 ) -> Study:
-    """Read a study file and all that it names. `start`, `end` and `models` replace the file's.
+    """Read a study file and all that it names.
+
+    Args:
+        file: The study's TOML file. docs/reference.md lists its keys.
+        start: The first market day, in place of the file's.
+        end: The last, which is included.
+        models: The names of the models to run, in place of the file's `models`.
 
     Raises:
-        InputError: with every problem that would stop a backtest.
+        InputError: With every problem that would stop a backtest.
     """
     return read_study(Path(file), "any", start=start, end=end, models=models)
 

@@ -36,28 +36,32 @@ class Study:
 
     Change one with `dataclasses.replace`.
 
-    Attributes:
-        start: the first market day; `end` is the last.
-        models: each by the name that it has in the results.
-        system: without one, forecasts are scored for accuracy alone.
-        compare: further policies by name, each run with every strategy.
-        benchmark: the model that others are tested against; by default `ar`, or else the first.
-        inflow_forecast: None takes inflow as known. Otherwise days are planned on these series (m3/s,
-            by reservoir), and on persistence for a reservoir that has none; `{}` is persistence for all.
-            A series may have issue times, as a `Regressor` may.
-        water_values: a table of `week`, `reservoir`, `volume_m3` and `water_value_eur_m3` for the
+    Args:
+        market: The prices, the regressors and the calendar.
+        start: The first market day.
+        end: The last, which is included.
+        models: The price models, each by the name that it has in the results.
+        system: The reservoirs and plants. Without one, forecasts are scored for accuracy alone.
+        policy: How the plant is planned and bid.
+        compare: Further policies by name, each run with every strategy.
+        benchmark: The model that others are tested against; by default `ar`, or else the first.
+        inflow_forecast: None takes inflow as known. Otherwise days are planned on these series (m3/s, by
+            reservoir), and on persistence for a reservoir that has none; `{}` is persistence for all. A
+            series may have issue times, as a `Regressor` may.
+        water_values: A table of `week`, `reservoir`, `volume_m3` and `water_value_eur_m3` for the
             `water_value` policy. Without one it takes the system's own values, or computes them.
-        ceiling: whether to optimise the whole period at once; by default, unless that is too large.
-        simulated: marks every result as coming from simulated data.
-        model_regressors: by model, the names of the only regressors that it sees. Other models see all.
-        quantiles: whether to give and score each model's quantiles, even if no bid needs them.
-        imbalance: what energy costs that is delivered short of what was sold, or in excess.
-        imbalance_prices: in EUR/MWh. They settle that energy instead, and no plan sees them.
-        currency: the code of the money that all prices and costs are in. Results are named after it.
-        actual: what was metered at the plant. It becomes the strategy `actual`.
-        compare_systems: other plants by name, each run with every strategy on the same forecasts, under the
+        ceiling: Whether to optimise the whole period at once; by default, unless that is too large.
+        name: The study's name in reports.
+        simulated: Marks every result as coming from simulated data.
+        model_regressors: By model, the names of the only regressors that it sees. Other models see all.
+        quantiles: Whether to give and score each model's quantiles, even if no bid needs them.
+        imbalance: What it costs to deliver less than was sold, or more.
+        imbalance_prices: In EUR/MWh. They settle that energy instead, and no plan sees them.
+        currency: The code of the money that all prices and costs are in. Results are named after it.
+        actual: What was metered at the plant. It becomes the strategy `actual`.
+        compare_systems: Other plants by name, each run with every strategy on the same forecasts, under the
             policy of that name in `compare` or else the study's own.
-        reserves: products of capacity by name, sold beside the energy. A product's `forecast` may have issue
+        reserves: Products of capacity by name, sold beside the energy. A product's `forecast` may have issue
             times, as a `Regressor` may.
     """
 

@@ -26,13 +26,15 @@ _QUANTITIES: dict[str, Quantity] = {
 
 
 def load_system(file: str | os.PathLike[str], *, timezone: str | None = None, currency: str = EUR) -> System:
-    """Read a system file. `timezone` is tried on series whose times carry none.
+    """Read a system file. Whatever the reader converted or left out is given as a warning.
 
-    `currency` is the code that its keys name, as NOK in `start_cost_nok`.
-    Whatever the reader converted or left out is given as a warning.
+    Args:
+        file: The system's TOML file. docs/plants.md lists its keys.
+        timezone: The zone to try on series whose times carry none, such as "Europe/Oslo".
+        currency: The code of the money that its keys name, as "NOK" for `start_cost_nok`.
 
     Raises:
-        InputError: with every problem in the file.
+        InputError: With every problem in the file.
     """
     sources = Sources(timezone, currency, problems=currency_problems(currency))
     sources.raise_problems()

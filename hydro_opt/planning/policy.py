@@ -32,15 +32,19 @@ class WaterValues(Protocol):
 
 @dataclass(frozen=True)
 class Policy:
-    """How a plant is run from day to day.
+    """How a plant is planned and bid from day to day.
 
-    `guide` ends each horizon at or above `guide_volume_m3`, `budget` caps its turbined volume by
-    `daily_release_m3`, and `water_value` values the water left. Each day plans `lookahead_days`
-    and keeps the first. `time_limit_s` and `mip_gap` hold for one day's search.
-
-    `bid` is what the auction is offered: a `quantity` at any price, a `curve` of at most `max_points`
-    points for each step, or a `group` of at most `max_profiles` whole-day profiles.
-    `reserves=False` leaves out a study's reserve products, with their obligations.
+    Args:
+        name: How much water a plan may use. "guide" ends it at or above `guide_volume_m3`, "budget" caps its
+            turbined volume by `daily_release_m3`, and "water_value" values the water left.
+        lookahead_days: The days that each plan covers, from 1 to 7. Only the first is kept.
+        time_limit_s: The seconds after which one day's search stops.
+        mip_gap: The share by which the choice of units may fall short of the best, such as 0.001.
+        bid: What the auction is offered: a "quantity" at any price, a "curve" for each step, or a "group" of
+            whole-day profiles.
+        max_points: The most points in a curve.
+        max_profiles: The most profiles in a group.
+        reserves: False leaves out a study's reserve products, with their obligations.
     """
 
     name: PolicyName = "guide"

@@ -34,7 +34,12 @@ CEILING_EFFORT = Effort(time_limit_s=300, mip_gap=5e-4, tolerance=1e-4, segments
 
 @dataclass(frozen=True)
 class Schedule(Operation):
-    """An `Operation` over one span, with `revenue_eur` after costs, and `notes` on its making."""
+    """An `Operation` over one period, as `schedule` and `simulate` return it. It has the same tables.
+
+    Attributes:
+        revenue_eur: Sales less pumping and costs, in EUR.
+        notes: What was filled in, or how it was solved, where that needs saying.
+    """
 
     revenue_eur: float
     notes: tuple[str, ...]
@@ -55,14 +60,21 @@ def schedule(
     time_limit_s: float = Effort.time_limit_s,
     mip_gap: float = Effort.mip_gap,
 ) -> Schedule:
-    """The schedule that earns most at `prices` (EUR/MWh, on consecutive steps with a time zone).
+    """The schedule that earns most at known prices, over their whole period at once.
 
-    It ends at or above each `final_volume_m3`, and counts each `water_value_eur_m3`. `timezone` is
-    that of the system's dates and daily series. `constant_head` plans as if the head stayed at its
-    initial value; revenue still comes from the true physics.
+    It ends at or above each `final_volume_m3`, and counts each `water_value_eur_m3`.
+
+    Args:
+        system: The reservoirs and plants.
+        prices: In EUR/MWh, on the tz-aware starts of consecutive steps.
+        timezone: The zone of the system's dates and daily series.
+        constant_head: Plan as if each head stayed at its initial value. Revenue still comes from the true
+            physics.
+        time_limit_s: The seconds after which the search stops with the best that it has found.
+        mip_gap: The share by which the choice of units may fall short of the best.
 
     Raises:
-        PlantError: if no schedule can keep the limits, with what falls short and when.
+        PlantError: If no schedule can keep the limits, with what falls short and when.
     """
     prices = checked_prices(prices)
     line = _timeline(system, prices, timezone)
@@ -98,9 +110,19 @@ def simulate(
     units: pd.DataFrame | None = None,
     timezone: str = "UTC",
 ) -> Schedule:
-    """Replay given flows (a column for each plant, on the index of `prices`; negative to pump).
+    """Replay given flows through the system's physics. The result's `relaxed` lists every limit that they
+    break.
 
-    A named unit's column is "plant/unit". The result's `relaxed` lists every limit that they break.
+    Args:
+        system: The reservoirs and plants.
+        prices: In EUR/MWh, on the tz-aware starts of consecutive steps.
+        flow_m3s: A column for each plant, on the index of `prices`, and negative to pump. A named unit's
+            column is "plant/unit".
+        spill_m3s: A column for each reservoir that spills, on the same index. Without one it spills its
+            `min_spill_m3s`.
+        units: The number of running units, in the same form as `flow_m3s`. By default, the fewest that can
+            take the flow.
+        timezone: The zone of the system's dates and daily series.
     """
     prices = checked_prices(prices, gaps=True)
     line = _timeline(system, prices, timezone)

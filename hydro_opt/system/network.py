@@ -69,10 +69,16 @@ class Waterway:
 
 
 class System(Table):
-    """Reservoirs and plants by name, with the keys of a system file.
+    """Reservoirs and plants by name, with the keys of a system file, which docs/plants.md lists.
 
-    Any limit, inflow or coefficient may be a pandas Series: on instants with a time zone, or on
-    plain dates for daily values.
+    Each key names its unit. Any limit, inflow or coefficient may be a pandas Series: on instants with a time
+    zone, or on plain dates for daily values.
+
+    Args:
+        name: The system's name in reports.
+        head_at: The moment of a step at which levels are taken: "middle", "start" or "end".
+        reservoirs: For each name, a dict of that reservoir's keys, such as `max_volume_m3`.
+        plants: For each name, a dict of that plant's keys, such as `from` and `max_flow_m3s`.
     """
 
     name: str = "Hydro system"

@@ -21,7 +21,11 @@ OFF_PLAN = 0.2
 class Imbalance:
     """What a MWh that is delivered short, or in excess, costs beside the day-ahead price.
 
-    It is `spread` times the price's size, and at least `least_eur_mwh`.
+    With the defaults and a price of 60 EUR/MWh, a missing MWh is bought at 75, and an extra one sold at 45.
+
+    Args:
+        spread: The charge as a share of the price's size.
+        least_eur_mwh: The least charge, in EUR/MWh.
     """
 
     spread: float = 0.25

@@ -216,17 +216,22 @@ def operate(
     imbalance: Imbalance | None = None,
     reserves: Mapping[str, Reserve] | None = None,
 ) -> Operation:
-    """Run a system over the whole local days of `prices` (EUR/MWh), one day at a time.
+    """Run a system one day at a time: plan, offer, clear and deliver. `settle` then counts the money.
 
-    Days are planned on `prices` themselves, which is perfect foresight, unless `forecast` is
-    "flat" or a frame of `day` (the day being bid), `time` and `price`. The `water_value` policy
-    takes each reservoir's `water_value_eur_m3`.
-
-    Curves and groups are made from `scenarios`: for each day being bid, rows of prices on the times of its
-    forecast. A day without them is offered as a quantity. `imbalance` is what offers take a miss to cost.
-
-    `reserves` are products by name, sold beside the energy: on their realised prices under perfect
-    foresight, on a forecast of them beside a forecast of energy, and not at all under "flat".
+    Args:
+        system: The reservoirs and plants.
+        prices: The realised prices in EUR/MWh, on the tz-aware step starts of whole local days.
+        timezone: The zone whose calendar days are the market days.
+        policy: By default one day under "guide", bid as a quantity. Under "water_value" it takes each
+            reservoir's `water_value_eur_m3`.
+        forecast: What the days are planned on. None is `prices` themselves, which is perfect foresight.
+            "flat" releases each day's water evenly. Otherwise it is a frame of `day` (the day being bid),
+            `time` and `price` (EUR/MWh), such as `hydro_forecast.Forecast.prices`.
+        scenarios: For curves and groups. For each day being bid, rows of prices in EUR/MWh on the times of
+            its forecast. A day without them is offered as a quantity.
+        imbalance: What offers take an undelivered MWh to cost.
+        reserves: Products by name, sold beside the energy: on their realised prices under perfect foresight,
+            on a forecast of them beside a forecast of energy, and not at all under "flat".
     """
     policy, prices = policy or Policy(), checked_prices(prices)
     if policy.name == "water_value" and not has_own_values(system):

@@ -71,17 +71,20 @@ def settle(
     imbalance: Imbalance | None = None,
     imbalance_prices: pd.Series | None = None,
 ) -> pd.DataFrame:
-    """Re-price each strategy's schedule, by local day. `runs` must include "perfect" and "flat".
+    """What each strategy earned at the realised prices, by local day.
 
-    `prices` are the realised prices in EUR/MWh on the schedules' steps. A day with a missing price
-    is left out for all. Returns `day`, `strategy`, `revenue` (EUR), `ratio`, `captured`, and the
-    day's energy, start costs, spill and change of storage.
+    Args:
+        runs: What `operate` gave, by strategy. It must include "perfect" and "flat".
+        prices: The realised prices in EUR/MWh, on the schedules' steps. A day with a missing price is left
+            out for all.
+        timezone: The zone whose calendar days are the market days.
+        imbalance: What it costs to deliver less than was sold, or more.
+        imbalance_prices: In EUR/MWh. They settle that energy instead, in the steps that have one.
 
-    Energy that is delivered short of what was sold, or in excess, is settled at `imbalance_prices`
-    (EUR/MWh) or, in steps without one, as `imbalance` says. Such runs also get `imbalance_mwh`, and
-    `imbalance_cost`: what that cost against the day-ahead price. `revenue` is net of it.
-
-    Runs with reserves also get `reserve_income`, which `revenue` includes.
+    Returns:
+        `day`, `strategy`, `revenue` (EUR), `ratio`, `captured`, and the day's energy, costs, spill and change
+            of storage. Runs that can miss what they sold also get `imbalance_mwh`, and `imbalance_cost`, what
+            that cost against the day-ahead price. `revenue` is net of it.
     """
     prices = checked_prices(prices, gaps=True)
     hours = step_hours(prices)
