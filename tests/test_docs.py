@@ -1,16 +1,14 @@
-"""The docs' examples run, and their links lead somewhere."""
+"""The docs' commands exist, and their links lead somewhere. test_manual.py runs their examples."""
 
 import re
-import shlex
 from pathlib import Path
 
 import pytest
 import typer
 
-from flows import load_study, load_system, open_run
+from flows import load_system
 from flows.cli import app
 from hydro_opt import schedule
-from tests.flows.desk import MARKET, hydro
 from tests.hydro_opt.systems import series
 
 ROOT = Path(__file__).parents[1]
@@ -21,50 +19,13 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
-def test_the_tutorial_runs_on_simulated_prices(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    Path("prices").mkdir()
-    MARKET["price_eur_mwh"].to_csv("prices/2023.csv")
-    system, study, *additions, guide = blocks("docs/own-plant.md", "toml")
-    for text in (system, study):
-        Path(text.split()[1]).write_text(text, encoding="utf-8")
-
-    def run(commands):
-        lines = commands.splitlines()
-        return [hydro(*shlex.split(line)[1:], *["--workers", 1] * ("backtest" in line)) for line in lines]
-
-    *_, first, following = blocks("docs/own-plant.md", "console")
-    run(first)
-    assert Path("runs/lago/report-2023-03.html").exists()
-
-    before = open_run("runs/lago")
-    before.schedules[before.schedules["strategy"] == "ar"].set_index("time")["power_mw"].to_csv("meter.csv")
-    Path("lake.csv").write_text("date,volume_m3\n2023-03-01,4000000\n2023-03-08,4000000\n")
-    Path("study.toml").write_text(study + "".join(additions), encoding="utf-8")
-    Path("system.toml").write_text(system.replace("initial_volume_m3 = 4e6", guide), encoding="utf-8")
-    _, day, compared = run(following)
-    after = open_run("runs/lago-new")
-    assert after.results["total"]["actual"] == pytest.approx(before.results["total"]["ar"], rel=1e-4)
-    assert after.summary["policies"]["bigger"]["perfect"]["gain"] > 0
-    assert "Saturday 4 March 2023\nThe plant earned" in day
-    assert "lago-new earns the same as lago" in compared
-    Path("study.toml").write_text(study, encoding="utf-8")
-    exec(blocks("docs/own-plant.md", "python")[0], {})
-    assert "captured" in capsys.readouterr().out
-
-    models = "".join(
-        text for text in blocks("docs/reference.md", "toml") if text.startswith("# in study.toml")
-    )
-    system, units = blocks("docs/plants.md", "toml")
-    (MARKET["price_eur_mwh"] + 1).to_csv("vendor.csv")
-    Path("study.toml").write_text(Path("study.toml").read_text(encoding="utf-8") + models, encoding="utf-8")
-    assert load_study("study.toml", models=["short", "vendor"]).models["short"].window_days == 90
-    Path("pumped.toml").write_text(system, encoding="utf-8")
-    assert schedule(load_system("pumped.toml"), series([-10, 90])).schedules[
-        "flow_m3s"
-    ].tolist() == pytest.approx([-80, 100])
-    Path("units.toml").write_text(units, encoding="utf-8")
-    assert schedule(load_system("units.toml"), series([90, 90])).units["power_mw"].max() == pytest.approx(110)
+def test_the_example_plants_pump_and_keep_their_units_limits(tmp_path):
+    for name, text in zip(("pumped", "units"), blocks("docs/plants.md", "toml"), strict=True):
+        (tmp_path / f"{name}.toml").write_text(text, encoding="utf-8")
+    pumped = schedule(load_system(tmp_path / "pumped.toml"), series([-10, 90]))
+    assert pumped.schedules["flow_m3s"].tolist() == pytest.approx([-80, 100])
+    units = schedule(load_system(tmp_path / "units.toml"), series([90, 90])).units
+    assert units["power_mw"].max() == pytest.approx(110)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

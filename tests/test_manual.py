@@ -1,6 +1,7 @@
 """Each page's examples run, from top to bottom, and print what the page says."""
 
 import datetime as dt
+import inspect
 import json
 import re
 import shlex
@@ -18,6 +19,7 @@ import hydro_forecast
 import hydro_opt
 from flows import backtest, load_study
 from flows.cli import app
+from flows.store.files import TABLES
 from tests.flows.desk import INFLOW, MARKET, Desk, hydro
 from tests.flows.test_shop import CASE
 
@@ -79,6 +81,9 @@ def folder(tmp_path, monkeypatch):
     INFLOW.rename("Abfluss").to_csv("gauge.csv")
     Path("model.yaml").write_text(yaml.safe_dump(CASE), encoding="utf-8")
     Path("water_values.yaml").write_text(yaml.safe_dump({"model": {"reservoir": CASE["model"]["reservoir"]}}))
+    pd.Series(5.0, prices.index, name="power_mw").to_csv("meter.csv")
+    pd.Series(12.0, prices.index, name="afrr_up_eur_mw_h").to_csv("capacity.csv")
+    Path("lake.csv").write_text("date,volume_m3\n2023-03-01,4000000\n2023-03-08,4000000\n")
     Path("level.csv").write_text("date,level_m\n2023-03-20,210\n")
 
 
@@ -132,7 +137,7 @@ def run_line(line, monkeypatch):
             assert how in (ROOT / file).read_text(encoding="utf-8")
             return ""
     if words[0] == "cd":
-        for name in ("prices", "one-day.csv"):
+        for name in ("prices", "meter.csv", "lake.csv", "one-day.csv"):
             shutil.move(name, words[1])
         monkeypatch.chdir(words[1])
         return ""
@@ -141,8 +146,6 @@ def run_line(line, monkeypatch):
     quick = [option for option in ("--direct", "--workers=1") if option.partition("=")[0] in options]
     if words[1] == "day-ahead" and "--day" not in words:
         quick.append(f"--day={FIRST_DAY}")  # the simulated prices do not reach tomorrow
-    if words[1] == "backtest" and ((study := load_study(words[2])).end - study.start).days > 31:
-        quick += [f"--end={study.start}", "--models=naive"]  # a day shows that the line runs
     return hydro(*words[1:], *quick)
 
 
@@ -169,10 +172,10 @@ def assert_printed(expected, printed):
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_a_pages_examples_run(page, folder, monkeypatch, capsys):
     blocks, printed, names = examples(page), "", {}
-    for (language, text), (following, _) in zip(blocks, [*blocks[1:], ("", "")], strict=True):
+    for number, (language, text) in enumerate(blocks):
         if language == "toml":
             file = write(text)
-            if following != "console" or page.name != "tutorial.md":  # whose commands run each of its files
+            if not any(re.search("hydro (backtest|day-ahead) study", later) for _, later in blocks[number:]):
                 run_file(file, text)
         elif language == "console":
             printed = "".join(run_line(line, monkeypatch) for line in text.splitlines())
@@ -196,3 +199,47 @@ def test_the_manual_names_every_command_and_every_public_name():
     assert [name for name in COMMANDS if f"| `hydro {name}" not in commands] == []
     public = [name for package in (flows, hydro_forecast, hydro_opt) for name in package.__all__]
     assert [name for name in public if f"`{name}`" not in api] == []
+
+
+@pytest.mark.parametrize("package", [flows, hydro_forecast, hydro_opt], ids=lambda package: package.__name__)
+def test_a_public_docstring_explains_each_argument(package):
+    lacking = []
+    for name in set(package.__all__) - {"Run", "SolverError"}:  # a Run's fields are the run folder's files
+        thing = getattr(package, name)
+        text = "".join(each.__doc__ or "" for each in getattr(thing, "__mro__", [thing]))
+        arguments = [argument for argument in inspect.signature(thing).parameters if argument[0] != "_"]
+        lacking += [f"{name}({argument})" for argument in arguments if f"    {argument}: " not in text]
+    assert lacking == []
+
+
+EVERYTHING = """
+quantiles = true
+actual.power_mw.station = { file = "meter.csv" }
+market.imbalance_prices = { file = "vendor.csv" }
+operation = { bid = "curve", lookahead_days = 2, inflow_forecast = "persistence", ceiling = true }
+reserves.fcr = { direction = "up", prices = "capacity.csv", block_h = 4, max_mw = 3, hold_h = 1 }
+compare.groups = { bid = "group", max_profiles = 2, lookahead_days = 1 }
+compare.bigger = { bid = "quantity", plants.station.unit.one.max_flow_m3s = 14 }
+"""
+UNIT = """
+plants.station.cost_eur_mwh = 1
+plants.station.unit.one = { max_flow_m3s = 12, min_flow_m3s = 2, stop_cost_eur = 10 }
+"""
+
+
+def test_the_run_folder_page_names_every_file_and_column(folder):
+    add(Path("study.toml"), tomllib.loads(EVERYTHING) | {"models": ["naive"], "end": FIRST_DAY})
+    add(Path("system.toml"), tomllib.loads(UNIT))
+    hydro("backtest", "study.toml", "--out", "run", "--direct", "--workers=1")
+    hydro("day-ahead", "study.toml", "--out", "live", "--direct", f"--day={FIRST_DAY}")
+    names = {*TABLES.values()}
+    for file in [*Path("run").iterdir(), *Path("live").glob("[!l]*/*"), *Path("live").iterdir()]:
+        name = "/".join(file.parts[1:]).replace(str(FIRST_DAY), "DAY")
+        if file.suffix in (".csv", ".parquet"):
+            names |= {name, *(pd.read_csv if file.suffix == ".csv" else pd.read_parquet)(file).columns}
+        elif file.name == "summary.json":
+            summary = json.loads(file.read_text(encoding="utf-8"))
+            names |= {*summary, *summary["strategies"]["naive"]}
+    assert {"timing_loss", "held_mw", "cleared/DAY.csv", "stop_cost", "limit_eur"} <= names
+    page = (ROOT / "docs" / "run-folder.md").read_text(encoding="utf-8")
+    assert sorted(name for name in names if not re.search(rf"`{re.escape(name)}[`.]", page)) == []

@@ -1,6 +1,7 @@
 """What a release promises. A line of public_api.txt may never go or change; new ones are added."""
 
 import inspect
+import re
 from dataclasses import fields, is_dataclass
 from importlib import import_module
 from pathlib import Path
@@ -10,12 +11,15 @@ from pydantic import BaseModel
 
 from flows.cli import app
 from flows.study.keys import (
+    ActualKeys,
+    CompareKeys,
     LiveKeys,
     MarketKeys,
     NordPoolKeys,
     OperationKeys,
     PolicyKeys,
     RegressorKeys,
+    ReserveKeys,
     StudyKeys,
 )
 from hydro_forecast.downloads import Download
@@ -27,6 +31,7 @@ PACKAGES = ("flows", "hydro_forecast", "hydro_opt")
 FLOWS = ("backtest.backtest_flow", "daily.day_ahead_flow", "daily.monthly_flow")
 FILE_TABLES = (
     *(StudyKeys, MarketKeys, RegressorKeys, Download, OperationKeys, PolicyKeys, LiveKeys, NordPoolKeys),
+    *(CompareKeys, ActualKeys, ReserveKeys),
     *(components.Reservoir, components.Plant, components.Pump, quantities.Periods, quantities.Period),
     *(curves.LevelTable, curves.PolynomialCurve, curves.PowerLaw, curves.EfficiencyTable, curves.ValueCurve),
     *(components.Unit, river_curves.TailwaterCurve, river_curves.SpreadDelay),
@@ -99,9 +104,8 @@ def test_every_public_name_has_its_own_docstring():
 
 def test_the_reference_names_every_key():
     docs = Path(__file__).parents[1] / "docs"
-    text = "".join(
-        (docs / page).read_text(encoding="utf-8")
-        for page in ("reference.md", "plants.md", "data.md", "downloads.md")
-    )
+    pages = ("reference.md", "plants.md", "data.md", "downloads.md")
+    text = "".join((docs / page).read_text(encoding="utf-8") for page in pages)
+    as_code = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text))))
     named = [line.rpartition(".")[2] for line in surface() if line.startswith("key ")]
-    assert [key for key in named if key not in text] == []
+    assert [key for key in named if key not in as_code] == []
