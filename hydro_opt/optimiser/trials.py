@@ -17,7 +17,7 @@ from hydro_opt.optimiser.problem import Effort, Problem
 from hydro_opt.optimiser.reserve_parameters import Reserves
 from hydro_opt.optimiser.river_parameters import Levels, river_parameters
 from hydro_opt.optimiser.rounding import rounded
-from hydro_opt.optimiser.solver_interface import Answer, Shape, Stopping
+from hydro_opt.optimiser.solver_interface import Answer, OutOfTime, Shape, Stopping
 from hydro_opt.physics.state import Dispatch
 
 if TYPE_CHECKING:
@@ -221,6 +221,10 @@ class Trials:
         if relaxed is None:
             return None
         quick = self._rounded(parameters, relaxed)
+        if quick is None and start is not None and self.reserves:
+            # Rounding can stop a unit whose capacity is sold. The modes of the schedule before still hold it.
+            on = self._by_mode(start)[1][self.switched].round()
+            quick = self._solve(parameters | {"on_low": on, "on_high": on}, relaxed)
 
         # Choosing the units gets most of what time is left; making the answer feasible is never cut short.
         seconds, full = 0.7 * max(self.deadline - time.monotonic(), 0.01), self.scales.full_revenue
@@ -246,7 +250,12 @@ class Trials:
             # A tail is never carried out, so its modes may stay as they were rounded.
             kept, on = self.strict[self.switched] & tail, self._by_mode(quick)[1][self.switched]
             parameters = parameters | {x: np.where(kept, on, parameters[x]) for x in ("on_low", "on_high")}
-        answer = self._solve(parameters, quick, stop)
+        try:
+            answer = self._solve(parameters, quick, stop)
+        except OutOfTime:
+            if self.reserves is None or self.leeway or not self.reserves.capacity.owed_mw.any():
+                raise
+            return None  # no way to hold all that is sold was found in time, so some may now go unheld
         return answer and replace(answer, bound=min(answer.bound, relaxed.objective))
 
     def _rounded(self, parameters: dict[str, Floats], relaxed: Answer) -> Answer | None:
