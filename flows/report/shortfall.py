@@ -105,14 +105,9 @@ def shortfall_section(view: View) -> Section:
         head = [Column("strategy", "Strategy"), Column("shortfall", "Shortfall, EUR", "whole")]
         plain = len(part_columns(parts.drop(FLAT))) == 1
         if plain:
-<<<<<<< ours
+            hours = "hours" + " or markets" * ("reserve_income" in view.daily)
             blocks.append(
-                "All of it is timing: each day's water was sold in worse hours than it could have been."
-=======
-            markets = " or markets" * ("reserve_income" in view.daily)
-            blocks.append(
-                f"All of it is timing: the same water was sold each day, but in worse hours{markets}."
->>>>>>> theirs
+                f"All of it is timing: each day's water was sold in worse {hours} than it could have been."
             )
         blocks.append(Table("The parts of the shortfall", parts.reset_index(), head + columns, note, plain))
         if above := beats_perfect(view) or _days_above(view)[:1]:
