@@ -103,7 +103,11 @@ def settle(
             steps["reserve_income"] = _reserve_income(run, hours.index)
             steps["revenue"] += steps["reserve_income"]
         steps["spill_m3"] = run.reservoirs.groupby("time")["spill_m3s"].sum() * hours * HOUR_S
-        days = steps.groupby(day).sum().join(run.days.set_index("day")["storage_change_mwh"])
+        days = steps.groupby(day).sum()
+        # One search over several days has its change of storage on the first.
+        days["storage_change_mwh"] = run.days.set_index("day")["storage_change_mwh"].reindex(
+            days.index, fill_value=0.0
+        )
         days["priced"] = steps["revenue"].notna().groupby(day).all()
         tables.append(days.reset_index().assign(strategy=strategy))
     table = pd.concat(tables, ignore_index=True)
