@@ -34,6 +34,7 @@ QUICK_GAP = 0.01
 RESERVE_GAP = 0.1
 """Of the gap that is asked for. Schedules that earn nearly the same can hold very different reserves, and a
 plant with fixed yields is solved quickly enough to tell them apart."""
+ANY_GAP = 1e9
 EVEN_GAP = 0.5
 """An even schedule has many equals, which a search could not tell apart: the first good one will do."""
 
@@ -127,9 +128,10 @@ class Trials:
         return np.asarray(always[:, None] | (reversible & (price_eur_mwh <= 0)))
 
     def repriced(self, price_eur_mwh: Floats) -> "Trials":
-        """The same problem in the same units, at prices that are no larger."""
+        """The same problem in the same units, at prices that are no larger, and with its own time."""
         other = copy(self)
         other.lineariser, other.strict = self.lineariser.repriced(price_eur_mwh), self._strict(price_eur_mwh)
+        other.deadline = time.monotonic() + self.effort.time_limit_s
         return other
 
     @property
@@ -253,9 +255,11 @@ class Trials:
         try:
             answer = self._solve(parameters, quick, stop)
         except OutOfTime:
-            if self.reserves is None or self.leeway or not self.reserves.capacity.owed_mw.any():
-                raise
-            return None  # no way to hold all that is sold was found in time, so some may now go unheld
+            if self.reserves is not None and not self.leeway and self.reserves.capacity.owed_mw.any():
+                return None  # no way to hold all that is sold was found in time, so some may now go unheld
+            # Any schedule is better than none, so the first that is found in as long again stands.
+            answer = self._solve(parameters, None, Stopping(self.effort.time_limit_s, ANY_GAP, ANY_GAP))
+            answer = answer and replace(answer, timed_out=True)
         return answer and replace(answer, bound=min(answer.bound, relaxed.objective))
 
     def _rounded(self, parameters: dict[str, Floats], relaxed: Answer) -> Answer | None:

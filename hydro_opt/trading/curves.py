@@ -45,9 +45,7 @@ def curves(gate: Gate, policy: Policy) -> Curves:
     stairs = forecast + np.array([*moved, side * np.inf])  # the last is the plan, at any price
     climbed = (gate.scenarios[None, :, None, :steps] > stairs[:, None]).sum(axis=2)
     sales, rest = Appraisal(gate, responses).earnings_eur(schedules, level[climbed, np.arange(steps)])
-    gain = sales + rest - (sales + rest)[-1]
-    # Less one standard error, so that the plan is not left for a gain that is chance.
-    earned = gain.mean(axis=1) - gain.std(axis=1) / np.sqrt(gain.shape[1])
+    earned = (sales + rest).mean(axis=1)
     best = int(np.argmax(earned >= earned.max() - 1e-7 * np.abs(sales).max()))
     return _points(stairs[best], power, forecast, gate.price_limits)
 

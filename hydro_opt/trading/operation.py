@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hydro_opt.arrays import Floats
-from hydro_opt.errors import PlantError
+from hydro_opt.errors import PlantError, SolverError
 from hydro_opt.optimiser.search import Optimiser
 from hydro_opt.physics.limits import Breach, breaches, released_m3
 from hydro_opt.physics.reserves import backed_mw
@@ -97,7 +97,15 @@ class Operator(Planner):
         offer: Offer = Quantity(result.outcome.power_mw.sum(axis=0))
         if scenarios is not None:
             gate = Gate(plan, scenarios, self.optimiser, self.imbalance, self.price_limits)
-            offer = OFFERS[self.policy.bid](gate, self.policy)
+            try:
+                offer = OFFERS[self.policy.bid](gate, self.policy)
+            except SolverError as error:
+                message = (
+                    f"the plan is offered as a quantity, since no {self.policy.bid} could be made: {error}"
+                )
+                result = replace(
+                    result, breaches=[*result.breaches, Breach("offer", message, may_give_way=True)]
+                )
         return Day(result if isinstance(expected, FlatPrice) else self._booked(result, offer), offer)
 
     def deliver(self, bid: Day, state: State, realised: ExpectedPrices) -> Day:
@@ -124,7 +132,7 @@ class Operator(Planner):
             problem = replace(problem, capacity=capacity)
             delivered = checked(problem, self.dispatcher.solve(problem), len(today))
             outcome, found, held = delivered.outcome, delivered.breaches, delivered.held_mw
-        found += [breach for breach in plan.breaches if breach.rule in POLICY_RULES]
+        found += [breach for breach in plan.breaches if breach.rule in (*POLICY_RULES, "offer")]
         if (missed := _missed_mwh(outcome, sold)) > NOTABLE_H * size:
             message = f"what was sold cannot be delivered: output is {missed:,.1f} MWh off it"
             found.append(Breach("bid", message, may_give_way=True))

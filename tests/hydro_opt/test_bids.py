@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hydro_opt import Imbalance, PlantError, Policy, System, operate, settle
+from hydro_opt import Imbalance, PlantError, Policy, SolverError, System, operate, settle
 from hydro_opt.planning import Forecasted, Foresight
 from hydro_opt.trading import Day, Operator
 from hydro_opt.trading.offers import Curves, Group
@@ -194,3 +194,16 @@ def test_an_offer_without_scenarios_is_refused():
     prices = series(RISING)
     with pytest.raises(PlantError, match="needs `scenarios`"):
         operate(lake(GUIDED), prices, policy=Policy(bid="curve"), forecast=forecast_of(prices)["forecast"])
+
+
+def test_a_day_whose_offer_cannot_be_solved_is_bid_as_a_quantity_and_listed(monkeypatch):
+    def fail(*_):
+        raise SolverError("out of time")
+
+    monkeypatch.setattr("hydro_opt.optimiser.search.Optimiser.at_other_prices", fail)
+    prices = series(RISING)
+    run = operate(lake(GUIDED), prices, policy=Policy(bid="curve"), **forecast_of(prices))
+    assert run.schedules["power_mw"].tolist() == pytest.approx([0] * 18 + [10] * 6)
+    assert run.relaxed["message"].tolist() == [
+        "the plan is offered as a quantity, since no curve could be made: out of time"
+    ]
