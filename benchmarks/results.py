@@ -1,6 +1,6 @@
 """The tables of docs/results.md, from real prices that the project may not ship.
 
-python -m benchmarks.results FOLDER [paper] [models] [published] [lookahead] [values] [hydraulics]
+python -m benchmarks.results FOLDER [paper] [models] [published] [recommended] [inputs] [values] [hydraulics]
 
 FOLDER holds data/, studies/ and cases/, as the docs describe.
 """
@@ -64,9 +64,15 @@ def paper():
         )
 
 
-def lookahead():
-    week = {"week": Policy("guide", 7)}
-    show("Vernago 2018", study("vernago-2018", ["ar", "ensemble"], compare=week, ceiling=False))
+def recommended():
+    show("Vernago 2018", study("vernago-2018", ["ensemble"], ceiling=False))
+
+
+def inputs():
+    """The pumped plant with and without the forecasts that are published after the gate."""
+    chosen = study("pumped-de-2024", ["naive", "ar", "arimax", "ensemble"], ceiling=False)
+    models = {**chosen.models, "at the gate": make_model("ensemble")}
+    show("pumped-de-2024", replace(chosen, models=models, model_regressors={"at the gate": ["load", "gas"]}))
 
 
 def values():
@@ -97,7 +103,6 @@ def models():
         "NORD 2022",
         Study(market=market, models=both, system=vernago_on(2018, 2022), ceiling=False, **year(2022)),
     )
-    show("pumped-de-2024", study("pumped-de-2024", list(both), ceiling=False))
 
 
 def published():
@@ -116,7 +121,6 @@ def published():
 
 
 def hydraulics():
-    show("pumped-de-2024", study("pumped-de-2024"))
     show("pumped-nord-15min", study("pumped-nord-15min"))
     show(
         "The cascade, 2018", study("vernago-2018", system=load_system(FOLDER / "cases" / "korobeinikov.toml"))
@@ -124,6 +128,6 @@ def hydraulics():
 
 
 if __name__ == "__main__":
-    for part in (paper, lookahead, values, models, published, hydraulics):
+    for part in (paper, recommended, inputs, values, models, published, hydraulics):
         if part.__name__ in sys.argv[2:] or not sys.argv[2:]:
             part()

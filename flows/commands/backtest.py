@@ -305,7 +305,7 @@ class _Backtest:
         )
         compared: dict[str, Any] = {
             f"policy_{table}": stacked("policy", {name: t[table] for name, t in tables.items() if table in t})
-            for table in ("schedules", "reservoirs", "offers", "profiles", "trades", "reserves")
+            for table in ("schedules", "reservoirs", "offers", "profiles", "trades", "units", "reserves")
         }
         policy_daily = stacked("policy", daily).fillna(
             dict.fromkeys([*IMBALANCE_SUMS, "reserve_income"], 0.0)

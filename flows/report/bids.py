@@ -61,6 +61,8 @@ def _worth_table(totals: pd.DataFrame) -> Table:
     columns += [Column(f"{kind} gain", f"Gain of {_plural(kind)}", "signed") for kind in others]
     columns += [Column(kind, f"Total on {_plural(kind)}", "whole") for kind in others]
     note = "End storage is valued. perfect knows the prices, so it bids a quantity in every column."
+    if (totals > totals.loc[PERFECT] + 0.5).to_numpy().any():
+        note += f" {ABOVE_PERFECT}"
     return Table(f"Bids under {totals.columns.name}", table.reset_index(), columns, note)
 
 
@@ -82,8 +84,6 @@ def _worth_sentence(view: View, totals: pd.DataFrame) -> str:
             for more in [models[kind][best] - models[kind][versus]]
         ]
         sentence += f" Against {versus}, that forecast earns {', and '.join(worth)}."
-    if view.results["ratio"].max() <= 1 and (models > totals.loc[PERFECT]).to_numpy().any():
-        sentence += f" {ABOVE_PERFECT}"
     return sentence
 
 

@@ -37,11 +37,11 @@ class Runner:
     def submit(self, job: Job[T], name: str, group: str) -> Future[T]:
         key = job_key(job)
         future: Future[T] = self._started.get(key or "") or Future()
-        reused = key in self._started
-        if not reused and key and self._cache and (content := self._cache.get(key)) is not None:
+        shared, reused = key in self._started, False
+        if not shared and key and self._cache and (content := self._cache.get(key)) is not None:
             future.set_result(pickle.loads(content))
             reused = True
-        if not reused:
+        if not shared and not reused:
             wait = self._start(job.stage, name, _packed(job, name))
             context = copy_context()  # Prefect finds its flow run there
             threading.Thread(target=context.run, args=(self._collect, wait, key, future), daemon=True).start()
