@@ -39,7 +39,7 @@ def test_schedule_prints_and_stores_the_optimum(tmp_path):
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["strategies"]["perfect"]["revenue"] == pytest.approx(76_266.56, rel=1e-6)
     assert summary["search"]["converged"]
-    assert list(open_run(tmp_path).figures()) == ["schedule"]
+    assert list(open_run(tmp_path).figures()) == ["schedule", "plant"]
     hydro(*arguments, "--constant-head")
     assert open_run(tmp_path).results["revenue"]["perfect"] < 76_200
 

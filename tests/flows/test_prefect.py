@@ -127,7 +127,9 @@ def test_prefect_yaml_bids_on_a_process_work_pool_and_an_out_that_would_be_lost_
         working = started(stack, worker, tmp_path / "worker.log", env=quick, cwd=tmp_path)
         until(lambda: api.get("/work_pools/hydro").is_success, working)
         subprocess.run([*prefect, "deploy", "--all"], cwd=desk.folder, env=environment, check=True)
-        deployments = {d["name"]: d["id"] for d in api.post("/deployments/filter").json()}
+        deployments = {
+            d["name"]: d["id"] for d in api.post("/deployments/filter").json() if d["work_pool_name"]
+        }
         assert set(deployments) == {"daily", "monthly", "on-demand"}
 
         def start(name, **parameters):
