@@ -1,5 +1,6 @@
 """What a market's series must look like. Each check returns its problems, so that all are told at once."""
 
+import datetime as dt
 from datetime import time
 from difflib import get_close_matches
 from numbers import Integral
@@ -16,8 +17,28 @@ def did_you_mean(word: object, choices: list[str]) -> str:
     return f' Did you mean "{close[0]}"?' if close else ""
 
 
+def time_index(index: pd.Index) -> pd.Index:
+    """As a DatetimeIndex if it holds times or dates in another form, such as pyarrow's or Python's."""
+    if isinstance(index, pd.DatetimeIndex | pd.MultiIndex) or not len(index):
+        return index
+    values = index.tolist()
+    if not all(isinstance(value, dt.date) for value in values):
+        return index
+    zoned = {getattr(value, "tzinfo", None) is not None for value in values}
+    return (
+        pd.DatetimeIndex(pd.to_datetime(values, utc=True in zoned), name=index.name)
+        if len(zoned) == 1
+        else index
+    )
+
+
+def _on_times(series: pd.Series) -> pd.Series:
+    return series.set_axis(time_index(series.index)) if isinstance(series, pd.Series) else series
+
+
 def tidy(series: pd.Series) -> pd.Series:
     """A sorted copy of a checked series as floats, in UTC if it has a zone, with its gaps as absent rows."""
+    series = _on_times(series)
     present = series.dropna().astype(float).sort_index()
     index = pd.DatetimeIndex(present.index).as_unit("ns")
     return present.set_axis(index.tz_convert("UTC") if index.tz else index)
@@ -43,6 +64,7 @@ def gate_problems(gate: object) -> list[str]:
 
 
 def price_problems(name: str, series: pd.Series) -> list[str]:
+    series = _on_times(series)
     if problems := _series_problems(name, series):
         return problems
     if pd.DatetimeIndex(series.index).tz is None:
@@ -52,6 +74,7 @@ def price_problems(name: str, series: pd.Series) -> list[str]:
 
 def step_problems(name: str, series: pd.Series, timezone: str) -> list[str]:
     """Prices must start on the market's hours, half-hours or quarter-hours."""
+    series = _on_times(series)
     times = series.dropna().index
     past_hour_s = clock_s(epoch_s(times), timezone) % HOUR_S
     if (off := past_hour_s % (HOUR_S // 4) != 0).any():
@@ -62,6 +85,7 @@ def step_problems(name: str, series: pd.Series, timezone: str) -> list[str]:
 
 
 def regressor_problems(name: str, series: pd.Series, lag_days: int) -> list[str]:
+    series = _on_times(series)
     place = f"regressor {name}"
     problems = _series_problems(place, series)
     if not problems:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hydro_forecast.errors import DataError
+from hydro_forecast.market.checks import time_index
 from hydro_forecast.market.steps import Flags, Floats, Ints, epoch_s, midnights_s, utc_index
 
 DEFAULT_GATE = time(12)
@@ -75,7 +76,7 @@ def split_issues(name: str, given: pd.Series | Issues) -> tuple[pd.Series, Issue
     if not (isinstance(given, pd.Series) and isinstance(given.index, pd.MultiIndex)):
         return given, None
     given = given.dropna()
-    levels = [given.index.get_level_values(level) for level in range(given.index.nlevels)]
+    levels = [time_index(given.index.get_level_values(level)) for level in range(given.index.nlevels)]
     if len(levels) != 2 or not all(
         isinstance(each, pd.DatetimeIndex) and not each.hasnans for each in levels
     ):

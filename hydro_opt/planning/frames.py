@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 
 from hydro_opt.errors import PlantError
+from hydro_opt.system.quantities import in_time_order, time_index
 from hydro_opt.system.sampling import Clock
 
 
 def checked_prices(prices: pd.Series, *, gaps: bool = False) -> pd.Series:
     if not isinstance(prices, pd.Series):
         raise PlantError(f"prices must be a pandas Series, not a {type(prices).__name__}: pass one column")
+    prices = in_time_order(prices)
     Clock.of(prices.index, "UTC")
     try:
         prices = prices.astype(float)
@@ -24,7 +26,9 @@ def checked_forecast(frame: pd.DataFrame) -> pd.DataFrame:
     """With `day` as dates. Each day's forecast has one finite price for each of consecutive steps."""
     if absent := [name for name in ("day", "time", "price") if name not in frame]:
         raise PlantError(f"`forecast` lacks the column {', '.join(absent)}: give day, time and price")
-    frame = frame.assign(day=pd.to_datetime(frame["day"]).dt.date)
+    frame = frame.assign(
+        day=pd.to_datetime(frame["day"].tolist()).date, time=time_index(pd.Index(frame["time"]))
+    )
     if (twice := frame[frame.duplicated(["day", "time"])]).size:
         raise PlantError(f"`forecast` has two prices for {twice['time'].iloc[0]}: pass one model's rows")
     for day, rows in frame.groupby("day"):

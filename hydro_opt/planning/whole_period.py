@@ -20,6 +20,7 @@ from hydro_opt.planning.policy import own_values
 from hydro_opt.planning.staged import needs_stages, solve_in_stages
 from hydro_opt.planning.tables import Operation, Result, dispatch_in, dispatch_of, tabulate, wide
 from hydro_opt.system import Network, System
+from hydro_opt.system.quantities import in_time_order
 from hydro_opt.system.sampling import Clock
 from hydro_opt.system.timeline import Timeline
 
@@ -126,7 +127,10 @@ def simulate(
     """
     prices = checked_prices(prices, gaps=True)
     line = _timeline(system, prices, timezone)
-    if not flow_m3s.index.equals(prices.index.tz_convert(getattr(flow_m3s.index, "tz", None))):  # type: ignore[attr-defined]
+    flow_m3s = in_time_order(flow_m3s)
+    spill_m3s, units = (None if frame is None else in_time_order(frame) for frame in (spill_m3s, units))
+    zone = getattr(flow_m3s.index, "tz", None)
+    if not flow_m3s.index.equals(pd.DatetimeIndex(prices.index).tz_convert(zone)):
         raise PlantError("flow_m3s needs the same index as prices")
     outcome = simulator.simulate(line, _start(line), dispatch_of(line, flow_m3s, spill_m3s, units))
     found = breaches(outcome, Target.of_volume(len(line), line.final_volume_m3[:, -1]))

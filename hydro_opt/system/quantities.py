@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
-from typing import Annotated, Self
+from typing import Annotated, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -80,6 +80,7 @@ class Monthly:
     values: tuple[float, ...]
 
 
+Indexed = TypeVar("Indexed", pd.Series, pd.DataFrame)
 Varying = float | pd.Series | Monthly | Periods
 
 
@@ -87,11 +88,33 @@ def _is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
+def time_index(index: pd.Index) -> pd.Index:
+    """As a DatetimeIndex if it holds times or dates in another form, such as pyarrow's or Python's."""
+    if isinstance(index, pd.DatetimeIndex | pd.MultiIndex) or not len(index):
+        return index
+    values = index.tolist()
+    if not all(isinstance(value, dt.date) for value in values):
+        return index
+    zoned = {getattr(value, "tzinfo", None) is not None for value in values}
+    return (
+        pd.DatetimeIndex(pd.to_datetime(values, utc=True in zoned), name=index.name)
+        if len(zoned) == 1
+        else index
+    )
+
+
+def in_time_order(table: Indexed) -> Indexed:
+    """A caller's series or frame, sorted, on a DatetimeIndex if its index is one of times or dates."""
+    table = table.set_axis(time_index(table.index))
+    return table.sort_index(kind="stable") if isinstance(table.index, pd.DatetimeIndex) else table
+
+
 def parse(value: object) -> Varying:
     """Recognise any of the forms that a quantity may take."""
     if isinstance(value, Monthly | Periods):
         return value
     if isinstance(value, pd.Series):
+        value = in_time_order(value)
         if not isinstance(value.index, pd.DatetimeIndex) or not value.index.is_unique:
             raise ValueError("a series needs an index of distinct times (with a time zone) or dates")
         if value.index.tz is None and not value.index.equals(value.index.normalize()):
@@ -100,7 +123,7 @@ def parse(value: object) -> Varying:
             raise ValueError("the series holds no values")
         if np.isinf(value.astype(float)).any():
             raise ValueError("the series holds an infinite value")
-        return value.astype(float).sort_index()
+        return value.astype(float)
     if isinstance(value, dict):
         return Periods.model_validate(value)
     if isinstance(value, list | tuple):
