@@ -45,7 +45,7 @@ class Task:
     def of(cls, market: Market, day: date, hour: int) -> "Task":
         window = recent_window(market.history(day), ARIMAX.window_days)
         design = Design(window)
-        y, x = design.training(hour)
+        y, x = design.data[hour, -1], design.data[hour, :-1][design.kept[hour]]
         following = design.following(window.prices, window.regressors[:, -1])[hour, design.kept[hour]]
         return cls(day, hour, y, x.T, following[None])
 

@@ -148,7 +148,7 @@ class Market:
     def history(self, day: date, horizon_days: int = 1) -> History:
         """A copy of all that was known when `day` was bid, for a forecast of `horizon_days` days."""
         rows = max((day - self.first_day).days, 0)
-        midnight = utc_index(midnights_s(day, 0, self.timezone))[0]
+        midnight = pd.Timestamp(midnights_s(day, 0, self.timezone)[0], unit="s", tz="UTC")
         gate, prices, hourly = self.gate_of(day), self.prices, self._hourly
         if self._seen_prices is not None:
             prices = self._seen_prices.before(gate).latest()

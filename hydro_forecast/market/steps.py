@@ -1,7 +1,8 @@
 """Lay a series out on the real steps of local market days, and on their 24 clock hours."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -43,22 +44,28 @@ def step_ends(times: pd.Series | pd.Index) -> pd.DatetimeIndex:
 
 def midnights_s(first: date, days: int, timezone: str) -> Ints:
     """The `days` + 1 instants that bound `days` local days."""
-    clock = pd.date_range(first, periods=days + 1)
-    return epoch_s(
-        clock.tz_localize(timezone, ambiguous=np.ones(days + 1, bool), nonexistent="shift_forward")
-    )
+    years = range(first.year, (first + timedelta(days)).year + 1)
+    midnights = np.concatenate([_midnights_of_year_s(year, timezone) for year in years])
+    return midnights[first.timetuple().tm_yday - 1 :][: days + 1]
+
+
+@cache
+def _midnights_of_year_s(year: int, timezone: str) -> Ints:
+    clock = pd.date_range(date(year, 1, 1), date(year, 12, 31))
+    first_of_two = np.ones(len(clock), bool)
+    return epoch_s(clock.tz_localize(timezone, ambiguous=first_of_two, nonexistent="shift_forward"))
 
 
 def whole_days(table: Floats) -> Flags:
     """Which rows of a table of days have no NaN."""
-    return np.asarray(~np.isnan(table).any(axis=1))
+    whole = np.ones(len(table), bool)
+    whole[np.flatnonzero(np.isnan(table)) // table.shape[1]] = False
+    return whole
 
 
 def first_rows(table: Floats, rows: int) -> Floats:
     """A copy of so many rows, with NaN in those that the table lacks."""
-    result = np.full((rows, table.shape[1]), np.nan)
-    result[: len(table)] = table[:rows]
-    return result
+    return np.concatenate([table[:rows], np.full((max(rows - len(table), 0), table.shape[1]), np.nan)])
 
 
 def day_steps(day: date, step_s: int, timezone: str) -> pd.DatetimeIndex:

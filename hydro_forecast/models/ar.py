@@ -24,12 +24,14 @@ class AR(BuiltIn):
         window = recent_window(history, self.window_days, names=())
         rows = window.training_rows(at_least=21)
         prices = window.prices.T
-        lagged, target = prices[:, rows[:, None] - LAGS], prices[:, rows]
-        lagged_mean, target_mean = lagged.mean(axis=1), target.mean(axis=1)
-        centred = (lagged - lagged_mean[:, None]).transpose(0, 2, 1)
-        inverse = np.linalg.pinv(centred @ centred.transpose(0, 2, 1), rcond=1e-12, hermitian=True)
-        slopes = (inverse @ (centred @ (target - target_mean[:, None])[..., None]))[..., 0]
+        columns = np.take(prices, rows - np.r_[LAGS, 0][:, None], axis=1)  # the lags, then the day itself
+        means = columns @ np.full(len(rows), 1 / len(rows))
+        columns -= means[..., None]
+        products = columns[:, :-1] @ columns.mT
+        inverse = np.linalg.pinv(products[..., :-1], rcond=1e-12, hermitian=True)
+        slopes = (inverse @ products[..., -1:])[..., 0]
+        prices = prices[:, -len(LAGS) :]
         for _ in range(history.horizon_days):
-            following = target_mean + ((prices[:, -LAGS] - lagged_mean) * slopes).sum(axis=1)
+            following = means[:, -1] + np.vecdot(prices[:, -LAGS] - means[:, :-1], slopes)
             prices = np.column_stack([prices, following])
-        return Prediction(prices.T[window.days :], window.notes)
+        return Prediction(prices.T[len(LAGS) :], window.notes)

@@ -1,9 +1,10 @@
-"""Regression with ARIMA errors, estimated by conditional least squares.
+"""Regressions with ARIMA errors, estimated by conditional least squares.
 
     y = x·beta + u,    (1 - ar1·B - ...)(1 - B)^d u = (1 + ma1·B + ...) e
 
 The sum of e² is minimised by damped Gauss-Newton steps. Each step is one pass of a linear filter over the
-data, which is why it is far faster than maximising the Kalman filter's likelihood.
+data, which is why it is far faster than maximising the Kalman filter's likelihood. Many models are estimated
+side by side, each on its own: the first axis of every array here is the model.
 """
 
 from dataclasses import dataclass
@@ -11,138 +12,157 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydro_forecast.market.steps import Floats
+from hydro_forecast.market.steps import Flags, Floats, Ints
+from hydro_forecast.models.arma_filter import LONGEST_AR, LONGEST_MA, shocks_of
 
-LONGEST_AR = 3
-LONGEST_MA = 2
 LARGEST_INVERSE_ROOT = 0.995
 # Conditioning on the first shocks is harmless only if the filter forgets them well within the sample.
 MA_MEMORY_SHARE = 1 / 15
 TOLERANCE = 0.2  # the fall in AIC that is not worth another step
+STEP_LENGTHS = np.array([1.0, 0.5, 0.2, 0.05])
 
 
-class Order(NamedTuple):
-    p: int
-    d: int
-    q: int
+class Arima(NamedTuple):
+    """The orders and weights of some models' errors."""
+
+    orders: Ints  # (models, 3): p, d and q, where d is 0 or 1
+    weights: Floats  # (models, 5): three of AR and two of MA, which are zero beyond the order
+
+    @property
+    def in_use(self) -> Flags:
+        p, _, q = self.orders.T[..., None]
+        return np.hstack([np.arange(LONGEST_AR) < p, np.arange(LONGEST_MA) < q])
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
-    d: int
-    ar: Floats
-    ma: Floats
+class Estimates:
+    arima: Arima
     beta: Floats
     errors: Floats  # u
-    shocks: Floats  # e
+    shocks: Floats  # e, to the last day. The first is zero where d is 1.
 
     @property
-    def order(self) -> Order:
-        return Order(len(self.ar), self.d, len(self.ma))
+    def variance(self) -> Floats:
+        """Of the shocks."""
+        return np.asarray(np.vecdot(self.shocks, self.shocks) / self._counts)
 
     @property
-    def aic(self) -> float:
-        """Comparable between estimates with the same data and `d`."""
-        variance = max(float(np.mean(self.shocks**2)), 1e-300)
-        return len(self.shocks) * float(np.log(variance)) + 2 * (len(self.ar) + len(self.ma))
+    def aic(self) -> Floats:
+        """Comparable between estimates with the same data and d."""
+        fit = self._counts * np.log(np.maximum(self.variance, 1e-300))
+        return np.asarray(fit + 2 * self.arima.in_use.sum(axis=1))
 
-    def future_errors(self, steps: int) -> Floats:
-        """The expected u of the next `steps` observations."""
-        ar = np.concatenate([[1.0], -self.ar])
-        for _ in range(self.d):
-            ar = np.convolve(ar, [1.0, -1.0])
-        errors, shocks = list(self.errors[-len(ar) :]), list(self.shocks[-len(self.ma) - 1 :])
-        for _ in range(steps):
-            remembered = sum(-a * u for a, u in zip(ar[1:], reversed(errors), strict=False))
-            errors.append(remembered + sum(m * e for m, e in zip(self.ma, reversed(shocks), strict=False)))
-            shocks.append(0.0)
-        return np.array(errors[-steps:])
+    @property
+    def _counts(self) -> Ints:
+        return np.asarray(self.shocks.shape[1] - self.arima.orders[:, 1])
 
+    def parameters(self, model: int) -> Floats:
+        """A model's weights and variance, as statsmodels orders them."""
+        return np.append(self.arima.weights[model, self.arima.in_use[model]], self.variance[model])
 
-def estimate(y: Floats, x: Floats, d: int, ar: Floats, ma: Floats, max_steps: int) -> Estimate:
-    """Fit from the starting values `ar` and `ma`. `x` is (columns, observations), any intercept included."""
-    data = np.diff(np.concatenate([x, y[None]]), d)
-    p = len(ar)
-    weights = np.concatenate([ar, ma])
-    largest_ma_root = min(LARGEST_INVERSE_ROOT, 1 - 1 / (MA_MEMORY_SHARE * len(y)))
-    fit = _regress(data, weights, p)
-    for _ in range(max_steps if len(weights) else 0):
-        step, gain = _gauss_newton_step(data, fit, weights, p)
-        if gain * len(y) <= TOLERANCE * fit.squares:
-            break
-        for length in (1.0, 0.5, 0.2, 0.05):
-            trial = weights + length * step
-            if _is_stable(trial[:p], LARGEST_INVERSE_ROOT) and _is_stable(-trial[p:], largest_ma_root):
-                better = _regress(data, trial, p)
-                if better.squares < fit.squares:
-                    weights, fit = trial, better
-                    break
-        else:
-            break
-    return Estimate(d, weights[:p], weights[p:], fit.beta, y - fit.beta @ x, fit.shocks)
+    def future_errors(self, days: int) -> Floats:
+        """The expected u of the next `days` days."""
+        d, (ar, ma) = self.arima.orders[:, 1], _ar_and_ma(self.arima.weights)
+        errors, shocks = list(self.errors.T[-LONGEST_AR - 1 :]), list(self.shocks.T[-LONGEST_MA:])
+        for _ in range(days):
+            past = np.array(errors[: -LONGEST_AR - 2 : -1])  # the latest first
+            remembered = ar.T * (past[:-1] - d * past[1:]), ma.T * shocks[: -LONGEST_MA - 1 : -1]
+            errors.append(d * past[0] + np.vstack(remembered).sum(axis=0))
+            shocks.append(np.zeros(len(d)))
+        return np.array(errors[-days:]).T
 
 
-class _Regression(NamedTuple):
-    """The best beta for given ARMA weights."""
+def estimate(data: Floats, start: Arima, max_steps: int) -> Estimates:
+    """Fit from the weights of `start`. `data` is (models, rows, days): the regressors and, last, y.
 
-    filtered: Floats
-    gram: Floats  # of `filtered`
+    Any intercept is among the regressors. A regressor that is all zero gets a slope of zero.
+    """
+    differenced, in_use = start.orders[:, 1] == 1, start.in_use
+    series = data.copy()
+    series[differenced, :, :-1] = np.diff(data[differenced])
+    best = _fit(series, differenced, in_use, start.weights.copy())
+    steps = np.zeros(len(data), int)
+    while len(models := np.flatnonzero(best.untried.any(axis=1) & (steps < max_steps))):
+        longest = best.untried[models].argmax(axis=1)
+        best.untried[models, longest] = False
+        trial = _fit(series[models], differenced[models], in_use[models], best.trials[models, longest])
+        better = trial.squares < best.squares[models]
+        for kept, new in zip(best, trial, strict=True):
+            kept[models[better]] = new[better]
+        steps[models[better]] += 1
+    best.shocks[differenced] = np.roll(best.shocks[differenced], 1, axis=1)
+    return Estimates(Arima(start.orders, best.weights), best.beta, _residuals(data, best.beta), best.shocks)
+
+
+class _Fit(NamedTuple):
+    """The best beta for given ARMA weights, and the weights to try next."""
+
+    weights: Floats
     beta: Floats
     shocks: Floats
-    squares: float
+    squares: Floats
+    trials: Floats  # (models, step lengths, 5)
+    untried: Flags  # those trials that are stable, if the step promises enough
 
 
-def _regress(data: Floats, weights: Floats, p: int) -> _Regression:
-    # Every order conditions on the same first observations, so that their sums of squares compare.
-    flat = np.convolve(data.ravel(), np.concatenate([[1.0], -weights[:p]]))[: data.size]
-    innovations = flat.reshape(data.shape)[:, LONGEST_AR:]  # the dropped columns are where rows ran together
-    filtered = _without_ma(innovations, weights[p:])
-    gram = filtered @ filtered.T
-    beta = _solve(gram[:-1, :-1], gram[:-1, -1])
-    shocks = filtered[-1] - beta @ filtered[:-1]
-    return _Regression(filtered[:-1], gram[:-1, :-1], beta, shocks, float(shocks @ shocks))
+def _fit(series: Floats, differenced: Flags, in_use: Flags, weights: Floats) -> _Fit:
+    def filtered(rows: Floats, ar: Floats) -> Floats:
+        # Every order conditions on the same first days, so that their sums of squares compare.
+        result = shocks_of(rows, ar, ma)
+        result[differenced, :, -1] = 0  # a differenced series is a day shorter
+        return result
 
+    ar, ma = _ar_and_ma(weights)
+    rows = filtered(series, ar)
+    products = rows @ rows.mT
+    gram = products[:, :-1, :-1]
+    beta = _solve(gram, products[:, :-1, -1:])[..., 0]
+    shocks = _residuals(rows, beta)
+    squares = np.vecdot(shocks, shocks)
 
-def _gauss_newton_step(data: Floats, fit: _Regression, weights: Floats, p: int) -> tuple[Floats, float]:
-    """The step in the ARMA weights, and the fall in the sum of squares that it promises."""
-    errors = data[-1] - fit.beta @ data[:-1]
-    lagged = np.zeros((len(weights), len(fit.shocks)))
-    for lag in range(1, p + 1):
-        lagged[lag - 1] = errors[LONGEST_AR - lag : -lag]
-    for lag in range(1, len(weights) - p + 1):
-        lagged[p + lag - 1, lag:] = fit.shocks[:-lag]
-    slopes = _without_ma(lagged, weights[p:])
+    slopes = filtered(_lagged(_residuals(series, beta), shocks) * in_use[..., None], np.zeros_like(ar))
     # Beta is at its best and follows the weights, so only what the regressors cannot imitate counts.
-    overlap = fit.filtered @ slopes.T
-    gradient = slopes @ fit.shocks
-    step = _solve(slopes @ slopes.T - overlap.T @ _solve(fit.gram, overlap), gradient)
-    return step, float(step @ gradient)
+    overlap, gradient = rows[:, :-1] @ slopes.mT, slopes @ shocks[..., None]
+    step = _solve(slopes @ slopes.mT - overlap.mT @ _solve(gram, overlap), gradient).mT
+    days = series.shape[2]
+    promising = (step @ gradient)[:, 0] * days > TOLERANCE * squares[:, None]
+    trials = weights[:, None] + STEP_LENGTHS[:, None] * step
+    ar, ma = _ar_and_ma(trials)
+    largest_ma_root = min(LARGEST_INVERSE_ROOT, 1 - 1 / (MA_MEMORY_SHARE * days))
+    stable = _is_stable(ar, LARGEST_INVERSE_ROOT) & _is_stable(-ma, largest_ma_root)
+    return _Fit(weights, beta, shocks, squares, trials, promising & stable)
 
 
-def _without_ma(rows: Floats, ma: Floats) -> Floats:
-    from scipy.signal import lfilter
-
-    return np.asarray(lfilter([1.0], np.concatenate([[1.0], ma]), rows)) if len(ma) else rows
+def _ar_and_ma(weights: Floats) -> tuple[Floats, Floats]:
+    return weights[..., :LONGEST_AR], weights[..., LONGEST_AR:]
 
 
-def _solve(gram: Floats, moment: Floats) -> Floats:
-    from scipy.linalg.lapack import dgesv  # NumPy's checks take longer than so small a solve
-
-    # The tiny ridge keeps a column that differencing turns to zero, such as the intercept, at zero.
-    ridged = gram.copy()
-    ridged.flat[:: len(gram) + 1] = gram.diagonal() * (1 + 1e-10) + 1e-12
-    *_, solution, singular = dgesv(ridged, moment)
-    if singular:
-        raise np.linalg.LinAlgError("Singular matrix")
-    return np.asarray(solution)
+def _residuals(rows: Floats, beta: Floats) -> Floats:
+    return np.asarray(rows[:, -1] - (beta[:, None] @ rows[:, :-1])[:, 0])
 
 
-def _is_stable(weights: Floats, radius: float) -> bool:
+def _lagged(errors: Floats, shocks: Floats) -> Floats:
+    """What each of the five weights multiplies, on each day."""
+    lagged = np.zeros((len(errors), LONGEST_AR + LONGEST_MA, errors.shape[1]))
+    for lag in range(1, LONGEST_AR + 1):
+        lagged[:, lag - 1, lag:] = errors[:, :-lag]
+    for lag in range(1, LONGEST_MA + 1):
+        lagged[:, LONGEST_AR + lag - 1, LONGEST_AR + lag :] = shocks[:, :-lag]
+    return lagged
+
+
+def _solve(gram: Floats, moments: Floats) -> Floats:
+    # The tiny ridge keeps a row of zeros, such as a differenced intercept, at zero.
+    identity = np.eye(gram.shape[1])
+    return np.asarray(np.linalg.solve(gram * (1 + 1e-10 * identity) + 1e-12 * identity, moments), float)
+
+
+def _is_stable(weights: Floats, radius: float) -> Flags:
     """Whether 1 - w1·B - ... has all its inverse roots within `radius`, by the Schur-Cohn recursion."""
-    rest = [weight / radius ** (lag + 1) for lag, weight in enumerate(weights.tolist())]
-    while rest:
-        last = rest.pop()
-        if not abs(last) < 1:
-            return False
-        rest = [(a + last * b) / (1 - last * last) for a, b in zip(rest, reversed(rest), strict=True)]
-    return True
+    rest = weights / radius ** np.arange(1, weights.shape[-1] + 1)
+    stable = np.ones(weights.shape[:-1], bool)
+    while rest.shape[-1]:
+        stable &= np.abs(rest[..., -1]) < 1
+        rest, last = rest[..., :-1], np.where(stable, rest[..., -1], 0)[..., None]
+        rest = (rest + last * rest[..., ::-1]) / (1 - last * last)
+    return stable

@@ -18,36 +18,41 @@ def later_regressors(window: Window, days: int) -> Floats:
     wind fades to its recent mean.
     """
     later = np.repeat(window.regressors[None, :, -1], days, axis=0)
-    if days:
-        window = window.tail(WINDOW_DAYS)
-        for i in np.flatnonzero(~window.daily):
-            later[:, i] = _continued(window.regressors[i], window, days)
+    if days and not window.daily.all():
+        later[:, ~window.daily] = _continued(window.tail(WINDOW_DAYS), days).reshape(days, -1, 24)
     return window.with_issued(later)
 
 
-def _continued(values: Floats, window: Window, days: int) -> Floats:
+def _continued(window: Window, days: int) -> Floats:
+    """As (days, series), where each hour of each sub-daily regressor is a series."""
+    values = np.hstack(list(window.hourly))
     rows = np.arange(LONGEST_LAG_DAYS, len(values))
-    x, y = _columns(values, window, rows), values[rows].T
-    x_mean, y_mean = x.mean(axis=2, keepdims=True), y.mean(axis=1, keepdims=True)
-    x -= x_mean
-    gram = x @ x.transpose(0, 2, 1)
-    ridge = RIDGE * np.einsum("hii->i", gram) / 24 + 1e-9
-    slopes = np.linalg.solve(gram + np.diag(ridge), x @ (y - y_mean)[..., None])
+    calendar = window.calendar(np.arange(len(values) + days))
+    x, y = _columns(values, calendar, rows), values[rows].T
+    x_mean, y_mean = x @ np.full(len(rows), 1 / len(rows)), y.mean(axis=1)
+    x -= x_mean[..., None]
+    gram = x @ x.mT
+    diagonal = np.einsum("sii->si", gram)
+    diagonal += RIDGE * diagonal.reshape(-1, 24, x.shape[1]).mean(axis=1).repeat(24, axis=0) + 1e-9
+    slopes = np.linalg.solve(gram, x @ (y - y_mean[:, None])[..., None])[..., 0]
     low, high = values.min(axis=0), values.max(axis=0)
     for _ in range(days):
-        columns = _columns(values, window, np.array([len(values)]))
-        following = ((columns - x_mean) * slopes).sum(axis=1) + y_mean
-        values = np.vstack([values, np.clip(following[:, 0], low, high)])
+        columns = _columns(values, calendar, np.array([len(values)]))[..., 0]
+        values = np.vstack([values, np.clip(np.vecdot(columns - x_mean, slopes) + y_mean, low, high)])
     return values[-days:]
 
 
-def _columns(values: Floats, window: Window, rows: Ints) -> Floats:
-    """As (24, columns, rows)."""
-    hourly = [
+def _columns(values: Floats, calendar: Floats, rows: Ints) -> Floats:
+    """As (series, columns, rows)."""
+    own = [
         values[rows - 1],
         values[rows - 7],
         trailing_mean(values, 7, rows),
         trailing_mean(values, 28, rows),
     ]
-    shared = np.column_stack([values[rows - 1, -1], window.calendar(rows)]).T
-    return np.concatenate([np.array(hourly).transpose(2, 0, 1), np.tile(shared, (24, 1, 1))], axis=1)
+    own.append(values[rows - 1, 23::24].repeat(24, axis=1))  # the last hour of the day before
+    columns = np.empty((values.shape[1], len(own) + calendar.shape[1], len(rows)))
+    for i, column in enumerate(own):
+        columns[:, i] = column.T
+    columns[:, len(own) :] = calendar[rows].T
+    return columns

@@ -86,24 +86,26 @@ def recent_window(history: History, days: int, names: tuple[str, ...] | None = N
     if names is None:
         names, notes = usable_regressors(history, days)
     tables = [history._regressors[name] for name in names]
-    regressors = np.array([_patched(t.values, weekly=not t.daily) for t in tables]).reshape(-1, total + 1, 24)
-    start = max(start, int(np.isnan(regressors).any(axis=(0, 2)).sum()))
+    regressors = np.array([_patched(t.values, start, weekly=not t.daily) for t in tables])
+    regressors = regressors.reshape(-1, total + 1 - start, 24)
+    unknown_days = int((~whole_days(regressors.sum(axis=0))).sum())
+    start += unknown_days
     if start >= total:
         raise CannotForecast("no day has both prices and regressors")
-    complete = whole_days(history._prices)
-    if len(gaps := np.flatnonzero(~complete[::-1][:LONGEST_LAG_DAYS])):
+    complete = whole_days(history._prices[start:])
+    if len(gaps := np.flatnonzero(~whole_days(history._prices[-LONGEST_LAG_DAYS:])[::-1])):
         latest = history.day - timedelta(int(gaps[0]) + 1)
         notes.append(Note("on filled prices", f"prices of {latest} are missing and taken from a week before"))
     for table in tables:
-        complete &= whole_days(table.values[:total])
+        complete &= whole_days(table.values[start:total])
     first_day = history.day - timedelta(total - start)
     holiday = history._holidays[start:]
     return Window(
         first_day,
-        _patched(history._prices, weekly=True)[start:],
-        complete[start:],
+        _patched(history._prices, start, weekly=True),
+        complete,
         names,
-        regressors[:, start:],
+        regressors[:, unknown_days:],
         np.array([table.daily for table in tables], bool),
         (first_day.weekday() + np.arange(len(holiday))) % 7,
         holiday,
@@ -135,14 +137,24 @@ def usable_regressors(history: History, days: int) -> tuple[tuple[str, ...], lis
     return tuple(names), notes
 
 
-def _patched(table: Floats, *, weekly: bool) -> Floats:
-    """Each gap takes the same hour of the latest week that has it, or else of the latest day."""
-    if weekly and np.isnan(table).any():
-        weeks = np.pad(table, ((0, -len(table) % 7), (0, 0))).reshape(-1, 7 * 24)
-        table = _held(weeks).reshape(-1, 24)[: len(table)]
-    return _held(table) if np.isnan(table).any() else table
+def _patched(table: Floats, start: int, *, weekly: bool) -> Floats:
+    """The rows from `start`.
+
+    Each gap takes the same hour of the latest week that has it, or else of the latest day.
+    """
+    if not np.isnan(table[start:]).any():
+        return table[start:]
+    if weekly:
+        table = _held(table, 7)
+    return _held(table, 1)[start:]
 
 
-def _held(table: Floats) -> Floats:
-    latest = np.maximum.accumulate(np.where(np.isnan(table), 0, np.arange(len(table))[:, None]), axis=0)
-    return np.take_along_axis(table, latest, axis=0)
+def _held(table: Floats, days: int) -> Floats:
+    """Each gap takes the value of `days` days before, which may itself have been taken so."""
+    table = table.copy()
+    gaps, back = np.flatnonzero(np.isnan(table)), days * table.shape[1]
+    # Each round looks twice as far back, from the gaps that are left.
+    while len(gaps := gaps[np.isnan(table.flat[gaps]) & (gaps >= back)]):
+        table.flat[gaps] = table.flat[gaps - back]
+        back *= 2
+    return table

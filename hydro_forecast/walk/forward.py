@@ -19,6 +19,8 @@ from hydro_forecast.models import Model, make_model
 from hydro_forecast.models.base import BuiltIn, ChosenOrder
 from hydro_forecast.walk.one_day import DayForecast, forecast_day
 
+_LARGEST_ARRAY_BYTES = 12_000_000
+
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
@@ -74,6 +76,7 @@ def forecast(
         raise DataError(*problems)
     for library in model.libraries if isinstance(model, BuiltIn) else ():
         importlib.import_module(library)
+    _keep_freed_memory()
     memory = market.history(start)._memory
     results = {}
     with threadpool_limits(1):
@@ -105,6 +108,14 @@ def history_problems(market: Market, model: Model | str, start: date) -> list[st
         remedy = f"Start on {earliest} or later, or add earlier prices."
     name = model.kind if isinstance(model, BuiltIn) else type(model).__name__
     return [f"{name} needs {needed} days of prices before the start, {start}, and there are {have}. {remedy}"]
+
+
+def _keep_freed_memory() -> None:
+    """Have Linux's allocator reuse a day's arrays for the next, instead of asking the system for each anew.
+
+    It keeps blocks up to the largest size that has been freed. This one is never touched, so it is free.
+    """
+    np.empty(_LARGEST_ARRAY_BYTES, np.uint8)
 
 
 def _as_model(model: Model | str) -> Model:

@@ -40,10 +40,11 @@ def steadied(
         CannotForecast: if it runs away even so, unless the model is trusted or the `last_resort`.
     """
     recent = history._prices[-BLOCK_DAYS:]
-    low, high, width = _range(recent[~_spiked_days(recent, SPIKE)])
+    spiked = _spiked_days(recent, SPIKE)
+    low, high, width = _range(recent[~spiked])
     if trusted:
         low, high, _ = _range(recent)
-    extreme = not trusted and bool(_spiked_days(recent, EXTREME).any())
+    extreme = not trusted and bool(spiked.any() and _spiked_days(recent, EXTREME).any())
     doubtful = [extreme or _leaves(day, low - NEAR * width, high + NEAR * width) for day in answer]
     if not any(doubtful):
         return answer, []

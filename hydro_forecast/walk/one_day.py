@@ -76,10 +76,10 @@ def _answer(model: Model, history: History, steps_s: list[Ints]) -> _Answer:
         hourly = hourly[:1]
         notes.append(Note("extended", "its prices for later days are not all finite"))
     step_s = int(steps_s[0][1] - steps_s[0][0])
-    shape = WithinHour.fit(history, step_s)
+    by_clock = WithinHour.fit(history, step_s).spread(_extended(hourly, history))
     prices = [
-        shape.spread(day)[clock_s(steps, history.timezone) // step_s]
-        for day, steps in zip(_extended(hourly, history), steps_s, strict=True)
+        day if len(day) == len(steps) else day[clock_s(steps, history.timezone) // step_s]
+        for day, steps in zip(by_clock, steps_s, strict=True)
     ]
     for lead, grid in enumerate(given[: len(hourly)]):
         prices[lead] = _resampled(grid, step_s)

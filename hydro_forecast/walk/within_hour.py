@@ -43,8 +43,8 @@ class WithinHour:
         return cls(np.asarray(slopes, float), usual)
 
     def spread(self, hourly: Floats) -> Floats:
-        """The prices of a day's clock steps. Each hour keeps its mean."""
-        return (hourly[:, None] + _changes(hourly) @ self.slopes + self.usual).ravel()
+        """The prices of the clock steps of some days, from (days, 24). Each hour keeps its mean."""
+        return (hourly[..., None] + _changes(hourly) @ self.slopes + self.usual).reshape(len(hourly), -1)
 
 
 def _changes(hourly: Floats) -> Floats:
