@@ -7,6 +7,7 @@ import typer
 
 from flows.cli import data, plants, reading, runs, service
 from flows.cli.failures import explain
+from flows.work.garbage import collect_rarely
 
 app = typer.Typer(
     help="What a day-ahead price forecast is worth to a hydropower producer, in money.",
@@ -52,6 +53,7 @@ def _options(
 
 
 def main() -> None:
+    collect_rarely()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name that the terminal's code page lacks must not end a run
             stream.reconfigure(errors="replace")

@@ -1,58 +1,61 @@
 """Run a checked fleet from the terminal, through Prefect or without it."""
 
 import datetime as dt
-import pickle
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 
+from flows.cli.head_start import HeadStart
 from flows.cli.options import quoted
-from flows.cli.quiet_prefect import quiet_server
+from flows.cli.quiet_prefect import STARTING, followed, quiet_server
 from flows.cli.terminal import progress_bars, say, show_run, show_table, warn
-from flows.commands.backtest import local_runner, most_jobs
 from flows.commands.fleet import Fleet, comparison
+from flows.orchestration.caller import Caller, UnderWay
 from flows.report.document import Column, Table
 from flows.run import Run
 from flows.store.files import COMPARISON, previous
 from flows.store.folder import Folder
-from flows.study.study import Study
 from flows.work.cache import Cache
-from flows.work.pool import Start, processes, worker_count
-from flows.work.worker import Imports
-from hydro_forecast.models import BuiltIn
+from flows.work.runner import Runner, noting
 
 
 def run_fleet(
     fleet: Fleet,
     files: Sequence[Path],
+    started: HeadStart,
     *,
-    direct: bool,
-    workers: int | None,
     cached: bool,
-    dask: str | None = None,
     overrides: tuple[dt.date | None, dt.date | None, list[str] | None] = (None, None, None),
 ) -> None:
     """`files` and `overrides` are what the fleet was loaded from, for the record of the flow run."""
-    cache, studies = Cache() if cached else None, list(fleet.studies.values())
-    for study in studies:
+    shared = Caller(fleet, Cache() if cached else None)
+    for study in fleet.studies.values():
         say(f"{study.name}: {study.start} to {study.end}{', on simulated data' * study.simulated}")
-    if direct:
-        with progress_bars() as bars, local_runner(studies, workers, cache, bars) as runner:
-            runs = fleet.run(runner)
-    else:
-        with ExitStack() as stack:
-            pool = None if dask else _warm_pool(stack, worker_count(workers, most_jobs(studies)), studies)
-            from flows.orchestration.backtest import backtest_flow
-            from flows.orchestration.caller import Caller
-            from flows.orchestration.tasks import check_dask
 
-            if dask:
-                check_dask(dask)
-            with quiet_server(), progress_bars() as bars:
-                shared = Caller(fleet, cache, bars, pool)
-                shared.attach()
-                backtest_flow([str(file) for file in files], str(fleet.out), *overrides, workers, dask)
-        runs = shared.runs
+    def flow() -> None:
+        from flows.orchestration.backtest import backtest_flow
+
+        shared.attach()
+        backtest_flow([str(f) for f in files], str(fleet.out), *overrides, started.workers, started.dask)
+
+    if started.dask:
+        from flows.orchestration.tasks import check_dask
+
+        check_dask(started.dask)
+        say(STARTING, "dim")
+        with quiet_server(started.server), progress_bars() as shared.watcher:
+            flow()
+        _show(fleet, shared.runs, shared.cache)
+        return
+    shared.under_way = under_way = UnderWay()
+    with nullcontext() if started.direct else followed(under_way, flow, started.server), started.pool:
+        with progress_bars() as bars:
+            runs = fleet.run(Runner(noting(started.start, under_way.note), shared.cache, bars))
+        under_way.runs.set_result(runs)
+        _show(fleet, runs, shared.cache)
+
+
+def _show(fleet: Fleet, runs: dict[Path, Run], cache: Cache | None) -> None:
     warn([cache.trouble] if cache and cache.trouble else [])
     for folder, run in runs.items():
         show_run(run, folder)
@@ -60,29 +63,6 @@ def run_fleet(
             say(f"The run before it is kept in {previous(folder)}. See: hydro compare {quoted(folder)}")
     if len(runs) > 1:
         show_table(_fleet_table(runs, fleet.out))
-
-
-def _warm_pool(stack: ExitStack, workers: int, studies: Sequence[Study]) -> AbstractContextManager[Start]:
-    """Workers that import their libraries while Prefect starts, which takes one core only.
-
-    The flow stops them as it ends, or else `stack` does.
-    """
-    pool = stack.enter_context(processes(workers))
-    models = [model for study in studies for model in study.models.values() if isinstance(model, BuiltIn)]
-    modules = (
-        "flows.work.jobs",
-        "hydro_opt.optimiser.highs",
-        *(name for m in models for name in m.libraries),
-    )
-    for _ in range(workers):
-        pool("import", "its start", pickle.dumps(Imports(modules)))
-
-    @contextmanager
-    def handed_over() -> Iterator[Start]:
-        with stack:
-            yield pool
-
-    return handed_over()
 
 
 def _fleet_table(runs: dict[Path, Run], out: Path) -> Table:

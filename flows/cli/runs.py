@@ -13,15 +13,17 @@ from flows.cli.options import Direct, End, Models, NoCache, Out, Start, StudyFil
 
 def demo(out: Out = None, direct: Direct = False, workers: Workers = None, no_cache: NoCache = False) -> None:
     """Show what a forecast and a curve bid are worth, on a simulated market and river."""
-    from flows.cli.backtesting import run_fleet
-    from flows.commands.fleet import Fleet
-    from flows.study.examples import DEMO_END, write_demo
+    from flows.cli.head_start import head_start
 
-    with TemporaryDirectory() as folder:
-        fleet = Fleet.load(
-            [write_demo(Path(folder))], out or Path("runs/demo"), "backtest", end=DEMO_END, keep=out is None
-        )
-    run_fleet(fleet, [Path("demo")], direct=direct, workers=workers, cached=not no_cache)
+    with head_start(direct=direct, workers=workers) as started:
+        from flows.cli.backtesting import run_fleet
+        from flows.commands.fleet import Fleet
+        from flows.study.examples import DEMO_END, write_demo
+
+        with TemporaryDirectory() as folder:
+            study = write_demo(Path(folder))
+            fleet = Fleet.load([study], out or Path("runs/demo"), "backtest", end=DEMO_END, keep=out is None)
+        run_fleet(fleet, [Path("demo")], started, cached=not no_cache)
 
 
 def backtest(
@@ -42,16 +44,17 @@ def backtest(
     """Forecast, schedule, re-price and report: the main job."""
     if dask and direct:
         raise typer.BadParameter("Dask is reached through Prefect: leave out --direct", param_hint="--dask")
-    from flows.cli.backtesting import run_fleet
-    from flows.commands.fleet import Fleet
+    from flows.cli.head_start import head_start
 
     keep = out is None
     out = out or (options.default_out(studies[0]) if len(studies) == 1 else Path("runs/fleet"))
     overrides = options.date(start), options.date(end), options.names(models)
-    fleet = Fleet.load(studies, out, "backtest", *overrides, keep=keep)
-    run_fleet(
-        fleet, studies, direct=direct, workers=workers, cached=not no_cache, dask=dask, overrides=overrides
-    )
+    with head_start(direct=direct, workers=workers, dask=dask) as started:
+        from flows.cli.backtesting import run_fleet
+        from flows.commands.fleet import Fleet
+
+        fleet = Fleet.load(studies, out, "backtest", *overrides, keep=keep)
+        run_fleet(fleet, studies, started, cached=not no_cache, overrides=overrides)
 
 
 def forecast(
@@ -64,14 +67,16 @@ def forecast(
     no_cache: NoCache = False,
 ) -> None:
     """Forecast prices and score their accuracy; needs no plant."""
-    from flows.cli.backtesting import run_fleet
-    from flows.commands.fleet import Fleet
+    from flows.cli.head_start import head_start
 
     overrides = options.date(start), options.date(end), options.names(models)
-    fleet = Fleet.load(
-        [study], out or options.default_out(study, "-forecast"), "forecast", *overrides, keep=out is None
-    )
-    run_fleet(fleet, [study], direct=True, workers=workers, cached=not no_cache)
+    with head_start(direct=True, workers=workers, schedules=False) as started:
+        from flows.cli.backtesting import run_fleet
+        from flows.commands.fleet import Fleet
+
+        folder = out or options.default_out(study, "-forecast")
+        fleet = Fleet.load([study], folder, "forecast", *overrides, keep=out is None)
+        run_fleet(fleet, [study], started, cached=not no_cache)
 
 
 def schedule(

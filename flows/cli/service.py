@@ -20,7 +20,7 @@ def day_ahead(
     direct: Direct = False,
 ) -> None:
     """Forecast and schedule one day, and settle earlier ones."""
-    from flows.cli.quiet_prefect import quiet_server
+    from flows.cli.quiet_prefect import STARTING, quiet_server
     from flows.cli.terminal import say, show_table, warn
     from flows.commands.live.daily import run_day
     from flows.commands.live.inputs import day_after, live_keys, prepare
@@ -39,6 +39,7 @@ def day_ahead(
     else:
         if keys.market.download is None:
             read_study(study, "live", start=bid_day, end=bid_day)  # a mistake need not wait for the server
+        say(STARTING, "dim")
         with quiet_server():
             from flows.orchestration.daily import day_ahead_flow
 

@@ -5,7 +5,7 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -52,7 +52,7 @@ from flows.study.study import (
 from flows.work.cache import Cache
 from flows.work.jobs import Auction, ForecastJob, ScheduleJob
 from flows.work.pool import in_this_process, processes, worker_count
-from flows.work.runner import Runner, Watcher
+from flows.work.runner import Runner
 from hydro_forecast import Forecast
 from hydro_forecast.scores import weekly_naive
 from hydro_forecast.walk import chunks
@@ -84,9 +84,9 @@ def backtest(
     problems = checks.problems(study, "any")
     if problems := problems + ([] if out is None else Folder(out).problems(kind_of(study))):
         raise InputError(*problems)
-    store = Cache() if cache else None
-    with local_runner([study], workers, store, None) as runner:
-        [run] = run_studies([study], runner)
+    store, count = Cache() if cache else None, worker_count(workers)
+    with processes(count) if count > 1 else nullcontext(in_this_process) as start:
+        [run] = run_studies([study], Runner(start, store))
     if store is not None and store.trouble:
         warnings.warn(store.trouble, stacklevel=2)
     if out is not None:
@@ -98,22 +98,6 @@ def kind_of(study: Study) -> str:
     return "backtest" if study.system else "forecast"
 
 
-def most_jobs(studies: Sequence[Study]) -> int:
-    """About how many jobs can run at once."""
-    return sum(len(chunks(m, s.start, s.end)) + 1 for s in studies for m in s.models.values())
-
-
-@contextmanager
-def local_runner(
-    studies: Sequence[Study], workers: int | None, cache: Cache | None, watcher: Watcher | None
-) -> Iterator[Runner]:
-    count = worker_count(workers, most_jobs(studies))
-    with processes(count) if count > 1 else nullcontext(in_this_process) as start:
-        yield Runner(start, cache, watcher)
-    if cache is not None:
-        cache.prune()
-
-
 def run_studies(studies: Sequence[Study], runner: Runner) -> Iterator[Run]:
     """All studies advance together, so that a fleet fills a cluster."""
     backtests = [_Backtest(study, runner) for study in studies]
@@ -123,6 +107,7 @@ def run_studies(studies: Sequence[Study], runner: Runner) -> Iterator[Run]:
         each.look_back()
     for each in backtests:
         yield each.result()
+    runner.prune_cache()
 
 
 class _Backtest:

@@ -6,11 +6,10 @@ from pathlib import Path
 from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 
-from flows.commands.backtest import most_jobs
 from flows.commands.fleet import Fleet
 from flows.orchestration.artifacts import publish
 from flows.orchestration.caller import Caller
-from flows.orchestration.tasks import on_dask, on_this_machine
+from flows.orchestration.tasks import adopting, on_dask, on_this_machine
 from flows.orchestration.work_pool import refuse_lost
 from flows.report.closing import closing_table
 from flows.work.pool import worker_count
@@ -36,12 +35,15 @@ def backtest_flow(
     refuse_lost(out, studies)
     shared = Caller.current()
     fleet = shared.fleet or Fleet.load([Path(s) for s in studies], Path(out), "backtest", start, end, models)
-    count = worker_count(workers, most_jobs(list(fleet.studies.values())))
-    with on_dask(dask) if dask else on_this_machine(count, shared.pool) as begin:
-        shared.runs = fleet.run(Runner(begin, shared.cache, shared.watcher))
-    if shared.cache is not None:
-        shared.cache.prune()
-        if shared.cache.trouble:
-            get_run_logger().warning(shared.cache.trouble)
+    if shared.under_way is not None:
+        with adopting(worker_count(workers)) as adopt:
+            for job in shared.under_way.jobs():
+                adopt(*job)
+        shared.runs = shared.under_way.runs.result()
+    else:
+        with on_dask(dask) if dask else on_this_machine(worker_count(workers)) as begin:
+            shared.runs = fleet.run(Runner(begin, shared.cache, shared.watcher))
+    if shared.cache is not None and shared.cache.trouble:
+        get_run_logger().warning(shared.cache.trouble)
     for run in shared.runs.values():
         publish(closing_table(run), f"backtest {run.summary['name']}")

@@ -6,12 +6,9 @@ schedule a run. So the same application, on the same database, is started here.
 
 import os
 import socket
-import subprocess
-import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from tempfile import TemporaryFile
+from contextlib import contextmanager, nullcontext, suppress
 from urllib.parse import urlsplit
 
 import httpx
@@ -22,20 +19,27 @@ from prefect.logging.handlers import APILogWorker
 from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
 from flows.errors import InputError, RunError
-
-STOP_WAIT_S = 8
+from flows.orchestration.launch import STOP_WAIT_S, Launched, launched
 
 
 @contextmanager
-def server(*, scheduling: bool = False, port: int = 0) -> Iterator[str]:
-    """Yields the server's address. One that is `scheduling` has its web interface too; port 0 is any."""
+def server(*, scheduling: bool = False, port: int = 0, process: Launched | None = None) -> Iterator[str]:
+    """Yields the server's address. One that is `scheduling` has its web interface too; port 0 is any.
+
+    `process` is that of a server of our own, if the caller has launched it ahead.
+    """
     if url := get_current_settings().api.url:
+        if process is not None:
+            process.stop()
         parts = urlsplit(url)
         address = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
         _check_access(address)
         yield address
         return
-    with _own_server(_free_port(port), scheduling) as address:
+    with (
+        nullcontext(process) if process else launched(scheduling=scheduling) as own,
+        _own_server(_free_port(port), own) as address,
+    ):
         os.environ["PREFECT_API_URL"] = f"{address}/api"  # for the processes of scheduled runs
         try:
             with temporary_settings({PREFECT_API_URL: f"{address}/api"}):
@@ -77,57 +81,28 @@ def _free_port(wanted: int) -> int:
 
 
 @contextmanager
-def _own_server(port: int, scheduling: bool) -> Iterator[str]:
+def _own_server(port: int, process: Launched) -> Iterator[str]:
     settings, address = get_current_settings(), f"http://127.0.0.1:{port}"
-    own = {"PREFECT_API_URL": f"{address}/api", "PREFECT__SERVER_FINAL": "1"}
-    if settings.server.api.cors_allowed_origins == "*":  # any page in the user's browser could start flows
-        own["PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS"] = f"{address},http://localhost:{port}"
-    if not scheduling:
-        own |= {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_UI_ENABLED": "0"}
-    for name in ("no_proxy", "NO_PROXY"):
-        os.environ[name] = ",".join(filter(None, [os.environ.get(name), "127.0.0.1"]))
     settings.home.mkdir(parents=True, exist_ok=True)
-    with TemporaryFile() as log:
-        process = None
-        try:
-            with FileLock(
-                settings.home / "hydro-start.lock"
-            ):  # two first starts would both build the database
-                process = subprocess.Popen(
-                    [sys.executable, "-P", "-m", "flows.orchestration.server_process", str(port)],
-                    stdin=subprocess.PIPE,
-                    stdout=log,
-                    stderr=log,
-                    env=os.environ | own,
-                    start_new_session=True,  # Ctrl-C is for the command, which still needs its server
+    try:
+        with FileLock(settings.home / "hydro-start.lock"):  # two first starts would both build the database
+            process.serve(port)
+            if not _comes_up(process, address, settings.server.ephemeral.startup_timeout_seconds):
+                raise RunError(
+                    f"Prefect's server did not start: {process.last_words()[:300] or 'it timed out'}. Set "
+                    "PREFECT_HOME to a new folder, or use --direct."
                 )
-                if not _comes_up(process, address, settings.server.ephemeral.startup_timeout_seconds):
-                    log.seek(0)
-                    last = (log.read().decode(errors="replace").strip().splitlines() or ["it timed out"])[-1]
-                    raise RunError(
-                        f"Prefect's server did not start: {last[:300]}. Set PREFECT_HOME to a new folder, or "
-                        "use --direct."
-                    )
-            yield address
-        finally:
-            if process is not None:
-                _stop(process)
+        yield address
+    finally:
+        process.stop()
 
 
-def _comes_up(process: "subprocess.Popen[bytes]", address: str, timeout_s: float) -> bool:
+def _comes_up(process: Launched, address: str, timeout_s: float) -> bool:
     deadline = time.monotonic() + timeout_s
     with httpx.Client(trust_env=False) as client:
-        while process.poll() is None and time.monotonic() < deadline:
+        while process.awaited and process.alive() and time.monotonic() < deadline:
             with suppress(httpx.TransportError):
                 if client.get(f"{address}/api/health").status_code in (200, 401):
                     return True
             time.sleep(0.1)
     return False
-
-
-def _stop(process: "subprocess.Popen[bytes]") -> None:
-    try:
-        process.communicate(timeout=STOP_WAIT_S)  # closes its input, which is its sign to stop
-    except subprocess.TimeoutExpired:
-        process.kill()
-        process.wait()

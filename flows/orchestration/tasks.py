@@ -2,44 +2,53 @@
 
 import socket
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from typing import Any
 from urllib.parse import urlsplit
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
+from prefect.futures import PrefectFuture
 from prefect.settings import get_current_settings
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from flows.errors import InputError, RunError
 from flows.orchestration.opaque import Opaque
 from flows.versions import versions
-from flows.work.pool import Start, in_this_process, processes
+from flows.work.pool import Start, Wait, processes
+from flows.work.runner import Note, noting
+from flows.work.worker import run_packed
 
 DASK_WAIT_S = 15
 DASK_WORKER_WAIT_S = 120
 
 
-def _as_tasks(runner: Any, start: Start) -> Start:
-    def work(stage: str, name: str, job: bytes) -> Opaque[object]:
-        return Opaque(start(stage, name, job)())
-
-    def submit(stage: str, name: str, job: bytes) -> Callable[[], object]:
-        named = task(name=stage, task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False)(work)
-        future = runner.submit(named, {"stage": stage, "name": name, "job": job})
-        return lambda: future.result().value
-
-    return submit
+def _task(stage: str, work: Callable[..., Opaque[object]]) -> Any:
+    return task(name=stage, task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False)(work)
 
 
 @contextmanager
-def on_this_machine(workers: int, started: AbstractContextManager[Start] | None) -> Iterator[Start]:
-    """Each task's thread waits for a worker process, which need not import Prefect."""
-    with (
-        ThreadPoolTaskRunner[Any](max_workers=workers) as threads,
-        started or processes(workers) as pool,
-    ):
-        yield _as_tasks(threads, pool)
+def adopting(workers: int) -> Iterator[Note]:
+    """Makes a task of a job that has been started, or has even ended. Its worker need not import Prefect."""
+
+    def adopt(stage: str, name: str, wait: Wait) -> None:
+        tasks.append(threads.submit(_task(stage, _awaited), {"name": name, "wait": Opaque(wait)}))
+
+    tasks: list[PrefectFuture[Any]] = []
+    with ThreadPoolTaskRunner[Any](max_workers=workers) as threads:
+        yield adopt
+        for each in tasks:  # leaving would cancel those that have not begun
+            each.wait()
+
+
+def _awaited(name: str, wait: Opaque[Wait]) -> Opaque[object]:
+    return Opaque(wait.value())
+
+
+@contextmanager
+def on_this_machine(workers: int) -> Iterator[Start]:
+    with adopting(workers) as adopt, processes(workers) as start:
+        yield noting(start, adopt)
 
 
 @contextmanager
@@ -47,8 +56,15 @@ def on_dask(address: str) -> Iterator[Start]:
     """Jobs and results travel in the tasks, so the workers need no shared disk."""
     from prefect_dask.task_runners import DaskTaskRunner
 
+    def work(name: str, job: bytes) -> Opaque[object]:
+        return Opaque(run_packed(job))
+
+    def submit(stage: str, name: str, job: bytes) -> Wait:
+        future: Any = cluster.submit(_task(stage, work), {"name": name, "job": job})
+        return lambda: future.result().value
+
     with DaskTaskRunner(address=address) as cluster:
-        yield _as_tasks(cluster, in_this_process)
+        yield submit
 
 
 def check_dask(address: str) -> None:

@@ -39,6 +39,8 @@ class Days:
         self.clock = [f"{minute // 60:02}:{minute % 60:02}" for minute in minutes]
         self.followed = list(dict.fromkeys([view.lead, view.best, PERFECT]))
         self.money = dict(list(view.by_day.groupby("day"))) if len(view.daily) else {}
+        followed = view.by_day[view.by_day["strategy"].isin(self.followed)] if self.money else pd.DataFrame()
+        self.rows = {(row["day"], row["strategy"]): row for row in followed.to_dict("records")}
         self.columns = _money_columns(view) if self.money else []
         self.offers = Offers(view, view.best)
         self.remarks = defaultdict[Any, list[str]](list)
@@ -139,8 +141,7 @@ class Days:
     def lead(self, day: dt.date) -> list[str]:
         if day not in self.money:
             return ["The day is not scored."]
-        rows = self.money[day]
-        row = next(r for name in self.followed for r in rows.to_dict("records") if r["strategy"] == name)
+        row = next(self.rows[day, name] for name in self.followed if (day, name) in self.rows)
         short, who = row["shortfall"], self.view.who(row["strategy"])
         ratio = "" if pd.isna(row["ratio"]) else f", a ratio of {shown(row['ratio'], 'percent')}"
         gap = f"{eur(abs(short))} {'less' if short >= 0 else 'more'} than perfect foresight"

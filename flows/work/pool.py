@@ -1,63 +1,95 @@
-"""Worker processes on this machine."""
+"""Worker processes on this machine. It imports little, so that they can start before a study is read."""
 
+import pickle
 import sys
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from multiprocessing import Pipe
+from multiprocessing.connection import Connection
 
 from joblib.externals import loky
 
 from flows.errors import RunError
-from flows.work.worker import run_packed, start_worker
+from flows.work.worker import Imports, run_packed, run_with_path, start_worker
 
-Start = Callable[[str, str, bytes], Callable[[], object]]
+Wait = Callable[[], object]
+Start = Callable[[str, str, bytes], Wait]
 """Starts a packed job, given its stage and its name. What it returns waits for the result."""
 
+MOST_EARLY = 4
+"""Nearly every study has work for so many processes."""
 _QUIET_TRACKER = "ignore:resource_tracker"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def worker_count(wanted: int | None, jobs: int) -> int:
-    return max(min(wanted or int(loky.cpu_count()), jobs), 1)
+def worker_count(wanted: int | None) -> int:
+    return max(wanted or int(loky.cpu_count()), 1)
 
 
 @contextmanager
-def processes(workers: int) -> Iterator[Start]:
-    """Spawned on the first job. loky does not import the caller's script, so that needs no guard."""
+def processes(most: int, early: Sequence[str] = ()) -> Iterator[Start]:
+    """Jobs run in the order of their start. loky does not import the caller's script, so that needs no guard.
+
+    A process is spawned when a job finds none free. With `early`, a few are spawned at once, and import those
+    modules on the cores that the caller leaves idle.
+    """
     # A killed worker leaves Pyomo's lock behind. Python's tracker removes it, and need not say so.
     if _QUIET_TRACKER not in sys.warnoptions:
         sys.warnoptions.append(_QUIET_TRACKER)
     lifeline, held = Pipe(duplex=False)
-    pool = loky.ProcessPoolExecutor(workers, initializer=start_worker, initargs=(lifeline,), env=_ONE_THREAD)
-
-    def start(stage: str, name: str, job: bytes) -> Callable[[], object]:
-        @contextmanager
-        def explained() -> Iterator[None]:
-            try:
-                yield
-            except loky.BrokenProcessPool as error:
-                raise RunError(
-                    f"A worker process died during {name}, perhaps for lack of memory. Finished work is "
-                    "kept: run again, with fewer --workers if it recurs."
-                ) from error
-
-        @explained()
-        def wait() -> object:
-            return future.result()
-
-        with explained():
-            future = pool.submit(run_packed, job)
-        return wait
-
-    with lifeline, held:
+    workers, queue = _Workers(lifeline), ThreadPoolExecutor(most)
+    with lifeline, held, queue:
         try:
-            yield start
+            for _ in range(min(most, worker_count(None) - 1, MOST_EARLY) if early else 0):
+                queue.submit(workers.run, "its start", pickle.dumps(Imports(tuple(early))))
+            yield lambda stage, name, job: queue.submit(workers.run, name, job).result
+            queue.shutdown()
         except BaseException:
-            pool.shutdown(kill_workers=True)
+            workers.stop(kill=True)
             raise
-        pool.shutdown()
+        workers.stop(kill=False)
 
 
-def in_this_process(stage: str, name: str, job: bytes) -> Callable[[], object]:
+class _Workers:
+    """A pool of loky's starts all its processes at once, so each process here is a pool of its own."""
+
+    def __init__(self, lifeline: Connection) -> None:
+        self._lifeline, self._lock, self._stopped = lifeline, threading.Lock(), False
+        self._all: list[loky.ProcessPoolExecutor] = []
+        self._free: list[loky.ProcessPoolExecutor] = []
+
+    def run(self, name: str, job: bytes) -> object:
+        try:
+            with self._lock:
+                if self._stopped:
+                    raise RunError(f"The run was stopped before {name}.")
+                worker = self._free.pop() if self._free else self._spawn()
+                future = worker.submit(run_with_path, job, sys.path.copy())
+            if not isinstance(future.exception(), loky.BrokenProcessPool):
+                self._free.append(worker)
+            return future.result()
+        except loky.BrokenProcessPool as error:
+            raise RunError(
+                f"A worker process died during {name}, perhaps for lack of memory. Finished work is "
+                "kept: run again, with fewer --workers if it recurs."
+            ) from error
+
+    def _spawn(self) -> loky.ProcessPoolExecutor:
+        lifeline = (self._lifeline,)
+        self._all += [
+            loky.ProcessPoolExecutor(1, initializer=start_worker, initargs=lifeline, env=_ONE_THREAD)
+        ]
+        return self._all[-1]
+
+    def stop(self, *, kill: bool) -> None:
+        with self._lock:
+            self._stopped = True
+        with ThreadPoolExecutor(max(len(self._all), 1)) as together:
+            list(together.map(lambda worker: worker.shutdown(kill_workers=kill), self._all))
+
+
+def in_this_process(stage: str, name: str, job: bytes) -> Wait:
     result = run_packed(job)
     return lambda: result

@@ -12,9 +12,11 @@ import cloudpickle
 from flows.errors import InputError
 from flows.work.cache import Cache, job_key
 from flows.work.jobs import Job
-from flows.work.pool import Start
+from flows.work.pool import Start, Wait
 
 T = TypeVar("T")
+Note = Callable[[str, str, Wait], object]
+"""Is told of a started job: its stage, its name, and how to wait for it."""
 
 
 class Watcher(Protocol):
@@ -53,7 +55,11 @@ class Runner:
             )
         return future
 
-    def _collect(self, wait: Callable[[], object], key: str | None, future: Future[Any]) -> None:
+    def prune_cache(self) -> None:
+        if self._cache is not None:
+            self._cache.prune()
+
+    def _collect(self, wait: Wait, key: str | None, future: Future[Any]) -> None:
         try:
             result = wait()
             if key and self._cache:
@@ -62,6 +68,15 @@ class Runner:
             future.set_exception(error)
         else:
             future.set_result(result)
+
+
+def noting(start: Start, note: Note) -> Start:
+    def noted(stage: str, name: str, job: bytes) -> Wait:
+        wait = start(stage, name, job)
+        note(stage, name, wait)
+        return wait
+
+    return noted
 
 
 def _packed(job: Job[object], name: str) -> bytes:

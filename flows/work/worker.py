@@ -3,12 +3,15 @@
 import os
 import pickle
 import signal
+import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
 from multiprocessing.connection import Connection
+
+from flows.work.garbage import collect_rarely
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,14 @@ def run_packed(job: bytes) -> object:
     return pickle.loads(job).run()
 
 
+def run_with_path(job: bytes, path: list[str]) -> object:
+    """The parent's path gains a study's folder when that is read, which may be after the worker's start."""
+    sys.path += [folder for folder in path if folder not in sys.path]
+    return run_packed(job)
+
+
 def start_worker(lifeline: Connection) -> None:
+    collect_rarely()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C, once
     when_cut(lifeline.recv_bytes, lambda: os._exit(1))
 

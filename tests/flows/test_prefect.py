@@ -5,11 +5,12 @@ import os
 import re
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
 import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from functools import partial
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from importlib import import_module
@@ -148,7 +149,36 @@ def test_prefect_yaml_bids_on_a_process_work_pool_and_an_out_that_would_be_lost_
     assert "deleted when the run ends" in lost["message"]
 
 
-def test_missing_credentials_give_a_message(desk):
+LATE_IMPORT = """
+from hydro_forecast import Model
+
+class Mine(Model):
+    def predict(self, history):
+        import beside_the_study
+        return beside_the_study.last_day(history)
+"""
+
+
+def test_jobs_that_began_before_the_commands_own_server_are_its_tasks(desk, tmp_path):
+    """The first worker also starts before the study is read, and must still find the modules beside it."""
+    (desk.folder / "mine.py").write_text(LATE_IMPORT)
+    (desk.folder / "beside_the_study.py").write_text(
+        "last_day = lambda history: history.prices[-24:].to_numpy()"
+    )
+    desk.edit(desk.study, '"ar"', '"mine:Mine"')
+    environment = os.environ | {"PREFECT_HOME": str(tmp_path / "prefect")}
+    hydro_process(
+        "backtest", desk.study, "--out", tmp_path / "run", "--workers", 1, "--no-cache", env=environment
+    )
+    assert open_run(tmp_path / "run").fallbacks["day"].nunique() <= 1  # the day of the clock change
+    with closing(sqlite3.connect(tmp_path / "prefect" / "prefect.db")) as database:
+        assert database.execute("select state_type from flow_run").fetchall() == [("COMPLETED",)]
+        tasks = database.execute("select name, state_type from task_run").fetchall()
+    assert [state for _, state in tasks] == ["COMPLETED"] * 7
+    assert any(name.endswith("perfect under guide") for name, _ in tasks)
+
+
+def test_missing_credentials_give_a_message_and_cost_no_result(desk):
     class Guarded(BaseHTTPRequestHandler):
         def do_GET(self):
             self.send_response(200 if self.path.endswith("/health") else 401)
@@ -161,17 +191,11 @@ def test_missing_credentials_give_a_message(desk):
         threading.Thread(target=server.serve_forever, daemon=True).start()
         environment = os.environ | {"PREFECT_API_URL": f"http://127.0.0.1:{server.server_port}/api"}
         output = hydro_process(
-            "day-ahead",
-            desk.study,
-            "--day",
-            "2023-03-21",
-            "--out",
-            desk.folder / "live",
-            status=1,
-            env=environment,
+            "backtest", desk.study, "--out", desk.folder / "run", status=1, env=environment
         )
         server.shutdown()
     assert "Set PREFECT_API_AUTH_STRING" in output
+    assert open_run(desk.folder / "run").results["revenue"]["ar"] > 0
 
 
 def dask_cluster(stack, folder):

@@ -33,6 +33,7 @@ _MONTHS = {
     for start in starts.split()
 }
 _NAME = r"[^\W\d_]{3,10}\.?"
+_ISO_DAY = re.compile(r"([0-9]{4})-([0-9]{2})-([0-9]{2})")
 _DATE = re.compile(
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d)\.?"
     rf"|\d\d?\.?[-/ ]?{_NAME}[-/ ]?(?:\d{{4}}|\d\d)|{_NAME} \d\d?,? \d{{4}}"
@@ -143,6 +144,8 @@ def _split(text: str) -> tuple[str, str]:
 
 
 def _day(text: str, order: str) -> int:
+    if iso := _ISO_DAY.fullmatch(text):  # most are, and a file may have tens of thousands
+        return day_number(*map(int, iso.groups()))
     fields = re.findall(r"\d+|[^\W\d_]+", plain(text))
     if len(fields) == 1:
         fields = [text[:4], text[4:6], text[6:]]
