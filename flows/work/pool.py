@@ -1,6 +1,7 @@
 """Worker processes on this machine. It imports little, so that they can start before a study is read."""
 
 import pickle
+import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -81,6 +82,8 @@ class _Workers:
         self._all += [
             loky.ProcessPoolExecutor(1, initializer=start_worker, initargs=lifeline, env=_ONE_THREAD)
         ]
+        if sys.platform != "win32":  # the process inherits this, and so is deaf to Ctrl-C even as it starts
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         return self._all[-1]
 
     def stop(self, *, kill: bool) -> None:
