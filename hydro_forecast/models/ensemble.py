@@ -20,13 +20,13 @@ LEAR_WINDOW_DAYS = 364  # it is in the mix for its short memory, which the other
 class Ensemble(Periodic):
     """A weighted mean of `kernel`, `neural`, `lear` and a lighter `boosted`, which get its options.
 
-    Of the three fits of `lear`, the two longer are made on Mondays only, unless `retrain` is "day".
+    Of the three fits of `lear`, the longest is made on Mondays only, unless `retrain` is "day".
     """
 
     trees: int = 120
     networks: int = Neural.networks
 
-    libraries: ClassVar[tuple[str, ...]] = Kernel.libraries + Boosted.libraries + Neural.libraries
+    libraries: ClassVar[tuple[str, ...]] = Kernel.libraries + Boosted.libraries
 
     def fitted(self, history: History, window: Window) -> NextDay:
         learners = [
@@ -35,13 +35,13 @@ class Ensemble(Periodic):
         ]
         by_hour = self.trained(history, window, lambda then: trained_by_hour(then, learners))
         kernel = Kernel(self.window_days, self.retrain).fitted(history, window)
-        daily = LEAR.train(window.tail(LEAR_WINDOW_DAYS), SHORTER_WINDOWS_DAYS[:1])
+        daily = LEAR.train(window.tail(LEAR_WINDOW_DAYS), SHORTER_WINDOWS_DAYS[:2])
         weekly = history.fitted_on(
             self.training_day(history, "day" if self.retrain == "day" else "week"),
             (self, window.names, LEAR),
             lambda then: LEAR.train(
                 recent_window(then, self.window_days, window.names).tail(LEAR_WINDOW_DAYS),
-                SHORTER_WINDOWS_DAYS[1:],
+                SHORTER_WINDOWS_DAYS[2:],
             ),
         )
-        return lambda day: 0.6 * kernel(day) + by_hour(day) + 0.1 * (daily(day) + 2 * weekly(day)) / 3
+        return lambda day: 0.6 * kernel(day) + by_hour(day) + 0.1 * (2 * daily(day) + weekly(day)) / 3

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 from sklearn.linear_model import Lasso
+from sklearn.neural_network import MLPRegressor
 from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.arima_process import arma_generate_sample
 from statsmodels.tsa.statespace.sarimax import SARIMAX
@@ -16,6 +17,7 @@ from hydro_forecast import Market, forecast, make_model
 from hydro_forecast.models.arma import Arima, _is_stable, estimate
 from hydro_forecast.models.arma_filter import shocks_of
 from hydro_forecast.models.lasso import SharedLasso
+from hydro_forecast.models.network import Network
 from hydro_forecast.models.orders import _exact_aic, select_orders
 from tests.hydro_forecast.markets import ZONE, local, market_of, series, three_hours_of
 
@@ -100,7 +102,7 @@ def test_stability_agrees_with_the_roots(hundredths):
     assert _is_stable(weights, 0.995) == (np.abs(np.roots(np.r_[1, -weights])).max() < 0.995)
 
 
-@pytest.mark.parametrize("days", [40, 400])
+@pytest.mark.parametrize("days", [25, 40, 400])
 def test_the_shared_lasso_equals_scikit_learns(days):
     random = np.random.default_rng(0)
     x = random.normal(size=(days, 60)) + random.normal(size=(days, 1))
@@ -108,3 +110,15 @@ def test_the_shared_lasso_equals_scikit_learns(days):
     x, y, penalties = x - x.mean(axis=0), y - y.mean(axis=0), np.array([0.05, 0.1, 0.3])
     expected = [Lasso(a, tol=1e-10, max_iter=10**5).fit(x, y[:, i]).coef_ for i, a in enumerate(penalties)]
     np.testing.assert_allclose(SharedLasso(x, y).solve(penalties, iterations=1000).T, expected, atol=1e-3)
+
+
+def test_the_network_learns_what_scikit_learns_does():
+    x = np.random.default_rng(0).normal(size=(500, 6)).astype(np.float32)
+    y = np.tanh(x[:, 0] * x[:, 1]) + x[:, 2]
+    settings = {"hidden_layer_sizes": (64, 32), "alpha": 0.1, "learning_rate_init": 0.003, "batch_size": 32}
+    ours, theirs = Network(6, seed=1), MLPRegressor(**settings, random_state=np.random.RandomState(1))
+    for _ in range(3):
+        ours.train(x, y, batch=32)
+        theirs.partial_fit(x, y)
+    np.testing.assert_allclose(ours.predict(x), theirs.predict(x), atol=1e-3)
+    assert np.corrcoef(ours.predict(x), y)[0, 1] > 0.8
