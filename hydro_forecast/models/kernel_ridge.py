@@ -57,8 +57,8 @@ def _similarity(a: Singles, b: Singles) -> Singles:
     """It works in place, since fresh matrices cost more than the sums."""
     product = a @ b.T
     distance = -2 * product
-    distance += (a * a).sum(axis=1)[:, None]
-    distance += (b * b).sum(axis=1)
+    distance += np.vecdot(a, a)[:, None]
+    distance += np.vecdot(b, b)
     np.sqrt(np.abs(distance, out=distance), out=distance)
     distance *= -DECAY
     similarity = np.exp(distance)

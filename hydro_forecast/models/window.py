@@ -151,10 +151,12 @@ def _patched(table: Floats, start: int, *, weekly: bool) -> Floats:
 
 def _held(table: Floats, days: int) -> Floats:
     """Each gap takes the value of `days` days before, which may itself have been taken so."""
-    table = table.copy()
-    gaps, back = np.flatnonzero(np.isnan(table)), days * table.shape[1]
+    cells, back = table.flatten(), days * table.shape[1]
+    missing = np.isnan(cells)
+    first = int(missing.argmin())  # nothing can be taken from before the first value
+    gaps = first + np.flatnonzero(missing[first:])
     # Each round looks twice as far back, from the gaps that are left.
-    while len(gaps := gaps[np.isnan(table.flat[gaps]) & (gaps >= back)]):
-        table.flat[gaps] = table.flat[gaps - back]
+    while len(gaps := gaps[np.isnan(cells[gaps]) & (gaps >= first + back)]):
+        cells[gaps] = cells[gaps - back]
         back *= 2
-    return table
+    return cells.reshape(table.shape)
