@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from hydro_opt.optimiser.modes import Mode
 from hydro_opt.optimiser.solver_interface import GIVE_WAY, Shape

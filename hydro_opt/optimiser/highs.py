@@ -6,22 +6,23 @@ Python, which costs several times the solve; the tests hold the two to the same 
 """
 
 from collections.abc import Mapping
+from itertools import chain
 from pathlib import Path
 from tempfile import mkdtemp
 from typing import Any
 
 import highspy
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.repn import generate_standard_repn
-from scipy import sparse
 
 from hydro_opt.arrays import Bools, Floats
 from hydro_opt.errors import SolverError
 from hydro_opt.optimiser.solver_interface import Answer, OutOfTime, Stopping
 
 Status = highspy.HighsModelStatus
+ONE = np.ones(1)
 Terms = list[tuple[int, float]]
 """An affine expression: (position of a parameter, factor). Position 0 holds the constant 1."""
 
@@ -56,11 +57,13 @@ class HighsModel:
 
         parts = [[self._terms(objective.constant)], costs, lower, upper, row_lower, row_upper, entries]
         self._cuts = np.cumsum([0, *map(len, parts)]).tolist()
-        self._refresh = _matrix([terms for part in parts for terms in part], len(parameters) + 1)
+        self._refresh = _Affine([terms for part in parts for terms in part])
         self._starts, self._columns = np.array(starts, np.int32), np.array(columns, np.int32)
         self._shape = len(variables), len(constraints)
         self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
+        # Devex pricing. The default's weights cost more to set up than a solve from a good start takes.
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         self._highs.setOptionValue("primal_feasibility_tolerance", 1e-8)
         self._highs.setOptionValue("mip_feasibility_tolerance", 1e-7)
         # On programmes of a day's size these two cost about as much as all the rest, and rarely help.
@@ -94,10 +97,7 @@ class HighsModel:
         start: Answer | None = None,
     ) -> Answer | None:
         """The maximum, or None if there is no feasible point. Nothing but `start` links two solves."""
-        vector = np.ones(self._refresh.shape[1])
-        for name, place in self._parameters.items():
-            vector[place] = parameters[name].ravel()
-        data = self._refresh @ vector
+        data = self._refresh.at(np.concatenate([ONE, *(parameters[x] for x in self._parameters)], axis=None))
         offset, *arrays, entries = (data[a:b] for a, b in zip(self._cuts, self._cuts[1:], strict=False))
         integrality = np.zeros(self._shape[0], np.int32)
         for name, mask in integer.items():
@@ -179,7 +179,15 @@ def _number(model: Any, kind: Any, first: int = 0) -> tuple[dict[str, slice], li
     return places, members
 
 
-def _matrix(rows: list[Terms], width: int) -> Any:
-    flat = np.array([term for terms in rows for term in terms]).reshape(-1, 2)
-    starts = np.cumsum([0, *map(len, rows)])
-    return sparse.csr_array((flat[:, 1], flat[:, 0].astype(int), starts), shape=(len(rows), width))
+class _Affine:
+    """Many affine expressions as one sparse product. Beside SciPy's, Pyomo would import `scipy.stats`."""
+
+    def __init__(self, rows: list[Terms]) -> None:
+        flat = np.fromiter(chain.from_iterable(chain.from_iterable(rows)), float)
+        self._positions, self._factors = flat[::2].astype(int), flat[1::2].copy()
+        self._rows, self._count = np.repeat(np.arange(len(rows)), [*map(len, rows)]), len(rows)
+
+    def at(self, vector: Floats) -> Floats:
+        return np.asarray(
+            np.bincount(self._rows, self._factors * vector[self._positions], self._count), float
+        )

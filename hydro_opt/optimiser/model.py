@@ -9,7 +9,7 @@ counted from the initial volume. `parameters.py` and `linearise.py` fill the par
 
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from hydro_opt.optimiser import reserve_rules, river_rules, unit_rules, water_rules
 from hydro_opt.optimiser.builder import Builder
