@@ -36,12 +36,14 @@ class Builder:
 
     def variable(self, name: str, *index: Any, low: Any = 0.0, high: Any = None) -> Any:
         """A bound is a number, or a parameter over the variable's first indices."""
-
-        def bounds(_: Any, *i: int) -> tuple[Any, ...]:
-            return tuple(b[i[: b.dim()]] if isinstance(b, pyo.Param) else b for b in (low, high))
-
-        self.model.add_component(name, pyo.Var(*index, bounds=bounds))
-        return self.model.component(name)
+        numbers = [None if isinstance(bound, pyo.Param) else bound for bound in (low, high)]
+        self.model.add_component(name, variable := pyo.Var(*index, bounds=tuple(numbers)))
+        for side, bound in (("lower", low), ("upper", high)):
+            if isinstance(bound, pyo.Param) and len(variable):
+                each, shared_by = list(bound.values()), len(variable) // len(bound)
+                for i, member in enumerate(variable.values()):
+                    setattr(member, side, each[i // shared_by])
+        return variable
 
     def constraints(self, name: str) -> Any:
         self.model.add_component(name, pyo.ConstraintList())

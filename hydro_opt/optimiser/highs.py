@@ -23,6 +23,7 @@ from hydro_opt.optimiser.solver_interface import Answer, OutOfTime, Stopping
 
 Status = highspy.HighsModelStatus
 ONE = np.ones(1)
+NUMBER = int, float
 Terms = list[tuple[int, float]]
 """An affine expression: (position of a parameter, factor). Position 0 holds the constant 1."""
 
@@ -66,24 +67,29 @@ class HighsModel:
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         self._highs.setOptionValue("primal_feasibility_tolerance", 1e-8)
         self._highs.setOptionValue("mip_feasibility_tolerance", 1e-7)
-        # On programmes of a day's size these two cost about as much as all the rest, and rarely help.
+        # On programmes of a day's size these three cost about as much as all the rest, and rarely help.
         self._highs.setOptionValue("mip_allow_restart", False)
         self._highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
+        self._highs.setOptionValue("mip_heuristic_run_root_reduced_cost", False)
 
     def _terms(self, expression: Any, sign: float = 1.0) -> Terms:
+        if (position := self._position.get(id(expression))) is not None:
+            return [(position, sign)]
+        if isinstance(expression, NUMBER):
+            return [(0, sign * expression)] if expression else []
         terms, pending = [], [(expression, sign)]
         while pending:  # not recursive: the sums in a year's objective nest thousands deep
             node, factor = pending.pop()
             if (position := self._position.get(id(node))) is not None:
                 terms.append((position, factor))
-            elif isinstance(node, int | float):
+            elif isinstance(node, NUMBER):
                 terms.append((0, factor * node))
             elif isinstance(node, nodes.NegationExpression):
                 pending.append((node.args[0], -factor))
             elif isinstance(node, nodes.SumExpression | nodes.NPV_SumExpression):
                 pending += [(part, factor) for part in node.args]
             elif isinstance(node, nodes.ProductExpression):
-                number, other = node.args if isinstance(node.args[0], int | float) else node.args[::-1]
+                number, other = node.args if isinstance(node.args[0], NUMBER) else node.args[::-1]
                 pending += [(other, factor * number)] if number else []
             else:
                 raise TypeError(f"{node} is not affine in the model's parameters")
@@ -117,7 +123,7 @@ class HighsModel:
             entries,
             integrality,
         )
-        for heuristic in ("rins", "rens", "root_reduced_cost") if mixed else ():
+        for heuristic in ("rins", "rens") if mixed else ():
             highs.setOptionValue(f"mip_heuristic_run_{heuristic}", stopping.heuristics)
         highs.setOptionValue("mip_rel_gap", stopping.relative_gap)
         highs.setOptionValue("mip_abs_gap", stopping.absolute_gap)

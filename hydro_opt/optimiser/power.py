@@ -4,6 +4,7 @@ The simulator states the same equations separately, so that a slip in one is cau
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -49,7 +50,7 @@ class Characteristic:
     line: Timeline
     k: int
 
-    @property
+    @cached_property
     def link(self) -> Link:
         return self.line.network.links[self.k]
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from hydro_opt.arrays import Bools, Floats
 from hydro_opt.errors import SolverError
-from hydro_opt.optimiser.linearise import Point
 from hydro_opt.optimiser.modes import modes_of
 from hydro_opt.optimiser.parameters import budgeted_rows
+from hydro_opt.optimiser.point import Point
 from hydro_opt.optimiser.problem import Effort, Problem, Search, Solution
 from hydro_opt.optimiser.solver_interface import OutOfTime, Shape
 from hydro_opt.optimiser.trials import QUICK_GAP, Candidate, Leeway, Trials
@@ -109,7 +109,7 @@ def _choose_again(trials: Trials, best: _Refined) -> _Refined:
             break
         if _better(trials, last := _refine(trials, choice), best):
             best = last
-        elif not any(trials.lineariser.of_a_unit):
+        elif not any(trials.caps.of_a_unit):
             break
     return best
 
@@ -120,7 +120,7 @@ def _gap(choice: Candidate) -> float:
 
 def _restarts(trials: Trials, best: _Refined) -> Iterator[_Refined]:
     count = 0 if trials.problem.constant_head or trials.leeway else trials.effort.restarts
-    if sum(trials.lineariser.of_a_unit) * len(trials.line) > RESTART_LIMITS:
+    if not count or sum(trials.caps.of_a_unit) * len(trials.line) > RESTART_LIMITS:
         return
     rng = np.random.default_rng(0)
     for _ in range(min(count, COMMITMENT_RESTARTS) if trials.committed.any() else count):
@@ -143,9 +143,9 @@ def _refine(trials: Trials, choice: Candidate) -> _Refined:
         return _Refined(_step(trials, choice, whole) if trials.discrete else choice, True, 1, choice)
     effort, current, converged, iterations = trials.effort, choice, False, 1
     # At this radius the innermost segment is too short to hide a gain of any size.
-    fine = 3.0 ** (effort.segments // 2 - 1) * 8 * np.sqrt(effort.tolerance)
+    fine = 8 * np.sqrt(effort.tolerance) / effort.spacing.innermost
     fine = 1.0 if trials.problem.even else fine  # an even schedule has no shape to refine
-    radius = np.ones_like(current.point.excess)
+    radius = np.full_like(current.point.excess, 1 / effort.spacing.segments)  # as exact as the exploration
     last_move = np.zeros_like(radius)
     while not converged and iterations < effort.iterations and not (iterations > 1 and trials.late()):
         trial, iterations = _step(trials, current, radius), iterations + 1

@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hydro_opt.arrays import Bools, Floats
-from hydro_opt.optimiser.linearise import Lineariser, Point
+from hydro_opt.optimiser.breakpoints import STRAIGHT
+from hydro_opt.optimiser.linearise import Lineariser
 from hydro_opt.optimiser.modes import Mode
 from hydro_opt.optimiser.parameters import Scales, fixed_parameters
+from hydro_opt.optimiser.point import Point
 from hydro_opt.optimiser.problem import Effort, Problem
 from hydro_opt.optimiser.reserve_parameters import Reserves
 from hydro_opt.optimiser.river_parameters import Levels, river_parameters
@@ -35,6 +37,7 @@ RESERVE_GAP = 0.1
 """Of the gap that is asked for. Schedules that earn nearly the same can hold very different reserves, and a
 plant with fixed yields is solved quickly enough to tell them apart."""
 ANY_GAP = 1e9
+TO_THE_END = Stopping(np.inf, 0, 0)
 EVEN_GAP = 0.5
 """An even schedule has many equals, which a search could not tell apart: the first good one will do."""
 
@@ -84,27 +87,28 @@ class Trials:
         self.crested = self.line.network.having("crest_volume_m3")
         curved = any(link.plant.needs_levels or link.machine.has_curve for link in self.links)
         self.linear = not curved and not self.levels.rows
-        self.segments = 2 if self.linear else effort.segments
-        self.lineariser = Lineariser(problem, modes, self.scales, self.segments)
+        spacing = STRAIGHT if self.linear else effort.spacing
+        self.lineariser = Lineariser(problem, modes, self.scales, spacing)
+        self.caps = self.lineariser.caps
         self.fixed = fixed_parameters(problem, self.scales) | river_parameters(problem, self.scales)
-        self.fixed |= self.levels.around(np.repeat(self.scales.initial_m3, len(self.line), axis=1))
         self.reserves = None if problem.capacity is None else Reserves(problem.capacity, self.lineariser)
         if self.reserves is not None:
             self.fixed |= self.reserves.fixed(self.fixed["penalty"][0])
         self.leeway = Leeway.NONE
+        self._relaxed: dict[Leeway, Answer] = {}
+        """The last programme without its binaries, from which the next one starts."""
         self.sketching = False
         """Rounding will do for now, in a plan with a tail, since the modes will be chosen again."""
         self.deadline = time.monotonic() + effort.time_limit_s
         self.of_link = np.array([[mode.link == k for mode in modes] for k in range(len(self.links))])
         self.units = np.array([mode.units for mode in modes])[:, None]
         self.committed = np.array([mode.committed for mode in modes])
-        of_mode = [mode.link for mode in modes]
-        self.opposed = self.line.network.opposed[np.ix_(of_mode, of_mode)]
+        self.opposed = self.line.network.opposed[self.lineariser.of_mode][:, self.lineariser.of_mode]
         self.switched = self.lineariser.switched
         self.strict = self._strict(problem.price_eur_mwh)
         self.shape = Shape(
             hours=tuple(self.line.hours.tolist()),
-            segments=self.segments,
+            segments=spacing.segments,
             cuts=tuple(len(value.amount) - 1 for value in problem.rules.end_values),
             even=problem.even,
             delivered=0 if problem.delivery is None else len(problem.delivery.power_mw),
@@ -141,8 +145,8 @@ class Trials:
 
     def let_limits_move(self) -> bool:
         """From now on, choose modes with units' limits that follow the head. Whether that is a change."""
-        changes = not self.lineariser.limits_move and any(self.lineariser.of_a_unit)
-        self.lineariser.limits_move = True
+        changes = not self.caps.limits_move and any(self.caps.of_a_unit)
+        self.caps.limits_move = True
         return changes
 
     def late(self) -> bool:
@@ -206,22 +210,24 @@ class Trials:
         self, parameters: dict[str, Floats], start: Answer | None = None, mixed: Stopping | None = None
     ) -> Answer | None:
         shape = replace(self.shape, yielding=True) if self.leeway == Leeway.ALL else self.shape
+        if mixed is None:
+            return self._model_for(shape).solve(parameters, {}, TO_THE_END, start)
         binary = {"on": self.strict[self.switched], "over_crest": self.fixed["over_high"] > 0}
-        integer = {} if mixed is None else binary
-        return self._model_for(shape).solve(parameters, integer, mixed or Stopping(np.inf, 0, 0), start)
+        return self._model_for(shape).solve(parameters, binary, mixed, start)
 
     def _by_mode(self, answer: Answer) -> tuple[Floats, Floats]:
         """Each mode's flow, and how far it is on."""
         flow = answer.values["flow"].reshape(len(self.modes), -1)
-        on = np.ones_like(flow)
+        on = np.ones(flow.shape)
         on[self.switched] = answer.values["on"].reshape(-1, len(self.line))
         return flow, on
 
     def _choose_modes(self, parameters: dict[str, Floats], start: Answer | None) -> Answer | None:
         """Relax the binaries and round them. Branch and bound follows only if that leaves too wide a gap."""
-        relaxed = self._solve(parameters | {"exempt_flow": 0 * parameters["exempt_flow"]}, start)
-        if relaxed is None:
+        loose = parameters | {"exempt_flow": 0 * parameters["exempt_flow"]}
+        if (relaxed := self._solve(loose, start or self._relaxed.get(self.leeway))) is None:
             return None
+        self._relaxed[self.leeway] = relaxed
         quick = self._rounded(parameters, relaxed)
         if quick is None and start is not None and self.reserves:
             # Rounding can stop a unit whose capacity is sold. The modes of the schedule before still hold it.
@@ -244,7 +250,7 @@ class Trials:
             enough = max(stop.absolute_gap, stop.relative_gap * abs(quick.objective))
             if relaxed.objective - quick.objective <= enough:
                 return replace(quick, bound=relaxed.objective)
-        stop = replace(stop, heuristics=quick is None or not any(self.lineariser.of_a_unit))
+        stop = replace(stop, heuristics=quick is None or not any(self.caps.of_a_unit))
         tail = np.arange(len(self.line)) >= self.shape.targets[0]
         if quick is not None and tail.any() and relaxed.objective - quick.objective <= TAIL_LOSS * full:
             if self.sketching:
@@ -276,10 +282,11 @@ class Trials:
 
     def _clashes(self, answer: Answer) -> bool:
         """Whether a pump runs against a turbine, as a delay or a ramp can make pay. It may not again."""
-        running = self._by_mode(answer)[0] > NO_FLOW
-        clash = running & (self.opposed @ running) & ~self.strict
+        running = answer.values["flow"].reshape(len(self.modes), -1) > NO_FLOW
+        if not (clash := running & (self.opposed @ running) & ~self.strict).any():
+            return False
         self.strict = self.strict | clash.any(axis=1, keepdims=True)
-        return bool(clash.any())
+        return True
 
     def _judge(self, origin: Point, parameters: dict[str, Floats], answer: Answer) -> Candidate:
         scales, values, steps = self.scales, answer.values, len(self.line)
@@ -292,7 +299,7 @@ class Trials:
         point = self.lineariser.evaluate(Dispatch(link_flow, units.astype(np.int64), spill), volume)
 
         def head_effect(at: Point) -> float:
-            stored, spilled = self.lineariser.scaled(at)
+            stored, spilled = at.scaled(scales)
             per_spill = parameters["spill_value"] + self.lineariser.spill_cost
             return float(np.vdot(parameters["stored_value"], stored) + np.vdot(per_spill, spilled))
 

@@ -9,6 +9,8 @@ from typing import Self
 import pandas as pd
 
 from hydro_opt.errors import PlantError
+from hydro_opt.optimiser.breakpoints import COARSE, FINE
+from hydro_opt.optimiser.modes import modes_of
 from hydro_opt.optimiser.problem import Effort, Problem, Solution
 from hydro_opt.optimiser.search import Optimiser
 from hydro_opt.physics.state import State
@@ -23,6 +25,11 @@ from hydro_opt.system import Network, System
 from hydro_opt.system.reserves import Reserve
 from hydro_opt.system.sampling import Clock
 from hydro_opt.system.timeline import Timeline
+
+TOLERANCE = 1e-6
+"""The share of a day's revenue that is not worth another refinement. What is left is far less."""
+MANY_CURVES = 2000
+"""One for each mode and step."""
 
 
 @dataclass(frozen=True)
@@ -58,10 +65,16 @@ class Planner:
         self.days, self.tail_days = clock.days, tail.tail_days(self.network)
         self.line = Timeline.of(self.network, tail.with_room_for_a_tail(clock))
         self.book = RuleBook(self.network, policy, values)
-        self.optimiser = Optimiser(self.network, Effort(policy.time_limit_s, policy.mip_gap, rounds=2))
+        self.optimiser = Optimiser(self.network, self._effort())
         self.inflow = self._forecaster(inflow_forecasts)
         self.known_to = dt.date.max
         self.markets = ReserveMarkets(self.network, reserves if reserves and policy.reserves else {})
+
+    def _effort(self) -> Effort:
+        policy = self.policy
+        steps = 24 * (policy.lookahead_days + self.tail_days) / self.line.hours.min()
+        spacing = COARSE if steps * len(modes_of(self.network)) > MANY_CURVES else FINE
+        return Effort(policy.time_limit_s, policy.mip_gap, TOLERANCE, spacing=spacing, rounds=2)
 
     def _forecaster(self, given: Mapping[str, pd.Series] | None) -> InflowForecast | None:
         return None if given is None else InflowForecast(self.network, self.line.clock.timezone, given)
@@ -105,7 +118,8 @@ class Planner:
         last = self.horizon(day, days)[-1]
         end = (self.line.clock.days[last + dt.timedelta(tail_days)] if tail_days else self.days[last]).stop
         line = self.line.window(slice(self.days[day].start, end))
-        return tail.held_on(line if self.inflow is None else replace(line, inflow_m3s=self.inflow.over(line)))
+        line = line if self.inflow is None else replace(line, inflow_m3s=self.inflow.over(line))
+        return tail.held_on(line) if tail_days else line
 
     def plan(self, day: dt.date, state: State, expected: ExpectedPrices) -> Plan:
         """`FlatPrice` plans one even day and sells no reserves. `Foresight` knows their prices too."""

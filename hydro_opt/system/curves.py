@@ -1,5 +1,6 @@
 """Curves of a system file: level over volume, efficiency, energy over head and the value of stored water."""
 
+from functools import lru_cache
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -38,9 +39,14 @@ def is_curve(value: object, kind: type[Table]) -> bool:
 
 def extended(x: Floats, xs: tuple[float, ...], ys: tuple[float, ...]) -> Floats:
     """Linear between the points, and along the outer segments beyond them."""
-    below = np.minimum(x - xs[0], 0) * (ys[1] - ys[0]) / (xs[1] - xs[0])
-    above = np.maximum(x - xs[-1], 0) * (ys[-1] - ys[-2]) / (xs[-1] - xs[-2])
-    return np.asarray(np.interp(x, xs, ys) + below + above)
+    return np.asarray(np.interp(x, *_with_far_ends(xs, ys)))
+
+
+@lru_cache(maxsize=256)
+def _with_far_ends(xs: tuple[float, ...], ys: tuple[float, ...]) -> tuple[Floats, Floats]:
+    far = 1e3 * (xs[-1] - xs[0])
+    below, above = (far * (ys[i + 1] - ys[i]) / (xs[i + 1] - xs[i]) for i in (0, -2))
+    return np.array([xs[0] - far, *xs, xs[-1] + far]), np.array([ys[0] - below, *ys, ys[-1] + above])
 
 
 class LevelTable(Table):

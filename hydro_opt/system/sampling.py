@@ -68,9 +68,8 @@ class Clock:
 
     def window(self, steps: slice) -> "Clock":
         clock = Clock(self.edges[steps.start : steps.stop + 1], self.timezone)
-        vars(clock)["dates"] = self.dates[
-            steps
-        ]  # converting the times again would cost more than a day's solve
+        # Converting the times again would cost more than a day's solve.
+        vars(clock)["dates"] = self.dates[steps]
         return clock
 
     def label(self, instant: int) -> str:

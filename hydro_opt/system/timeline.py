@@ -167,7 +167,7 @@ class Timeline:
             if gaps[steps].any() and (need_inflow or not key.endswith(".inflow_m3s"))
         ]
         for low, high in ORDERED_KEYS:
-            crossed = (getattr(self, low) > getattr(self, high))[:, steps]
+            crossed = getattr(self, low)[:, steps] > getattr(self, high)[:, steps]
             found += [
                 f"reservoirs.{name}.{low}: is above {high} at {label(edges[row.argmax()])}: correct one"
                 for name, row in zip(self.network.names, crossed, strict=True)
