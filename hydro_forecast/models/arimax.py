@@ -105,10 +105,10 @@ def _independent(gram: Floats) -> Flags:
     """For each hour, the columns that add something to those before them, by Gaussian elimination."""
     kept = np.zeros(gram.shape[:2], bool)
     for column in range(gram.shape[1]):
-        left = gram[:, column, column]
+        left = gram[:, 0, 0]
         kept[:, column] = left > 1e-4
         weight = kept[:, column] / np.maximum(left, 1e-4)
-        gram = gram - weight[:, None, None] * gram[:, :, column, None] * gram[:, None, column]
+        gram = gram[:, 1:, 1:] - (weight[:, None, None] * gram[:, 1:, :1]) * gram[:, :1, 1:]
     return kept
 
 

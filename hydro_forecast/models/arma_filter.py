@@ -3,7 +3,7 @@
     e[t] = u[t] - ar1·u[t-1] - ar2·u[t-2] - ar3·u[t-3] - ma1·e[t-1] - ma2·e[t-2]
 
 A block of shocks is linear in the block's own values, the three values before it and the two shocks before
-it. So one product gives the whole block, several times faster than SciPy's `lfilter` goes day by day.
+it. So one product gives the whole block, in about half the time that SciPy's `lfilter` takes.
 """
 
 import numpy as np
