@@ -18,9 +18,10 @@ from hydro_forecast.simulated import simulate_market
 from hydro_opt import Policy, System, operate, schedule
 from hydro_opt.optimiser.problem import Problem
 from hydro_opt.physics.state import Rules, State
+from hydro_opt.planning import cash_flows
 from hydro_opt.planning.checking import checked
+from hydro_opt.planning.tables import tabulate
 from hydro_opt.trading.operation import Operator
-from hydro_opt.trading.settlement import cash_flows
 from tests.hydro_opt.ipopt import Exact
 from tests.hydro_opt.systems import lake, random_network, random_prices
 
@@ -76,10 +77,11 @@ def pypsa():
 def as_a_backtest(system, prices):
     """A backtest's search, on IPOPT's problem: without its regard for the days to come, which costs today."""
     operator = Operator(system, prices.index, "UTC", Policy())
-    line, network = operator.line, operator.network
+    network = operator.network
+    line = operator.window(*[prices.index[0].date()] * 2)
     rules = Rules.standing_alone(line, line.final_volume_m3[:, -1])
     problem = Problem(line, State.initial(network), prices.to_numpy(), rules)
-    return operator.tables([checked(problem, operator.optimiser.solve(problem), len(line))])
+    return tabulate(line, [checked(problem, operator.optimiser.solve(problem), len(line))])
 
 
 def ipopt():

@@ -12,8 +12,9 @@ from hydro_opt import Policy, System, operate, schedule
 from hydro_opt.optimiser.highs import HighsModel
 from hydro_opt.optimiser.problem import Effort, Problem
 from hydro_opt.optimiser.search import Optimiser
+from hydro_opt.optimiser.solver_interface import OutOfTime
 from hydro_opt.physics.state import Rules, State
-from hydro_opt.planning import staged
+from hydro_opt.planning import cash_flows, planner, staged
 from hydro_opt.planning import whole_period as span
 from hydro_opt.planning.tables import wide
 from hydro_opt.system import Network
@@ -204,3 +205,35 @@ def test_a_long_span_in_two_stages_comes_close_to_the_whole_programme(kind, monk
     assert (whole.notes, found.notes) == ((), (span.STAGED,))
     assert found.revenue_eur == pytest.approx(whole.revenue_eur, rel=2e-3)
     assert found.reservoirs["volume_m3"].iloc[-1] >= 360_000 - 1
+
+
+def test_a_day_of_many_units_is_solved_as_well_with_fewer_segments(monkeypatch):
+    curve = {"flow_m3s": [4, 8, 10], "values": [0.8, 0.92, 0.9]}
+    plant = {"units": 3, "max_flow_m3s": 30, "min_flow_m3s": 4, "efficiency": curve, "head_loss_m": 4}
+    system = lake(
+        {"inflow_m3s": 12, "guide_volume_m3": 360_000, "level_curve": {"polynomial": [100, 5e-6]}},
+        plant | {"energy_kwh_m3": None, "tailwater_m": 0, "start_cost_eur": 50},
+    )
+    prices, earned = random_prices(np.random.default_rng(3)), []
+    for many in (np.inf, 0):
+        monkeypatch.setattr(planner, "MANY_CURVES", many)
+        earned.append(cash_flows(operate(system, prices).schedules, prices)["revenue"].sum())
+    assert earned[1] == pytest.approx(earned[0], rel=Policy().mip_gap)
+
+
+def test_a_search_that_finds_nothing_in_time_takes_its_first_schedule_and_says_so(monkeypatch):
+    solve = HighsModel.solve
+
+    def slow(self, parameters, integer, stopping, start=None):
+        if integer and stopping.relative_gap < 1:
+            raise OutOfTime("no schedule was found")
+        return solve(self, parameters, integer, stopping, start)
+
+    monkeypatch.setattr(HighsModel, "solve", slow)
+    system = lake(
+        {"inflow_m3s": 2.3, "guide_volume_m3": 360_000}, {"min_flow_m3s": 9.5, "start_cost_eur": 90}
+    )
+    run = operate(system, random_prices(np.random.default_rng(0)))
+    flow = run.schedules["flow_m3s"]
+    assert run.days["timed_out"].item() and run.relaxed.empty
+    assert ((flow == 0) | (flow >= 9.5 - 1e-6)).all() and flow.sum() <= 2.3 * 24 + 1e-6

@@ -14,6 +14,7 @@ from hydro_opt.planning import whole_period as span
 from hydro_opt.planning.tables import result_of, wide
 from hydro_opt.system import Clock, Network, Timeline
 from tests.hydro_opt.systems import during, lake, random_prices, random_real_plant, series
+from tests.hydro_opt.test_bids import forecast_of
 
 HEAD = {"level_curve": {"polynomial": [100]}}
 BY_HEAD = {"energy_kwh_m3": None, "mw_per_m3s_m": 0.01, "tailwater_m": 0}  # 1 MW of each m3/s, at 100 m
@@ -237,3 +238,24 @@ def test_stop_costs_and_forbidden_ranges_equal_brute_force(seed):
 def test_a_key_that_cannot_be_right_is_refused(plant, message):
     with pytest.raises(ValidationError, match=message):
         lake(HEAD, plant)
+
+
+@pytest.mark.parametrize("bid", ["curve", "group"])
+def test_named_units_deliver_what_their_offer_sold(bid):
+    system = lake(HEAD | {"inflow_m3s": 8, "guide_volume_m3": 360_000}, shared_plant())
+    rng = np.random.default_rng(1)
+    expected = random_prices(rng)
+    prices = expected + rng.normal(0, 8, 24)
+    run = operate(
+        system, prices, policy=Policy(mip_gap=0.02, bid=bid, max_profiles=4), **forecast_of(expected)
+    )
+    if bid == "curve":
+        curves = run.offers.groupby("time")
+        sold = [np.interp(prices[time], c["price_eur_mwh"], c["power_mw"]) for time, c in curves]
+    else:
+        profiles = run.profiles.pivot(index="profile", columns="time", values="power_mw")
+        surplus = profiles @ prices.to_numpy() - run.profiles.groupby("profile")["limit_eur"].first()
+        sold = profiles.loc[surplus.idxmax()].tolist()
+    assert run.trades["sold_mw"].tolist() == pytest.approx(sold) and sum(sold) > 50
+    missed = run.units.groupby("time")["power_mw"].sum() - sold
+    assert missed.abs().sum() < 0.01 * sum(sold)
