@@ -117,7 +117,9 @@ class _Hydraulics(Builder):
             ]
             for t in self.T:
                 gained = self.gained(r, t)
-                lost = self.hours[t] * (m.spill[r, t] + sum(self.flow(k, t) for k in outlets))
+                lost = sum(
+                    self.hours[t] * flow for flow in [m.spill[r, t], *(self.flow(k, t) for k in outlets)]
+                )
                 balance.add(m.volume[r, t] - (m.volume[r, t - 1] if t else 0) + lost - gained == inflow[r, t])
 
     def head_effect(self) -> None:
