@@ -28,24 +28,24 @@ class Builder:
         self.of_link = [[j for j, mode in enumerate(modes) if mode.link == k] for k in self.K]
         self.model = pyo.ConcreteModel()
         self.gains: list[Any] = []
-        self._sets: dict[tuple[int, ...], Any] = {}
+        self._sets: dict[tuple[object, ...], Any] = {}
         self.parameter("penalty")
 
-    def _indexed(self, index: tuple[Iterable[int], ...]) -> list[Any]:
+    def _indexed(self, index: tuple[Iterable[object], ...]) -> list[Any]:
         """Pyomo would make a new set of each range, for each component."""
         keys = [tuple(members) for members in index]
         for key in keys:
             if key not in self._sets:
-                self._sets[key] = pyo.Set(initialize=key, dimen=1)
+                self._sets[key] = pyo.Set(initialize=key)
                 self.model.add_component(f"index_{len(self._sets)}", self._sets[key])
         return [self._sets[key] for key in keys]
 
-    def parameter(self, name: str, *index: Iterable[int]) -> Any:
+    def parameter(self, name: str, *index: Iterable[object]) -> Any:
         parameter = pyo.Param(*self._indexed(index), mutable=True, initialize=0.0, within=pyo.Any)
         self.model.add_component(name, parameter)
         return parameter
 
-    def variable(self, name: str, *index: Iterable[int], low: Any = 0.0, high: Any = None) -> Any:
+    def variable(self, name: str, *index: Iterable[object], low: Any = 0.0, high: Any = None) -> Any:
         """A bound is a number, or a parameter over the variable's first indices."""
         numbers = [None if isinstance(bound, pyo.Param) else bound for bound in (low, high)]
         self.model.add_component(name, variable := pyo.Var(*self._indexed(index), bounds=tuple(numbers)))
