@@ -1,19 +1,18 @@
 """Worker processes on this machine. It imports little, so that they can start before a study is read."""
 
-import pickle
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from multiprocessing import Pipe
+from multiprocessing import Pipe, resource_tracker
 from multiprocessing.connection import Connection
 
 from joblib.externals import loky
 
 from flows.errors import RunError
-from flows.work.worker import Imports, run_packed, run_with_path, start_worker
+from flows.work.worker import import_all, run_packed, run_with_path, start_worker
 
 Wait = Callable[[], object]
 Start = Callable[[str, str, bytes], Wait]
@@ -44,7 +43,7 @@ def processes(most: int, early: Sequence[str] = ()) -> Iterator[Start]:
     with lifeline, held, queue:
         try:
             for _ in range(min(most, worker_count(None) - 1, MOST_EARLY) if early else 0):
-                queue.submit(workers.run, "its start", pickle.dumps(Imports(tuple(early))))
+                workers.spawn(early)
             yield lambda stage, name, job: queue.submit(workers.run, name, job).result
             queue.shutdown()
         except BaseException:
@@ -66,7 +65,9 @@ class _Workers:
             with self._lock:
                 if self._stopped:
                     raise RunError(f"The run was stopped before {name}.")
-                worker = self._free.pop() if self._free else self._spawn()
+                if not self._free:
+                    self.spawn()
+                worker = self._free.pop()
                 future = worker.submit(run_with_path, job, sys.path.copy())
             if not isinstance(future.exception(), loky.BrokenProcessPool):
                 self._free.append(worker)
@@ -77,20 +78,34 @@ class _Workers:
                 "kept: run again, with fewer --workers if it recurs."
             ) from error
 
-    def _spawn(self) -> loky.ProcessPoolExecutor:
-        lifeline = (self._lifeline,)
-        self._all += [
-            loky.ProcessPoolExecutor(1, initializer=start_worker, initargs=lifeline, env=_ONE_THREAD)
-        ]
-        if sys.platform != "win32":  # the process inherits this, and so is deaf to Ctrl-C even as it starts
-            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-        return self._all[-1]
+    def spawn(self, modules: Sequence[str] = ()) -> None:
+        with _deaf_to_ctrl_c():
+            worker = loky.ProcessPoolExecutor(
+                1, initializer=start_worker, initargs=(self._lifeline,), env=_ONE_THREAD
+            )
+            self._all.append(worker)
+            worker.submit(import_all, modules)
+        self._free.append(worker)
 
     def stop(self, *, kill: bool) -> None:
         with self._lock:
             self._stopped = True
         with ThreadPoolExecutor(max(len(self._all), 1)) as together:
             list(together.map(lambda worker: worker.shutdown(kill_workers=kill), self._all))
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """A process inherits this, and so prints no traceback if Ctrl-C comes before it can ignore that itself."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # first, since its start would lift the block
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def in_this_process(stage: str, name: str, job: bytes) -> Wait:

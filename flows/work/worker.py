@@ -5,24 +5,17 @@ import pickle
 import signal
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from importlib import import_module
 from multiprocessing.connection import Connection
 
 from flows.work.garbage import collect_rarely
 
 
-@dataclass(frozen=True)
-class Imports:
-    """A job that only readies a worker."""
-
-    modules: tuple[str, ...]
-
-    def run(self) -> None:
-        for module in self.modules:
-            import_module(module)
+def import_all(modules: Sequence[str]) -> None:
+    for module in modules:
+        import_module(module)
 
 
 def run_packed(job: bytes) -> object:
