@@ -52,7 +52,7 @@ from flows.study.study import (
 from flows.work.cache import Cache
 from flows.work.jobs import Auction, ForecastJob, ScheduleJob
 from flows.work.pool import in_this_process, processes, worker_count
-from flows.work.runner import Runner
+from flows.work.runner import Runner, as_finished
 from hydro_forecast import Forecast
 from hydro_forecast.scores import weekly_naive
 from hydro_forecast.walk import chunks
@@ -128,7 +128,7 @@ class _Backtest:
         periods = {name: chunks(model, study.start, study.end) for name, model in study.models.items()}
         self.own_chunks = {name: len(periods[name]) for name in periods}
         self.records: dict[str, Forecast] = {}
-        self.notices: list[str] = []
+        self.notices: dict[str, list[str]] = {name: [] for name in study.models}
         for name, model in study.models.items():
             if needs_errors(study) and (earlier := error_days(study, name)):
                 periods[name] += chunks(model, *earlier)
@@ -211,8 +211,8 @@ class _Backtest:
         # Under a one-day guide all strategies nearly always end alike, so the ceiling need not wait for them.
         if list(self.policies) == ["guide"] and study.inflow_forecast is None and self.ceiling.wanted:
             self.ceiling.start(self.operations["guide"][PERFECT].result())
-        for model, futures in self.chunks.items():
-            parts = [future.result() for future in futures]
+        for model in as_finished(self.chunks):
+            parts = [future.result() for future in self.chunks[model]]
             self.forecasts[model] = Forecast.join(parts[: self.own_chunks[model]])
             self.records[model] = Forecast.join(parts) if needs_errors(study) else self.forecasts[model]
             check_own_forecast(study, model, self.forecasts[model])
@@ -220,12 +220,14 @@ class _Backtest:
                 expected = expected_prices(study, model, self.records[model], policy)
                 self._operate(name, policy, model, expected, self.inflow)
                 if policy.bid != "quantity":
-                    self.notices += too_few_errors(model, expected.without_scenarios, "it bids a quantity")
+                    self.notices[model] += too_few_errors(
+                        model, expected.without_scenarios, "it bids a quantity"
+                    )
 
     def look_back(self) -> None:
-        runs = {name: job.result() for name, job in next(iter(self.operations.values()), {}).items()}
-        prices = self.prices.set_index("time")["price"]
-        self.looking_back = LookingBack(self.study, prices, runs, self.runner) if runs else None
+        jobs, prices = next(iter(self.operations.values()), {}), self.prices.set_index("time")["price"]
+        self.data_notices = data_notices(self.study) + gap_notices(self.prices, self.study.market.timezone)
+        self.looking_back = LookingBack(self.study, prices, jobs, self.runner) if jobs else None
 
     def result(self) -> Run:
         study = self.study
@@ -234,10 +236,11 @@ class _Backtest:
             policy: {name: futures[name].result() for name in order if name in futures}
             for policy, futures in self.operations.items()
         }
-        notices = data_notices(study) + gap_notices(self.prices, study.market.timezone)
         main = next(iter(runs.values()), {})
         forecasts = {name: self.forecasts[name] for name in study.models}
-        notices += [Notice(None, message) for message in self.notices]
+        notices = self.data_notices + [
+            Notice(None, text) for name in self.chunks for text in self.notices[name]
+        ]
         records = {name: self.records[name] for name in study.models}
         back = self.looking_back
         timing, actual = (back.timing_losses(), back.actual) if back else ({}, None)

@@ -19,15 +19,16 @@ class LookingBack:
     """Creating one starts a job for each strategy that has days whose loss does not follow from perfect's."""
 
     def __init__(
-        self, study: Study, prices: pd.Series, runs: Mapping[str, Operation], runner: Runner
+        self, study: Study, prices: pd.Series, jobs: Mapping[str, Future[Operation]], runner: Runner
     ) -> None:
         steps, timezone, values = pd.DatetimeIndex(prices.index), study.market.timezone, prices.to_numpy()
         worth = water_values(study, study.policy)
         operator = Operator(plant(study), steps, timezone, study.policy, values=worth)
         line, start = operator.window(study.start, study.end), operator.initial_state(study.start)
-        played = {name: replayed(line, run, start) for name, run in runs.items()}
+        # The first are replayed while the last are still being scheduled.
+        played = {name: replayed(line, job.result(), start) for name, job in jobs.items()}
         perfect, hindsight = played.pop(PERFECT), Hindsight(operator)
-        income = {name: income_by_day(run, timezone) for name, run in runs.items()}
+        income = {name: income_by_day(job.result(), timezone) for name, job in jobs.items()}
         self.actual = None
         if study.actual is not None:
             self.actual = play_meters(

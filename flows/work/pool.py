@@ -96,7 +96,7 @@ class _Workers:
 
 @contextmanager
 def _deaf_to_ctrl_c() -> Iterator[None]:
-    """A process inherits this, and so prints no traceback if Ctrl-C comes before it can ignore that itself."""
+    """A process inherits this, and so prints no traceback if Ctrl-C comes while it starts."""
     if sys.platform == "win32":
         yield
         return

@@ -2,8 +2,8 @@
 
 import pickle
 import threading
-from collections.abc import Callable
-from concurrent.futures import Future
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, as_completed
 from contextvars import copy_context
 from typing import Any, Protocol, TypeVar
 
@@ -68,6 +68,17 @@ class Runner:
             future.set_exception(error)
         else:
             future.set_result(result)
+
+
+def as_finished(groups: Mapping[str, Sequence[Future[T]]]) -> Iterator[str]:
+    """The name of each group, as soon as all its jobs have ended or one has failed."""
+    left = {name: set(futures) for name, futures in groups.items()}
+    for future in as_completed(set[Future[T]]().union(*left.values())):
+        for name in [name for name in left if future in left[name]]:
+            left[name].remove(future)
+            if not left[name] or future.exception():
+                del left[name]
+                yield name
 
 
 def noting(start: Start, note: Note) -> Start:
