@@ -1,6 +1,8 @@
 """Wall-clock time and memory of whole commands, with nothing cached. Run it on an idle machine.
 
-python -m benchmarks.commands [help] [demo] [years] [--study STUDY]
+python -m benchmarks.commands [help] [demo] [years] [--study STUDY [--against FOLDER] [--repeats N]]
+
+FOLDER is a checkout of another commit. Both then run the study in turn, so that they meet the same machine.
 """
 
 import argparse
@@ -9,35 +11,87 @@ import os
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 import psutil
 
 from flows.study.examples import write_study
 from hydro_forecast.simulated import simulate_inflow, simulate_market
 
+HERE = Path(__file__).resolve().parents[1]
+WAYS = {"--direct": ["--direct"], "Prefect's first use": [], "Prefect's later use": []}
 
-def measure(title, folder, *arguments):
-    """Memory is the peak, over time, of the sum over the command's processes."""
-    homes = {
+
+class Cost(NamedTuple):
+    wall_s: float
+    cpu_s: float
+    memory_gb: float
+
+    def __str__(self):
+        return f"{self.wall_s:.2f} s, {self.cpu_s:.1f} CPU-s, {self.memory_gb:.2f} GB"
+
+
+def measure(title, folder, *arguments, checkout=HERE):
+    """Memory is the peak of the sum over the command's processes, looked at twice a second."""
+    environment = os.environ | {
         "HYDRO_CACHE_DIR": str(folder / f"cache-{time.time_ns()}"),
         "PREFECT_HOME": str(folder / "prefect"),
+        "PYTHONPATH": os.pathsep.join(filter(None, [str(checkout), os.environ.get("PYTHONPATH")])),
     }
-    start, peak = time.perf_counter(), 0
     command = [sys.executable, "-m", "flows", *map(str, arguments)]
-    process = psutil.Popen(command, cwd=folder, env=os.environ | homes, stdout=subprocess.DEVNULL)
-    while True:
-        with suppress(subprocess.TimeoutExpired, psutil.TimeoutExpired):
-            if status := process.wait(0.25):
-                sys.exit(f"{title} failed with status {status}")
-            break
-        with suppress(psutil.Error):
-            peak = max(peak, sum(p.memory_info().rss for p in [process, *process.children(recursive=True)]))
-    seconds = time.perf_counter() - start
-    print(f"{title}: {seconds:.2f} s, {peak / 1e9:.2f} GB", flush=True)
-    return seconds
+    start, before, peak = time.perf_counter(), os.times(), 0
+    process = subprocess.Popen(
+        command, cwd=folder, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    )
+    watched = psutil.Process(process.pid)
+    with ThreadPoolExecutor(1) as thread:
+        ended = thread.submit(lambda: (process.communicate()[1], time.perf_counter()))
+        while not wait([ended], 0.5).done:
+            with suppress(psutil.Error):
+                family = [watched, *watched.children(recursive=True)]
+                peak = max(peak, sum(each.memory_info().rss for each in family))
+    (errors, end), after = ended.result(), os.times()
+    if process.returncode:
+        sys.exit(f"{errors}{title} failed with status {process.returncode}")
+    cpu_s = after.children_user + after.children_system - before.children_user - before.children_system
+    cost = Cost(end - start, cpu_s, peak / 1e9)
+    print(f"{title}: {cost}", flush=True)
+    return cost
+
+
+def study_costs(study, checkouts, repeats):
+    """The median cost of each way to run the study, in each checkout."""
+    costs = {(way, name): [] for way in WAYS for name in checkouts}
+    for _ in range(repeats):
+        with TemporaryDirectory() as fresh:
+            for way, name in costs:
+                folder = Path(fresh, name)
+                folder.mkdir(exist_ok=True)
+                arguments = "backtest", study, "--out", f"run-{time.time_ns()}", *WAYS[way]
+                costs[way, name] += [measure(f"{way}, {name}", folder, *arguments, checkout=checkouts[name])]
+    return {key: Cost(*map(median, zip(*runs, strict=True))) for key, runs in costs.items()}
+
+
+def compare(study, against, repeats):
+    checkouts = {"this": HERE} | ({"other": against.resolve()} if against else {})
+    costs = study_costs(study.resolve(), checkouts, repeats)
+    print(f"\nhydro backtest {study.name}, median of {repeats}")
+    for way in WAYS:
+        for name in checkouts:
+            added_s = costs[way, name].wall_s - costs["--direct", name].wall_s
+            print(
+                f"{way}, {name}: {costs[way, name]}" + f"; Prefect adds {added_s:.1f} s" * (way != "--direct")
+            )
+        if against:
+            ratios = [
+                other / this for other, this in zip(costs[way, "other"], costs[way, "this"], strict=True)
+            ]
+            print("  other / this: {:.2f} in time, {:.2f} in CPU time, {:.2f} in memory".format(*ratios))
 
 
 def years(folder):
@@ -64,14 +118,18 @@ def years(folder):
         )
         for n in (1, 10)
     )
-    print(f"Ten times the days take {ten / one:.1f} times the time")
+    print(f"Ten times the days take {ten.wall_s / one.wall_s:.1f} times the time")
 
 
 def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("parts", nargs="*")
     parser.add_argument("--study", type=Path)
+    parser.add_argument("--against", type=Path, metavar="FOLDER")
+    parser.add_argument("--repeats", type=int, default=3)
     given = parser.parse_args()
+    if given.against and not (given.study and (given.against / "flows").is_dir()):
+        parser.error("--against needs --study, and a folder that holds a checkout")
     parts = given.parts or ([] if given.study else ["help", "demo", "years"])
     with TemporaryDirectory() as name:
         folder = Path(name)
@@ -81,14 +139,8 @@ def main():
             measure(f"hydro demo, on Prefect's {use} use", folder, "demo")
         if "years" in parts:
             years(folder)
-        for options in ([], ["--direct"]) if given.study else ():
-            measure(
-                f"hydro backtest {given.study.name} {' '.join(options)}",
-                folder,
-                "backtest",
-                given.study.resolve(),
-                *options,
-            )
+    if given.study:
+        compare(given.study, given.against, given.repeats)
 
 
 if __name__ == "__main__":
