@@ -54,6 +54,7 @@ from flows.work.jobs import Auction, ForecastJob, ScheduleJob
 from flows.work.pool import in_this_process, processes, worker_count
 from flows.work.runner import Runner, as_finished
 from hydro_forecast import Forecast
+from hydro_forecast.models import MODELS
 from hydro_forecast.scores import weekly_naive
 from hydro_forecast.walk import chunks
 from hydro_opt import Operation, Policy
@@ -150,11 +151,12 @@ class _Backtest:
             ]
             for name in reversed(periods)
         }
-        self.prices = price_table(
-            market.realised(study.start, study.end), weekly_naive(market, study.start, study.end)
-        )
+        self.realised = market.realised(study.start, study.end)
+        # The relative MAE needs the naive forecast, which most studies make anyway.
+        naive = ahead == 1 and isinstance(study.models.get("naive"), MODELS["naive"])
+        self.naive = None if naive else weekly_naive(market, study.start, study.end)
         if study.system:
-            self.ceiling = Ceiling(study, self.prices, runner)
+            self.ceiling = Ceiling(study, self.realised.prices, runner)
 
     def _last_planned(self, lookahead_days: int) -> dt.date:
         return min(self.study.end + dt.timedelta(lookahead_days - 1), self.study.market.last_day)
@@ -225,6 +227,8 @@ class _Backtest:
                     )
 
     def look_back(self) -> None:
+        naive = self.forecasts["naive"].day_ahead if self.naive is None else self.naive
+        self.prices = price_table(self.realised, naive)
         jobs, prices = next(iter(self.operations.values()), {}), self.prices.set_index("time")["price"]
         self.data_notices = data_notices(self.study) + gap_notices(self.prices, self.study.market.timezone)
         self.looking_back = LookingBack(self.study, prices, jobs, self.runner) if jobs else None

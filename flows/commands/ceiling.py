@@ -23,9 +23,11 @@ LARGEST = 60_000
 
 
 class Ceiling:
-    def __init__(self, study: Study, prices: pd.DataFrame, runner: Runner) -> None:
-        self.study, self.runner, self.scored = study, runner, scored_prices(prices, study.market.timezone)
-        self.prices, self.network = with_stand_ins(prices.set_index("time")["price"]), Network(plant(study))
+    def __init__(self, study: Study, prices: pd.Series, runner: Runner) -> None:
+        prices = prices.rename("price").rename_axis("time")
+        self.study, self.runner = study, runner
+        self.scored = scored_prices(prices.reset_index(), study.market.timezone)
+        self.prices, self.network = with_stand_ins(prices), Network(plant(study))
         reasons = {
             "the study turns it off": study.ceiling is False,
             "it does not include reserves, and so would be no bound": sells_reserves(study),
