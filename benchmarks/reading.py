@@ -1,5 +1,6 @@
-"""Time the reader on twenty years of quarter-hours: python benchmarks/reading.py"""
+"""Time the reader on twenty years of quarter-hours: python benchmarks/reading.py [YEARS]"""
 
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -34,8 +35,8 @@ def spellings(prices: pd.Series) -> dict[str, list[str]]:
     }
 
 
-def main() -> None:
-    index = pd.date_range("2005-01-01", "2025-01-01", freq="15min", tz=ZONE, inclusive="left")
+def main(years: int = 20) -> None:
+    index = pd.date_range(f"{2025 - years}-01-01", "2025-01-01", freq="15min", tz=ZONE, inclusive="left")
     prices = pd.Series(np.random.default_rng(0).normal(80, 60, len(index)).round(2), index)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "prices.csv"
@@ -53,4 +54,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))

@@ -1,6 +1,6 @@
 """The optimiser beside PyPSA and IPOPT, and how it scales. All prices and inflows are simulated.
 
-python -m benchmarks.scheduling [pypsa] [ipopt] [reservoirs]
+python -m benchmarks.scheduling [pypsa] [ipopt] [cascades] [reservoirs]
 """
 
 import datetime as dt
@@ -95,6 +95,9 @@ def ipopt():
         print(f"  ours {name}: {ours:.2f} s, {theirs / ours:.2f} times as fast, {share:.5%} of its revenue")
     _, month = timed(lambda: operate(system, PRICES[: 24 * 30]))
     print(f"  ours over 30 days, with the model built once: {month / 30:.3f} s a day")
+
+
+def cascades():
     gaps = {as_a_backtest: [], schedule: []}
     for seed in range(1000, 1020):
         rng = np.random.default_rng(seed)
@@ -140,6 +143,6 @@ def reservoirs():
 
 
 if __name__ == "__main__":
-    for benchmark in (pypsa, ipopt, reservoirs):
+    for benchmark in (pypsa, ipopt, cascades, reservoirs):
         if benchmark.__name__ in sys.argv[1:] or not sys.argv[1:]:
             benchmark()
