@@ -129,11 +129,15 @@ class HighsModel:
         highs.setOptionValue("mip_abs_gap", stopping.absolute_gap)
         # HiGHS times a linear programme from the object's first solve, and a mixed one from its own start.
         highs.setOptionValue("time_limit", stopping.seconds + (0 if mixed else highs.getRunTime()))
+        # Perturbed costs guard against stalling. But they outweigh the gains that a refinement looks for, and
+        # so undo a good start.
+        warm = not mixed and start is not None and start.basis is not None
+        highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", float(not warm))
         if start is not None and mixed:
             highs.setSolution(
                 self._shape[0], np.arange(self._shape[0]), np.concatenate([*start.values.values()])
             )
-        elif start is not None and start.basis is not None:
+        elif start is not None and warm:
             highs.setBasis(start.basis)
         status = self._run(presolve=mixed or self._shape[1] > 2000)
         if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
