@@ -33,7 +33,7 @@ def processes(most: int, early: Sequence[str] = ()) -> Iterator[Start]:
     """Jobs run in the order of their start. loky does not import the caller's script, so that needs no guard.
 
     A process is spawned when a job finds none free. With `early`, a few are spawned at once, and import those
-    modules on the cores that the caller leaves idle.
+    modules while the caller gets its jobs ready.
     """
     # A killed worker leaves Pyomo's lock behind. Python's tracker removes it, and need not say so.
     if _QUIET_TRACKER not in sys.warnoptions:
@@ -42,7 +42,7 @@ def processes(most: int, early: Sequence[str] = ()) -> Iterator[Start]:
     workers, queue = _Workers(lifeline), ThreadPoolExecutor(most)
     with lifeline, held, queue:
         try:
-            for _ in range(min(most, worker_count(None) - 1, MOST_EARLY) if early else 0):
+            for _ in range(min(most, MOST_EARLY) if early else 0):
                 workers.spawn(early)
             yield lambda stage, name, job: queue.submit(workers.run, name, job).result
             queue.shutdown()
