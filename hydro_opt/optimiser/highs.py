@@ -133,6 +133,7 @@ class HighsModel:
         # so undo a good start.
         warm = not mixed and start is not None and start.basis is not None
         highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", float(not warm))
+        highs.setOptionValue("simplex_scale_strategy", 0 if warm else 2)  # the model is scaled already
         if start is not None and mixed:
             highs.setSolution(
                 self._shape[0], np.arange(self._shape[0]), np.concatenate([*start.values.values()])
