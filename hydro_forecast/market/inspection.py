@@ -1,7 +1,8 @@
 """What a series covers, and signs that it is not what it is taken for."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -107,12 +108,13 @@ def suspicions(
     The regressors in `issued` have issue times, which say when they were known.
     """
     found: list[str | None] = [*price_suspicions("prices", prices, limits)]
+    price_changes = cache(partial(_shifted_changes, prices))
     for name, series in regressors.items():
         lag = lag_days.get(name, 0)
         found.append(_zeros(f"regressor {name!r}", series, are_prices=False))
         if name in issued:
             continue
-        if _likeness(series, prices, lag) > 0.95:
+        if not series.empty and _likeness(series, price_changes, lag) > 0.95:
             found.append(
                 f"regressor {name!r} moves almost exactly with the price that it is to forecast. "
                 "If it comes from "
@@ -209,21 +211,29 @@ def _zeros(label: str, series: pd.Series, *, are_prices: bool) -> str | None:
     )
 
 
-def _likeness(regressor: pd.Series, prices: pd.Series, lag_days: int) -> float:
+def _daily_changes(series: pd.Series, step: pd.Timedelta) -> pd.Series:
+    return series.resample(step).mean().diff(_DAY // step)
+
+
+def _shifted_changes(prices: pd.Series, step: pd.Timedelta) -> list[pd.Series]:
+    if prices.empty or pd.DatetimeIndex(prices.index).tz is None:
+        return []
+    return [_daily_changes(prices.shift(hours, freq="h"), step) for hours in range(-2, 3)]
+
+
+def _likeness(
+    regressor: pd.Series, price_changes: Callable[[pd.Timedelta], list[pd.Series]], lag_days: int
+) -> float:
     """The correlation of the two's changes from day to day, which a shared trend or daily shape cannot raise.
 
     The regressor is taken as late as it is known, and also an hour or two off, as in a wrong time zone.
     """
-    if regressor.empty or prices.empty or pd.DatetimeIndex(prices.index).tz is None:
-        return 0.0
     daily = pd.DatetimeIndex(regressor.index).tz is None
     known = (regressor.tz_localize("UTC") if daily else regressor).shift(lag_days, freq=_DAY)
-    step, steps_a_day = (_DAY, 1) if daily else (pd.Timedelta(hours=1), 24)
-    changes = known.resample(step).mean().diff(steps_a_day)
-    best = 0.0
-    for hours in range(-2, 3):
-        price_changes = prices.shift(hours, freq="h").resample(step).mean().diff(steps_a_day)
-        pairs = pd.concat([changes, price_changes], axis=1, join="inner").dropna().to_numpy()
+    step = _DAY if daily else pd.Timedelta(hours=1)
+    changes, best = _daily_changes(known, step), 0.0
+    for shifted in price_changes(step):
+        pairs = pd.concat([changes, shifted], axis=1, join="inner").dropna().to_numpy()
         if len(pairs) >= 20 and (pairs.std(axis=0) > 1e-9).all():
             best = max(best, abs(float(np.corrcoef(pairs.T)[0, 1])))
     return best
