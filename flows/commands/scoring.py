@@ -12,12 +12,13 @@ from flows.run import Run
 from flows.store.choice import no_choice
 from flows.store.prices import accuracies, local_days, mae_by_lead, quantile_accuracies, scored_prices
 from flows.store.summary import study_summary
-from flows.store.tables import joined, stacked
+from flows.store.tables import stacked
 from flows.study import coverage, leaks, plausibility
 from flows.study.study import Study, benchmark, needs_errors
 from hydro_forecast import Forecast
 from hydro_forecast.market import Realised
 from hydro_opt import Operation, settle
+from hydro_opt.planning import joined
 from hydro_opt.trading import (
     ACTUAL,
     FLAT,

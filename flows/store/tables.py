@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from hydro_opt.planning import joined
+
 _TEXT = {"month", "strategy", "model", "policy", "plant", "reservoir", "used", "reason", "rule", "message"}
 _DATES = {"day", "selected_on"}
 _FORMULA = r"^(?=[=+\-@\t\r'])"
@@ -48,7 +50,3 @@ def stacked(key: str, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     table = joined([part.assign(**{key: name}) for name, part in tables.items()])
     first, *others = (column for column in table if column != key)
     return table[[first, key, *others]]
-
-
-def joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)

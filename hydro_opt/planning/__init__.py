@@ -21,7 +21,7 @@ from hydro_opt.planning.policy import (
 )
 from hydro_opt.planning.reserve_checks import reserve_problems
 from hydro_opt.planning.reserves import latest_prices, vendor_prices
-from hydro_opt.planning.tables import Result, result_of, wide
+from hydro_opt.planning.tables import Result, joined, result_of, wide
 from hydro_opt.planning.timing import Hindsight, Played, replayed, timing_losses
 from hydro_opt.planning.water_values.computed import ComputedValues
 from hydro_opt.planning.water_values.given import COLUMNS, GivenValues
@@ -49,6 +49,7 @@ __all__ = [
     "cash_flows",
     "ceiling",
     "has_own_values",
+    "joined",
     "latest_prices",
     "on_steps",
     "replayed",

@@ -19,13 +19,13 @@ from flows.report.writing import report_files
 from flows.run import Run, run_files
 from flows.store.folder import Folder
 from flows.store.stored_run import currency_of
-from flows.store.tables import joined
 from flows.study.meters import meter_warnings
 from flows.study.reserves import known_reserves
 from flows.study.study import Study, days, needs_errors, origin, plant, water_values
 from flows.study.variants import on_guide
 from hydro_forecast import Forecast
 from hydro_opt import Operation
+from hydro_opt.planning import joined
 from hydro_opt.trading import ACTUAL, FLAT, PERFECT, PERFECT_PRICE, Metered, Operator
 
 NOT_SETTLED = "Not settled: "

@@ -10,12 +10,13 @@ from pydantic import BaseModel
 from flows.currency import EUR
 from flows.errors import InputError
 from flows.store.folder import Folder
-from flows.store.tables import decode, encode, joined
+from flows.store.tables import decode, encode
 from flows.study.replay import INPUTS
 from flows.study.study import Study, plant
 from hydro_forecast import Forecast
 from hydro_opt import Operation
 from hydro_opt.physics import State
+from hydro_opt.planning import joined
 
 Key = tuple[dt.date, str]
 """A day, and a strategy or a model."""
