@@ -103,7 +103,9 @@ class HighsModel:
         start: Answer | None = None,
     ) -> Answer | None:
         """The maximum, or None if there is no feasible point. Nothing but `start` links two solves."""
-        data = self._refresh.at(np.concatenate([ONE, *(parameters[x] for x in self._parameters)], axis=None))
+        given = np.concatenate([ONE, *(parameters[name] for name in self._parameters)], axis=None)
+        assert len(given) == 1 + len(self._position), "an array has another size than its parameter"
+        data = self._refresh.at(given)
         offset, *arrays, entries = (data[a:b] for a, b in zip(self._cuts, self._cuts[1:], strict=False))
         integrality = np.zeros(self._shape[0], np.int32)
         for name, mask in integer.items():
@@ -129,18 +131,14 @@ class HighsModel:
         highs.setOptionValue("mip_abs_gap", stopping.absolute_gap)
         # HiGHS times a linear programme from the object's first solve, and a mixed one from its own start.
         highs.setOptionValue("time_limit", stopping.seconds + (0 if mixed else highs.getRunTime()))
-        # Perturbed costs guard against stalling. But they outweigh the gains that a refinement looks for, and
-        # so undo a good start.
         warm = not mixed and start is not None and start.basis is not None
-        highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", float(not warm))
-        highs.setOptionValue("simplex_scale_strategy", 0 if warm else 2)  # the model is scaled already
         if start is not None and mixed:
             highs.setSolution(
                 self._shape[0], np.arange(self._shape[0]), np.concatenate([*start.values.values()])
             )
         elif start is not None and warm:
             highs.setBasis(start.basis)
-        status = self._run(presolve=mixed or self._shape[1] > 2000)
+        status = self._run(presolve=mixed or self._shape[1] > 2000, warm=warm)
         if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
             return None
 
@@ -157,10 +155,14 @@ class HighsModel:
             basis=None if mixed else highs.getBasis(),
         )
 
-    def _run(self, presolve: bool) -> Any:
+    def _run(self, presolve: bool, warm: bool) -> Any:
         """Solve, and on numerical trouble try once more from scratch with presolve the other way."""
-        for setting in (presolve, not presolve):
+        for setting, cold in ((presolve, not warm), (not presolve, True)):
             self._highs.setOptionValue("presolve", "on" if setting else "off")
+            # Perturbed costs guard against stalling. But they outweigh the gains that a refinement looks for,
+            # and so undo a good start.
+            self._highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", float(cold))
+            self._highs.setOptionValue("simplex_scale_strategy", 2 * cold)  # the model is scaled already
             self._highs.run()
             status = self._highs.getModelStatus()
             if status in (

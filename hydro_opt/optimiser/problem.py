@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hydro_opt.arrays import Floats
-from hydro_opt.optimiser.breakpoints import FINE, Spacing
 from hydro_opt.physics.state import Dispatch, Rules, State
 from hydro_opt.system.reserves import Product
 from hydro_opt.system.timeline import Timeline
@@ -20,7 +19,8 @@ class Effort:
     tolerance: float = 2e-7
     """The gain, as a share of revenue, below which successive linearisation has converged."""
     iterations: int = 200
-    spacing: Spacing = FINE
+    coarse_above: float = np.inf
+    """A problem with more curves than this, one for each mode and step, gives each fewer segments."""
     rounds: int = 4
     """How often the modes may be chosen anew."""
     restarts: int = 0

@@ -74,7 +74,8 @@ class Optimiser:
     def at_other_prices(self, problem: Problem, prices_eur_mwh: Floats) -> list[Solution]:
         """A quick schedule for each row of prices: one programme, with heads as in the problem's guess."""
         largest = replace(problem, price_eur_mwh=np.abs(prices_eur_mwh).max(axis=0))
-        effort = replace(self.effort, mip_gap=max(self.effort.mip_gap, QUICK_GAP))
+        # No refinement follows, which could make up for fewer segments.
+        effort = replace(self.effort, mip_gap=max(self.effort.mip_gap, QUICK_GAP), coarse_above=np.inf)
         trials = Trials(largest, self.modes, effort, self.model_for)
         point, start, solutions = trials.first_point(), None, []
         for prices in prices_eur_mwh:
@@ -143,9 +144,9 @@ def _refine(trials: Trials, choice: Candidate) -> _Refined:
         return _Refined(_step(trials, choice, whole) if trials.discrete else choice, True, 1, choice)
     effort, current, converged, iterations = trials.effort, choice, False, 1
     # At this radius the innermost segment is too short to hide a gain of any size.
-    fine = 8 * np.sqrt(effort.tolerance) / effort.spacing.innermost
+    fine = 8 * np.sqrt(effort.tolerance) / trials.spacing.innermost
     fine = 1.0 if trials.problem.even else fine  # an even schedule has no shape to refine
-    radius = np.full_like(current.point.excess, 1 / effort.spacing.segments)  # as exact as the exploration
+    radius = np.full_like(current.point.excess, 1 / trials.spacing.segments)  # as exact as the exploration
     last_move = np.zeros_like(radius)
     while not converged and iterations < effort.iterations and not (iterations > 1 and trials.late()):
         trial, iterations = _step(trials, current, radius), iterations + 1

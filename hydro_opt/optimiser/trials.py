@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hydro_opt.arrays import Bools, Floats
-from hydro_opt.optimiser.breakpoints import STRAIGHT
+from hydro_opt.optimiser.breakpoints import COARSE, FINE, STRAIGHT
 from hydro_opt.optimiser.linearise import Lineariser
 from hydro_opt.optimiser.modes import Mode
 from hydro_opt.optimiser.parameters import Scales, fixed_parameters
@@ -87,7 +87,8 @@ class Trials:
         self.crested = self.line.network.having("crest_volume_m3")
         curved = any(link.plant.needs_levels or link.machine.has_curve for link in self.links)
         self.linear = not curved and not self.levels.rows
-        spacing = STRAIGHT if self.linear else effort.spacing
+        large = len(modes) * len(self.line) > effort.coarse_above
+        self.spacing = spacing = STRAIGHT if self.linear else COARSE if large else FINE
         self.lineariser = Lineariser(problem, modes, self.scales, spacing)
         self.caps = self.lineariser.caps
         self.fixed = fixed_parameters(problem, self.scales) | river_parameters(problem, self.scales)

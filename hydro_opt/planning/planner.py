@@ -9,8 +9,6 @@ from typing import Self
 import pandas as pd
 
 from hydro_opt.errors import PlantError
-from hydro_opt.optimiser.breakpoints import COARSE, FINE
-from hydro_opt.optimiser.modes import modes_of
 from hydro_opt.optimiser.problem import Effort, Problem, Solution
 from hydro_opt.optimiser.search import Optimiser
 from hydro_opt.physics.state import State
@@ -29,7 +27,6 @@ from hydro_opt.system.timeline import Timeline
 TOLERANCE = 1e-6
 """The share of a day's revenue that is not worth another refinement. What is left is far less."""
 MANY_CURVES = 2000
-"""One for each mode and step."""
 
 
 @dataclass(frozen=True)
@@ -65,16 +62,11 @@ class Planner:
         self.days, self.tail_days = clock.days, tail.tail_days(self.network)
         self.line = Timeline.of(self.network, tail.with_room_for_a_tail(clock))
         self.book = RuleBook(self.network, policy, values)
-        self.optimiser = Optimiser(self.network, self._effort())
+        effort = Effort(policy.time_limit_s, policy.mip_gap, TOLERANCE, coarse_above=MANY_CURVES, rounds=2)
+        self.optimiser = Optimiser(self.network, effort)
         self.inflow = self._forecaster(inflow_forecasts)
         self.known_to = dt.date.max
         self.markets = ReserveMarkets(self.network, reserves if reserves and policy.reserves else {})
-
-    def _effort(self) -> Effort:
-        policy = self.policy
-        steps = 24 * (policy.lookahead_days + self.tail_days) / self.line.hours.min()
-        spacing = COARSE if steps * len(modes_of(self.network)) > MANY_CURVES else FINE
-        return Effort(policy.time_limit_s, policy.mip_gap, TOLERANCE, spacing=spacing, rounds=2)
 
     def _forecaster(self, given: Mapping[str, pd.Series] | None) -> InflowForecast | None:
         return None if given is None else InflowForecast(self.network, self.line.clock.timezone, given)

@@ -12,7 +12,6 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hydro_opt.arrays import Floats
-from hydro_opt.optimiser.breakpoints import COARSE
 from hydro_opt.optimiser.flow_limits import most_flows_m3s
 from hydro_opt.optimiser.modes import modes_of
 from hydro_opt.optimiser.power import Characteristic
@@ -32,7 +31,7 @@ from hydro_opt.system.unit_curves import GeneratorTable
 LARGEST_WHOLE = 2000
 """Steps times such limits and binaries, up to which a span is one programme."""
 LAST_WINDOW_DAYS = 4  # room to make up for what the sketch got wrong, before the final volumes hold
-SKETCH = Effort(tolerance=1e-4, spacing=COARSE, iterations=5, rounds=1)
+SKETCH = Effort(tolerance=1e-4, coarse_above=0, iterations=5, rounds=1)
 WINDOW_GAP = 1e-3
 
 M = TypeVar("M", bound=Machine)

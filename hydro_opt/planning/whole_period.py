@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from hydro_opt.errors import PlantError
-from hydro_opt.optimiser.breakpoints import COARSE
 from hydro_opt.optimiser.problem import Effort, Problem, Search
 from hydro_opt.optimiser.search import Optimiser
 from hydro_opt.physics import simulator
@@ -30,7 +29,7 @@ RESTART_STEPS = 1200
 """Restarts are cut back on longer spans, so that together they plan no more steps than this."""
 LONG_PERIOD_STEPS = 2000
 STAGED = "The span is too long for one programme and was solved in two stages: the optimum may be higher."
-CEILING_EFFORT = Effort(time_limit_s=300, mip_gap=5e-4, tolerance=1e-4, spacing=COARSE, rounds=1)
+CEILING_EFFORT = Effort(time_limit_s=300, mip_gap=5e-4, tolerance=1e-4, coarse_above=0, rounds=1)
 
 
 @dataclass(frozen=True)
@@ -84,7 +83,7 @@ def schedule(
     problem = Problem(line, _start(line), prices.to_numpy(dtype=float), rules, constant_head)
     effort = Effort(time_limit_s, mip_gap, restarts=min(RESTARTS, RESTART_STEPS // len(line)))
     if len(line) > LONG_PERIOD_STEPS:
-        effort = replace(effort, spacing=COARSE, tolerance=1e-5)
+        effort = replace(effort, coarse_above=0, tolerance=1e-5)
     found = _solved(problem, effort, prices)
     if len(found.relaxed):
         raise PlantError(*found.relaxed["message"])
