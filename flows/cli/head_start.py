@@ -24,7 +24,9 @@ class HeadStart:
 def head_start(
     *, direct: bool, workers: int | None, dask: str | None = None, schedules: bool = True
 ) -> Iterator[HeadStart]:
-    count, modules = worker_count(workers), ["flows.work.jobs", *["hydro_opt.optimiser.highs"] * schedules]
+    count, modules = worker_count(workers), ["flows.work.jobs"]
+    if schedules:
+        modules.append("hydro_opt.optimiser.highs")
     with ExitStack() as stack, ExitStack() as pool:
         server = None if direct or os.environ.get("PREFECT_API_URL") else stack.enter_context(launched())
         no_workers = dask or (direct and count == 1)

@@ -153,7 +153,7 @@ class _Backtest:
         }
         self.realised = market.realised(study.start, study.end)
         # The relative MAE needs the naive forecast, which most studies make anyway.
-        naive = ahead == 1 and isinstance(study.models.get("naive"), MODELS["naive"])
+        naive = ahead == 1 and type(study.models.get("naive")) is MODELS["naive"]
         self.naive = None if naive else weekly_naive(market, study.start, study.end)
         if study.system:
             self.ceiling = Ceiling(study, self.realised.prices, runner)

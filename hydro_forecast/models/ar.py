@@ -30,8 +30,8 @@ class AR(BuiltIn):
         products = columns[:, :-1] @ columns.mT
         inverse = np.linalg.pinv(products[..., :-1], rcond=1e-12, hermitian=True)
         slopes = (inverse @ products[..., -1:])[..., 0]
-        prices = prices[:, -len(LAGS) :]
+        prices = prices[:, -LAGS.max() :]
         for _ in range(history.horizon_days):
             following = means[:, -1] + np.vecdot(prices[:, -LAGS] - means[:, :-1], slopes)
             prices = np.column_stack([prices, following])
-        return Prediction(prices.T[len(LAGS) :], window.notes)
+        return Prediction(prices.T[LAGS.max() :], window.notes)

@@ -43,9 +43,10 @@ class ARIMAX(BuiltIn):
         # A day starts from the selection's estimate, not yesterday's, so it is the same in any backtest.
         fit = estimate(design.data, start, DAILY_STEPS)
         slopes, errors = fit.beta.copy(), fit.future_errors(history.horizon_days)
-        for hour in range(24) if self.estimator == "exact" else ():
-            # An exact fit has no likelihood to maximise.
-            if fit.shocks[hour].std() > 1e-6 * (1 + np.abs(design.data[hour, -1]).max()):
+        if self.estimator == "exact":
+            # A perfect fit has no likelihood to maximise.
+            imperfect = fit.shocks.std(axis=1) > 1e-6 * (1 + np.abs(design.data[:, -1]).max(axis=1))
+            for hour in np.flatnonzero(imperfect).tolist():
                 slopes[hour], errors[hour] = _by_sarimax(design, fit, hour, history.horizon_days)
         prices = design.window.prices
         later = later_regressors(design.window, history.horizon_days - 1)

@@ -11,6 +11,7 @@ import pytest
 from flows import InputError, backtest, load_study, open_run
 from flows.report.closing import policy_table
 from hydro_forecast import FileForecast, Model, make_model
+from hydro_forecast.models.base import Prediction
 from hydro_forecast.simulated import simulate_market
 from hydro_opt import Policy
 from tests.flows.desk import INFLOW, MARKET, Desk, contents, hydro
@@ -115,6 +116,18 @@ def test_a_vendors_file_and_a_class_beside_the_study_are_scored_like_any_model(d
     assert results["ratio"]["vendor"] == pytest.approx(1, abs=1e-6)  # the level is wrong, the shape is not
     assert results["revenue"]["weekly"] == pytest.approx(results["revenue"]["naive"])
     assert results["mae"]["short"] != results["mae"]["ar"]
+
+
+def test_the_relative_mae_is_not_taken_from_a_users_model_that_is_called_naive(desk):
+    class Dear(type(make_model("naive"))):
+        def predict(self, history):
+            return Prediction(super().predict(history).prices + 30)
+
+    study = load_study(desk.study)
+    run = backtest(replace(study, models={"naive": Dear(), "weekly": make_model("naive")}), workers=1)
+    figures = run.summary["strategies"]
+    assert figures["weekly"]["rmae"] == pytest.approx(1)
+    assert figures["naive"]["rmae"] > 1.5
 
 
 def test_a_model_that_never_answers_is_not_scored_on_its_fallback(desk):
