@@ -31,7 +31,8 @@ FIRST_DAY = dt.date(2023, 3, 21)
 # Lines that need an install, a server or a long run: the file that runs them, and how it does so.
 ELSEWHERE = {
     r"make test|pytest$": (".ci/run", "make test"),
-    r"make demo|hydro demo|python -m venv|\. \.venv/|pip install": (".ci/installs", 'bin/hydro" demo'),
+    r"make demo": (".ci/run", "make demo"),
+    r"hydro demo|python -m venv|\. \.venv/|pip install": (".ci/installs", 'bin/hydro" demo'),
     r"hydro serve": ("tests/flows/test_prefect.py", '"serve"'),
     r"prefect worker start": ("tests/flows/test_prefect.py", '"start", "--pool", "hydro", "--type"'),
     r"prefect deploy --all": ("tests/flows/test_prefect.py", '"deploy", "--all"'),
@@ -128,6 +129,9 @@ def run_file(file, text):
     results = backtest(load_study("study.toml", models=models), workers=1).results
     assert results.loc[models, "revenue"].notna().all()
     assert not results.loc[models, "fallback_days"].any()
+    if "live" in tomllib.loads(text):
+        hydro("day-ahead", "study.toml", "--out", "runs/example", "--direct", f"--day={FIRST_DAY}")
+        assert Path(f"runs/example/bids/{FIRST_DAY}.csv").stat().st_size
 
 
 def run_line(line, monkeypatch):
