@@ -10,6 +10,7 @@ from multiprocessing import Pipe, resource_tracker
 from multiprocessing.connection import Connection
 
 from joblib.externals import loky
+from threadpoolctl import threadpool_limits
 
 from flows.errors import RunError
 from flows.work.worker import import_all, run_packed, run_with_path, start_worker
@@ -109,5 +110,6 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
 
 
 def in_this_process(stage: str, name: str, job: bytes) -> Wait:
-    result = run_packed(job)
+    with threadpool_limits(1):  # as in a worker. On arrays this small, more threads only keep cores busy.
+        result = run_packed(job)
     return lambda: result

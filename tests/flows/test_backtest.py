@@ -3,13 +3,17 @@ import json
 import subprocess
 import sys
 from dataclasses import replace
+from types import SimpleNamespace
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pytest
+import threadpoolctl
 
 from flows import InputError, backtest, load_study, open_run
 from flows.report.closing import policy_table
+from flows.work.pool import in_this_process
 from hydro_forecast import FileForecast, Model, make_model
 from hydro_forecast.models.base import Prediction
 from hydro_forecast.simulated import simulate_market
@@ -128,6 +132,13 @@ def test_the_relative_mae_is_not_taken_from_a_users_model_that_is_called_naive(d
     figures = run.summary["strategies"]
     assert figures["weekly"]["rmae"] == pytest.approx(1)
     assert figures["naive"]["rmae"] > 1.5
+
+
+def test_a_job_in_this_process_gets_one_thread_as_in_a_worker():
+    job = SimpleNamespace(run=lambda: {pool["num_threads"] for pool in threadpoolctl.threadpool_info()})
+    with threadpoolctl.threadpool_limits(2):
+        assert in_this_process("schedule", "threads", cloudpickle.dumps(job))() == {1}
+        assert 2 in job.run()
 
 
 def test_a_model_that_never_answers_is_not_scored_on_its_fallback(desk):
