@@ -8,6 +8,8 @@ It uses the public API alone, so PYTHONPATH may name the checkout of an earlier 
 import sys
 import time
 
+from threadpoolctl import threadpool_limits
+
 from flows import load_study
 from hydro_opt import operate
 
@@ -16,7 +18,8 @@ def main(file):
     study = load_study(file)
     prices = study.market.realised(study.start, study.start).prices
     start = time.process_time()
-    run = operate(study.system, prices, study.market.timezone, study.policy)
+    with threadpool_limits(1):
+        run = operate(study.system, prices, study.market.timezone, study.policy)
     print(f"{time.process_time() - start:.1f} s, at a gap of {run.days['mip_gap'].item():.3%}")
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from flows import load_system
 from hydro_forecast import read_series
@@ -31,12 +32,13 @@ PYPSA_DAYS = 14
 
 
 def timed(work, repeats=1):
-    """The result and the least CPU time."""
+    """The result and the least CPU time, on one thread."""
     seconds = []
     for _ in range(repeats):
-        start = time.process_time()
-        result = work()
-        seconds.append(time.process_time() - start)
+        with threadpool_limits(1):
+            start = time.process_time()
+            result = work()
+            seconds.append(time.process_time() - start)
     return result, min(seconds)
 
 
