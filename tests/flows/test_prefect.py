@@ -34,6 +34,22 @@ def until(look, process):
     return found
 
 
+class Retrying(httpx.HTTPTransport):
+    """Prefect's server answers 503 when its database is busy, and its own clients then ask again."""
+
+    def handle_request(self, request):
+        for _ in range(30):
+            if (response := super().handle_request(request)).status_code != 503:
+                break
+            response.read()
+            time.sleep(0.5)
+        return response
+
+
+def client(address):
+    return httpx.Client(base_url=f"{address}/api", transport=Retrying(), trust_env=False, timeout=120)
+
+
 def started(stack, arguments, log, stop=signal.SIGTERM, **options):
     process = subprocess.Popen(
         arguments, stdout=stack.enter_context(log.open("w")), stderr=subprocess.STDOUT, **options
@@ -59,7 +75,7 @@ def test_served_deployments_run_on_schedule_and_a_dask_cluster_gives_the_local_f
         address = until(
             lambda: re.search(r"Prefect server: (http://127.0.0.1:\d+)", log.read_text()), serving
         )[1]
-        api = stack.enter_context(httpx.Client(base_url=f"{address}/api", trust_env=False, timeout=120))
+        api = stack.enter_context(client(address))
 
         def listed(kind, **query):
             return api.post(f"/{kind}/filter", json=query).json()
@@ -120,7 +136,7 @@ def test_prefect_yaml_bids_on_a_process_work_pool_and_an_out_that_would_be_lost_
         serving = started(stack, [sys.executable, "-uc", script], log, signal.SIGINT, stdin=subprocess.PIPE)
         stack.callback(serving.stdin.close)
         address = until(lambda: re.search(r"http://127.0.0.1:\d+", log.read_text()), serving)[0]
-        api = stack.enter_context(httpx.Client(base_url=f"{address}/api", trust_env=False, timeout=120))
+        api = stack.enter_context(client(address))
         environment = os.environ | {"PREFECT_API_URL": f"{address}/api", "DO_NOT_TRACK": "1"}
         prefect = [sys.executable, "-m", "prefect", "--no-prompt"]
         worker = [*prefect, "worker", "start", "--pool", "hydro", "--type", "process", "--limit", "2"]
