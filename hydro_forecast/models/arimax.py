@@ -9,7 +9,7 @@ import numpy as np
 from hydro_forecast.market.history import History
 from hydro_forecast.market.periods import Period
 from hydro_forecast.market.steps import Flags, Floats, Ints
-from hydro_forecast.models.arma import Arima, Estimates, estimate
+from hydro_forecast.models.arma import Arima, Estimates, estimate, imperfect
 from hydro_forecast.models.base import BuiltIn, CannotForecast, ChosenOrder, Prediction
 from hydro_forecast.models.later_regressors import later_regressors
 from hydro_forecast.models.orders import select_orders
@@ -44,9 +44,7 @@ class ARIMAX(BuiltIn):
         fit = estimate(design.data, start, DAILY_STEPS)
         slopes, errors = fit.beta.copy(), fit.future_errors(history.horizon_days)
         if self.estimator == "exact":
-            # A perfect fit has no likelihood to maximise.
-            imperfect = fit.shocks.std(axis=1) > 1e-6 * (1 + np.abs(design.data[:, -1]).max(axis=1))
-            for hour in np.flatnonzero(imperfect).tolist():
+            for hour in imperfect(design.data, fit.shocks).tolist():
                 slopes[hour], errors[hour] = _by_sarimax(design, fit, hour, history.horizon_days)
         prices = design.window.prices
         later = later_regressors(design.window, history.horizon_days - 1)

@@ -94,6 +94,11 @@ def estimate(data: Floats, start: Arima, max_steps: int) -> Estimates:
     return Estimates(Arima(start.orders, best.weights), best.beta, _residuals(data, best.beta), best.shocks)
 
 
+def imperfect(data: Floats, left: Floats) -> Ints:
+    """The models whose fit to `data` has `left` more than rounding. A perfect one has no likelihood."""
+    return np.flatnonzero(left.std(axis=1) > 1e-6 * (1 + np.abs(data[:, -1]).max(axis=1)))
+
+
 class _Fit(NamedTuple):
     """The best beta for given ARMA weights, and the weights to try next."""
 

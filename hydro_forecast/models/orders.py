@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from hydro_forecast.market.steps import Floats, Ints
-from hydro_forecast.models.arma import Arima, Estimates, estimate
+from hydro_forecast.models.arma import Arima, Estimates, estimate, imperfect
 from hydro_forecast.models.arma_filter import LONGEST_AR, LONGEST_MA
 
 FINALISTS = 2
@@ -22,7 +22,7 @@ def select_orders(data: Floats) -> Arima:
 
     chosen = Arima(np.zeros((len(data), 3), int), np.zeros((len(data), LONGEST_AR + LONGEST_MA)))
     errors = estimate(data, chosen, max_steps=0).errors
-    inexact = np.flatnonzero(errors.std(axis=1) > 1e-6 * (1 + np.abs(data[:, -1]).max(axis=1)))
+    inexact = imperfect(data, errors)
     if not len(inexact):
         return chosen
     d = np.array([ndiffs(errors[model], alpha=0.05, test="kpss", max_d=1) for model in inexact])

@@ -143,10 +143,11 @@ def _refine(trials: Trials, choice: Candidate) -> _Refined:
         whole = np.ones_like(choice.point.excess)
         return _Refined(_step(trials, choice, whole) if trials.discrete else choice, True, 1, choice)
     effort, current, converged, iterations = trials.effort, choice, False, 1
+    spacing = trials.lineariser.spacing
     # At this radius the innermost segment is too short to hide a gain of any size.
-    fine = 8 * np.sqrt(effort.tolerance) / trials.spacing.innermost
+    fine = 8 * np.sqrt(effort.tolerance) / spacing.innermost
     fine = 1.0 if trials.problem.even else fine  # an even schedule has no shape to refine
-    radius = np.full_like(current.point.excess, 1 / trials.spacing.segments)  # as exact as the exploration
+    radius = np.full_like(current.point.excess, 1 / spacing.segments)  # as exact as the exploration
     last_move = np.zeros_like(radius)
     while not converged and iterations < effort.iterations and not (iterations > 1 and trials.late()):
         trial, iterations = _step(trials, current, radius), iterations + 1

@@ -88,7 +88,7 @@ class Trials:
         curved = any(link.plant.needs_levels or link.machine.has_curve for link in self.links)
         self.linear = not curved and not self.levels.rows
         large = len(modes) * len(self.line) > effort.coarse_above
-        self.spacing = spacing = STRAIGHT if self.linear else COARSE if large else FINE
+        spacing = STRAIGHT if self.linear else COARSE if large else FINE
         self.lineariser = Lineariser(problem, modes, self.scales, spacing)
         self.caps = self.lineariser.caps
         self.fixed = fixed_parameters(problem, self.scales) | river_parameters(problem, self.scales)

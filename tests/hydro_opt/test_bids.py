@@ -181,22 +181,22 @@ def test_curves_do_not_sell_what_a_small_pumped_plant_cannot_deliver():
     assert np.mean(missed) < 0.05 * np.abs(bid.result.outcome.power_mw).sum()
 
 
-def curve_bids(prices, days):
-    """Of a plant whose power bends with its flow."""
+def curve_bids(prices):
+    """The first day of a plant whose power bends with its flow."""
     system = lake(
         GUIDED | {"level_curve": {"polynomial": [100, 5e-6]}},
         {"energy_kwh_m3": None, "efficiency": 0.9, "tailwater_m": 0, "head_loss_m": 15},
     )
     operator = Operator(system, prices.index, "UTC", Policy(bid="curve"))
     expected = Forecasted(*forecast_of(prices).values())
-    return operator.run(DAY, DAY + dt.timedelta(days - 1), expected, Foresight(prices))
+    return operator.run(DAY, DAY, expected, Foresight(prices))
 
 
 def test_a_day_is_bid_alike_whatever_the_steps_of_later_days(monkeypatch):
     monkeypatch.setattr("hydro_opt.planning.planner.MANY_CURVES", 50)
     hours = series(RISING)
     quarters = series(np.repeat(RISING, 4), minutes=15).shift(freq="1D")
-    alone, followed = (curve_bids(prices, 1) for prices in (hours, pd.concat([hours, quarters])))
+    alone, followed = (curve_bids(prices) for prices in (hours, pd.concat([hours, quarters])))
     pd.testing.assert_frame_equal(alone.offers, followed.offers, check_exact=True)
 
 
@@ -204,7 +204,7 @@ def test_a_large_day_sells_by_its_curves_what_a_small_one_would(monkeypatch):
     sold = []
     for many in (np.inf, 0):
         monkeypatch.setattr("hydro_opt.planning.planner.MANY_CURVES", many)
-        sold.append(curve_bids(series(RISING), 1).schedules["power_mw"].to_numpy())
+        sold.append(curve_bids(series(RISING)).schedules["power_mw"].to_numpy())
     assert sold[1] == pytest.approx(sold[0], abs=0.05)
 
 
