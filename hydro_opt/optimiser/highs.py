@@ -6,7 +6,7 @@ Python, which costs several times the solve; the tests hold the two to the same 
 """
 
 from collections.abc import Mapping
-from itertools import chain
+from itertools import accumulate, chain, pairwise
 from pathlib import Path
 from tempfile import mkdtemp
 from typing import Any
@@ -26,6 +26,8 @@ ONE = np.ones(1)
 NUMBER = int, float
 Terms = list[tuple[int, float]]
 """An affine expression: (position of a parameter, factor). Position 0 holds the constant 1."""
+DEFINED_BY = {"flow": "flow_curve", "volume": "balance"}
+"""Variables that each follow from one equation. A solve from scratch starts with that worked out."""
 
 
 class HighsModel:
@@ -57,10 +59,11 @@ class HighsModel:
             starts.append(len(columns))
 
         parts = [[self._terms(objective.constant)], costs, lower, upper, row_lower, row_upper, entries]
-        self._cuts = np.cumsum([0, *map(len, parts)]).tolist()
+        self._parts = [slice(*ends) for ends in pairwise(accumulate(map(len, parts), initial=0))]
         self._refresh = _Affine([terms for part in parts for terms in part])
         self._starts, self._columns = np.array(starts, np.int32), np.array(columns, np.int32)
         self._shape = len(variables), len(constraints)
+        self._first_basis = self._basis_of(DEFINED_BY)
         self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
         # Devex pricing. The default's weights cost more to set up than a solve from a good start takes.
@@ -71,6 +74,14 @@ class HighsModel:
         self._highs.setOptionValue("mip_allow_restart", False)
         self._highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
         self._highs.setOptionValue("mip_heuristic_run_root_reduced_cost", False)
+
+    def _basis_of(self, defined_by: Mapping[str, str]) -> Any:
+        at, basis = highspy.HighsBasisStatus, highspy.HighsBasis()
+        columns, rows = np.full(self._shape[0], at.kLower), np.full(self._shape[1], at.kBasic)
+        for variable, equation in defined_by.items():
+            columns[self._variables[variable]], rows[self._constraints[equation]] = at.kBasic, at.kLower
+        basis.col_status, basis.row_status, basis.alien = columns.tolist(), rows.tolist(), False
+        return basis
 
     def _terms(self, expression: Any, sign: float = 1.0) -> Terms:
         if (position := self._position.get(id(expression))) is not None:
@@ -103,14 +114,14 @@ class HighsModel:
         start: Answer | None = None,
     ) -> Answer | None:
         """The maximum, or None if there is no feasible point. Nothing but `start` links two solves."""
-        given = np.concatenate([ONE, *(parameters[name] for name in self._parameters)], axis=None)
+        given = np.concatenate([ONE, *[parameters[name] for name in self._parameters]], axis=None)
         assert len(given) == 1 + len(self._position), "an array has another size than its parameter"
         data = self._refresh.at(given)
-        offset, *arrays, entries = (data[a:b] for a, b in zip(self._cuts, self._cuts[1:], strict=False))
+        offset, *arrays, entries = [data[part] for part in self._parts]
         integrality = np.zeros(self._shape[0], np.int32)
         for name, mask in integer.items():
             integrality[self._variables[name]] = mask.ravel()
-        mixed = bool(integrality.any())
+        mixed = any(mask.any() for mask in integer.values())
 
         highs = self._highs
         highs.passModel(
@@ -136,16 +147,16 @@ class HighsModel:
             highs.setSolution(
                 self._shape[0], np.arange(self._shape[0]), np.concatenate([*start.values.values()])
             )
-        elif start is not None and warm:
-            highs.setBasis(start.basis)
-        status = self._run(presolve=mixed or self._shape[1] > 2000, warm=warm)
+        elif not mixed:
+            highs.setBasis(start.basis if start is not None and warm else self._first_basis)
+        status = self._run(presolve=mixed, warm=warm)
         if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
             return None
 
         info, solution = highs.getInfo(), highs.getSolution()
         if status == Status.kTimeLimit and not (mixed and info.primal_solution_status == 2):
             raise OutOfTime("no schedule was found within the time limit: raise it, or shorten the period")
-        values, duals = np.array(solution.col_value), np.array(solution.row_dual)
+        values, duals = np.array(solution.col_value, float), np.array(solution.row_dual, float)
         return Answer(
             objective=info.objective_function_value,
             values={name: values[place] for name, place in self._variables.items()},

@@ -32,7 +32,7 @@ class Lineariser:
         self.upper = np.array([link.upper for link in network.links])
         self.rise_per_spill = np.array([link.rise_per_spill() for link in self.links])
         self.per_mw = self._per_mw(problem.price_eur_mwh)
-        self.spill_cost = SPILL_COST * line.hours * np.linspace(2, 1, len(line))
+        self.spill_cost = SPILL_COST * line.hours * (2 - np.arange(len(line)) / max(len(line) - 1, 1))
 
         lowest = np.minimum(network.lowest_m3[:, None], scales.initial_m3)
         highest = np.maximum(network.highest_m3[:, None], scales.initial_m3)
@@ -120,8 +120,9 @@ class Lineariser:
             "stored_value": per_volume,
             "spill_value": per_spill - self.spill_cost,
         }
-        shared_x = self._shared_flows(point, x[:, 0] * on_low, x[:, -1] * on_high, radius is None)
+        shared_x = x[:0]
         if point.shared:
+            shared_x = self._shared_flows(point, x[:, 0] * on_low, x[:, -1] * on_high, radius is None)
             shared_y = self._shared_effect(point, shared_x, self.per_mw)
             found |= {
                 "assured_value": found["assured_value"] + shared_y[:, 0].sum(),
@@ -200,7 +201,7 @@ class Lineariser:
             at = np.clip(way.flow_m3s / self.scales.flow_m3s, low, high)
             nested = at + self.spacing.nested * np.where(self.spacing.nested < 0, at - low, high - at)
             rows.append(low + self.spacing.even * (high - low) if evenly else nested)
-        return np.array(rows).reshape(len(rows), len(self.spacing.even), len(self.line))
+        return np.array(rows)
 
     def _shared_effect(self, point: Point, x: Floats, per_mw: Floats) -> Floats:
         """What each waterway adds to the weighted power at its breakpoints, by losing more or less head."""

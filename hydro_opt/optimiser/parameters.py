@@ -4,7 +4,7 @@ import numpy as np
 
 from hydro_opt.arrays import Floats
 from hydro_opt.optimiser.power import Characteristic, gross_heads
-from hydro_opt.optimiser.problem import Ladder, Problem
+from hydro_opt.optimiser.problem import Problem
 from hydro_opt.optimiser.solver_interface import GIVE_WAY
 from hydro_opt.physics.energy import technical_minimum_m3s
 from hydro_opt.physics.overflow import overflow_m3
@@ -112,12 +112,11 @@ def missed_price(scales: Scales, penalty: float) -> float:
 
 
 def _trade(problem: Problem, scales: Scales, penalty: float) -> dict[str, Floats]:
-    ladder = problem.ladder or Ladder(np.empty(0), np.empty(0))
-    found = {
-        "rung_low": np.minimum(ladder.volume_m3, 0) / scales.volume_m3,
-        "rung_high": np.maximum(ladder.volume_m3, 0) / scales.volume_m3,
-        "rung_price": ladder.eur_m3 * scales.volume_m3 / scales.money_eur,
-    }
+    found = {}
+    if (ladder := problem.ladder) is not None:
+        found["rung_low"] = np.minimum(ladder.volume_m3, 0) / scales.volume_m3
+        found["rung_high"] = np.maximum(ladder.volume_m3, 0) / scales.volume_m3
+        found["rung_price"] = ladder.eur_m3 * scales.volume_m3 / scales.money_eur
     if (sold := problem.delivery) is not None:
         own = np.array([sold.short_eur_mwh, sold.over_eur_mwh]) * scales.power_mw / scales.money_eur
         hours = problem.timeline.hours[: len(sold.power_mw)]
@@ -139,17 +138,18 @@ def _spill(problem: Problem, scales: Scales, penalty: float) -> dict[str, Floats
     line, state, rules, rows = problem.timeline, problem.state, problem.rules, list(problem.priced_spill)
     river_m3s = np.maximum(line.min_spill_m3s, line.min_outflow_m3s)
     network, required = line.network, np.cumsum(river_m3s * line.hours * 3600, axis=1)
-    ends = [(problem.first_day, rules.targets[0]), *((target.steps, target) for target in rules.targets)]
-    free = [required[:, steps - 1] + overflow_m3(line, state, steps, target) for steps, target in ends]
+    ends = {problem.first_day: rules.targets[0]} | {target.steps: target for target in rules.targets}
+    free = [required[:, steps - 1] + overflow_m3(line, state, steps, to) for steps, to in ends.items()]
     river = river_m3s[network.pumped_into & ~network.gated] / scales.flow_m3s
     # Room that is made by spilling may pay again on each later day, but by under a quarter of the penalty.
     forbidding = penalty * max(line.hours.sum() / 96, 1)
-    forbidding += 2 * missed_price(scales, penalty) * scales.link_worth.sum() * (problem.delivery is not None)
+    if problem.delivery is not None:
+        forbidding += 2 * missed_price(scales, penalty) * scales.link_worth.sum()
     return {
         "free_spill": np.array(free).T[rows] / scales.volume_m3,
         "spill_price": np.minimum(rules.spill_eur_m3[rows] * scales.volume_m3 / scales.money_eur, forbidding),
         "river_spill": river,
-        "flood_spill": np.full(river.shape, flood_m3s(problem, scales) / scales.flow_m3s),
+        "flood_spill": np.full(river.shape, len(river) and flood_m3s(problem, scales) / scales.flow_m3s),
     }
 
 

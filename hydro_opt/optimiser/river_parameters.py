@@ -21,6 +21,8 @@ def river_parameters(problem: Problem, scales: Scales) -> dict[str, Floats]:
         "outflow_before": np.array([problem.state.outflow_before_m3s(line, r) for r in ramped]) / flow,
     }
     crest = line.crest_volume_m3[crested]
+    if not crested:
+        return found | {"crest_volume": crest, "over_high": crest}
     lost_m3 = np.cumsum(-line.inflow_m3s[crested].clip(max=0) * line.hours * 3600, axis=1)
     lowest = np.minimum(line.network.lowest_m3[:, None], scales.initial_m3)[crested] - lost_m3
     return found | {
@@ -39,10 +41,9 @@ class Levels:
     as water, like any other.
     """
 
-    def __init__(self, problem: Problem, scales: Scales) -> None:
-        line, self.scales = problem.timeline, scales
+    def __init__(self, problem: Problem, scales: Scales, rows: list[int]) -> None:
+        line, self.scales, self.rows = problem.timeline, scales, rows
         network = line.network
-        self.rows = network.having("max_level_change_m_per_day")
         self.reservoirs = [network.reservoirs[r] for r in self.rows]
         self.probe_m3 = 1e-6 * np.maximum(network.highest_m3[self.rows, None], 1.0)
         self.start_m = self._level_m(scales.initial_m3[self.rows])

@@ -132,8 +132,9 @@ def _restarts(trials: Trials, best: _Refined) -> Iterator[_Refined]:
             yield (best := other)
 
 
-def _negligible(trials: Trials, candidate: Candidate) -> float:
-    return trials.effort.tolerance * max(abs(candidate.point.revenue), 0.01 * trials.scales.full_revenue)
+def _negligible(trials: Trials, candidate: Candidate, closing: bool = False) -> float:
+    tolerance = max(trials.effort.tolerance, trials.effort.closing_tolerance * closing)
+    return tolerance * max(abs(candidate.point.revenue), 0.01 * trials.scales.full_revenue)
 
 
 def _refine(trials: Trials, choice: Candidate) -> _Refined:
@@ -154,16 +155,18 @@ def _refine(trials: Trials, choice: Candidate) -> _Refined:
         promised, gained = trial.promised - current.merit, trial.merit - current.merit
         move = trial.point.dispatch.flow_m3s - current.point.dispatch.flow_m3s
         move /= trials.scales.design_m3s[:, None]
-        settled = promised <= _negligible(trials, current)
+        at_edge = np.abs(move) > 0.99 * radius
+        closing = abs(gained - promised) < 0.1 * promised and radius.max() <= fine and not at_edge.any()
+        settled = promised <= _negligible(trials, current, closing)
         if gained > 0 or settled or trial.leeway > current.leeway:
             current, turned, last_move = trial, move * last_move < 0, move
         converged = bool(settled and current.feasible and radius.max() <= fine)
         if settled:
             radius = radius / (9 if radius.max() > 3 * fine else 3)
+        elif gained < 0.1 * promised or not at_edge.any():
+            radius = radius / 3
         else:
-            radius = (
-                radius / 3 if gained < 0.1 * promised else _resized(radius, move, turned, gained / promised)
-            )
+            radius = _resized(radius, at_edge, turned, gained / promised)
     for _ in range(RESTORING_STEPS):
         if current.feasible and current.answer.basis is not None:
             break
@@ -172,11 +175,8 @@ def _refine(trials: Trials, choice: Candidate) -> _Refined:
     return _Refined(current, converged, iterations, choice)
 
 
-def _resized(radius: Floats, move: Floats, turned: Bools, kept: float) -> Floats:
+def _resized(radius: Floats, at_edge: Bools, turned: Bools, kept: float) -> Floats:
     """The trust region after a step that kept this share of its promise. Each flow has its own radius."""
-    at_edge = np.abs(move) > 0.99 * radius
-    if not at_edge.any():
-        return radius / 3
     onward = np.where(at_edge, 2.0, 1.0) if kept > 0.5 else 0.6
     return np.minimum(radius * np.where(turned, 0.5, onward), 1.0)
 

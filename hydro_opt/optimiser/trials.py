@@ -83,10 +83,11 @@ class Trials:
         self.line = problem.timeline
         self.links = self.line.network.links
         self.scales = Scales(problem)
-        self.levels = Levels(problem, self.scales)
+        limited = self.line.network.having("max_level_change_m_per_day")
+        self.levels = Levels(problem, self.scales, limited) if limited else None
         self.crested = self.line.network.having("crest_volume_m3")
         curved = any(link.plant.needs_levels or link.machine.has_curve for link in self.links)
-        self.linear = not curved and not self.levels.rows
+        self.linear = not curved and not limited
         large = len(modes) * len(self.line) > effort.coarse_above
         spacing = STRAIGHT if self.linear else COARSE if large else FINE
         self.lineariser = Lineariser(problem, modes, self.scales, spacing)
@@ -201,7 +202,7 @@ class Trials:
 
     def _parameters(self, point: Point, radius: Floats | None, held: Bools | None) -> dict[str, Floats]:
         parameters = self.fixed | self.lineariser.around(point, radius, held, self.strict)
-        if self.levels.rows:
+        if self.levels is not None:
             parameters |= self.levels.around(point.volume_m3)
         if self.reserves is not None:
             parameters |= self.reserves.around(point, parameters, bool(self.leeway))
@@ -283,6 +284,8 @@ class Trials:
 
     def _clashes(self, answer: Answer) -> bool:
         """Whether a pump runs against a turbine, as a delay or a ramp can make pay. It may not again."""
+        if not len(self.switched):
+            return False
         running = answer.values["flow"].reshape(len(self.modes), -1) > NO_FLOW
         if not (clash := running & (self.opposed @ running) & ~self.strict).any():
             return False
@@ -299,28 +302,29 @@ class Trials:
         volume = scales.initial_m3 + values["volume"].reshape(-1, steps) * scales.volume_m3
         point = self.lineariser.evaluate(Dispatch(link_flow, units.astype(np.int64), spill), volume)
 
+        per_spill = parameters["spill_value"] + self.lineariser.spill_cost
+
         def head_effect(at: Point) -> float:
-            stored, spilled = at.scaled(scales)
-            per_spill = parameters["spill_value"] + self.lineariser.spill_cost
-            return float(np.vdot(parameters["stored_value"], stored) + np.vdot(per_spill, spilled))
+            stored = np.vdot(parameters["stored_value"], at.stored_m3 - scales.initial_m3) / scales.volume_m3
+            return float(stored + np.vdot(per_spill, at.dispatch.spill_m3s) / scales.flow_m3s)
 
         modelled = parameters["assured_value"] + np.vdot(parameters["least_value"], values["on"])
         modelled += np.vdot(parameters["segment_value"], values["segment"])
         modelled += np.vdot(parameters["shared_value"], values["shared_segment"])
         exact_terms = answer.objective - modelled - head_effect(point)
         overdrawn = 2 * scales.peak_worth.sum() * float((point.excess @ self.line.hours).sum())
-        misdelivered = np.zeros(1)
+        misdelivered = lacking = 0.0
         if (sold := self.problem.delivery) is not None:
             short, over = values["missed"].reshape(2, -1)
-            misdelivered = np.abs(
-                (point.power_mw[: len(short)] - sold.power_mw) / scales.power_mw + short - over
-            )
-            overdrawn += self.fixed["penalty"][0] * float(misdelivered @ self.line.hours[: len(short)])
-        held_mw, lacking = None, np.zeros(steps)
+            off = np.abs((point.power_mw[: len(short)] - sold.power_mw) / scales.power_mw + short - over)
+            overdrawn += self.fixed["penalty"][0] * float(off @ self.line.hours[: len(short)])
+            misdelivered = float(off.max())
+        held_mw = None
         if self.reserves is not None:
             held_mw = self.reserves.held_mw(values["held"])
-            lacking = self.reserves.lacking(point, held, held_mw)
-            overdrawn += self.reserves.worth * float(lacking @ self.line.hours)
+            unbacked = self.reserves.lacking(point, held, held_mw)
+            overdrawn += self.reserves.worth * float(unbacked @ self.line.hours)
+            lacking = float(unbacked.max())
         merit = float(exact_terms + point.revenue - overdrawn)
         return Candidate(
             point,
@@ -329,8 +333,8 @@ class Trials:
             answer.objective - head_effect(origin),
             answer,
             self.leeway,
-            float(misdelivered.max()),
-            self.levels.error_m(parameters, volume) if self.levels.rows else 0.0,
+            misdelivered,
+            0.0 if self.levels is None else self.levels.error_m(parameters, volume),
             held_mw,
-            float(lacking.max()),
+            lacking,
         )

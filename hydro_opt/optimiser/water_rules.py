@@ -76,7 +76,7 @@ def avoidable_spill(b: Builder) -> None:
 
     The overflow is counted to the end of the first day, which is the one that is kept, and to each target.
     """
-    rows, ends = b.shape.priced_spill, (b.shape.first_day, *b.shape.targets)
+    rows, ends = b.shape.priced_spill, sorted({b.shape.first_day, *b.shape.targets})
     free, price = b.parameter("free_spill", rows, range(len(ends))), b.parameter("spill_price", rows)
     charged, within = b.variable("charged_spill", rows), b.constraints("within_free_spill")
     for r, c in free:

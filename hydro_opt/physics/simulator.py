@@ -49,14 +49,14 @@ def simulate(timeline: Timeline, start: State, dispatch: Dispatch) -> Outcome:
     stored = volume - (1 - network.end_share) * change
     head = heads_m(timeline, stored)
 
-    power, net, started = np.zeros_like(head), np.zeros_like(head), np.zeros_like(head)
+    power, net, started = np.zeros((3, *head.shape))
     last_flow = dict.fromkeys((link.key for link in network.links), 0.0)
     last_units = dict.fromkeys(last_flow, 0)
     for k, link in enumerate(network.links):
         flow, units, spill = dispatch.flow_m3s[k], dispatch.units[k], dispatch.spill_m3s[link.upper]
         net[k] = net_head_m(timeline, k, dispatch.flow_m3s, head[k], spill, stored)
         power[k] = power_mw(timeline, k, flow, units, net[k])
-        started[k] = np.diff(units, prepend=start.running(link)[1])
+        started[k, 0], started[k, 1:] = units[0] - start.running(link)[1], units[1:] - units[:-1]
         sign = -1 if link.pumping else 1
         last_flow[link.key] += sign * float(flow[-1])
         last_units[link.key] += sign * int(units[-1])
@@ -173,7 +173,7 @@ def _shaft_mw(timeline: Timeline, k: int, flow: Floats, units: Ints, net_head: F
 def _route(timeline: Timeline, start: State, dispatch: Dispatch) -> tuple[Floats, tuple[Parcel, ...]]:
     """Each reservoir's change of volume in each step, and the water still in transit at the end."""
     network, edges = timeline.network, timeline.clock.edges
-    lengths, end = np.diff(edges), float(edges[-1])
+    lengths, end = edges[1:] - edges[:-1], float(edges[-1])
     change = timeline.inflow_m3s * lengths + start.arrivals_m3(network, edges)
     transit = [_rest(parcel, end) for parcel in start.transit if parcel.last_s > end]
 

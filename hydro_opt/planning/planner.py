@@ -63,7 +63,7 @@ class Planner:
         self.line = Timeline.of(self.network, tail.with_room_for_a_tail(clock))
         self.book = RuleBook(self.network, policy, values)
         effort = Effort(policy.time_limit_s, policy.mip_gap, TOLERANCE, coarse_above=MANY_CURVES, rounds=2)
-        self.optimiser = Optimiser(self.network, effort)
+        self.optimiser = Optimiser(self.network, replace(effort, closing_tolerance=9 * TOLERANCE))
         self.inflow = self._forecaster(inflow_forecasts)
         self.known_to = dt.date.max
         self.markets = ReserveMarkets(self.network, reserves if reserves and policy.reserves else {})

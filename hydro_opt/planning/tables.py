@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -123,16 +123,15 @@ def tabulate(line: Timeline, results: Sequence[Result], valued: Bools | bool = T
         return float(equivalent @ state.water_m3(network))
 
     capacity_mwh = valued * equivalent * (network.highest_m3 - network.lowest_m3)
+    last_value = np.array([result.water_value_eur_m3[:, -1] for result in results])
     days = [
         {
             "day": result.day,
             "storage_change_mwh": stored_mwh(result.outcome.end) - stored_mwh(result.outcome.start),
-            "storage_value_eur_mwh": _median(
-                _per(result.water_value_eur_m3[:, -1], equivalent), capacity_mwh
-            ),
-            **asdict(result.search),
+            "storage_value_eur_mwh": median,
+            **vars(result.search),
         }
-        for result in results
+        for result, median in zip(results, _medians(_per(last_value, equivalent), capacity_mwh), strict=True)
     ]
     relaxed = [(result.day, breach.rule, breach.message) for result in results for breach in result.breaches]
     broken = pd.DataFrame(relaxed, columns=["day", "rule", "message"])
@@ -161,11 +160,11 @@ def _per(value: Floats, energy: Floats) -> Floats:
     return np.divide(value, energy, out=np.full_like(value, np.nan), where=energy > 0)
 
 
-def _median(values: Floats, weights: Floats) -> float:
-    """Unlike a mean, it is not moved by a pump's pool, whose water is worth much and yields little."""
-    if not weights.any():
-        return np.nan
-    return float(np.quantile(values[weights > 0], 0.5, weights=weights[weights > 0], method="inverted_cdf"))
+def _medians(rows: Floats, weights: Floats) -> Floats:
+    """Unlike a mean, one is not moved by a pump's pool, whose water is worth much and yields little."""
+    if not (used := weights > 0).any():
+        return np.full(len(rows), np.nan)
+    return np.asarray(np.quantile(rows[:, used], 0.5, axis=1, weights=weights[used], method="inverted_cdf"))
 
 
 def _long(time: pd.DatetimeIndex, key: str, names: list[str], **columns: np.ndarray) -> pd.DataFrame:

@@ -147,7 +147,7 @@ class Timeline:
 
     @cached_property
     def hours(self) -> Floats:
-        return np.diff(self.clock.edges) / HOUR_S
+        return (self.clock.edges[1:] - self.clock.edges[:-1]) / HOUR_S
 
     def window(self, steps: slice) -> "Timeline":
         arrays = {name: getattr(self, name)[:, steps] for name in EVERY_ARRAY}
