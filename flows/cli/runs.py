@@ -49,7 +49,7 @@ def backtest(
     keep = out is None
     out = out or (options.default_out(studies[0]) if len(studies) == 1 else Path("runs/fleet"))
     overrides = options.date(start), options.date(end), options.names(models)
-    with head_start(direct=direct, workers=workers, dask=dask) as started:
+    with head_start(studies, overrides[2], direct=direct, workers=workers, dask=dask) as started:
         from flows.cli.backtesting import run_fleet
         from flows.commands.fleet import Fleet
 
@@ -70,7 +70,7 @@ def forecast(
     from flows.cli.head_start import head_start
 
     overrides = options.date(start), options.date(end), options.names(models)
-    with head_start(direct=True, workers=workers, schedules=False) as started:
+    with head_start([study], overrides[2], direct=True, workers=workers, schedules=False) as started:
         from flows.cli.backtesting import run_fleet
         from flows.commands.fleet import Fleet
 

@@ -1,19 +1,23 @@
 """Worker processes on this machine. It imports little, so that they can start before a study is read."""
 
+import pickle
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from multiprocessing import Pipe, resource_tracker
 from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
 
 from joblib.externals import loky
+from joblib.externals.loky.backend.process import LokyProcess
+from joblib.externals.loky.backend.utils import kill_process_tree
 from threadpoolctl import threadpool_limits
 
 from flows.errors import RunError
-from flows.work.worker import import_all, run_packed, run_with_path, start_worker
+from flows.work.worker import Failure, run_packed, start_workers
 
 Wait = Callable[[], object]
 Start = Callable[[str, str, bytes], Wait]
@@ -21,6 +25,8 @@ Start = Callable[[str, str, bytes], Wait]
 
 MOST_EARLY = 4
 """Nearly every study has work for so many processes."""
+CAN_FORK = sys.platform == "linux"
+"""Windows cannot, and the libraries of macOS may crash after it."""
 _QUIET_TRACKER = "ignore:resource_tracker"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -30,69 +36,81 @@ def worker_count(wanted: int | None) -> int:
 
 
 @contextmanager
-def processes(most: int, early: Sequence[str] = ()) -> Iterator[Start]:
+def processes(most: int, prepare: Callable[[], None] | None = None) -> Iterator[Start]:
     """Jobs run in the order of their start. loky does not import the caller's script, so that needs no guard.
 
-    A process is spawned when a job finds none free. With `early`, a few are spawned at once, and import those
-    modules while the caller gets its jobs ready.
+    A process is spawned when a job finds none free. With `prepare`, a few start at once, and call that to
+    import their libraries while the caller gets its jobs ready.
     """
     # A killed worker leaves Pyomo's lock behind. Python's tracker removes it, and need not say so.
     if _QUIET_TRACKER not in sys.warnoptions:
         sys.warnoptions.append(_QUIET_TRACKER)
-    lifeline, held = Pipe(duplex=False)
-    workers, queue = _Workers(lifeline), ThreadPoolExecutor(most)
-    with lifeline, held, queue:
+    with closing(_Workers()) as workers, ThreadPoolExecutor(most) as queue:
         try:
-            for _ in range(min(most, MOST_EARLY) if early else 0):
-                workers.spawn(early)
+            early = min(most, MOST_EARLY) if prepare else 0
+            for count in [early] if early and CAN_FORK else [1] * early:
+                workers.spawn(count, prepare)
             yield lambda stage, name, job: queue.submit(workers.run, name, job).result
             queue.shutdown()
         except BaseException:
-            workers.stop(kill=True)
+            workers.kill()
             raise
-        workers.stop(kill=False)
 
 
 class _Workers:
-    """A pool of loky's starts all its processes at once, so each process here is a pool of its own."""
+    """Each takes one job at a time over a line of its own, and ends when that closes."""
 
-    def __init__(self, lifeline: Connection) -> None:
-        self._lifeline, self._lock, self._stopped = lifeline, threading.Lock(), False
-        self._all: list[loky.ProcessPoolExecutor] = []
-        self._free: list[loky.ProcessPoolExecutor] = []
+    def __init__(self) -> None:
+        self._lifeline, self._held = Pipe(duplex=False)
+        self._lock = threading.Lock()
+        self._spawned: list[BaseProcess] = []
+        self._free: list[Connection] = []
 
     def run(self, name: str, job: bytes) -> object:
+        with self._lock:
+            if self._held.closed:
+                raise RunError(f"The run was stopped before {name}.")
+            if not self._free:
+                self.spawn(1)
+            line = self._free.pop()
         try:
-            with self._lock:
-                if self._stopped:
-                    raise RunError(f"The run was stopped before {name}.")
-                if not self._free:
-                    self.spawn()
-                worker = self._free.pop()
-                future = worker.submit(run_with_path, job, sys.path.copy())
-            if not isinstance(future.exception(), loky.BrokenProcessPool):
-                self._free.append(worker)
-            return future.result()
-        except loky.BrokenProcessPool as error:
+            line.send(sys.path)
+            line.send_bytes(job)
+            answer = line.recv_bytes()
+        except (EOFError, OSError) as error:
+            line.close()
             raise RunError(
                 f"A worker process died during {name}, perhaps for lack of memory. Finished work is "
                 "kept: run again, with fewer --workers if it recurs."
             ) from error
+        self._free.append(line)
+        if isinstance(result := pickle.loads(answer), Failure):
+            raise result.error from RuntimeError(f"in a worker process:\n{result.traceback}")
+        return result
 
-    def spawn(self, modules: Sequence[str] = ()) -> None:
+    def spawn(self, count: int, prepare: Callable[[], None] | None = None) -> None:
+        ours, theirs = zip(*(Pipe() for _ in range(count)), strict=True)
+        process = LokyProcess(target=start_workers, args=(self._lifeline, theirs, prepare), env=_ONE_THREAD)
         with _deaf_to_ctrl_c():
-            worker = loky.ProcessPoolExecutor(
-                1, initializer=start_worker, initargs=(self._lifeline,), env=_ONE_THREAD
-            )
-            self._all.append(worker)
-            worker.submit(import_all, modules)
-        self._free.append(worker)
+            process.start()
+            self._spawned.append(process)
+            self._free += ours
+            for line in theirs:
+                line.close()
 
-    def stop(self, *, kill: bool) -> None:
+    def kill(self) -> None:
         with self._lock:
-            self._stopped = True
-        with ThreadPoolExecutor(max(len(self._all), 1)) as together:
-            list(together.map(lambda worker: worker.shutdown(kill_workers=kill), self._all))
+            self._held.close()
+        for process in self._spawned:
+            kill_process_tree(process)
+
+    def close(self) -> None:
+        for line in self._free:
+            line.close()
+        for process in self._spawned:
+            process.join()
+        self._lifeline.close()
+        self._held.close()
 
 
 @contextmanager
