@@ -210,9 +210,6 @@ class _Backtest:
 
     def schedule(self) -> None:
         study = self.study
-        # Under a one-day guide all strategies nearly always end alike, so the ceiling need not wait for them.
-        if list(self.policies) == ["guide"] and study.inflow_forecast is None and self.ceiling.wanted:
-            self.ceiling.start(self.operations["guide"][PERFECT].result())
         for model in as_finished(self.chunks):
             parts = [future.result() for future in self.chunks[model]]
             self.forecasts[model] = Forecast.join(parts[: self.own_chunks[model]])
@@ -225,6 +222,10 @@ class _Backtest:
                     self.notices[model] += too_few_errors(
                         model, expected.without_scenarios, "it bids a quantity"
                     )
+        # Under a one-day guide all strategies nearly always end alike, so the ceiling need not wait for them.
+        # It starts after them, since they can be scored while it runs.
+        if list(self.policies) == ["guide"] and study.inflow_forecast is None and self.ceiling.wanted:
+            self.ceiling.start(self.operations["guide"][PERFECT].result())
 
     def look_back(self) -> None:
         naive = self.forecasts["naive"].day_ahead if self.naive is None else self.naive
