@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import nullcontext
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -151,6 +152,9 @@ class _Backtest:
             ]
             for name in reversed(periods)
         }
+        # The workers are still importing their libraries, so a core is free for what the end will need.
+        self.data_notices = data_notices(study)
+        import_module("scipy.special")
         self.realised = market.realised(study.start, study.end)
         # The relative MAE needs the naive forecast, which most studies make anyway.
         naive = ahead == 1 and type(study.models.get("naive")) is MODELS["naive"]
@@ -231,7 +235,7 @@ class _Backtest:
         naive = self.forecasts["naive"].day_ahead if self.naive is None else self.naive
         self.prices = price_table(self.realised, naive)
         jobs, prices = next(iter(self.operations.values()), {}), self.prices.set_index("time")["price"]
-        self.data_notices = data_notices(self.study) + gap_notices(self.prices, self.study.market.timezone)
+        self.data_notices += gap_notices(self.prices, self.study.market.timezone)
         self.looking_back = LookingBack(self.study, prices, jobs, self.runner) if jobs else None
 
     def result(self) -> Run:

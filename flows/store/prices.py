@@ -13,7 +13,8 @@ MEASURES = ["mae", "rmse", "rmae", "shape_mae", "rank_correlation", "dm_p_value"
 
 
 def local_days(times: pd.Series | pd.Index, timezone: str) -> pd.Index:
-    return pd.Index(pd.DatetimeIndex(times).tz_convert(timezone).date)
+    codes, days = pd.DatetimeIndex(times).tz_convert(timezone).tz_localize(None).normalize().factorize()
+    return pd.Index(pd.DatetimeIndex(days).date[codes])
 
 
 def scored_prices(prices: pd.DataFrame, timezone: str) -> pd.Series:

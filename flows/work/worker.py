@@ -1,6 +1,5 @@
 """What runs in a worker process. It imports little, so that the process is soon under control."""
 
-import gc
 import multiprocessing
 import os
 import pickle
@@ -15,7 +14,7 @@ from typing import NamedTuple
 
 import cloudpickle
 
-from flows.work.garbage import collect_rarely
+from flows.work.garbage import collect_rarely, keeping_all
 
 
 class Failure(NamedTuple):
@@ -33,9 +32,9 @@ def start_workers(
     """Work for the first line, and fork a worker for each other one, which shares what `prepare` imported."""
     collect_rarely()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C, once
-    if prepare is not None:
-        prepare()
-    gc.freeze()  # or a collection would copy the shared memory
+    with keeping_all():  # and so no collection copies the memory that the forks share
+        if prepare is not None:
+            prepare()
     for line in lines[1:]:
         multiprocessing.get_context("fork").Process(target=_work, args=(lifeline, lines, line)).start()
     _work(lifeline, lines, lines[0])

@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from hydro_forecast.market.steps import Flags, Floats, Ints, epoch_s, midnights_
 DEFAULT_GATE = time(12)
 
 
+@lru_cache(maxsize=4096)
 def gate_of(day: date, gate: time, timezone: str) -> pd.Timestamp:
     """When the auction for `day` closes: at the local time `gate` on the day before."""
     clock = pd.Timestamp(datetime.combine(day - timedelta(1), gate))

@@ -98,8 +98,8 @@ def without_spikes(block: Floats, spreads: float, *, is_last: bool = True) -> Fl
     known = block[~np.isnan(block)]
     if not len(known):
         return block
-    low, middle, high = np.quantile(known, [0.1, 0.5, 0.9])
-    level = np.median(known[-24:]) if is_last else middle
+    low, middle, high = _quantiles(known, 0.1, 0.5, 0.9)
+    [level] = _quantiles(known[-24:], 0.5) if is_last else [middle]
     reach = spreads * max(high - low, abs(middle) / 2)
     spikes = (np.abs(block - middle) > reach) & (np.abs(block - level) > abs(level))
     if not reach or not spikes.any():
@@ -109,6 +109,12 @@ def without_spikes(block: Floats, spreads: float, *, is_last: bool = True) -> Fl
     if is_last:
         nearest[-1] = np.where(block[-1] > level, np.fmax(nearest[-1], level), np.fmin(nearest[-1], level))
     return np.where(spikes & ~np.isnan(nearest), nearest, block)
+
+
+def _quantiles(values: Floats, *shares: float) -> Floats:
+    """As `np.quantile`, in a fifth of its time."""
+    last = len(values) - 1
+    return np.interp([share * last for share in shares], np.arange(last + 1), np.sort(values))
 
 
 def _spiked_days(block: Floats, spreads: float) -> Flags:

@@ -14,6 +14,7 @@ from hydro_opt.optimiser.programme import Programme
 from hydro_opt.optimiser.solver_interface import Answer, OutOfTime, Stopping
 
 Status = highspy.HighsModelStatus
+ROW_BY_ROW, MAXIMISE = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMaximize)
 DEFINED_BY = {"flow": "flow_curve", "volume": "balance"}
 """Variables that each follow from one equation. A solve from scratch starts with that worked out."""
 
@@ -62,8 +63,8 @@ class HighsModel:
         highs.passModel(
             *programme.shape,
             len(entries),
-            highspy.MatrixFormat.kRowwise,
-            highspy.ObjSense.kMaximize,
+            ROW_BY_ROW,
+            MAXIMISE,
             float(offset[0]),
             *arrays,
             programme.starts,

@@ -107,7 +107,9 @@ class Planner:
 
     def timeline(self, day: dt.date, days: int, tail_days: int = 0) -> Timeline:
         """The horizon and its tail, as they are seen when `day` is bid."""
-        last = self.horizon(day, days)[-1]
+        return self._seen(day, self.horizon(day, days)[-1], tail_days)
+
+    def _seen(self, day: dt.date, last: dt.date, tail_days: int) -> Timeline:
         end = (self.line.clock.days[last + dt.timedelta(tail_days)] if tail_days else self.days[last]).stop
         line = self.line.window(slice(self.days[day].start, end))
         line = line if self.inflow is None else replace(line, inflow_m3s=self.inflow.over(line))
@@ -117,7 +119,7 @@ class Planner:
         """`FlatPrice` plans one even day and sells no reserves. `Foresight` knows their prices too."""
         flat = isinstance(expected, FlatPrice)
         horizon = self.horizon(day, 1 if flat else self.policy.lookahead_days)
-        line = self.timeline(day, len(horizon), self.tail_days)
+        line = self._seen(day, horizon[-1], self.tail_days)
         steps = self._steps(day, horizon[-1])
         prices = expected.prices(day, line.clock.edges[: steps.stop - steps.start + 1])
         prices = tail.repeated(prices, line.clock)

@@ -150,6 +150,8 @@ class Timeline:
         return (self.clock.edges[1:] - self.clock.edges[:-1]) / HOUR_S
 
     def window(self, steps: slice) -> "Timeline":
+        if steps == slice(0, len(self)) and not (self.missing or self.filled):
+            return self
         arrays = {name: getattr(self, name)[:, steps] for name in EVERY_ARRAY}
         return Timeline(self.network, self.clock.window(steps), **arrays)
 

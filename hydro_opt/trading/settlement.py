@@ -127,7 +127,7 @@ def _refuse_other_steps(strategy: str, run: Operation, priced: pd.Index, timezon
     steps = [
         pd.DatetimeIndex(times).tz_convert(timezone) for times in (run.schedules["time"].unique(), priced)
     ]
-    days = [pd.Index(times.date) for times in steps]
+    days = [times.tz_localize(None).normalize() for times in steps]
     own, paid = (
         seconds(times[day.isin(other)]) for times, day, other in zip(steps, days, days[::-1], strict=True)
     )
