@@ -12,6 +12,7 @@ from flows.work.jobs import TimingJob
 from flows.work.runner import Runner
 from hydro_opt import Operation
 from hydro_opt.planning import Hindsight, replayed
+from hydro_opt.planning.timing import short_eur
 from hydro_opt.trading import ACTUAL, PERFECT, Operator, income_by_day, play_meters
 
 
@@ -44,7 +45,7 @@ class LookingBack:
                 own = outcomes[day]
                 if hindsight.alike(own, perfect[day]):
                     both = earned.get(day, 0.0), income[PERFECT].get(day, 0.0)
-                    self._known[name][day] = hindsight.timing_loss(own, priced[day], perfect[day], both)
+                    self._known[name][day] = short_eur(own, perfect[day], priced[day], both)
                 else:
                     left[day] = own.start, own.dispatch, own.timeline.inflow_m3s
             if left:

@@ -34,6 +34,8 @@ class Spacing:
         return float(self.widening ** (1 - self.segments // 2))
 
 
+FINEST = Spacing(16, 1.4)
+"""For programmes that take longer to set up than to solve. It spares them a refinement."""
 FINE = Spacing(8, 2.3)
 COARSE = Spacing(4, 5)
 """For large programmes. It halves their size, and a few more refinements make up for it."""

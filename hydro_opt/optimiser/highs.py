@@ -89,15 +89,15 @@ class HighsModel:
         if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
             return None
 
-        info, solution = highs.getInfo(), highs.getSolution()
-        if status == Status.kTimeLimit and not (mixed and info.primal_solution_status == 2):
+        objective, solution = highs.getObjectiveValue(), highs.getSolution()
+        if status == Status.kTimeLimit and not (mixed and highs.getInfo().primal_solution_status == 2):
             raise OutOfTime("no schedule was found within the time limit: raise it, or shorten the period")
         values, duals = np.array(solution.col_value, float), np.array(solution.row_dual, float)
         return Answer(
-            objective=info.objective_function_value,
+            objective=objective,
             values={name: values[place] for name, place in programme.variables.items()},
             duals={name: duals[place] for name, place in programme.constraints.items()},
-            bound=info.mip_dual_bound if mixed else info.objective_function_value,
+            bound=highs.getInfo().mip_dual_bound if mixed else objective,
             timed_out=status == Status.kTimeLimit,
             basis=None if mixed else highs.getBasis(),
         )

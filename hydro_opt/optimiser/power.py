@@ -68,13 +68,17 @@ class Characteristic:
             eta = generator.at(power / np.maximum(units, 1))
         return np.asarray(power)
 
-    def _net_head(self, flow: Floats, head: Floats) -> Floats:
+    @cached_property
+    def _losses(self) -> tuple[Floats, Floats]:
+        """The head that is lost for the flow's square, and for the flow. A pump must lift that much more."""
         line, k, link = self.line, self.k, self.link
-        loss = line.head_loss_m[k] / link.design_flow_m3s**2 * flow * flow
-        if link.pumping:
-            return np.asarray(head + loss)
+        friction = line.head_loss_m[k] / link.design_flow_m3s**2
         # The rise with named units' flow is their waterway's.
-        return np.asarray(head - loss - (line.tailwater_rise_m_per_m3s[k] * flow if link.unit is None else 0))
+        return -friction if link.pumping else friction, self.rise_per_spill() * (link.unit is None)
+
+    def _net_head(self, flow: Floats, head: Floats) -> Floats:
+        friction, rise = self._losses
+        return np.asarray(head - (friction * flow + rise) * flow)
 
     def _shaft_mw(self, flow: Floats, head: Floats, units: Ints | int) -> Floats:
         line, k, link = self.line, self.k, self.link

@@ -25,9 +25,11 @@ class Effort:
     """How often the modes may be chosen anew."""
     restarts: int = 0
     """Further searches from seeded points: head makes the problem non-convex, with local optima."""
-    closing_tolerance: float = 0.0
+    finest_below: int = 0
+    """A problem with fewer curves than this gives each more segments."""
+    closes_early: bool = False
     """A larger gain will do for a step that ends inside a small trust region and earns what it promised.
-    It missed only what its segments hide, and segments a third as long would find a ninth as much."""
+    It missed only what its segments hide, and segments a third as long hide a ninth as much."""
 
 
 @dataclass(frozen=True)

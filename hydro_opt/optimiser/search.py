@@ -75,7 +75,8 @@ class Optimiser:
         """A quick schedule for each row of prices: one programme, with heads as in the problem's guess."""
         largest = replace(problem, price_eur_mwh=np.abs(prices_eur_mwh).max(axis=0))
         # No refinement follows, which could make up for fewer segments.
-        effort = replace(self.effort, mip_gap=max(self.effort.mip_gap, QUICK_GAP), coarse_above=np.inf)
+        gap = max(self.effort.mip_gap, QUICK_GAP)
+        effort = replace(self.effort, mip_gap=gap, coarse_above=np.inf, finest_below=0)
         trials = Trials(largest, self.modes, effort, self.model_for)
         point, start, solutions = trials.first_point(), None, []
         for prices in prices_eur_mwh:
@@ -132,9 +133,8 @@ def _restarts(trials: Trials, best: _Refined) -> Iterator[_Refined]:
             yield (best := other)
 
 
-def _negligible(trials: Trials, candidate: Candidate, closing: bool = False) -> float:
-    tolerance = max(trials.effort.tolerance, trials.effort.closing_tolerance * closing)
-    return tolerance * max(abs(candidate.point.revenue), 0.01 * trials.scales.full_revenue)
+def _negligible(trials: Trials, candidate: Candidate) -> float:
+    return trials.effort.tolerance * max(abs(candidate.point.revenue), 0.01 * trials.scales.full_revenue)
 
 
 def _refine(trials: Trials, choice: Candidate) -> _Refined:
@@ -157,7 +157,9 @@ def _refine(trials: Trials, choice: Candidate) -> _Refined:
         move /= trials.scales.design_m3s[:, None]
         at_edge = np.abs(move) > 0.99 * radius
         closing = abs(gained - promised) < 0.1 * promised and radius.max() <= fine and not at_edge.any()
-        settled = promised <= _negligible(trials, current, closing)
+        finer = spacing.segments / 2 if current is choice else 3  # its segments, than those before
+        allowance = finer**2 if closing and effort.closes_early else 1
+        settled = promised <= allowance * _negligible(trials, current)
         if gained > 0 or settled or trial.leeway > current.leeway:
             current, turned, last_move = trial, move * last_move < 0, move
         converged = bool(settled and current.feasible and radius.max() <= fine)

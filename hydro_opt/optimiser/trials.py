@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hydro_opt.arrays import Bools, Floats
-from hydro_opt.optimiser.breakpoints import COARSE, FINE, STRAIGHT
+from hydro_opt.optimiser.breakpoints import COARSE, FINE, FINEST, STRAIGHT
 from hydro_opt.optimiser.linearise import Lineariser
 from hydro_opt.optimiser.modes import Mode
 from hydro_opt.optimiser.parameters import Scales, fixed_parameters
@@ -88,8 +88,9 @@ class Trials:
         self.crested = self.line.network.having("crest_volume_m3")
         curved = any(link.plant.needs_levels or link.machine.has_curve for link in self.links)
         self.linear = not curved and not limited
-        large = len(modes) * len(self.line) > effort.coarse_above
-        spacing = STRAIGHT if self.linear else COARSE if large else FINE
+        curves = len(modes) * len(self.line)
+        spacing = FINEST if curves < effort.finest_below and not problem.even else FINE
+        spacing = STRAIGHT if self.linear else COARSE if curves > effort.coarse_above else spacing
         self.lineariser = Lineariser(problem, modes, self.scales, spacing)
         self.caps = self.lineariser.caps
         self.fixed = fixed_parameters(problem, self.scales) | river_parameters(problem, self.scales)

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from hydro_opt.arrays import Bools, Floats
+from hydro_opt.arrays import Floats
 from hydro_opt.physics.energy import technical_minimum_m3s
 from hydro_opt.physics.simulator import Outcome, level_course
 from hydro_opt.physics.state import Target
@@ -24,8 +25,7 @@ class Breach:
     """True for the rules that a drought or a flood can force; false for what a machine cannot do."""
 
 
-@dataclass(frozen=True)
-class _Check:
+class _Check(NamedTuple):
     rule: str
     text: str
     excess: Floats
@@ -42,14 +42,15 @@ def breaches(outcome: Outcome, target: Target | None = None) -> list[Breach]:
     margins["MW"] = TOLERANCE * float(np.abs(outcome.power_mw).max())
     checks = (*_reservoirs(outcome), *_river(outcome, margins["m3"]), *_machines(outcome), *_plants(outcome))
     return [
-        Breach(check.rule, _message(check, broken, timeline.clock), check.may_give_way)
+        Breach(check.rule, _message(check, margins[check.unit], timeline.clock), check.may_give_way)
         for check in (*checks, *(_end(outcome, target) if target else ()))
-        if (broken := ~(check.excess <= margins[check.unit])).any()  # NaN is a breach too
+        if not check.excess.max() <= margins[check.unit]  # NaN is a breach too
     ]
 
 
-def _message(check: _Check, broken: Bools, clock: Clock) -> str:
+def _message(check: _Check, margin: float, clock: Clock) -> str:
     """The amount, and the first and last time at which it is broken. Volumes are those at a step's end."""
+    broken = ~(check.excess <= margin)
     amounts, edges = check.excess[broken], clock.edges[-len(broken) - 1 :]
     first, last = np.flatnonzero(broken)[[0, -1]].tolist()
     worst, least = _amount(amounts.max(), check.unit), _amount(amounts.min(), check.unit)

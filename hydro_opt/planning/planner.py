@@ -26,7 +26,7 @@ from hydro_opt.system.timeline import Timeline
 
 TOLERANCE = 1e-6
 """The share of a day's revenue that is not worth another refinement. What is left is far less."""
-MANY_CURVES = 2000
+FEW_CURVES, MANY_CURVES = 30, 2000
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Planner:
         self.line = Timeline.of(self.network, tail.with_room_for_a_tail(clock))
         self.book = RuleBook(self.network, policy, values)
         effort = Effort(policy.time_limit_s, policy.mip_gap, TOLERANCE, coarse_above=MANY_CURVES, rounds=2)
-        self.optimiser = Optimiser(self.network, replace(effort, closing_tolerance=9 * TOLERANCE))
+        self.optimiser = Optimiser(self.network, replace(effort, finest_below=FEW_CURVES, closes_early=True))
         self.inflow = self._forecaster(inflow_forecasts)
         self.known_to = dt.date.max
         self.markets = ReserveMarkets(self.network, reserves if reserves and policy.reserves else {})

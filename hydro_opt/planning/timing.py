@@ -36,12 +36,17 @@ def earned_eur(outcome: Outcome, prices: Floats) -> float:
     return float(outcome.power_mw.sum(axis=0) @ (prices * outcome.timeline.hours) - outcome.cost_eur.sum())
 
 
+def short_eur(own: Outcome, best: Outcome, prices: Floats, reserve_eur: tuple[float, float]) -> float:
+    """By how much one run of a day earns less than the best. `reserve_eur` is the income of each."""
+    return max(earned_eur(best, prices) + reserve_eur[1] - earned_eur(own, prices) - reserve_eur[0], 0.0)
+
+
 class Hindsight:
     """Plans single days again on their realised prices, with the planner's plant and policy."""
 
     def __init__(self, planner: Planner) -> None:
         self.network, self.book, self.markets = planner.network, planner.book, planner.markets
-        effort = replace(planner.optimiser.effort, tolerance=1e-5, rounds=1)
+        effort = replace(planner.optimiser.effort, tolerance=1e-5, rounds=1, closes_early=False)
         self.optimiser = Optimiser(self.network, effort)
         self._mwh_m3 = energy_equivalent_mwh_m3(self.network)
         self._margin_m3 = 10 * TOLERANCE * self.network.largest_flow_m3s * 3600
@@ -63,16 +68,15 @@ class Hindsight:
         NaN if the solver fails: a backtest stands without it. Where reserves are sold, the best day sells
         them too, and `reserve_eur` is their income in `own` and in `perfect`.
         """
-        own_eur, best_eur = reserve_eur
-        if perfect is None or not self.alike(own, perfect):
-            problem = self._problem(own, prices)
-            try:
-                best = self.optimiser.solve(problem)
-            except SolverError:
-                return np.nan
-            perfect = simulate(own.timeline, own.start, best.dispatch)
-            best_eur = self.markets.income_eur(own.timeline.clock, best.held_mw)
-        return max(earned_eur(perfect, prices) + best_eur - earned_eur(own, prices) - own_eur, 0.0)
+        if perfect is not None and self.alike(own, perfect):
+            return short_eur(own, perfect, prices, reserve_eur)
+        problem = self._problem(own, prices)
+        try:
+            best = self.optimiser.solve(problem)
+        except SolverError:
+            return np.nan
+        reserve_eur = reserve_eur[0], self.markets.income_eur(own.timeline.clock, best.held_mw)
+        return short_eur(own, simulate(own.timeline, own.start, best.dispatch), prices, reserve_eur)
 
     def alike(self, one: Outcome, other: Outcome) -> bool:
         """Whether two runs of a day have the same start, inflow and end."""
