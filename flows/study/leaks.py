@@ -18,12 +18,7 @@ SAME_PRICE = 0.006
 def late_regressors(study: Study) -> list[str]:
     """Wind and solar forecasts that a model takes as known for the day being bid."""
     readings, late = origin(study).sources.readings, []
-    used = {
-        name
-        for key, model in study.models.items()
-        if not isinstance(model, FileForecast) and getattr(model, "kind", "") not in ("naive", "ar")
-        for name in market_of(study, key).regressors
-    }
+    used = {name for key in study.models for name in market_of(study, key).regressors}
     for name, regressor in study.market.regressors.items():
         reading = readings.get(f"market.regressors.{name}")
         dated = regressor.lag_days or regressor_issues(study.market, name) is not None

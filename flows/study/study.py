@@ -13,7 +13,7 @@ from flows.study.keys import StudyKeys
 from flows.study.sources import Sources
 from hydro_forecast import FileForecast, Market, Model
 from hydro_forecast.market import LONGEST_HORIZON_DAYS, local_day, split_issues, with_regressors
-from hydro_forecast.models import has_issue_times, known_forecast
+from hydro_forecast.models import MODELS, has_issue_times, known_forecast
 from hydro_opt import Imbalance, Meters, Policy, Reserve, System
 from hydro_opt.planning import ComputedValues, GivenValues, has_own_values
 
@@ -167,7 +167,8 @@ def _days_covered(model: FileForecast, market: Market, day: dt.date) -> int:
 
 def market_of(study: Study, model: str) -> Market:
     """The market as that model sees it."""
-    names = study.model_regressors.get(model)
+    of_prices_alone = type(study.models[model]) in (MODELS["naive"], MODELS["ar"], FileForecast)
+    names = [] if of_prices_alone else study.model_regressors.get(model)
     return study.market if names is None else with_regressors(study.market, names)
 
 

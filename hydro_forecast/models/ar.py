@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from hydro_forecast.market.history import History
+from hydro_forecast.models.arma import solved
 from hydro_forecast.models.base import BuiltIn, Prediction
 from hydro_forecast.models.window import recent_window
 
@@ -28,8 +29,7 @@ class AR(BuiltIn):
         means = columns @ np.full(len(rows), 1 / len(rows))
         columns -= means[..., None]
         products = columns[:, :-1] @ columns.mT
-        inverse = np.linalg.pinv(products[..., :-1], rcond=1e-12, hermitian=True)
-        slopes = (inverse @ products[..., -1:])[..., 0]
+        slopes = solved(products[..., :-1], products[..., -1:])[..., 0]
         prices = prices[:, -LAGS.max() :]
         for _ in range(history.horizon_days):
             following = means[:, -1] + np.vecdot(prices[:, -LAGS] - means[:, :-1], slopes)

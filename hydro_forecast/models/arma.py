@@ -13,13 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hydro_forecast.market.steps import Flags, Floats, Ints
-from hydro_forecast.models.arma_filter import LONGEST_AR, LONGEST_MA, shocks_of
+from hydro_forecast.models.arma_filter import LONGEST_AR, LONGEST_MA, block_of, shocks_of
 
 LARGEST_INVERSE_ROOT = 0.995
 # Conditioning on the first shocks is harmless only if the filter forgets them well within the sample.
 MA_MEMORY_SHARE = 1 / 15
 TOLERANCE = 0.2  # the fall in AIC that is not worth another step
 STEP_LENGTHS = np.array([1.0, 0.5, 0.2, 0.05])
+_WITH_AND_WITHOUT_AR = np.array([[[1, 1, 1, 1, 1]], [[0, 0, 0, 1, 1]]])
 
 
 class Arima(NamedTuple):
@@ -111,29 +112,29 @@ class _Fit(NamedTuple):
 
 
 def _fit(series: Floats, differenced: Flags, in_use: Flags, weights: Floats) -> _Fit:
-    def filtered(rows: Floats, ar: Floats) -> Floats:
+    def filtered(rows: Floats, block: Floats) -> Floats:
         # Every order conditions on the same first days, so that their sums of squares compare.
-        result = shocks_of(rows, ar, ma)
+        result = shocks_of(rows, block)
         result[differenced, :, -1] = 0  # a differenced series is a day shorter
         return result
 
-    ar, ma = _ar_and_ma(weights)
-    rows = filtered(series, ar)
+    both, ma_alone = block_of(*_ar_and_ma(weights * _WITH_AND_WITHOUT_AR))
+    rows = filtered(series, both)
     products = rows @ rows.mT
     gram = products[:, :-1, :-1]
-    beta = _solve(gram, products[:, :-1, -1:])[..., 0]
+    beta = solved(gram, products[:, :-1, -1:])[..., 0]
     shocks = _residuals(rows, beta)
     squares = np.vecdot(shocks, shocks)
 
-    slopes = filtered(_lagged(_residuals(series, beta), shocks) * in_use[..., None], np.zeros_like(ar))
+    slopes = filtered(_lagged(_residuals(series, beta), shocks, in_use), ma_alone)
     # Beta is at its best and follows the weights, so only what the regressors cannot imitate counts.
     overlap, gradient = rows[:, :-1] @ slopes.mT, slopes @ shocks[..., None]
-    step = _solve(slopes @ slopes.mT - overlap.mT @ _solve(gram, overlap), gradient).mT
+    step = solved(slopes @ slopes.mT - overlap.mT @ solved(gram, overlap), gradient).mT
     days = series.shape[2]
     promising = (step @ gradient)[:, 0] * days > TOLERANCE * squares[:, None]
     trials = weights[:, None] + STEP_LENGTHS[:, None] * step
-    ar, ma = _ar_and_ma(trials)
     largest_ma_root = min(LARGEST_INVERSE_ROOT, 1 - 1 / (MA_MEMORY_SHARE * days))
+    ar, ma = _ar_and_ma(trials)
     stable = _is_stable(ar, LARGEST_INVERSE_ROOT) & _is_stable(-ma, largest_ma_root)
     return _Fit(weights, beta, shocks, squares, trials, promising & stable)
 
@@ -146,28 +147,31 @@ def _residuals(rows: Floats, beta: Floats) -> Floats:
     return np.asarray(rows[:, -1] - (beta[:, None] @ rows[:, :-1])[:, 0])
 
 
-def _lagged(errors: Floats, shocks: Floats) -> Floats:
-    """What each of the five weights multiplies, on each day."""
+def _lagged(errors: Floats, shocks: Floats, in_use: Flags) -> Floats:
+    """What each of the five weights multiplies on each day, if it is in use."""
     lagged = np.zeros((len(errors), LONGEST_AR + LONGEST_MA, errors.shape[1]))
     for lag in range(1, LONGEST_AR + 1):
         lagged[:, lag - 1, lag:] = errors[:, :-lag]
     for lag in range(1, LONGEST_MA + 1):
         lagged[:, LONGEST_AR + lag - 1, LONGEST_AR + lag :] = shocks[:, :-lag]
+    lagged[~in_use] = 0
     return lagged
 
 
-def _solve(gram: Floats, moments: Floats) -> Floats:
+def solved(gram: Floats, moments: Floats) -> Floats:
+    """The least-squares slopes of each model."""
     # The tiny ridge keeps a row of zeros, such as a differenced intercept, at zero.
-    identity = np.eye(gram.shape[1])
-    return np.asarray(np.linalg.solve(gram * (1 + 1e-10 * identity) + 1e-12 * identity, moments), float)
+    diagonal = np.einsum("mii->mi", gram := gram.copy())
+    diagonal += 1e-10 * diagonal + 1e-12
+    return np.asarray(np.linalg.solve(gram, moments), float)
 
 
 def _is_stable(weights: Floats, radius: float) -> Flags:
     """Whether 1 - w1·B - ... has all its inverse roots within `radius`, by the Schur-Cohn recursion."""
-    rest = weights / radius ** np.arange(1, weights.shape[-1] + 1)
-    stable = np.ones(weights.shape[:-1], bool)
-    while rest.shape[-1]:
-        stable &= np.abs(rest[..., -1]) < 1
-        rest, last = rest[..., :-1], np.where(stable, rest[..., -1], 0)[..., None]
-        rest = (rest + last * rest[..., ::-1]) / (1 - last * last)
-    return stable
+    rest = (weights / radius ** np.arange(1, weights.shape[-1] + 1)).T
+    stable = np.abs(rest[-1]) < 1
+    while len(rest) > 1:
+        rest, last = rest[:-1], rest[-1] * stable
+        rest = (rest + last * rest[::-1]) / (1 - last * last)
+        stable &= np.abs(rest[-1]) < 1
+    return np.asarray(stable.T)

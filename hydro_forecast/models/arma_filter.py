@@ -16,22 +16,27 @@ _MEMORY = LONGEST_MA + LONGEST_AR
 _BLOCKS_DAYS = (4, 16)
 
 
-def shocks_of(series: Floats, ar: Floats, ma: Floats) -> Floats:
-    """`series` is (models, rows, days), and `ar` and `ma` have a row for each model.
+def block_of(ar: Floats, ma: Floats) -> Floats:
+    """The matrix of each model's filter. The last axis of `ar` and `ma` is the lag."""
+    block = np.concatenate([-ma[..., ::-1], -ar[..., ::-1], np.ones_like(ar[..., :1])], axis=-1)[..., None]
+    for days in _BLOCKS_DAYS:  # a longer block's matrix is what a shorter one makes of the identity
+        block = _in_blocks(np.eye(_MEMORY + days) + np.zeros_like(block[..., :1, :1]), block)
+    return block
+
+
+def shocks_of(series: Floats, block: Floats) -> Floats:
+    """`series` is (models, rows, days), and `block` has a matrix for each model.
 
     The first three days only start the filter, and get no shocks. The shocks before the fourth are zero.
     """
-    block = np.hstack([-ma[:, ::-1], -ar[:, ::-1], np.ones((len(ar), 1))])[..., None]
-    for days in _BLOCKS_DAYS:  # a longer block's matrix is what a shorter one makes of the identity
-        block = _in_blocks(np.repeat(np.eye(_MEMORY + days)[None], len(ar), axis=0), block)
-    return _in_blocks(np.concatenate([np.zeros((*series.shape[:2], LONGEST_MA)), series], axis=2), block)
+    days = series.shape[2] - LONGEST_AR
+    before, after = (np.zeros((*series.shape[:2], n)) for n in (LONGEST_MA, -days % block.shape[2]))
+    return _in_blocks(np.concatenate([before, series, after], axis=2), block)[..., :days]
 
 
 def _in_blocks(work: Floats, block: Floats) -> Floats:
     """`work` holds two shocks and then the values. Each new shock overwrites the value no longer needed."""
-    total = work.shape[2] - _MEMORY
-    for first in range(0, total, block.shape[2]):
-        days = min(block.shape[2], total - first)
-        part = work[..., first : first + _MEMORY + days]
-        part[..., LONGEST_MA:-LONGEST_AR] = part @ block[:, : _MEMORY + days, :days]
-    return work[..., LONGEST_MA:-LONGEST_AR]
+    days, shocks = block.shape[-1], work[..., LONGEST_MA:-LONGEST_AR]
+    for first in range(0, shocks.shape[-1], days):
+        shocks[..., first : first + days] = work[..., first : first + _MEMORY + days] @ block
+    return shocks

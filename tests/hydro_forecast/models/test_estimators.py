@@ -15,7 +15,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from hydro_forecast import Market, forecast, make_model
 from hydro_forecast.models.arma import Arima, _is_stable, estimate
-from hydro_forecast.models.arma_filter import shocks_of
+from hydro_forecast.models.arma_filter import block_of, shocks_of
 from hydro_forecast.models.lasso import SharedLasso
 from hydro_forecast.models.network import Network
 from hydro_forecast.models.orders import _exact_aic, select_orders
@@ -70,7 +70,7 @@ def test_the_filter_in_blocks_equals_scipys(days):
         lfilter([1], np.r_[1, m], lfilter(np.r_[1, -a], [1], x)[:, 3:])
         for x, a, m in zip(rows, ar, ma, strict=True)
     ]
-    np.testing.assert_allclose(shocks_of(rows, ar, ma), expected, atol=1e-12)
+    np.testing.assert_allclose(shocks_of(rows, block_of(ar, ma)), expected, atol=1e-12)
 
 
 def test_the_exact_option_gives_nearly_the_fast_forecast_but_not_the_same():
