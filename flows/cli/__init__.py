@@ -1,5 +1,6 @@
 """The `hydro` command. Each command imports its libraries when it runs, so that help is quick."""
 
+import os
 import sys
 from collections.abc import Callable
 
@@ -54,6 +55,7 @@ def _options(
 
 def main() -> None:
     collect_rarely()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or its idle threads spin on the workers' cores
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name that the terminal's code page lacks must not end a run
             stream.reconfigure(errors="replace")
