@@ -35,9 +35,10 @@ def head_start(
 ) -> Iterator[HeadStart]:
     count, prepare = worker_count(workers), partial(_import_libraries, studies, models, schedules)
     with ExitStack() as stack, ExitStack() as pool:
-        server = None if direct or os.environ.get("PREFECT_API_URL") else stack.enter_context(launched())
         no_workers = dask or (direct and count == 1)
         start = in_this_process if no_workers else pool.enter_context(processes(count, prepare))
+        # After the workers, since a fork would hold the pipe whose closing stops the server.
+        server = None if direct or os.environ.get("PREFECT_API_URL") else stack.enter_context(launched())
         yield HeadStart(direct, workers, dask, server, start, pool)
 
 

@@ -154,7 +154,7 @@ class _Backtest:
         }
         # The workers are still importing their libraries, so a core is free for what the end will need.
         self.data_notices = data_notices(study)
-        import_module("scipy.special")
+        import_module("scipy.special")  # for the Diebold-Mariano test
         self.realised = market.realised(study.start, study.end)
         # The relative MAE needs the naive forecast, which most studies make anyway.
         naive = ahead == 1 and type(study.models.get("naive")) is MODELS["naive"]

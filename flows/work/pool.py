@@ -1,5 +1,6 @@
 """Worker processes on this machine. It imports little, so that they can start before a study is read."""
 
+import os
 import pickle
 import signal
 import sys
@@ -7,7 +8,8 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
-from multiprocessing import Pipe, resource_tracker
+from functools import partial
+from multiprocessing import Pipe, get_context, resource_tracker
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 
@@ -90,7 +92,13 @@ class _Workers:
 
     def spawn(self, count: int, prepare: Callable[[], None] | None = None) -> None:
         ours, theirs = zip(*(Pipe() for _ in range(count)), strict=True)
-        process = LokyProcess(target=start_workers, args=(self._lifeline, theirs, prepare), env=_ONE_THREAD)
+        work = partial(start_workers, self._lifeline, theirs, prepare)
+        process: BaseProcess
+        # A command that has just begun has no threads for a fork to lose, and so needs no new Python.
+        if prepare and CAN_FORK and "pandas" not in sys.modules:
+            process = get_context("fork").Process(target=_as_if_spawned, args=(work, [self._held, *ours]))
+        else:
+            process = LokyProcess(target=work, env=_ONE_THREAD)
         with _deaf_to_ctrl_c():
             process.start()
             self._spawned.append(process)
@@ -111,6 +119,14 @@ class _Workers:
             process.join()
         self._lifeline.close()
         self._held.close()
+
+
+def _as_if_spawned(work: Callable[[], None], parents_ends: list[Connection]) -> None:
+    for end in parents_ends:
+        end.close()
+    os.environ.update(_ONE_THREAD)
+    with threadpool_limits(1):  # of the libraries that are loaded already
+        work()
 
 
 @contextmanager

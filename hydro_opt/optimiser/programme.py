@@ -116,7 +116,7 @@ class _Expander:
         elif isinstance(node, nodes.NegationExpression):
             self._add(flat, to, variable, parameter, -factor, node.args[0])
         else:
-            raise TypeError(f"{node} is not linear, or multiplies another variable or parameter of its kind")
+            raise TypeError(f"{node}: a term may multiply at most one variable and one parameter")
 
 
 def _number(model: Any, kind: Any) -> tuple[dict[str, slice], list[Any]]:

@@ -22,7 +22,7 @@ from hydro_opt.planning.policy import (
 from hydro_opt.planning.reserve_checks import reserve_problems
 from hydro_opt.planning.reserves import latest_prices, vendor_prices
 from hydro_opt.planning.tables import Result, joined, result_of, wide
-from hydro_opt.planning.timing import Hindsight, Played, replayed, timing_losses
+from hydro_opt.planning.timing import Hindsight, Played, replayed, short_eur, timing_losses
 from hydro_opt.planning.water_values.computed import ComputedValues
 from hydro_opt.planning.water_values.given import COLUMNS, GivenValues
 from hydro_opt.planning.whole_period import STAGED, ceiling
@@ -55,6 +55,7 @@ __all__ = [
     "replayed",
     "reserve_problems",
     "result_of",
+    "short_eur",
     "timing_losses",
     "vendor_prices",
     "wide",

@@ -1,6 +1,7 @@
 """The worker processes: what they share, and what happens when one fails."""
 
 import os
+import subprocess
 import sys
 import time
 from dataclasses import dataclass
@@ -48,6 +49,23 @@ def test_early_workers_are_prepared_and_draw_their_own_random_numbers(tmp_path, 
         numbers, parents = zip(*(wait() for wait in waits), strict=True)
     assert len(set(numbers)) == 2
     assert parents.count(os.getpid()) == (1 if can_fork else 2)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+@pytest.mark.parametrize(("loaded", "forked"), [("numpy", True), ("pandas", False)])
+def test_only_a_process_that_has_just_begun_is_forked_and_its_worker_has_one_thread(loaded, forked):
+    script = f"""
+import sys, types, cloudpickle, threadpoolctl, {loaded}
+from flows.work.pool import processes
+sys.marked = True
+def look():
+    return hasattr(sys, "marked"), max(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
+with processes(1, dict) as start:
+    print(*start("stage", "name", cloudpickle.dumps(types.SimpleNamespace(run=look)))())
+"""
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    said = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True, timeout=60)
+    assert said == f"{forked} 1\n"
 
 
 @pytest.mark.parametrize("first_dies", [False, True])

@@ -8,6 +8,7 @@ import pytest
 
 from hydro_forecast import FileForecast, Market, Model, forecast
 from hydro_forecast.market import unpublished_from
+from hydro_forecast.walk.guard import _quantiles
 from tests.hydro_forecast.markets import ZONE, local, series
 
 PRICES = series()[0].clip(upper=100)
@@ -95,3 +96,9 @@ def test_zeros_at_the_end_are_unpublished_unless_they_may_be_real(usual, last, z
     values = np.array(usual * 20 + last, float) * scale
     prices = pd.Series(values, pd.date_range(local("2024-05-01"), periods=len(values), freq="h"))
     assert unpublished_from(prices, ZONE) == (prices.index[-zeros] if zeros else None)
+
+
+@pytest.mark.parametrize("count", [1, 2, 24, 671])
+def test_the_guards_quantiles_equal_numpys(count):
+    values, shares = np.random.default_rng(count).normal(size=count), (0.1, 0.5, 0.9)
+    assert _quantiles(values, *shares) == pytest.approx(np.quantile(values, shares), abs=1e-14)

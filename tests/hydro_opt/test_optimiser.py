@@ -78,6 +78,16 @@ def test_a_re_solve_equals_a_fresh_build(seed):
     assert np.array_equal(again.dispatch.flow_m3s, fresh.dispatch.flow_m3s)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_backtests_search_leaves_less_than_a_millionth_of_a_one_plant_day(seed):
+    rng = np.random.default_rng(seed)
+    system, prices = random_network(rng, size=1), random_prices(rng)
+    quick = planner.Planner(system, prices.index, "UTC", Policy()).optimiser
+    day = problem(quick.network, prices)
+    best = Optimiser(quick.network, Effort(tolerance=1e-10)).solve(day)
+    assert quick.solve(day).objective_eur == pytest.approx(best.objective_eur, rel=1e-6)
+
+
 def test_the_array_bridge_equals_pyomos_own_interface(monkeypatch):
     calls, solve = [], HighsModel.solve
 
