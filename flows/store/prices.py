@@ -15,7 +15,7 @@ MEASURES = ["mae", "rmse", "rmae", "shape_mae", "rank_correlation", "dm_p_value"
 def local_days(times: pd.Series | pd.Index, timezone: str) -> pd.Index:
     midnights = pd.DatetimeIndex(times).tz_convert(timezone).tz_localize(None).normalize()
     codes, days = midnights.factorize(use_na_sentinel=False)  # making a date for each step is slow
-    return pd.Index(pd.DatetimeIndex(days).date[codes])
+    return pd.Index(pd.DatetimeIndex(days).date).take(codes)
 
 
 def scored_prices(prices: pd.DataFrame, timezone: str) -> pd.Series:

@@ -93,8 +93,9 @@ class _Expander:
         flat: list[float] = []
         for number, expression in enumerate(expressions):
             self._add(flat, number, 0, 0, 1.0, expression)
-        *numbers, factor = np.array(flat, float).reshape(-1, 4).T
-        return Terms(*(each.astype(np.int64) for each in numbers), factor)
+        table = np.array(flat, float).reshape(-1, 4).T
+        to, variable, parameter = table[:3].astype(np.int64)
+        return Terms(to, variable, parameter, table[3])
 
     def _add(self, flat: list[Any], to: int, variable: int, parameter: int, factor: float, node: Any) -> None:
         """Append the terms of `node` times one term, as four numbers each."""
