@@ -112,7 +112,7 @@ def without_spikes(block: Floats, spreads: float, *, is_last: bool = True) -> Fl
 
 
 def _quantiles(values: Floats, *shares: float) -> Floats:
-    """As `np.quantile`, in a fifth of its time."""
+    """As `np.quantile`, which is slow on so few values."""
     last = len(values) - 1
     return np.interp([share * last for share in shares], np.arange(last + 1), np.sort(values))
 
