@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from flows import load_study
-from flows.commands.backtest import run_studies
+from flows.backtest.running import run_studies
 from flows.work.cache import Cache
 from flows.work.pool import in_this_process
 from flows.work.runner import Runner

@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from flows.commands.backtest import backtest
+    from flows.backtest.running import backtest
     from flows.errors import InputError
     from flows.run import Run, open_run
     from flows.study.examples import demo_study
@@ -21,12 +21,17 @@ _HOMES = {
     "InputError": "errors",
     "Run": "run",
     "Study": "study.study",
-    "backtest": "commands.backtest",
+    "backtest": "backtest.running",
     "demo_study": "study.examples",
     "load_study": "study.loading",
     "load_system": "study.system_file",
     "open_run": "run",
 }
+
+# `flows.backtest` is the function, and the folder has the same name. Python binds a folder's name here
+# once, when it is first imported, so that is done now and undone.
+import_module("flows.backtest")
+del globals()["backtest"]
 
 
 def __getattr__(name: str) -> object:

@@ -38,7 +38,7 @@ def test_the_manual_names_no_other_script():
 
 @pytest.fixture
 def shortened(monkeypatch):
-    backtests = import_module("flows.commands.backtest")
+    backtests = import_module("flows.backtest.running")
     run_studies, forecast = backtests.run_studies, hydro_forecast.forecast
 
     def short(study):

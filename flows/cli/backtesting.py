@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
 
+from flows.backtest.fleet import Fleet, comparison
 from flows.cli.head_start import HeadStart
 from flows.cli.options import quoted
 from flows.cli.quiet_prefect import STARTING, followed, quiet_server
 from flows.cli.terminal import progress_bars, say, show_run, show_table, warn
-from flows.commands.fleet import Fleet, comparison
 from flows.orchestration.caller import Caller, UnderWay
 from flows.report.document import Column, Table
 from flows.run import Run

@@ -27,7 +27,7 @@ def import_(
     It writes system.toml, prices.csv and any series, and lists all that it did not carry over.
     """
     from flows.cli.terminal import say
-    from flows.commands.shop import import_shop
+    from flows.importers.shop import import_shop
 
     imported = import_shop(files, out, timezone)
     show_plant(imported.system)

@@ -16,8 +16,8 @@ def demo(out: Out = None, direct: Direct = False, workers: Workers = None, no_ca
     from flows.cli.head_start import head_start
 
     with head_start(direct=direct, workers=workers) as started:
+        from flows.backtest.fleet import Fleet
         from flows.cli.backtesting import run_fleet
-        from flows.commands.fleet import Fleet
         from flows.study.examples import DEMO_END, write_demo
 
         with TemporaryDirectory() as folder:
@@ -50,8 +50,8 @@ def backtest(
     out = out or (options.default_out(studies[0]) if len(studies) == 1 else Path("runs/fleet"))
     overrides = options.date(start), options.date(end), options.names(models)
     with head_start(studies, overrides[2], direct=direct, workers=workers, dask=dask) as started:
+        from flows.backtest.fleet import Fleet
         from flows.cli.backtesting import run_fleet
-        from flows.commands.fleet import Fleet
 
         fleet = Fleet.load(studies, out, "backtest", *overrides, keep=keep)
         run_fleet(fleet, studies, started, cached=not no_cache, overrides=overrides)
@@ -71,8 +71,8 @@ def forecast(
 
     overrides = options.date(start), options.date(end), options.names(models)
     with head_start([study], overrides[2], direct=True, workers=workers, schedules=False) as started:
+        from flows.backtest.fleet import Fleet
         from flows.cli.backtesting import run_fleet
-        from flows.commands.fleet import Fleet
 
         folder = out or options.default_out(study, "-forecast")
         fleet = Fleet.load([study], folder, "forecast", *overrides, keep=out is None)
@@ -102,11 +102,11 @@ def schedule(
 ) -> None:
     """Find the best schedule for a file of prices."""
     from flows.cli.terminal import show_run, show_table
-    from flows.commands.schedule import schedule_file
     from flows.errors import InputError
     from flows.report.money_words import table_in
     from flows.report.schedule import water_value_table
     from flows.report.view import View
+    from flows.schedule import schedule_file
     from flows.study.validation import salvage
     from hydro_forecast.readers import SeriesSource
     from hydro_opt.optimiser import Effort
@@ -146,7 +146,7 @@ def water_values(
 ) -> None:
     """Compute the value of stored water by week and volume."""
     from flows.cli.terminal import say, show_run
-    from flows.commands.water_values import value_water
+    from flows.water_values import value_water
 
     out = out or options.default_out(study, "-water-values")
     run = value_water(study, options.date(day), out)
@@ -192,7 +192,7 @@ def compare(
 ) -> None:
     """Show what differs between runs, and their money side by side."""
     from flows.cli.terminal import say, show_table
-    from flows.commands.compare import compare as compared
+    from flows.compare import compare as compared
 
     path, written = compared(runs, out)
     say(written.title + " (simulated data)" * written.simulated, "bold")

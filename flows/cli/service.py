@@ -22,9 +22,9 @@ def day_ahead(
     """Forecast and schedule one day, and settle earlier ones."""
     from flows.cli.quiet_prefect import STARTING, quiet_server
     from flows.cli.terminal import say, show_table, warn
-    from flows.commands.live.daily import run_day
-    from flows.commands.live.inputs import day_after, live_keys, prepare
     from flows.errors import InputError
+    from flows.live.daily import run_day
+    from flows.live.inputs import day_after, live_keys, prepare
     from flows.report.closing import closing_table
     from flows.store.folder import Folder
     from flows.study.loading import read_study

@@ -6,7 +6,7 @@ from pathlib import Path
 from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 
-from flows.commands.fleet import Fleet
+from flows.backtest.fleet import Fleet
 from flows.orchestration.artifacts import publish
 from flows.orchestration.caller import Caller
 from flows.orchestration.tasks import adopting, on_dask, on_this_machine

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from queue import SimpleQueue
 
-from flows.commands.fleet import Fleet
+from flows.backtest.fleet import Fleet
 from flows.run import Run
 from flows.work.cache import Cache
 from flows.work.pool import Wait

@@ -8,8 +8,8 @@ from prefect import flow, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run
 
-from flows.commands.live.daily import Morning, run_day
-from flows.commands.live.inputs import day_after, live_keys, prepare
+from flows.live.daily import Morning, run_day
+from flows.live.inputs import day_after, live_keys, prepare
 from flows.orchestration.artifacts import publish
 from flows.orchestration.opaque import Opaque
 from flows.orchestration.work_pool import refuse_lost

@@ -9,8 +9,8 @@ from prefect.deployments.runner import RunnerDeployment
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
-from flows.commands.live.inputs import day_after, live_keys
 from flows.errors import InputError
+from flows.live.inputs import day_after, live_keys
 from flows.orchestration.artifacts import slug
 from flows.orchestration.backtest import backtest_flow
 from flows.orchestration.daily import day_ahead_flow, monthly_flow

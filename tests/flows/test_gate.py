@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from flows import InputError, backtest, load_study, open_run
-from flows.commands.live import clock
+from flows.live import clock
 from hydro_forecast import forecast
 from tests.flows.desk import INFLOW, MARKET, hydro
 from tests.flows.test_live import bid, midnight, morning

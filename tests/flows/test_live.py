@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from flows import backtest, open_run
-from flows.commands.live import inputs
+from flows.live import inputs
 from hydro_forecast.simulated import simulate_market
 from tests.flows.desk import INFLOW, MARKET, command, contents, hydro
 

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from flows import InputError
-from flows.commands.shop import import_shop
+from flows.importers.shop import import_shop
 from flows.report.diagram import diagram_lines
 from flows.store.summary import plain
 from flows.study.layout import layout

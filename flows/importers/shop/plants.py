@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from flows.commands.shop.case import Curve, Item
-from flows.commands.shop.reservoirs import initial_level_m, level_curve
-from flows.commands.shop.watercourse import Watercourse, delay_h
-from flows.commands.shop.writing import InTime, Section
+from flows.importers.shop.case import Curve, Item
+from flows.importers.shop.reservoirs import initial_level_m, level_curve
+from flows.importers.shop.watercourse import Watercourse, delay_h
+from flows.importers.shop.writing import InTime, Section
 from hydro_opt.arrays import Floats
 
 CHANGE_THE_POWER = {

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from flows.commands.uncertainty import quantile_table, too_few_errors
 from flows.run import Run
+from flows.scoring.uncertainty import quantile_table, too_few_errors
 from flows.store.choice import no_choice
 from flows.store.prices import accuracies, local_days, mae_by_lead, quantile_accuracies, scored_prices
 from flows.store.summary import study_summary

@@ -5,10 +5,10 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from flows.commands.live.clock import last_auctioned_day, last_priced_day
-from flows.commands.live.issuing import bid_of, real_start, terms
-from flows.commands.live.ledger import Ledger, Settlement
-from flows.commands.live.storage import start_state
+from flows.live.clock import last_auctioned_day, last_priced_day
+from flows.live.issuing import bid_of, real_start, terms
+from flows.live.ledger import Ledger, Settlement
+from flows.live.storage import start_state
 from flows.study.reserves import not_yet_priced
 from flows.study.study import Study, inflow_forecasts
 from hydro_forecast.scores import weekly_naive

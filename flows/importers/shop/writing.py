@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flows.commands.shop.case import Steps
+from flows.importers.shop.case import Steps
 from hydro_opt.arrays import Floats
 
 SERIES = "series.csv"

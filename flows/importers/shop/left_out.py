@@ -2,7 +2,7 @@
 
 import re
 
-from flows.commands.shop.case import Case, Item
+from flows.importers.shop.case import Case, Item
 
 CARRIED = ("reservoir", "plant", "generator", "pump", "gate", "market")
 RESULTS = re.compile(

@@ -13,9 +13,12 @@ from typing import Any
 
 import pandas as pd
 
-from flows.commands.ceiling import Ceiling
-from flows.commands.looking_back import LookingBack
-from flows.commands.scoring import (
+from flows.backtest.ceiling import Ceiling
+from flows.backtest.looking_back import LookingBack
+from flows.errors import InputError
+from flows.report.bootstrap import gains
+from flows.run import Run
+from flows.scoring.scores import (
     Notice,
     data_notices,
     gap_notices,
@@ -25,10 +28,7 @@ from flows.commands.scoring import (
     settled,
     trade_tables,
 )
-from flows.commands.uncertainty import error_days, expected_prices, too_few_errors
-from flows.errors import InputError
-from flows.report.bootstrap import gains
-from flows.run import Run
+from flows.scoring.uncertainty import error_days, expected_prices, too_few_errors
 from flows.store.folder import Folder
 from flows.store.stored_run import published
 from flows.store.summary import plain

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from flows.commands.backtest import kind_of, run_studies
+from flows.backtest.running import kind_of, run_studies
 from flows.errors import InputError
 from flows.report.comparison import comparison_document
 from flows.report.writing import named_files

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from flows.commands.shop.case import Case, Item
 from flows.errors import InputError
+from flows.importers.shop.case import Case, Item
 
 _BY_PRESSURE = "its flow follows the levels at both ends, which a system file cannot describe"
 UNSUPPORTED = {

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from flows.commands.shop.case import Curve, Item
-from flows.commands.shop.watercourse import Watercourse, delay_h
-from flows.commands.shop.writing import InTime, Section
+from flows.importers.shop.case import Curve, Item
+from flows.importers.shop.watercourse import Watercourse, delay_h
+from flows.importers.shop.writing import InTime, Section
 
 MM3 = 1e6
 

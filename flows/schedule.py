@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from flows.commands.scoring import Notice, notice_table, operation_tables
 from flows.currency import EUR, currency_problems, in_words
 from flows.errors import InputError
 from flows.run import Run
+from flows.scoring.scores import Notice, notice_table, operation_tables
 from flows.store.folder import Folder
 from flows.store.summary import summary
 from flows.study.layout import layout

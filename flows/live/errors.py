@@ -4,8 +4,8 @@ import datetime as dt
 from dataclasses import replace
 from itertools import groupby
 
-from flows.commands.live.ledger import Ledger
-from flows.commands.uncertainty import error_days
+from flows.live.ledger import Ledger
+from flows.scoring.uncertainty import error_days
 from flows.study.study import Study, days, market_of
 from hydro_forecast import Forecast, forecast
 

@@ -7,8 +7,8 @@ from time import sleep
 
 import pandas as pd
 
-from flows.commands.live.storage import is_stale, latest_readings
 from flows.errors import InputError
+from flows.live.storage import is_stale, latest_readings
 from flows.study.coverage import coverages
 from flows.study.keys import StudyKeys
 from flows.study.loading import read_keys, read_study

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from flows.commands.shop.case import Curve, Item
-from flows.commands.shop.plants import generator_curve, initial_head_m, penstock_loss, turbine_curves
-from flows.commands.shop.reservoirs import MM3, initial_volume_m3
-from flows.commands.shop.watercourse import Watercourse
-from flows.commands.shop.writing import Section
+from flows.importers.shop.case import Curve, Item
+from flows.importers.shop.plants import generator_curve, initial_head_m, penstock_loss, turbine_curves
+from flows.importers.shop.reservoirs import MM3, initial_volume_m3
+from flows.importers.shop.watercourse import Watercourse
+from flows.importers.shop.writing import Section
 
 MW_PER_M3S_M = 9.81e-3
 

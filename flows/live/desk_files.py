@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from flows.commands.live.capacity_offer import capacity_offer
-from flows.commands.live.issuing import cleared
-from flows.commands.live.ledger import Ledger
-from flows.commands.live.nord_pool import curve_order
-from flows.commands.live.settling import bid_steps
 from flows.currency import with_columns
+from flows.exchanges.nord_pool import curve_order
+from flows.live.capacity_offer import capacity_offer
+from flows.live.issuing import cleared
+from flows.live.ledger import Ledger
+from flows.live.settling import bid_steps
 from flows.store.files import json_bytes
 from flows.store.tables import encode
 from flows.study.study import Study, origin

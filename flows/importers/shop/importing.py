@@ -7,14 +7,14 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from flows.commands.shop.case import Case, read_case
-from flows.commands.shop.left_out import left_out
-from flows.commands.shop.plants import plant_sections
-from flows.commands.shop.reservoirs import reservoir_section
-from flows.commands.shop.water_values import add_water_value
-from flows.commands.shop.watercourse import Watercourse
-from flows.commands.shop.writing import SERIES, Section, Writer
 from flows.errors import InputError
+from flows.importers.shop.case import Case, read_case
+from flows.importers.shop.left_out import left_out
+from flows.importers.shop.plants import plant_sections
+from flows.importers.shop.reservoirs import reservoir_section
+from flows.importers.shop.water_values import add_water_value
+from flows.importers.shop.watercourse import Watercourse
+from flows.importers.shop.writing import SERIES, Section, Writer
 from flows.study.sources import Sources
 from flows.study.system_file import read_system
 from hydro_forecast.market import timezone_problems

@@ -4,9 +4,9 @@ import datetime as dt
 from dataclasses import replace
 from pathlib import Path
 
-from flows.commands.scoring import Notice, notice_table
 from flows.errors import InputError
 from flows.run import Run
+from flows.scoring.scores import Notice, notice_table
 from flows.store.folder import Folder
 from flows.store.summary import study_summary
 from flows.study import plausibility

@@ -4,13 +4,13 @@ import datetime as dt
 import hashlib
 from dataclasses import replace
 
-from flows.commands.backtest import check_own_forecast
-from flows.commands.live import clock
-from flows.commands.live.errors import earlier_forecasts
-from flows.commands.live.ledger import Issue, Ledger
-from flows.commands.live.storage import measured, start_state
-from flows.commands.uncertainty import expected_prices, too_few_errors
+from flows.backtest.running import check_own_forecast
 from flows.errors import InputError
+from flows.live import clock
+from flows.live.errors import earlier_forecasts
+from flows.live.ledger import Issue, Ledger
+from flows.live.storage import measured, start_state
+from flows.scoring.uncertainty import expected_prices, too_few_errors
 from flows.store.summary import plain
 from flows.study.replay import keeping
 from flows.study.study import Study, inflow_forecasts, market_of, needs_errors, origin, policy_label

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from flows.commands.live.ledger import Ledger
 from flows.errors import InputError
+from flows.live.ledger import Ledger
 from flows.study.study import Study, days, origin, plant
 from hydro_opt.physics import State
 from hydro_opt.system import extent, seconds, volume_at

@@ -4,8 +4,8 @@ import hashlib
 
 import numpy as np
 
-from flows.commands.live.issuing import real_start
-from flows.commands.live.ledger import Ledger
+from flows.live.issuing import real_start
+from flows.live.ledger import Ledger
 from flows.study.study import Study
 from hydro_opt.planning import Hindsight
 from hydro_opt.trading import ACTUAL, PERFECT, Metered, Operator, play_meters

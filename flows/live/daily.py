@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from flows.commands.live.desk_files import desk_files, schedule_table
-from flows.commands.live.issuing import issue
-from flows.commands.live.ledger import Ledger
-from flows.commands.live.metering import meter_days
-from flows.commands.live.settling import bid_steps, settle_days
-from flows.commands.scoring import Notice, data_notices, gap_notices, scored
+from flows.live.desk_files import desk_files, schedule_table
+from flows.live.issuing import issue
+from flows.live.ledger import Ledger
+from flows.live.metering import meter_days
+from flows.live.settling import bid_steps, settle_days
 from flows.report.contents import day_document, document
 from flows.report.document import Column, Table, counted
 from flows.report.writing import report_files
 from flows.run import Run, run_files
+from flows.scoring.scores import Notice, data_notices, gap_notices, scored
 from flows.store.folder import Folder
 from flows.store.stored_run import currency_of
 from flows.study.meters import meter_warnings

@@ -1,0 +1,1 @@
+"""The main job: a study or a fleet of them, run over past days."""

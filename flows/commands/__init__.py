@@ -1,1 +1,0 @@
-"""What each command does with a study: backtest, live, schedule, fleet and water values."""

@@ -1,0 +1,1 @@
+"""Files in the layouts that exchanges take and give."""

@@ -1,0 +1,1 @@
+"""Plants that are brought over from other programs."""
