@@ -46,6 +46,6 @@ def _import_libraries(studies: Sequence[Path], models: Sequence[str] | None, sch
     from flows.study.loading import libraries_of
 
     modules = ["flows.work.jobs", *(library for file in studies for library in libraries_of(file, models))]
-    for module in modules + ["hydro_opt.optimiser.highs"] * schedules:
+    for module in modules + ["hydro_opt.optimiser.search.highs"] * schedules:
         with suppress(ImportError):  # the job that needs it will say so
             import_module(module)

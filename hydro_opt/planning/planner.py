@@ -10,7 +10,7 @@ import pandas as pd
 
 from hydro_opt.errors import PlantError
 from hydro_opt.optimiser.problem import Effort, Problem, Solution
-from hydro_opt.optimiser.search import Optimiser
+from hydro_opt.optimiser.search.optimiser import Optimiser
 from hydro_opt.physics.state import State
 from hydro_opt.planning import tail
 from hydro_opt.planning.checking import checked

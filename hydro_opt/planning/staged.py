@@ -12,11 +12,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hydro_opt.arrays import Floats
-from hydro_opt.optimiser.flow_limits import most_flows_m3s
-from hydro_opt.optimiser.modes import modes_of
-from hydro_opt.optimiser.power import Characteristic
+from hydro_opt.optimiser.model.flow_limits import most_flows_m3s
+from hydro_opt.optimiser.model.modes import modes_of
+from hydro_opt.optimiser.model.power import Characteristic
 from hydro_opt.optimiser.problem import Effort, Problem, Search
-from hydro_opt.optimiser.search import Optimiser
+from hydro_opt.optimiser.search.optimiser import Optimiser
 from hydro_opt.optimiser.solver_interface import OutOfTime
 from hydro_opt.physics.limits import breaches
 from hydro_opt.physics.simulator import heads_m, simulate

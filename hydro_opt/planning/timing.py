@@ -9,7 +9,7 @@ import numpy as np
 from hydro_opt.arrays import Floats
 from hydro_opt.errors import SolverError
 from hydro_opt.optimiser.problem import Problem
-from hydro_opt.optimiser.search import Optimiser
+from hydro_opt.optimiser.search.optimiser import Optimiser
 from hydro_opt.physics.energy import energy_equivalent_mwh_m3
 from hydro_opt.physics.limits import TOLERANCE, released_m3
 from hydro_opt.physics.simulator import Outcome, simulate

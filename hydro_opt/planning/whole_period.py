@@ -8,7 +8,7 @@ import pandas as pd
 
 from hydro_opt.errors import PlantError
 from hydro_opt.optimiser.problem import Effort, Problem, Search
-from hydro_opt.optimiser.search import Optimiser
+from hydro_opt.optimiser.search.optimiser import Optimiser
 from hydro_opt.physics import simulator
 from hydro_opt.physics.energy import energy_equivalent_mwh_m3
 from hydro_opt.physics.limits import breaches

@@ -10,7 +10,7 @@ import numpy as np
 
 from hydro_opt.arrays import Floats
 from hydro_opt.optimiser.problem import Ladder, Solution
-from hydro_opt.optimiser.search import Optimiser
+from hydro_opt.optimiser.search.optimiser import Optimiser
 from hydro_opt.physics.energy import downstream, nominal_yields_mwh_m3
 from hydro_opt.physics.simulator import Outcome, simulate
 from hydro_opt.planning.planner import Plan

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from hydro_opt.arrays import Floats, Ints
-from hydro_opt.optimiser.parameters import budgeted_rows
+from hydro_opt.optimiser.model.parameters import budgeted_rows
 from hydro_opt.planning.policy import Policy
 from hydro_opt.trading.alternatives import Gate, Responses, Schedules
 from hydro_opt.trading.appraisal import Appraisal

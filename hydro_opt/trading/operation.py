@@ -10,7 +10,7 @@ import pandas as pd
 
 from hydro_opt.arrays import Floats
 from hydro_opt.errors import PlantError, SolverError
-from hydro_opt.optimiser.search import Optimiser
+from hydro_opt.optimiser.search.optimiser import Optimiser
 from hydro_opt.physics.limits import Breach, breaches, released_m3
 from hydro_opt.physics.reserves import backed_mw
 from hydro_opt.physics.simulator import Outcome, simulate

@@ -227,7 +227,7 @@ def test_a_day_whose_offer_cannot_be_solved_is_bid_as_a_quantity_and_listed(monk
     def fail(*_):
         raise SolverError("out of time")
 
-    monkeypatch.setattr("hydro_opt.optimiser.search.Optimiser.at_other_prices", fail)
+    monkeypatch.setattr("hydro_opt.optimiser.search.optimiser.Optimiser.at_other_prices", fail)
     prices = series(RISING)
     run = operate(lake(GUIDED), prices, policy=Policy(bid="curve"), **forecast_of(prices))
     assert run.schedules["power_mw"].tolist() == pytest.approx([0] * 18 + [10] * 6)

@@ -9,9 +9,9 @@ import pytest
 from scipy.optimize import linprog
 
 from hydro_opt import Policy, System, operate, schedule
-from hydro_opt.optimiser.highs import HighsModel
 from hydro_opt.optimiser.problem import Effort, Problem
-from hydro_opt.optimiser.search import Optimiser
+from hydro_opt.optimiser.search.highs import HighsModel
+from hydro_opt.optimiser.search.optimiser import Optimiser
 from hydro_opt.optimiser.solver_interface import OutOfTime
 from hydro_opt.physics.state import Rules, State
 from hydro_opt.planning import cash_flows, planner, staged

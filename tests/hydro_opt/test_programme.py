@@ -4,7 +4,7 @@ import numpy as np
 import pyomo.core as pyo
 import pytest
 
-from hydro_opt.optimiser.programme import Programme
+from hydro_opt.optimiser.search.programme import Programme
 
 
 def small_model():

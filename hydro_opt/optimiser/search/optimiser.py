@@ -13,16 +13,16 @@ import numpy as np
 
 from hydro_opt.arrays import Bools, Floats
 from hydro_opt.errors import SolverError
-from hydro_opt.optimiser.modes import modes_of
-from hydro_opt.optimiser.parameters import budgeted_rows
-from hydro_opt.optimiser.point import Point
+from hydro_opt.optimiser.model.modes import modes_of
+from hydro_opt.optimiser.model.parameters import budgeted_rows
+from hydro_opt.optimiser.model.point import Point
 from hydro_opt.optimiser.problem import Effort, Problem, Search, Solution
+from hydro_opt.optimiser.search.trials import QUICK_GAP, Candidate, Leeway, Trials
 from hydro_opt.optimiser.solver_interface import OutOfTime, Shape
-from hydro_opt.optimiser.trials import QUICK_GAP, Candidate, Leeway, Trials
 from hydro_opt.system import Network
 
 if TYPE_CHECKING:
-    from hydro_opt.optimiser.highs import HighsModel
+    from hydro_opt.optimiser.search.highs import HighsModel
 
 RESTORING_STEPS = 20
 COMMITMENT_RESTARTS = 2  # each is a mixed-integer programme, and so far dearer than the others
@@ -51,8 +51,8 @@ class Optimiser:
         if shape not in self._models:
             from pyomo.common.gc_manager import PauseGC
 
-            from hydro_opt.optimiser.highs import HighsModel
-            from hydro_opt.optimiser.model import build
+            from hydro_opt.optimiser.model.hydraulics import build
+            from hydro_opt.optimiser.search.highs import HighsModel
 
             with PauseGC():
                 self._models[shape] = HighsModel(build(self.network, self.modes, shape))

@@ -3,11 +3,11 @@
 import numpy as np
 
 from hydro_opt.arrays import Floats
-from hydro_opt.optimiser.flow_limits import Tangent, steady_range_m3s, tangent
-from hydro_opt.optimiser.modes import Limit, Mode, has_unit_limits
-from hydro_opt.optimiser.parameters import Scales
-from hydro_opt.optimiser.point import Point
-from hydro_opt.optimiser.power import Characteristic, gross_heads, tail_row
+from hydro_opt.optimiser.model.flow_limits import Tangent, steady_range_m3s, tangent
+from hydro_opt.optimiser.model.modes import Limit, Mode, has_unit_limits
+from hydro_opt.optimiser.model.parameters import Scales
+from hydro_opt.optimiser.model.point import Point
+from hydro_opt.optimiser.model.power import Characteristic, gross_heads, tail_row
 
 LIMIT_DRIFT = {Limit.MOST_POWER: 0.04, Limit.LEAST_POWER: 0.04}
 FLOW_DRIFT = 0.15

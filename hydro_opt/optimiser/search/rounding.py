@@ -3,7 +3,7 @@
 import numpy as np
 
 from hydro_opt.arrays import Bools, Floats
-from hydro_opt.optimiser.modes import Mode, twins_of
+from hydro_opt.optimiser.model.modes import Mode, twins_of
 from hydro_opt.system.timeline import Timeline
 
 GOLDEN = 0.618034

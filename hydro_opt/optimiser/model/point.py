@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from hydro_opt.arrays import Floats
-from hydro_opt.optimiser.parameters import Scales
-from hydro_opt.optimiser.waterways import SharedLoss
+from hydro_opt.optimiser.model.parameters import Scales
+from hydro_opt.optimiser.model.waterways import SharedLoss
 from hydro_opt.physics.state import Dispatch
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from hydro_opt.arrays import Bools, Floats
 from hydro_opt.errors import SolverError
-from hydro_opt.optimiser.programme import Programme
+from hydro_opt.optimiser.search.programme import Programme
 from hydro_opt.optimiser.solver_interface import Answer, OutOfTime, Stopping
 
 Status = highspy.HighsModelStatus

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from hydro_opt.optimiser.modes import Mode
+from hydro_opt.optimiser.model.modes import Mode
 from hydro_opt.optimiser.solver_interface import GIVE_WAY, Shape
 from hydro_opt.system import Network
 from hydro_opt.system.river_curves import lags

@@ -3,12 +3,12 @@
 import numpy as np
 
 from hydro_opt.arrays import Bools, Floats, Ints
-from hydro_opt.optimiser.breakpoints import NO_WIDTH
-from hydro_opt.optimiser.flow_limits import power_range_mw
-from hydro_opt.optimiser.linearise import Lineariser
-from hydro_opt.optimiser.modes import Mode
-from hydro_opt.optimiser.parameters import missed_price
-from hydro_opt.optimiser.point import Point
+from hydro_opt.optimiser.model.breakpoints import NO_WIDTH
+from hydro_opt.optimiser.model.flow_limits import power_range_mw
+from hydro_opt.optimiser.model.linearise import Lineariser
+from hydro_opt.optimiser.model.modes import Mode
+from hydro_opt.optimiser.model.parameters import missed_price
+from hydro_opt.optimiser.model.point import Point
 from hydro_opt.optimiser.problem import Capacity
 from hydro_opt.optimiser.solver_interface import DOWN, STANDBY, UP
 from hydro_opt.physics.reserves import needed_mw, spinning_units, top_yield_mw_m3s, water_m3_mwh

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from hydro_opt.arrays import envelope_slopes
-from hydro_opt.optimiser.power import head_limits_flow
+from hydro_opt.optimiser.model.power import head_limits_flow
 from hydro_opt.system import Link, Network
 from hydro_opt.system.curves import EfficiencyTable
 from hydro_opt.system.quantities import Table, extent

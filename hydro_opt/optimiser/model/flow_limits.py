@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydro_opt.arrays import Floats, Ints
-from hydro_opt.optimiser.modes import Limit, Mode
-from hydro_opt.optimiser.power import Characteristic
+from hydro_opt.optimiser.model.modes import Limit, Mode
+from hydro_opt.optimiser.model.power import Characteristic
 
 PROBE_M = 1e-3
 

@@ -10,20 +10,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hydro_opt.arrays import Bools, Floats
-from hydro_opt.optimiser.breakpoints import COARSE, FINE, FINEST, STRAIGHT
-from hydro_opt.optimiser.linearise import Lineariser
-from hydro_opt.optimiser.modes import Mode
-from hydro_opt.optimiser.parameters import Scales, fixed_parameters
-from hydro_opt.optimiser.point import Point
+from hydro_opt.optimiser.model.breakpoints import COARSE, FINE, FINEST, STRAIGHT
+from hydro_opt.optimiser.model.linearise import Lineariser
+from hydro_opt.optimiser.model.modes import Mode
+from hydro_opt.optimiser.model.parameters import Scales, fixed_parameters
+from hydro_opt.optimiser.model.point import Point
+from hydro_opt.optimiser.model.reserve_parameters import Reserves
+from hydro_opt.optimiser.model.river_parameters import Levels, river_parameters
 from hydro_opt.optimiser.problem import Effort, Problem
-from hydro_opt.optimiser.reserve_parameters import Reserves
-from hydro_opt.optimiser.river_parameters import Levels, river_parameters
-from hydro_opt.optimiser.rounding import rounded
+from hydro_opt.optimiser.search.rounding import rounded
 from hydro_opt.optimiser.solver_interface import Answer, OutOfTime, Shape, Stopping
 from hydro_opt.physics.state import Dispatch
 
 if TYPE_CHECKING:
-    from hydro_opt.optimiser.highs import HighsModel
+    from hydro_opt.optimiser.search.highs import HighsModel
 
 NO_FLOW = 1e-9
 FEASIBLE = 1e-8

@@ -4,8 +4,8 @@ from itertools import product
 
 import numpy as np
 
-from hydro_opt.optimiser.builder import Builder
-from hydro_opt.optimiser.modes import twins_of
+from hydro_opt.optimiser.model.builder import Builder
+from hydro_opt.optimiser.model.modes import twins_of
 
 
 def one_mode_at_a_time(b: Builder) -> None:

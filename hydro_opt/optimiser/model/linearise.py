@@ -5,15 +5,15 @@ from copy import copy
 import numpy as np
 
 from hydro_opt.arrays import Bools, Floats
-from hydro_opt.optimiser.breakpoints import NO_WIDTH, Spacing, on_corners, slopes
-from hydro_opt.optimiser.caps import Caps
-from hydro_opt.optimiser.flow_limits import Tangent, unit_excess_m3s
-from hydro_opt.optimiser.modes import Mode
-from hydro_opt.optimiser.parameters import Scales
-from hydro_opt.optimiser.point import Point
-from hydro_opt.optimiser.power import Characteristic, gross_heads, lake_m, tail_row
+from hydro_opt.optimiser.model.breakpoints import NO_WIDTH, Spacing, on_corners, slopes
+from hydro_opt.optimiser.model.caps import Caps
+from hydro_opt.optimiser.model.flow_limits import Tangent, unit_excess_m3s
+from hydro_opt.optimiser.model.modes import Mode
+from hydro_opt.optimiser.model.parameters import Scales
+from hydro_opt.optimiser.model.point import Point
+from hydro_opt.optimiser.model.power import Characteristic, gross_heads, lake_m, tail_row
+from hydro_opt.optimiser.model.waterways import SharedLoss
 from hydro_opt.optimiser.problem import Problem
-from hydro_opt.optimiser.waterways import SharedLoss
 from hydro_opt.physics.state import Dispatch
 
 SPILL_COST = 1e-5

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydro_opt.arrays import Floats
-from hydro_opt.optimiser.power import lake_m
+from hydro_opt.optimiser.model.power import lake_m
 from hydro_opt.physics.state import Dispatch
 from hydro_opt.system.network import Waterway
 from hydro_opt.system.timeline import Timeline

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hydro_opt.arrays import Floats
-from hydro_opt.optimiser.power import Characteristic, gross_heads
+from hydro_opt.optimiser.model.power import Characteristic, gross_heads
 from hydro_opt.optimiser.problem import Problem
 from hydro_opt.optimiser.solver_interface import GIVE_WAY
 from hydro_opt.physics.energy import technical_minimum_m3s

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from hydro_opt.optimiser.builder import Builder
-from hydro_opt.optimiser.parameters import budgeted_rows
+from hydro_opt.optimiser.model.builder import Builder
+from hydro_opt.optimiser.model.parameters import budgeted_rows
 from hydro_opt.optimiser.solver_interface import GIVE_WAY
 
 

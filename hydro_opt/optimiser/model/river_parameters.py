@@ -3,7 +3,7 @@
 import numpy as np
 
 from hydro_opt.arrays import Floats
-from hydro_opt.optimiser.parameters import Scales, flood_m3s
+from hydro_opt.optimiser.model.parameters import Scales, flood_m3s
 from hydro_opt.optimiser.problem import Problem
 
 LARGEST_RELEASE = 10

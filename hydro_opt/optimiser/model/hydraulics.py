@@ -11,10 +11,10 @@ from typing import Any
 
 import pyomo.core as pyo
 
-from hydro_opt.optimiser import reserve_rules, river_rules, unit_rules, water_rules
-from hydro_opt.optimiser.builder import Builder
-from hydro_opt.optimiser.modes import Mode
-from hydro_opt.optimiser.power import tail_row
+from hydro_opt.optimiser.model import reserve_rules, river_rules, unit_rules, water_rules
+from hydro_opt.optimiser.model.builder import Builder
+from hydro_opt.optimiser.model.modes import Mode
+from hydro_opt.optimiser.model.power import tail_row
 from hydro_opt.optimiser.solver_interface import Shape
 from hydro_opt.system import Network
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hydro_opt.optimiser.builder import Builder
+from hydro_opt.optimiser.model.builder import Builder
 from hydro_opt.optimiser.solver_interface import DOWN, STANDBY, UP, Shape
 
 

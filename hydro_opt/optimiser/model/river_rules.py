@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hydro_opt.optimiser.builder import Builder
+from hydro_opt.optimiser.model.builder import Builder
 
 
 def _outflow(b: Builder, r: int, t: int) -> Any:

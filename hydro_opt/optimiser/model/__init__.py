@@ -1,0 +1,1 @@
+"""The linear model of a system: its families of constraints, and the numbers that fill them."""
