@@ -17,12 +17,12 @@ from flows import load_system
 from hydro_forecast import read_series
 from hydro_forecast.simulated import simulate_market
 from hydro_opt import Policy, System, operate, schedule
+from hydro_opt.day.steps import Operator
 from hydro_opt.optimiser.problem import Problem
 from hydro_opt.physics.state import Rules, State
 from hydro_opt.planning import cash_flows
 from hydro_opt.planning.checking import checked
 from hydro_opt.planning.tables import tabulate
-from hydro_opt.trading.operation import Operator
 from tests.hydro_opt.ipopt import Exact
 from tests.hydro_opt.systems import lake, random_network, random_prices
 

@@ -20,8 +20,8 @@ from hydro_forecast import DataError
 from hydro_forecast.market import describe, price_suspicions, timezone_problems
 from hydro_forecast.readers import SeriesSource, load_series
 from hydro_opt import PlantError, System, schedule, settle
+from hydro_opt.day import PERFECT, by_month
 from hydro_opt.optimiser import Effort
-from hydro_opt.trading import PERFECT, by_month
 
 
 def schedule_file(

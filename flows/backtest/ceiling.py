@@ -13,10 +13,10 @@ from flows.study.study import Study, plant
 from flows.work.jobs import CeilingJob
 from flows.work.runner import Runner
 from hydro_opt import Operation, Schedule
+from hydro_opt.day import storage_price
 from hydro_opt.optimiser import modes_of
 from hydro_opt.planning import STAGED, cash_flows, with_stand_ins
 from hydro_opt.system import Network
-from hydro_opt.trading import storage_price
 
 LARGEST = 60_000
 """Steps times modes, up to which the ceiling is computed unless the study says otherwise."""

@@ -11,8 +11,16 @@ from flows.study.study import Study, plant, water_values
 from flows.work.jobs import TimingJob
 from flows.work.runner import Runner
 from hydro_opt import Operation
-from hydro_opt.planning import Hindsight, replayed, short_eur
-from hydro_opt.trading import ACTUAL, PERFECT, Operator, income_by_day, play_meters
+from hydro_opt.day import (
+    ACTUAL,
+    PERFECT,
+    Hindsight,
+    Operator,
+    income_by_day,
+    play_meters,
+    replayed,
+    short_eur,
+)
 
 
 class LookingBack:

@@ -59,8 +59,8 @@ from hydro_forecast.models import MODELS
 from hydro_forecast.scores import weekly_naive
 from hydro_forecast.walk import chunks
 from hydro_opt import Operation, Policy
+from hydro_opt.day import FLAT, IMBALANCE_SUMS, PERFECT, PERFECT_PRICE, totals
 from hydro_opt.planning import FLAT_PRICE_DAYS, ExpectedPrices, FlatPrice, Foresight
-from hydro_opt.trading import FLAT, IMBALANCE_SUMS, PERFECT, PERFECT_PRICE, totals
 
 
 def backtest(

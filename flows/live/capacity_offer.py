@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hydro_opt import Operation
+from hydro_opt.day import Operator
 from hydro_opt.system import Clock
-from hydro_opt.trading import Operator
 
 
 def capacity_offer(operator: Operator, day: dt.date, bid: Operation) -> pd.DataFrame:

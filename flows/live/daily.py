@@ -25,8 +25,8 @@ from flows.study.study import Study, days, needs_errors, origin, plant, water_va
 from flows.study.variants import on_guide
 from hydro_forecast import Forecast
 from hydro_opt import Operation
+from hydro_opt.day import ACTUAL, FLAT, PERFECT, PERFECT_PRICE, Metered, Operator
 from hydro_opt.planning import joined
-from hydro_opt.trading import ACTUAL, FLAT, PERFECT, PERFECT_PRICE, Metered, Operator
 
 NOT_SETTLED = "Not settled: "
 MISSED_SHOWN = 10

@@ -16,7 +16,7 @@ from flows.store.tables import encode
 from flows.study.study import Study, origin
 from hydro_forecast.market import step_ends
 from hydro_opt import Operation
-from hydro_opt.trading import Operator
+from hydro_opt.day import Operator
 
 
 def desk_files(

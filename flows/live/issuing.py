@@ -16,10 +16,10 @@ from flows.study.replay import keeping
 from flows.study.study import Study, inflow_forecasts, market_of, needs_errors, origin, policy_label
 from hydro_forecast import Forecast, forecast
 from hydro_opt import PlantError
+from hydro_opt.day import Day, Operator, Quantity, offer_in
 from hydro_opt.physics import State
 from hydro_opt.planning import FLAT_PRICE_DAYS, Foresight, wide
 from hydro_opt.system import Machine, Periods, Table
-from hydro_opt.trading import Day, Operator, Quantity, offer_in
 
 
 def issue(study: Study, ledger: Ledger, operator: Operator, day: dt.date, notices: list[str]) -> None:

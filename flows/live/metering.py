@@ -7,8 +7,7 @@ import numpy as np
 from flows.live.issuing import real_start
 from flows.live.ledger import Ledger
 from flows.study.study import Study
-from hydro_opt.planning import Hindsight
-from hydro_opt.trading import ACTUAL, PERFECT, Metered, Operator, play_meters
+from hydro_opt.day import ACTUAL, PERFECT, Hindsight, Metered, Operator, play_meters
 
 
 def meter_days(study: Study, ledger: Ledger, operator: Operator) -> Metered | None:

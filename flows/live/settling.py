@@ -12,10 +12,10 @@ from flows.live.storage import start_state
 from flows.study.reserves import not_yet_priced
 from flows.study.study import Study, inflow_forecasts
 from hydro_forecast.scores import weekly_naive
+from hydro_opt.day import FLAT, PERFECT, PERFECT_PRICE, Day, Hindsight, Operator, Quantity, income_by_day
 from hydro_opt.physics import Outcome, State
-from hydro_opt.planning import FLAT_PRICE_DAYS, FlatPrice, Foresight, Hindsight, on_steps
+from hydro_opt.planning import FLAT_PRICE_DAYS, FlatPrice, Foresight, on_steps
 from hydro_opt.system import Clock, seconds
-from hydro_opt.trading import FLAT, PERFECT, PERFECT_PRICE, Day, Operator, Quantity, income_by_day
 
 CHANGED = (
     "The plant or its policy changed after the bid. The bid is delivered under the new limits, which "

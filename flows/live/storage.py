@@ -10,9 +10,9 @@ import pandas as pd
 from flows.errors import InputError
 from flows.live.ledger import Ledger
 from flows.study.study import Study, days, origin, plant
+from hydro_opt.day import Operator
 from hydro_opt.physics import State
 from hydro_opt.system import extent, seconds, volume_at
-from hydro_opt.trading import Operator
 
 OLDEST_READING = pd.Timedelta(hours=49)  # the start of the day before yesterday, across a clock change too
 OVERFULL = 1.1

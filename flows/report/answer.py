@@ -7,7 +7,7 @@ from flows.report.document import Card, Column, Section, Table, counted, eur, sh
 from flows.report.shortfall import ABOVE, causes, split
 from flows.report.view import MATERIAL, View, month_name, months_of
 from flows.store.choice import no_choice
-from hydro_opt.trading import ACTUAL, FLAT, PERFECT
+from hydro_opt.day import ACTUAL, FLAT, PERFECT
 
 
 def _two_months(view: View) -> tuple[str, str] | None:

@@ -8,7 +8,7 @@ import pandas as pd
 from flows.report.document import Column, Section, Table, counted
 from flows.report.view import View
 from flows.store.stored_run import StoredRun, currency_of
-from hydro_opt.trading import ACTUAL
+from hydro_opt.day import ACTUAL
 
 LONGEST_OPEN = 12
 

@@ -10,7 +10,7 @@ from flows.report.document import Chart, Column, Section, Table, eur
 from flows.report.drawing import GREY, INK, PALETTE, axis, colour, figure, line, stairs
 from flows.report.view import View
 from flows.store.prices import local_days
-from hydro_opt.trading import PERFECT
+from hydro_opt.day import PERFECT
 
 CURVES_SHOWN = 6
 ABOVE_PERFECT = (

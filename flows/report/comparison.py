@@ -17,7 +17,7 @@ from flows.report.money_words import document_in
 from flows.report.view import View
 from flows.store.prices import local_days, scored_prices
 from flows.store.stored_run import StoredRun, currency_of
-from hydro_opt.trading import PERFECT, by_month, storage_price
+from hydro_opt.day import PERFECT, by_month, storage_price
 
 MOST_COLUMNS = 3
 """More runs than these are rows."""

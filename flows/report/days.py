@@ -14,7 +14,7 @@ from flows.report.shortfall import causes, part_columns
 from flows.report.view import View
 from flows.report.water import volume_unit
 from flows.store.prices import local_days
-from hydro_opt.trading import FLAT, PERFECT
+from hydro_opt.day import FLAT, PERFECT
 
 MOST_NUMBERS = 900_000
 """Beyond so many in all its days, a page draws only the strategies that the report follows."""

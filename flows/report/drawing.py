@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hydro_opt.trading import ACTUAL, FLAT, PERFECT, PERFECT_PRICE
+from hydro_opt.day import ACTUAL, FLAT, PERFECT, PERFECT_PRICE
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7A5195", "#8C6D31")

@@ -10,7 +10,7 @@ from flows.report.document import Chart, Column, Section, Table, eur
 from flows.report.drawing import INK, axis, colour, figure, shaded, stairs
 from flows.report.view import View
 from flows.store.prices import local_days, mae_by_lead
-from hydro_opt.trading import PERFECT
+from hydro_opt.day import PERFECT
 
 COSTLIEST_DAYS = 3
 

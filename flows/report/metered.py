@@ -6,7 +6,7 @@ from flows.report.document import Block, Chart, Column, Section, Table, counted,
 from flows.report.drawing import PALETTE, axis, figure, line
 from flows.report.view import View
 from flows.report.water import volume_unit
-from hydro_opt.trading import ACTUAL
+from hydro_opt.day import ACTUAL
 
 
 def metered_section(view: View) -> Section | None:

@@ -11,7 +11,7 @@ from flows.report.bootstrap import FEWEST_DAYS, block_days, gains, interval_of_s
 from flows.report.document import Block, Chart, Column, Section, Style, Table, eur
 from flows.report.drawing import PALETTE, axis, colour, figure, line
 from flows.report.view import View
-from hydro_opt.trading import FLAT, PERFECT, totals
+from hydro_opt.day import FLAT, PERFECT, totals
 
 MONTHS_SHOWN = 12
 FEWEST_POINTS = 3

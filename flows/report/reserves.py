@@ -6,7 +6,7 @@ from flows.report.document import Chart, Column, Section, Table, eur
 from flows.report.drawing import PALETTE, axis, figure, line
 from flows.report.view import View
 from flows.store.prices import local_days
-from hydro_opt.trading import PERFECT
+from hydro_opt.day import PERFECT
 
 LEFT_OUT = (
     "Capacity is paid at the realised price, and activation is taken to net to nothing. flat sells none, so "

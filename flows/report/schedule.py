@@ -7,8 +7,8 @@ from flows.report.drawing import INK, PALETTE, axis, figure, line, stairs
 from flows.report.view import View
 from flows.report.water import volume_unit
 from hydro_forecast.market import step_ends
+from hydro_opt.day import PERFECT
 from hydro_opt.planning import wide
-from hydro_opt.trading import PERFECT
 
 MOST_ROWS = 200
 

@@ -8,7 +8,7 @@ import pandas as pd
 from flows.report.document import Block, Chart, Column, Section, Table, counted, eur, shown
 from flows.report.drawing import axis, colour, figure, line
 from flows.report.view import View, month_name
-from hydro_opt.trading import FLAT, PERFECT, PERFECT_PRICE
+from hydro_opt.day import FLAT, PERFECT, PERFECT_PRICE
 
 PARTS = {
     "timing_loss": ("Timing", "timing within the day"),

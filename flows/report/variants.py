@@ -7,7 +7,7 @@ from flows.report.bootstrap import gains, verdict
 from flows.report.document import Block, Column, Section, Table, eur, shown
 from flows.report.money import GAIN_COLUMNS, INTERVAL, interval_note, verdict_turns
 from flows.report.view import View
-from hydro_opt.trading import PERFECT
+from hydro_opt.day import PERFECT
 
 CHANGES_SHOWN = 4
 

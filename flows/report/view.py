@@ -12,7 +12,7 @@ from flows.errors import InputError
 from flows.report.bootstrap import daily_worth
 from flows.store.prices import accuracies, local_days, scored_prices
 from flows.store.stored_run import StoredRun
-from hydro_opt.trading import ACTUAL, FLAT, PERFECT, of_strategy, storage_price, totals
+from hydro_opt.day import ACTUAL, FLAT, PERFECT, of_strategy, storage_price, totals
 
 MATERIAL = 5e-5
 """A difference in storage worth less than this share of revenue does not show in a ratio."""

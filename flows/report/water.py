@@ -9,7 +9,7 @@ from flows.report.document import Chart, Column, Section, Table
 from flows.report.drawing import GREY, axis, colour, figure, line, shaded
 from flows.report.view import View
 from hydro_forecast.market import step_ends
-from hydro_opt.trading import PERFECT
+from hydro_opt.day import PERFECT
 
 STEPS_SHOWN = 3100
 """Beyond this, storage is drawn by day."""

@@ -18,8 +18,7 @@ from flows.study.study import Study, benchmark, needs_errors
 from hydro_forecast import Forecast
 from hydro_forecast.market import Realised
 from hydro_opt import Operation, settle
-from hydro_opt.planning import joined
-from hydro_opt.trading import (
+from hydro_opt.day import (
     ACTUAL,
     FLAT,
     PERFECT,
@@ -31,6 +30,7 @@ from hydro_opt.trading import (
     trades,
     with_split,
 )
+from hydro_opt.planning import joined
 
 
 class Notice(NamedTuple):

@@ -11,8 +11,8 @@ from flows.study.study import Study, market_of
 from hydro_forecast import Forecast
 from hydro_forecast.uncertainty import LEAST_ERROR_DAYS, first_error_day, price_quantiles, price_scenarios
 from hydro_opt import Policy
+from hydro_opt.day import scenarios_needed
 from hydro_opt.planning import Forecasted
-from hydro_opt.trading import scenarios_needed
 
 
 def error_days(study: Study, name: str) -> tuple[dt.date, dt.date] | None:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from flows.store.prices import local_days
-from hydro_opt.trading import FLAT, PERFECT
+from hydro_opt.day import FLAT, PERFECT
 
 ALIKE = 2e-3
 """Of a day's energy."""

@@ -27,9 +27,9 @@ from hydro_forecast.market import did_you_mean, latest
 from hydro_forecast.models import has_issue_times, known_forecast
 from hydro_forecast.walk import history_problems
 from hydro_opt import Imbalance, Meters, PlantError, Policy, Reserve, System
+from hydro_opt.day import FLAT, PERFECT, PERFECT_PRICE
 from hydro_opt.planning import ComputedValues, InflowForecast
 from hydro_opt.system import Clock, Network, Timeline
-from hydro_opt.trading import FLAT, PERFECT, PERFECT_PRICE
 
 Purpose = Literal["backtest", "forecast", "live", "values", "any"]
 """"any" is a backtest if the study has a system, and a forecast if not."""

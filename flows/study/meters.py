@@ -11,9 +11,9 @@ from flows.study.sources import Sources
 from flows.study.study import Study, plant, steps
 from hydro_forecast.readers import Quantity
 from hydro_opt import System
+from hydro_opt.day import ACTUAL, Meters, links_of
 from hydro_opt.physics import nominal_heads_m, powers_mw
 from hydro_opt.system import Clock, Network, Timeline, extent, sample
-from hydro_opt.trading import ACTUAL, Meters, links_of
 
 _QUANTITIES: dict[str, Quantity | None] = {
     "power_mw": None,

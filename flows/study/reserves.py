@@ -14,7 +14,8 @@ from flows.study.study import Study, as_known, days, plant, policies, steps, var
 from hydro_forecast.market import local_day
 from hydro_forecast.readers import SeriesSource
 from hydro_opt import PlantError, Reserve
-from hydro_opt.planning import latest_prices, reserve_problems, vendor_prices
+from hydro_opt.markets import reserve_problems
+from hydro_opt.planning import latest_prices, vendor_prices
 from hydro_opt.system import Clock, capacity_prices
 
 USUAL_SHARE = (0.002, 2.0)

@@ -11,15 +11,8 @@ import pandas as pd
 from hydro_forecast import FileForecast, Forecast, Market, Model, forecast
 from hydro_forecast.models import MODELS
 from hydro_opt import Imbalance, Operation, Policy, Reserve, Schedule, SolverError, System
-from hydro_opt.planning import (
-    ExpectedPrices,
-    Foresight,
-    Played,
-    WaterValues,
-    ceiling,
-    timing_losses,
-)
-from hydro_opt.trading import Operator
+from hydro_opt.day import Operator, Played, timing_losses
+from hydro_opt.planning import ExpectedPrices, Foresight, WaterValues, ceiling
 
 T_co = TypeVar("T_co", covariant=True)
 

@@ -19,10 +19,8 @@ from hydro_opt.planning.policy import (
     WaterValues,
     has_own_values,
 )
-from hydro_opt.planning.reserve_checks import reserve_problems
 from hydro_opt.planning.reserves import latest_prices, vendor_prices
 from hydro_opt.planning.tables import Result, joined, result_of, wide
-from hydro_opt.planning.timing import Hindsight, Played, replayed, short_eur, timing_losses
 from hydro_opt.planning.water_values.computed import ComputedValues
 from hydro_opt.planning.water_values.given import COLUMNS, GivenValues
 from hydro_opt.planning.whole_period import STAGED, ceiling
@@ -39,9 +37,7 @@ __all__ = [
     "Forecasted",
     "Foresight",
     "GivenValues",
-    "Hindsight",
     "InflowForecast",
-    "Played",
     "PolicyName",
     "Result",
     "RuleBook",
@@ -52,11 +48,7 @@ __all__ = [
     "joined",
     "latest_prices",
     "on_steps",
-    "replayed",
-    "reserve_problems",
     "result_of",
-    "short_eur",
-    "timing_losses",
     "vendor_prices",
     "wide",
     "with_stand_ins",

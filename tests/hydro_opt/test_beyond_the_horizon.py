@@ -8,8 +8,8 @@ import pytest
 
 from hydro_forecast import read_series
 from hydro_opt import Policy, System, operate
+from hydro_opt.day.steps import Operator
 from hydro_opt.planning.expected_prices import Foresight
-from hydro_opt.trading.operation import Operator
 from tests.hydro_opt.systems import given, random_network, random_prices, random_river, series
 from tests.hydro_opt.whole_period import daily_and_whole
 

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 from hydro_opt import Imbalance, PlantError, Policy, SolverError, System, operate, settle
+from hydro_opt.day import Day, Operator
+from hydro_opt.day.scores import trades
+from hydro_opt.markets.day_ahead.offers import Curves, Group
 from hydro_opt.planning import Forecasted, Foresight
-from hydro_opt.trading import Day, Operator
-from hydro_opt.trading.offers import Curves, Group
-from hydro_opt.trading.settlement import trades
 from tests.hydro_opt.systems import lake, random_network, random_prices, random_river, series
 
 DAY = dt.date(2018, 1, 10)

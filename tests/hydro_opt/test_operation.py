@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 from hydro_opt import PlantError, Policy, System, operate, schedule, settle
+from hydro_opt.day.scores import cash_flows, totals
+from hydro_opt.day.steps import Operator
 from hydro_opt.planning.expected_prices import Foresight
 from hydro_opt.planning.whole_period import ceiling
-from hydro_opt.trading.operation import Operator
-from hydro_opt.trading.settlement import cash_flows, totals
 from tests.hydro_opt.systems import lake, random_network, random_prices, series
 
 GUIDED = {"inflow_m3s": 2.5, "guide_volume_m3": 360_000}  # six hours of full flow a day

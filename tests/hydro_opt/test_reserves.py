@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from hydro_opt import PlantError, Policy, Reserve, System, operate
+from hydro_opt.day import Operator
 from hydro_opt.physics import State
 from hydro_opt.physics.reserves import backed_mw
 from hydro_opt.physics.simulator import simulate
@@ -16,7 +17,6 @@ from hydro_opt.planning import Forecasted, Foresight, cash_flows
 from hydro_opt.planning.tables import dispatch_of
 from hydro_opt.system import Clock, Network, Timeline
 from hydro_opt.system.reserves import Product
-from hydro_opt.trading import Operator
 from tests.hydro_opt.systems import during, lake, random_network, random_prices, random_real_plant, series
 from tests.hydro_opt.test_bids import forecast_of
 

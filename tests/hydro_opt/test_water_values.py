@@ -7,11 +7,11 @@ from scipy.optimize import linprog
 
 from hydro_forecast.simulated import simulate_inflow, simulate_market
 from hydro_opt import PlantError, Policy
+from hydro_opt.day.steps import Operator
 from hydro_opt.planning.expected_prices import Foresight
 from hydro_opt.planning.water_values.computed import ComputedValues
 from hydro_opt.planning.water_values.dynamic_programming import Stage, backward
 from hydro_opt.planning.water_values.given import GivenValues
-from hydro_opt.trading.operation import Operator
 from tests.hydro_opt.systems import lake, series
 
 DAY = dt.date(2018, 4, 10)

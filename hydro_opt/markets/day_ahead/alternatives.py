@@ -9,13 +9,13 @@ from typing import Self
 import numpy as np
 
 from hydro_opt.arrays import Floats
+from hydro_opt.markets.imbalance import Imbalance
+from hydro_opt.markets.reserves.market import holding
 from hydro_opt.optimiser.problem import Ladder, Solution
 from hydro_opt.optimiser.search.optimiser import Optimiser
 from hydro_opt.physics.energy import downstream, nominal_yields_mwh_m3
 from hydro_opt.physics.simulator import Outcome, simulate
 from hydro_opt.planning.planner import Plan
-from hydro_opt.trading.delivery import Imbalance
-from hydro_opt.trading.reserves import holding
 
 ROUNDING_GAP = 1e3
 LASTING = 0.5

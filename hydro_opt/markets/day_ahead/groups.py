@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from hydro_opt.markets.day_ahead.alternatives import Gate, Responses, Schedules
+from hydro_opt.markets.day_ahead.earnings import Appraisal
+from hydro_opt.markets.day_ahead.offers import Group
 from hydro_opt.physics.reserves import backed_mw
 from hydro_opt.physics.simulator import Outcome, simulate
 from hydro_opt.planning import tail
 from hydro_opt.planning.policy import Policy
-from hydro_opt.trading.alternatives import Gate, Responses, Schedules
-from hydro_opt.trading.appraisal import Appraisal
-from hydro_opt.trading.offers import Group
 
 SHIFTS = (0.7, 2.0)
 """At which the worth of the water left is found, in usual errors."""

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hydro_opt.arrays import Floats
+from hydro_opt.day.loading import Loading
 from hydro_opt.optimiser.problem import Search
 from hydro_opt.physics.limits import Breach, breaches
 from hydro_opt.physics.simulator import Outcome, simulate
@@ -17,7 +18,6 @@ from hydro_opt.system.quantities import parse
 from hydro_opt.system.river_curves import lags
 from hydro_opt.system.sampling import HOUR_S, sample, seconds
 from hydro_opt.system.timeline import Timeline
-from hydro_opt.trading.loading import Loading
 
 MOST_ROUNDS = 12
 """Flows follow from heads, and heads from flows. A few rounds settle both."""

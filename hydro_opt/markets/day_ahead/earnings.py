@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from hydro_opt.arrays import Floats, Ints
+from hydro_opt.markets.day_ahead.alternatives import Gate, Responses, Schedules
 from hydro_opt.physics.energy import technical_minimum_m3s
 from hydro_opt.physics.reserves import needed_m3
 from hydro_opt.physics.simulator import simulate
-from hydro_opt.trading.alternatives import Gate, Responses, Schedules
 
 
 class Appraisal:

@@ -8,12 +8,12 @@ import pandas as pd
 
 from hydro_opt.arrays import Floats
 from hydro_opt.errors import PlantError
+from hydro_opt.markets.imbalance import Imbalance
 from hydro_opt.planning.cash import cash_flows, step_hours
 from hydro_opt.planning.frames import checked_prices
 from hydro_opt.planning.tables import Operation
 from hydro_opt.system.quantities import parse
 from hydro_opt.system.sampling import HOUR_S, Clock, sample, seconds
-from hydro_opt.trading.delivery import Imbalance
 
 PERFECT, FLAT = "perfect", "flat"
 PERFECT_PRICE = "perfect_price"

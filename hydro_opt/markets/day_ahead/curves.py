@@ -5,11 +5,11 @@ from itertools import product
 import numpy as np
 
 from hydro_opt.arrays import Floats, Ints
+from hydro_opt.markets.day_ahead.alternatives import Gate, Responses, Schedules
+from hydro_opt.markets.day_ahead.earnings import Appraisal
+from hydro_opt.markets.day_ahead.offers import Curves
 from hydro_opt.optimiser.model.parameters import budgeted_rows
 from hydro_opt.planning.policy import Policy
-from hydro_opt.trading.alternatives import Gate, Responses, Schedules
-from hydro_opt.trading.appraisal import Appraisal
-from hydro_opt.trading.offers import Curves
 
 SCENARIOS = 60
 SHIFTS = (0.3, 0.7, 1.2, 2.0, 3.5)

@@ -10,6 +10,12 @@ import pandas as pd
 
 from hydro_opt.arrays import Floats
 from hydro_opt.errors import PlantError, SolverError
+from hydro_opt.markets.day_ahead import curves, groups
+from hydro_opt.markets.day_ahead.alternatives import Gate
+from hydro_opt.markets.day_ahead.offers import Offer, Quantity, offer_in
+from hydro_opt.markets.imbalance import Imbalance, delivery_problem
+from hydro_opt.markets.reserves.checks import reserve_problems
+from hydro_opt.markets.reserves.market import held_in, held_mw, paid, promised_mw, reserve_table, unheld
 from hydro_opt.optimiser.search.optimiser import Optimiser
 from hydro_opt.physics.limits import Breach, breaches, released_m3
 from hydro_opt.physics.reserves import backed_mw
@@ -20,17 +26,11 @@ from hydro_opt.planning.expected_prices import ExpectedPrices, FlatPrice, Foreca
 from hydro_opt.planning.frames import checked_forecast, checked_prices
 from hydro_opt.planning.planner import Planner
 from hydro_opt.planning.policy import Policy, WaterValues, has_own_values
-from hydro_opt.planning.reserve_checks import reserve_problems
 from hydro_opt.planning.tables import Operation, Result, joined, result_of, tabulate
 from hydro_opt.system import System
 from hydro_opt.system.reserves import Reserve
 from hydro_opt.system.sampling import Clock, instants
 from hydro_opt.system.timeline import Timeline
-from hydro_opt.trading import curves, groups
-from hydro_opt.trading.alternatives import Gate
-from hydro_opt.trading.delivery import Imbalance, delivery_problem
-from hydro_opt.trading.offers import Offer, Quantity, offer_in
-from hydro_opt.trading.reserves import held_in, held_mw, paid, promised_mw, reserve_table, unheld
 
 OFFERS: dict[str, Callable[[Gate, Policy], Offer]] = {"curve": curves.curves, "group": groups.group}
 NOTABLE_H = 0.01

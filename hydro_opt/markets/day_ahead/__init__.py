@@ -1,0 +1,1 @@
+"""The day-ahead auction: quantities, curves and groups of profiles."""
