@@ -42,14 +42,14 @@ class LookingBack:
             self.actual = play_meters(
                 line, study.actual, {day: o.start for day, o in perfect.items()}, values
             )
-            played[ACTUAL] = self.actual.outcomes
+            played[ACTUAL] = self.actual.simulations
         priced = {day: values[own] for day, own in operator.days.items() if not np.isnan(values[own]).any()}
         self._known: dict[str, dict[dt.date, float]] = {name: {} for name in played}
         self._solved: dict[str, Future[dict[dt.date, float]]] = {}
-        for name, outcomes in played.items():
+        for name, simulations in played.items():
             left, earned = {}, income.get(name, {})
-            for day in (day for day in outcomes if day in priced):
-                own = outcomes[day]
+            for day in (day for day in simulations if day in priced):
+                own = simulations[day]
                 if hindsight.alike(own, perfect[day]):
                     both = earned.get(day, 0.0), income[PERFECT].get(day, 0.0)
                     self._known[name][day] = short_eur(own, perfect[day], priced[day], both)

@@ -35,6 +35,7 @@ from flows.store.summary import plain
 from flows.store.tables import stacked
 from flows.study import checks
 from flows.study.loading import load_study
+from flows.study.models import check_own_forecast
 from flows.study.reserves import known_reserves, sells_reserves
 from flows.study.study import (
     Study,
@@ -43,7 +44,6 @@ from flows.study.study import (
     inflow_forecasts,
     market_of,
     needs_errors,
-    origin,
     plant,
     policies,
     steps,
@@ -308,14 +308,3 @@ class _Backtest:
             dict.fromkeys([*IMBALANCE_SUMS, "reserve_income"], 0.0)
         )
         return replace(run, policy_daily=policy_daily, **compared)
-
-
-def check_own_forecast(study: Study, name: str, forecast: Forecast) -> None:
-    """A user's model that never answers would be scored on its fallback's forecasts alone."""
-    replaced = forecast.fallbacks[forecast.fallbacks["used"].str.match("naive")]
-    own = not type(study.models[name]).__module__.startswith("hydro_forecast.")
-    if own and len(replaced) == forecast.prices["day"].nunique():
-        raise InputError(
-            f"{origin(study).file}: model {name}: failed on every day, first with: "
-            f"{replaced['reason'].iloc[0]}. Mend its `predict`."
-        )

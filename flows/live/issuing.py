@@ -4,7 +4,6 @@ import datetime as dt
 import hashlib
 from dataclasses import replace
 
-from flows.backtest.running import check_own_forecast
 from flows.errors import InputError
 from flows.live import clock
 from flows.live.errors import earlier_forecasts
@@ -12,6 +11,7 @@ from flows.live.ledger import Issue, Ledger
 from flows.live.storage import measured, start_state
 from flows.scoring.uncertainty import expected_prices, too_few_errors
 from flows.store.summary import plain
+from flows.study.models import check_own_forecast
 from flows.study.replay import keeping
 from flows.study.study import Study, inflow_forecasts, market_of, needs_errors, origin, policy_label
 from hydro_forecast import Forecast, forecast
@@ -51,7 +51,7 @@ def issue(study: Study, ledger: Ledger, operator: Operator, day: dt.date, notice
         if study.policy.bid != "quantity":
             notices += too_few_errors(name, expected.without_scenarios, "it bids a quantity")
         bid = planner.bid(day, starts[name], expected)
-        ends[name] = bid.result.outcome.end
+        ends[name] = bid.result.simulation.end
         ledger.forecasts[day, name] = made
         ledger.issued[day, name] = planner.tables([bid])
     if clock.now() >= (gate := market.gate_of(day)):
@@ -151,6 +151,6 @@ def cleared(study: Study, operator: Operator, ledger: Ledger, day: dt.date, mode
 def _believed_end(study: Study, planner: Operator, ledger: Ledger, day: dt.date, model: str) -> State:
     """The end after the auction, corrected by what is known by now of where the day really started."""
     record, delivered = ledger.records.issues[day], cleared(study, planner, ledger, day, model)
-    end = record.end[model] if delivered is None else delivered.result.outcome.end
+    end = record.end[model] if delivered is None else delivered.result.simulation.end
     real = real_start(planner, ledger, day, model) or record.start[model]
     return end if real == record.start[model] else planner.expected(real, record.start[model], end)

@@ -20,11 +20,11 @@ def meter_days(study: Study, ledger: Ledger, operator: Operator) -> Metered | No
         if (start := real_start(operator, ledger, day, PERFECT)) is not None:
             prices[line.clock.days[day]], starts[day] = np.array(settlements[day].prices, float), start
     found, hindsight = play_meters(line, study.actual, starts, prices), Hindsight(operator)
-    for day, outcome in found.outcomes.items():
+    for day, simulation in found.simulations.items():
         settled, own = settlements[day], prices[line.clock.days[day]]
-        course = np.concatenate([outcome.volume_m3.round(), outcome.power_mw.round(6)])
+        course = np.concatenate([simulation.volume_m3.round(), simulation.power_mw.round(6)])
         digest = hashlib.sha256(course.tobytes()).hexdigest()[:16]
         if digest != settled.metered and not np.isnan(own).any():
-            loss = hindsight.timing_loss(outcome, own)
+            loss = hindsight.timing_loss(simulation, own)
             settled.timing_loss[ACTUAL], settled.metered = None if np.isnan(loss) else loss, digest
     return found

@@ -13,7 +13,7 @@ from flows.study.reserves import not_yet_priced
 from flows.study.study import Study, inflow_forecasts
 from hydro_forecast.scores import weekly_naive
 from hydro_opt.day import FLAT, PERFECT, PERFECT_PRICE, Day, Hindsight, Operator, Quantity, income_by_day
-from hydro_opt.physics import Outcome, State
+from hydro_opt.physics import Simulation, State
 from hydro_opt.planning import FLAT_PRICE_DAYS, FlatPrice, Foresight, on_steps
 from hydro_opt.system import Clock, seconds
 
@@ -113,7 +113,7 @@ def _settle(study: Study, ledger: Ledger, runner: Operator, day: dt.date, prices
     follows, same_terms = records.before(day), terms(runner, day) == issue.terms
     before = None if follows is None else records.settlements[follows]
     ends: dict[str, State] = {}
-    outcomes: dict[str, Outcome] = {}
+    simulations: dict[str, Simulation] = {}
 
     def start(strategy: str) -> State:
         state = real_start(runner, ledger, day, strategy)
@@ -122,13 +122,13 @@ def _settle(study: Study, ledger: Ledger, runner: Operator, day: dt.date, prices
 
     def book(strategy: str, done: Day) -> None:
         ledger.settled[day, strategy] = runner.tables([done])
-        ends[strategy], outcomes[strategy] = done.result.outcome.end, done.result.outcome
+        ends[strategy], simulations[strategy] = done.result.simulation.end, done.result.simulation
 
     foresight = Foresight(realised.prices)
     for name in study.models:
         tables, bid = ledger.issued[day, name], bid_of(runner, ledger, day, name)
         on_real_inflow = np.allclose(
-            bid.result.outcome.timeline.inflow_m3s, runner.window(day, day).inflow_m3s, 1e-9, 0
+            bid.result.simulation.timeline.inflow_m3s, runner.window(day, day).inflow_m3s, 1e-9, 0
         )
         if (
             isinstance(bid.offer, Quantity)
@@ -137,7 +137,7 @@ def _settle(study: Study, ledger: Ledger, runner: Operator, day: dt.date, prices
             and start(name) == issue.start[name]
         ):
             ledger.settled[day, name], ends[name] = runner.repaid(tables, day), issue.end[name]
-            outcomes[name] = bid.result.outcome
+            simulations[name] = bid.result.simulation
         else:
             book(name, runner.deliver(bid, start(name), foresight))
     book(PERFECT, runner.bid(day, start(PERFECT), foresight))
@@ -151,10 +151,10 @@ def _settle(study: Study, ledger: Ledger, runner: Operator, day: dt.date, prices
         )
         plan = planner.bid(day, believed, foresight)
         book(PERFECT_PRICE, runner.deliver(plan, start(PERFECT_PRICE), foresight))
-        believed_end = planner.expected(start(PERFECT_PRICE), believed, plan.result.outcome.end)
+        believed_end = planner.expected(start(PERFECT_PRICE), believed, plan.result.simulation.end)
 
-    hindsight, perfect = Hindsight(runner), outcomes.pop(PERFECT)
-    priced = {} if np.isnan(prices).any() else outcomes
+    hindsight, perfect = Hindsight(runner), simulations.pop(PERFECT)
+    priced = {} if np.isnan(prices).any() else simulations
     income = {name: income_by_day(ledger.settled[day, name], market.timezone).get(day, 0.0) for name in ends}
     losses = {
         name: hindsight.timing_loss(own, np.array(prices), perfect, (income[name], income[PERFECT]))

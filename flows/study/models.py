@@ -7,10 +7,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from flows.errors import InputError
 from flows.study.keys import StudyKeys
 from flows.study.sources import Sources
+from flows.study.study import Study, origin
 from flows.study.validation import salvage
-from hydro_forecast import FileForecast, Model, make_model
+from hydro_forecast import FileForecast, Forecast, Model, make_model
 from hydro_forecast.models import MODELS, takes_option
 from hydro_forecast.readers import SeriesSource
 
@@ -81,3 +83,14 @@ def _importing_from(folder: Path) -> Iterator[list[Path]]:
             if path.exists() and (path.is_relative_to(top) or path == top.with_suffix(".py")):
                 imported += [path] * path.is_file()
                 del sys.modules[name]
+
+
+def check_own_forecast(study: Study, name: str, forecast: Forecast) -> None:
+    """A user's model that never answers would be scored on its fallback's forecasts alone."""
+    replaced = forecast.fallbacks[forecast.fallbacks["used"].str.match("naive")]
+    own = not type(study.models[name]).__module__.startswith("hydro_forecast.")
+    if own and len(replaced) == forecast.prices["day"].nunique():
+        raise InputError(
+            f"{origin(study).file}: model {name}: failed on every day, first with: "
+            f"{replaced['reason'].iloc[0]}. Mend its `predict`."
+        )

@@ -7,7 +7,7 @@ import numpy as np
 
 from hydro_opt.arrays import Floats, Ints
 from hydro_opt.physics.energy import nominal_yields_mwh_m3
-from hydro_opt.physics.simulator import Outcome, net_head_m, power_mw
+from hydro_opt.physics.simulator import Simulation, net_head_m, power_mw
 from hydro_opt.system import Network
 
 MOST_CHOICES = 64
@@ -40,7 +40,9 @@ class Loading:
         self.counts: Ints = np.array([[0] * len(links), *turbines, *pumps]).T
         """The running units, by link and choice. The first choice is to stand still."""
 
-    def of(self, reading: Floats, near: Outcome, worth_eur_mwh: float, *, power: bool) -> tuple[Floats, Ints]:
+    def of(
+        self, reading: Floats, near: Simulation, worth_eur_mwh: float, *, power: bool
+    ) -> tuple[Floats, Ints]:
         """The flows and units that give a signed reading at the heads of `near` most cheaply."""
         line, counts = near.timeline, self.counts[:, :, None]
         most = counts * (self.unit_m3s[:, None] * self._swallowing(near))[:, None]
@@ -81,7 +83,7 @@ class Loading:
         chosen = self._cheapest(np.where(misfit <= misfit.min(axis=0) + 1e-5, cost, np.inf), near)
         return flows[:, chosen, np.arange(len(line))], self.counts[:, chosen]
 
-    def _swallowing(self, near: Outcome) -> Floats:
+    def _swallowing(self, near: Simulation) -> Floats:
         """By link and step, the share of its design flow that a machine takes at that head."""
         line, head = near.timeline, near.head_m[self.rows]
         rated, design = line.rated_head_m[self.rows], self.unit_m3s * self.counts.max(axis=1).clip(min=1)
@@ -89,7 +91,7 @@ class Loading:
         pump = 1 - line.flow_drop_m3s_per_m[self.rows] * (head - rated) / design[:, None]
         return np.asarray(np.where(self.sign[:, None] > 0, turbine, pump).clip(min=0.1))
 
-    def _power_mw(self, flows: Floats, near: Outcome) -> Floats:
+    def _power_mw(self, flows: Floats, near: Simulation) -> Floats:
         line, every = near.timeline, near.dispatch.flow_m3s[:, None, None] + 0 * flows[:1]
         every[self.rows] = flows
         before = np.column_stack([near.start.volumes(self.network), near.volume_m3[:, :-1]])
@@ -100,7 +102,7 @@ class Loading:
             powers.append(power_mw(line, k, every[k], units[:, None, None], head))
         return np.array(powers)
 
-    def _outside(self, flows: Floats, mw: Floats, near: Outcome) -> Floats:
+    def _outside(self, flows: Floats, mw: Floats, near: Simulation) -> Floats:
         """How far each choice is beyond the step's limits on flow and on a unit's power, as a share."""
         line, counts = near.timeline, self.counts[:, :, None]
         unit_mw = np.maximum(mw / np.maximum(counts, 1), 1e-12)
@@ -109,7 +111,7 @@ class Loading:
         low, high = (limit[self.rows][:, None] for limit in (line.unit_min_power_mw, line.unit_max_power_mw))
         return np.asarray(((over + np.abs(unit_mw.clip(low, high) / unit_mw - 1)) * (counts > 0)).sum(axis=0))
 
-    def _cheapest(self, cost_eur: Floats, near: Outcome) -> Ints:
+    def _cheapest(self, cost_eur: Floats, near: Simulation) -> Ints:
         """The cheapest course through the choices, with the costs of starts and stops (Viterbi)."""
         line = near.timeline
         start, stop = line.start_cost_eur[self.rows], line.stop_cost_eur[self.rows]

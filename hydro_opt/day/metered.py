@@ -11,9 +11,9 @@ from hydro_opt.arrays import Floats
 from hydro_opt.day.loading import Loading
 from hydro_opt.optimiser.problem import Search
 from hydro_opt.physics.limits import Breach, breaches
-from hydro_opt.physics.simulator import Outcome, simulate
+from hydro_opt.physics.simulator import Simulation, simulate
 from hydro_opt.physics.state import Dispatch, State
-from hydro_opt.planning.tables import Operation, Result, tabulate
+from hydro_opt.planning.tables import CheckedSchedule, Operation, tabulate
 from hydro_opt.system.quantities import parse
 from hydro_opt.system.river_curves import lags
 from hydro_opt.system.sampling import HOUR_S, sample, seconds
@@ -49,7 +49,7 @@ class Metered:
     """Of the days that every meter covers."""
 
     operation: Operation | None
-    outcomes: dict[dt.date, Outcome]
+    simulations: dict[dt.date, Simulation]
     """With the simulator's power. The operation has the meters'."""
     storage: pd.DataFrame
     """Each day's last reading of a reservoir, and what the simulator made of the reading before it."""
@@ -62,14 +62,14 @@ def play_meters(line: Timeline, meters: Meters, others: Mapping[dt.date, State],
     `line`) weigh water against the cost of a start, where several numbers of units fit a reading.
     """
     plant, network = _Plant(line, meters), line.network
-    results: list[Result] = []
-    outcomes, spans, storage = {}, list[list[Result]](), []
+    results: list[CheckedSchedule] = []
+    simulations, spans, storage = {}, list[list[CheckedSchedule]](), []
     ahead_m3, anchored = np.zeros(len(network.names)), set[int]()
     for day, other in others.items():
         steps = line.clock.days[day]
         follows = bool(results) and results[-1].day == day - dt.timedelta(1)
         if follows:
-            start = results[-1].outcome.end
+            start = results[-1].simulation.end
             ahead_m3 = start.water_m3(network) - other.water_m3(network)
         else:
             room = network.lowest_m3 - other.volumes(network), network.highest_m3 - other.volumes(network)
@@ -77,15 +77,15 @@ def play_meters(line: Timeline, meters: Meters, others: Mapping[dt.date, State],
         if not plant.covers(steps):
             continue
         worth = max(float(np.abs(np.nan_to_num(prices[steps])).mean()), 1.0)
-        outcomes[day], readings = plant.day(steps, start, worth, anchored)
+        simulations[day], readings = plant.day(steps, start, worth, anchored)
         storage += [(day, *reading) for reading in readings]
-        results.append(plant.result(day, outcomes[day]))
+        results.append(plant.result(day, simulations[day]))
         spans += [[]] * (not follows)
         spans[-1].append(results[-1])
     days = line.clock.days
     parts = [tabulate(line.window(slice(days[s[0].day].start, days[s[-1].day].stop)), s) for s in spans]
     table = pd.DataFrame(storage, columns=STORAGE_COLUMNS)
-    return Metered(Operation.join(parts) if parts else None, outcomes, table)
+    return Metered(Operation.join(parts) if parts else None, simulations, table)
 
 
 def _moved(state: State, line: Timeline, by_m3: Floats) -> State:
@@ -114,20 +114,20 @@ class _Plant:
 
     def day(
         self, steps: slice, start: State, worth_eur_mwh: float, anchored: set[int]
-    ) -> tuple[Outcome, list[tuple[str, float, float]]]:
+    ) -> tuple[Simulation, list[tuple[str, float, float]]]:
         """A reservoir's first reading moves the day's start, and is added to `anchored`.
 
         At each later one, the water that the simulator lacks or has too much of counts as inflow.
         """
         line = self.line.window(steps)
-        outcome, edges = self._played(line, steps, start, worth_eur_mwh), line.clock.edges
+        simulation, edges = self._played(line, steps, start, worth_eur_mwh), line.clock.edges
 
         def compared(r: int, which: int) -> tuple[int, float, float] | None:
             times, volumes = self.readings[r]
             within = np.flatnonzero((times >= edges[0] - which) & (times <= edges[-1]))
             if not len(within):
                 return None
-            course = np.append(outcome.start.volumes(self.network)[r], outcome.volume_m3[r])
+            course = np.append(simulation.start.volumes(self.network)[r], simulation.volume_m3[r])
             time = int(times[within[which]])
             return time, float(volumes[within[which]]), float(np.interp(time, edges, course))
 
@@ -135,7 +135,7 @@ class _Plant:
         if first:
             shift = np.zeros(len(self.network.names))
             shift[list(first)] = [measured - simulated for _, measured, simulated in first.values()]
-            outcome = self._played(line, steps, _moved(start, line, shift), worth_eur_mwh)
+            simulation = self._played(line, steps, _moved(start, line, shift), worth_eur_mwh)
             anchored |= set(first)
         inflow, readings = line.inflow_m3s.copy(), []
         for r in self.readings:
@@ -145,27 +145,27 @@ class _Plant:
                 inflow[r] += (measured - simulated) * share / np.diff(edges)
                 readings.append((self.network.names[r], measured, simulated))
         if readings:
-            outcome = simulate(replace(line, inflow_m3s=inflow), outcome.start, outcome.dispatch)
-        return outcome, readings
+            simulation = simulate(replace(line, inflow_m3s=inflow), simulation.start, simulation.dispatch)
+        return simulation, readings
 
-    def _played(self, line: Timeline, steps: slice, start: State, worth_eur_mwh: float) -> Outcome:
+    def _played(self, line: Timeline, steps: slice, start: State, worth_eur_mwh: float) -> Simulation:
         flow, units = np.zeros_like(line.max_flow_m3s), np.zeros(line.max_flow_m3s.shape, np.int64)
-        outcome = _with_spill(line, start, flow, units)
+        simulation = _with_spill(line, start, flow, units)
         for _ in range(MOST_ROUNDS):
             flow, units, before = flow.copy(), units.copy(), flow
             for name, loading in self.loadings.items():
                 by_power = name not in self.flow_m3s
                 reading = (self.power_mw if by_power else self.flow_m3s)[name][steps]
                 flow[loading.rows], units[loading.rows] = loading.of(
-                    reading, outcome, worth_eur_mwh, power=by_power
+                    reading, simulation, worth_eur_mwh, power=by_power
                 )
-            outcome = _with_spill(line, start, flow, units)
+            simulation = _with_spill(line, start, flow, units)
             if np.abs(flow - before).max() <= 1e-7 * self.network.largest_flow_m3s:
                 break
-        return outcome
+        return simulation
 
-    def result(self, day: dt.date, outcome: Outcome) -> Result:
-        line, power = outcome.timeline, outcome.power_mw.copy()
+    def result(self, day: dt.date, simulation: Simulation) -> CheckedSchedule:
+        line, power = simulation.timeline, simulation.power_mw.copy()
         for name, series in self.power_mw.items():
             rows = self.loadings[name].rows
             share = np.abs(power[rows])
@@ -175,50 +175,52 @@ class _Plant:
         wider = replace(
             line, min_volume_m3=line.min_volume_m3 - margin, max_volume_m3=line.max_volume_m3 + margin
         )
-        outcome = replace(outcome, power_mw=power)
+        simulation = replace(simulation, power_mw=power)
 
         def broken(share: float) -> dict[str, Breach]:
-            dispatch = replace(outcome.dispatch, flow_m3s=outcome.dispatch.flow_m3s * share)
-            read = replace(outcome, timeline=wider, dispatch=dispatch, power_mw=power * share)
+            dispatch = replace(simulation.dispatch, flow_m3s=simulation.dispatch.flow_m3s * share)
+            read = replace(simulation, timeline=wider, dispatch=dispatch, power_mw=power * share)
             return {breach.message.rpartition(": ")[0]: breach for breach in breaches(read)}
 
         found = broken(1)
         for factor in (1 - ACCURACY, 1 + ACCURACY) if found else ():
             found = {limit: found[limit] for limit in broken(factor) if limit in found}
         listed = [replace(b, message=b.message.replace(" cannot ", " did not ")) for b in found.values()]
-        return Result(day, outcome, outcome.volume_m3 * np.nan, listed, Search(0, True, 0.0, False))
+        return CheckedSchedule(
+            day, simulation, simulation.volume_m3 * np.nan, listed, Search(0, True, 0.0, False)
+        )
 
 
-def _with_spill(line: Timeline, start: State, flow: Floats, units: np.ndarray) -> Outcome:
+def _with_spill(line: Timeline, start: State, flow: Floats, units: np.ndarray) -> Simulation:
     """No meter tells the spill, so it is the least that the rules, and the plants below, call for."""
     network, lengths = line.network, line.hours * HOUR_S
     idle = Dispatch(flow, units, 0 * line.min_spill_m3s)
     turbined = np.array([idle.outflow_m3s(network, r) for r in range(len(network.names))])
     due = np.maximum(line.min_spill_m3s, line.min_outflow_m3s - turbined) * network.spills[:, None]
-    outcome = simulate(line, start, replace(idle, spill_m3s=due))
-    if ((outcome.volume_m3 >= line.min_volume_m3) & (outcome.volume_m3 <= line.max_volume_m3)).all():
-        return outcome
+    simulation = simulate(line, start, replace(idle, spill_m3s=due))
+    if ((simulation.volume_m3 >= line.min_volume_m3) & (simulation.volume_m3 <= line.max_volume_m3)).all():
+        return simulation
 
-    def spilling(r: int, more_m3: Floats) -> Outcome:
+    def spilling(r: int, more_m3: Floats) -> Simulation:
         """`more_m3` is summed from the day's start."""
-        spill = outcome.dispatch.spill_m3s.copy()
+        spill = simulation.dispatch.spill_m3s.copy()
         spill[r] = np.maximum(spill[r] + np.diff(more_m3, prepend=0) / lengths, 0)
         return simulate(line, start, replace(idle, spill_m3s=spill))
 
     for r in reversed(network.from_the_top):  # a reservoir that runs dry was fed over the dam above it
         if (below := network.spill_to[r]) is not None and network.spills[r]:
             lacking = np.maximum.accumulate(
-                (line.min_volume_m3[below] - outcome.volume_m3[below]).clip(min=0)
+                (line.min_volume_m3[below] - simulation.volume_m3[below]).clip(min=0)
             )
             ends, delay_s = line.clock.edges[1:], lags(network.reservoirs[r].spill_delay_h)[-1][0] * HOUR_S
             fed = any(network.spill_to[up] == r for up in range(len(network.names)))
-            spare = np.minimum.accumulate((outcome.volume_m3[r] - line.min_volume_m3[r])[::-1])[::-1]
+            spare = np.minimum.accumulate((simulation.volume_m3[r] - line.min_volume_m3[r])[::-1])[::-1]
             needed = np.interp(ends + delay_s, ends, lacking)
-            outcome = spilling(r, needed if fed else np.minimum(needed, spare.clip(min=0)))
+            simulation = spilling(r, needed if fed else np.minimum(needed, spare.clip(min=0)))
     for r in (r for r in network.from_the_top if network.spills[r]):
         more = [0.0]  # it overflows when full, and releases less when empty
-        for t, volume in enumerate(outcome.volume_m3[r]):
+        for t, volume in enumerate(simulation.volume_m3[r]):
             kept = min(max(more[-1], volume - line.max_volume_m3[r, t]), volume - line.min_volume_m3[r, t])
-            more.append(max(kept, more[-1] - outcome.dispatch.spill_m3s[r, t] * lengths[t]))
-        outcome = spilling(r, np.array(more[1:]))
-    return outcome
+            more.append(max(kept, more[-1] - simulation.dispatch.spill_m3s[r, t] * lengths[t]))
+        simulation = spilling(r, np.array(more[1:]))
+    return simulation

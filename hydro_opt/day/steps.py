@@ -11,7 +11,7 @@ import pandas as pd
 from hydro_opt.arrays import Floats
 from hydro_opt.errors import PlantError, SolverError
 from hydro_opt.markets.day_ahead import curves, groups
-from hydro_opt.markets.day_ahead.alternatives import Gate
+from hydro_opt.markets.day_ahead.alternatives import Bidding
 from hydro_opt.markets.day_ahead.offers import Offer, Quantity, offer_in
 from hydro_opt.markets.imbalance import Imbalance, delivery_problem
 from hydro_opt.markets.reserves.checks import reserve_problems
@@ -19,20 +19,20 @@ from hydro_opt.markets.reserves.market import held_in, held_mw, paid, promised_m
 from hydro_opt.optimiser.search.optimiser import Optimiser
 from hydro_opt.physics.limits import Breach, breaches, released_m3
 from hydro_opt.physics.reserves import backed_mw
-from hydro_opt.physics.simulator import Outcome, simulate
+from hydro_opt.physics.simulator import Simulation, simulate
 from hydro_opt.physics.state import State
 from hydro_opt.planning.checking import POLICY_RULES, checked
 from hydro_opt.planning.expected_prices import ExpectedPrices, FlatPrice, Forecasted, Foresight
 from hydro_opt.planning.frames import checked_forecast, checked_prices
 from hydro_opt.planning.planner import Planner
 from hydro_opt.planning.policy import Policy, WaterValues, has_own_values
-from hydro_opt.planning.tables import Operation, Result, joined, result_of, tabulate
+from hydro_opt.planning.tables import CheckedSchedule, Operation, joined, result_of, tabulate
 from hydro_opt.system import System
 from hydro_opt.system.reserves import Reserve
 from hydro_opt.system.sampling import Clock, instants
 from hydro_opt.system.timeline import Timeline
 
-OFFERS: dict[str, Callable[[Gate, Policy], Offer]] = {"curve": curves.curves, "group": groups.group}
+OFFERS: dict[str, Callable[[Bidding, Policy], Offer]] = {"curve": curves.curves, "group": groups.group}
 NOTABLE_H = 0.01
 """A day is listed if it misses more than so many hours of the system's power."""
 
@@ -45,7 +45,7 @@ def scenarios_needed(policy: Policy) -> int:
 class Day:
     """A day's schedule and its offer. `sold_mw` is None while the schedule is still the plan."""
 
-    result: Result
+    result: CheckedSchedule
     offer: Offer
     sold_mw: Floats | None = None
 
@@ -94,9 +94,9 @@ class Operator(Planner):
         scenarios = None
         if self.policy.bid in OFFERS and isinstance(expected, Forecasted):
             scenarios = expected.scenarios(day, edges)
-        offer: Offer = Quantity(result.outcome.power_mw.sum(axis=0))
+        offer: Offer = Quantity(result.simulation.power_mw.sum(axis=0))
         if scenarios is not None:
-            gate = Gate(plan, scenarios, self.optimiser, self.imbalance, self.price_limits)
+            gate = Bidding(plan, scenarios, self.optimiser, self.imbalance, self.price_limits)
             try:
                 offer = OFFERS[self.policy.bid](gate, self.policy)
             except SolverError as error:
@@ -112,44 +112,48 @@ class Operator(Planner):
         """Clear the offer, and deliver it from `state`, on the inflow as this operator sees it."""
         plan = bid.result
         line = self.timeline(plan.day, 1, self.tail_days)
-        today = line.window(slice(0, len(plan.outcome.timeline)))
+        today = line.window(slice(0, len(plan.simulation.timeline)))
         prices = realised.prices(plan.day, today.clock.edges)
         sold = bid.offer.clear(prices, today.hours)
-        outcome, size = (
-            simulate(today, state, plan.outcome.dispatch),
-            np.abs([*sold, *plan.outcome.power_mw.flat]).max(),
+        simulation, size = (
+            simulate(today, state, plan.simulation.dispatch),
+            np.abs([*sold, *plan.simulation.power_mw.flat]).max(),
         )
-        as_planned = np.allclose(outcome.volume_m3, plan.outcome.volume_m3, rtol=1e-9, atol=1e-3)
-        found = breaches(outcome)
+        as_planned = np.allclose(simulation.volume_m3, plan.simulation.volume_m3, rtol=1e-9, atol=1e-3)
+        found = breaches(simulation)
         as_planned = as_planned and set(found) <= set(plan.breaches)
         held, capacity = plan.held_mw, None
         if self.markets:
             held, promised = held_mw(self.markets, plan), promised_mw(self.markets, plan)
             capacity = self.markets.to_deliver(line.clock, promised)
-            as_planned &= np.allclose(backed_mw(outcome, self.markets.products, held).sum(axis=1), promised)
-        if not as_planned or _missed_mwh(outcome, sold) > 1e-6 * size:
-            problem = delivery_problem(line, state, sold, prices, plan.outcome, self.imbalance)
+            as_planned &= np.allclose(
+                backed_mw(simulation, self.markets.products, held).sum(axis=1), promised
+            )
+        if not as_planned or _missed_mwh(simulation, sold) > 1e-6 * size:
+            problem = delivery_problem(line, state, sold, prices, plan.simulation, self.imbalance)
             problem = replace(problem, capacity=capacity)
             delivered = checked(problem, self.dispatcher.solve(problem), len(today))
-            outcome, found, held = delivered.outcome, delivered.breaches, delivered.held_mw
+            simulation, found, held = delivered.simulation, delivered.breaches, delivered.held_mw
         found += [breach for breach in plan.breaches if breach.rule in (*POLICY_RULES, "offer")]
-        if (missed := _missed_mwh(outcome, sold)) > NOTABLE_H * size:
+        if (missed := _missed_mwh(simulation, sold)) > NOTABLE_H * size:
             message = f"what was sold cannot be delivered: output is {missed:,.1f} MWh off it"
             found.append(Breach("bid", message, may_give_way=True))
-        done = replace(plan, outcome=outcome, breaches=found, held_mw=held)
+        done = replace(plan, simulation=simulation, breaches=found, held_mw=held)
         if self.markets:
             done = replace(done, breaches=found + unheld(self.markets, done, promised))
         return Day(self._booked(done, bid.offer), bid.offer, sold)
 
-    def _booked(self, result: Result, offer: Offer) -> Result:
+    def _booked(self, result: CheckedSchedule, offer: Offer) -> CheckedSchedule:
         """A budget is carried on under look-ahead, and once an auction has chosen how much is sold."""
-        outcome, credit = result.outcome, {}
+        simulation, credit = result.simulation, {}
         auctioned = self.policy.bid in OFFERS and (
-            outcome.start.release_credit_m3 or not isinstance(offer, Quantity)
+            simulation.start.release_credit_m3 or not isinstance(offer, Quantity)
         )
         if self.policy.lookahead_days > 1 or auctioned:
-            credit = self.book.credit_after(outcome.timeline, outcome.start, released_m3(outcome))
-        return replace(result, outcome=replace(outcome, end=replace(outcome.end, release_credit_m3=credit)))
+            credit = self.book.credit_after(simulation.timeline, simulation.start, released_m3(simulation))
+        return replace(
+            result, simulation=replace(simulation, end=replace(simulation.end, release_credit_m3=credit))
+        )
 
     def expected(self, real: State, planned_start: State, planned_end: State) -> State:
         """Where a day should end that really started at `real`, while its own inflow is not yet measured."""
@@ -168,10 +172,10 @@ class Operator(Planner):
             done = bid = self.bid(day, believed, expected)
             if not isinstance(bid.offer, Quantity):
                 done = self.deliver(bid, believed, realised)
-            start, believed = believed, done.result.outcome.end
+            start, believed = believed, done.result.simulation.end
             if self.inflow is not None:
                 done, believed = hindsight.deliver(bid, real, realised), self.expected(real, start, believed)
-            real = done.result.outcome.end
+            real = done.result.simulation.end
             days.append(done)
         return self.tables(days)
 
@@ -181,7 +185,7 @@ class Operator(Planner):
         for day in days:
             if day.sold_mw is None and isinstance(day.offer, Quantity):
                 continue
-            times = instants(day.result.outcome.timeline.clock.edges[:-1])
+            times = instants(day.result.simulation.timeline.clock.edges[:-1])
             sold = (
                 {}
                 if day.sold_mw is None
@@ -209,8 +213,8 @@ class Operator(Planner):
         return replace(tables, reserves=paid(self.markets, tables.reserves, self.window(day, day).clock))
 
 
-def _missed_mwh(outcome: Outcome, sold_mw: Floats) -> float:
-    return float(np.abs(outcome.power_mw.sum(axis=0) - sold_mw) @ outcome.timeline.hours)
+def _missed_mwh(simulation: Simulation, sold_mw: Floats) -> float:
+    return float(np.abs(simulation.power_mw.sum(axis=0) - sold_mw) @ simulation.timeline.hours)
 
 
 def operate(

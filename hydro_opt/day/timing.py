@@ -12,7 +12,7 @@ from hydro_opt.optimiser.problem import Problem
 from hydro_opt.optimiser.search.optimiser import Optimiser
 from hydro_opt.physics.energy import energy_equivalent_mwh_m3
 from hydro_opt.physics.limits import TOLERANCE, released_m3
-from hydro_opt.physics.simulator import Outcome, simulate
+from hydro_opt.physics.simulator import Simulation, simulate
 from hydro_opt.physics.state import Dispatch, EndValue, Rules, State, Target
 from hydro_opt.planning.planner import Planner
 from hydro_opt.planning.tables import Operation, dispatch_in
@@ -22,7 +22,7 @@ Played = tuple[State, Dispatch, Floats]
 """A day's start, its decisions and its inflow."""
 
 
-def replayed(line: Timeline, operation: Operation, start: State) -> dict[dt.date, Outcome]:
+def replayed(line: Timeline, operation: Operation, start: State) -> dict[dt.date, Simulation]:
     """Each day of an operation that spans `line`, as the simulator played it."""
     whole, days = dispatch_in(line, operation), {}
     for day, steps in line.clock.days.items():
@@ -32,11 +32,13 @@ def replayed(line: Timeline, operation: Operation, start: State) -> dict[dt.date
     return days
 
 
-def earned_eur(outcome: Outcome, prices: Floats) -> float:
-    return float(outcome.power_mw.sum(axis=0) @ (prices * outcome.timeline.hours) - outcome.cost_eur.sum())
+def earned_eur(simulation: Simulation, prices: Floats) -> float:
+    return float(
+        simulation.power_mw.sum(axis=0) @ (prices * simulation.timeline.hours) - simulation.cost_eur.sum()
+    )
 
 
-def short_eur(own: Outcome, best: Outcome, prices: Floats, reserve_eur: tuple[float, float]) -> float:
+def short_eur(own: Simulation, best: Simulation, prices: Floats, reserve_eur: tuple[float, float]) -> float:
     """By how much one run of a day earns less than the best. `reserve_eur` is the income of each."""
     return max(earned_eur(best, prices) + reserve_eur[1] - earned_eur(own, prices) - reserve_eur[0], 0.0)
 
@@ -57,9 +59,9 @@ class Hindsight:
 
     def timing_loss(
         self,
-        own: Outcome,
+        own: Simulation,
         prices: Floats,
-        perfect: Outcome | None = None,
+        perfect: Simulation | None = None,
         reserve_eur: tuple[float, float] = (0.0, 0.0),
     ) -> float:
         """In EUR, and never negative, since the day's own schedule is among the choices.
@@ -78,11 +80,11 @@ class Hindsight:
         reserve_eur = reserve_eur[0], self.markets.income_eur(own.timeline.clock, best.held_mw)
         return short_eur(own, simulate(own.timeline, own.start, best.dispatch), prices, reserve_eur)
 
-    def alike(self, one: Outcome, other: Outcome) -> bool:
+    def alike(self, one: Simulation, other: Simulation) -> bool:
         """Whether two runs of a day have the same start, inflow and end."""
 
-        def water(outcome: Outcome) -> Floats:
-            states = outcome.start, outcome.end
+        def water(simulation: Simulation) -> Floats:
+            states = simulation.start, simulation.end
             return np.array([(s.volumes(self.network), s.water_m3(self.network)) for s in states])
 
         a, b = one.start, other.start
@@ -92,7 +94,7 @@ class Hindsight:
             and (not self._remembers or (a.units, a.flow_m3s, a.transit) == (b.units, b.flow_m3s, b.transit))
         )
 
-    def _problem(self, own: Outcome, prices: Floats) -> Problem:
+    def _problem(self, own: Simulation, prices: Floats) -> Problem:
         """A limit on volume or spill that the day itself broke is moved to where the day was."""
         line, spill = own.timeline, own.dispatch.spill_m3s
         line = replace(
@@ -108,7 +110,7 @@ class Hindsight:
         capacity = self.markets.capacity(line.clock, len(line), "realised")
         return Problem(line, own.start, prices, rules, guess=(own.dispatch, own.volume_m3), capacity=capacity)
 
-    def _end_values(self, own: Outcome, prices: Floats) -> tuple[EndValue, ...]:
+    def _end_values(self, own: Simulation, prices: Floats) -> tuple[EndValue, ...]:
         """The target holds volumes up. These keep the water in transit, and stop a pump from lifting more."""
         network, water = self.network, own.end.water_m3(self.network)
         dear_eur_m3 = 2 * self._mwh_m3.max() * max(float(np.abs(prices).max()), 1.0)

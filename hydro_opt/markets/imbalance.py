@@ -8,7 +8,7 @@ from hydro_opt.arrays import Floats
 from hydro_opt.errors import PlantError
 from hydro_opt.optimiser.problem import Delivery, Problem
 from hydro_opt.physics.energy import energy_equivalent_mwh_m3
-from hydro_opt.physics.simulator import Outcome
+from hydro_opt.physics.simulator import Simulation
 from hydro_opt.physics.state import EndValue, Rules, State, Target
 from hydro_opt.planning import tail
 from hydro_opt.system.timeline import Timeline
@@ -40,7 +40,7 @@ class Imbalance:
 
 
 def delivery_problem(
-    line: Timeline, state: State, sold_mw: Floats, prices: Floats, plan: Outcome, imbalance: Imbalance
+    line: Timeline, state: State, sold_mw: Floats, prices: Floats, plan: Simulation, imbalance: Imbalance
 ) -> Problem:
     """The day of `plan`, with any tail in `line`. `prices` are the day's realised ones.
 

@@ -43,10 +43,10 @@ class Delivery:
 
 
 @dataclass(frozen=True)
-class Ladder:
-    """Water that may be borrowed from the first target, or lent to it, in rungs that each have a price.
+class Borrowing:
+    """Water that may be borrowed from the first target, or lent to it, in tranches that each have a price.
 
-    Both arrays have a row for each reservoir and a column for each rung.
+    Both arrays have a row for each reservoir and a column for each tranche.
     """
 
     volume_m3: Floats
@@ -86,7 +86,7 @@ class Problem:
     even: bool = False
     """Keep each plant's flow as even as its limits allow."""
     delivery: Delivery | None = None
-    ladder: Ladder | None = None
+    borrowing: Borrowing | None = None
     guess: tuple[Dispatch, Floats] | None = None
     """A schedule and its volumes, around which to linearise first."""
     capacity: Capacity | None = None

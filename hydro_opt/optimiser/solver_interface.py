@@ -40,8 +40,8 @@ class Shape:
     """The number of steps whose power was sold."""
     powered: int
     """The number of steps in which the plants' power is needed."""
-    rungs: int
-    """Of the ladder at the first target."""
+    tranches: int
+    """The number of tranches in which water may be borrowed from the first target, or lent to it."""
     targets: tuple[int, ...]
     """The number of steps after which each target holds."""
     first_day: int
@@ -65,7 +65,7 @@ class Stopping:
 
 
 @dataclass(frozen=True)
-class Answer:
+class LinearSolution:
     objective: float
     values: dict[str, Floats]
     """Each variable, flat, in the order of its index."""

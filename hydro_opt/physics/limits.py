@@ -8,7 +8,7 @@ import numpy as np
 
 from hydro_opt.arrays import Floats
 from hydro_opt.physics.energy import technical_minimum_m3s
-from hydro_opt.physics.simulator import Outcome, level_course
+from hydro_opt.physics.simulator import Simulation, level_course
 from hydro_opt.physics.state import Target
 from hydro_opt.system import Link
 from hydro_opt.system.sampling import Clock
@@ -34,16 +34,21 @@ class _Check(NamedTuple):
     may_give_way: bool = True
 
 
-def breaches(outcome: Outcome, target: Target | None = None) -> list[Breach]:
+def breaches(simulation: Simulation, target: Target | None = None) -> list[Breach]:
     """Each limit that the schedule breaks. `target` holds at its end."""
-    timeline = outcome.timeline
+    timeline = simulation.timeline
     flow_margin = TOLERANCE * timeline.network.largest_flow_m3s
     margins = {"m3": flow_margin * 3600, "m3/s": flow_margin, "units": 0.0, "m": 1e-5}
-    margins["MW"] = TOLERANCE * float(np.abs(outcome.power_mw).max())
-    checks = (*_reservoirs(outcome), *_river(outcome, margins["m3"]), *_machines(outcome), *_plants(outcome))
+    margins["MW"] = TOLERANCE * float(np.abs(simulation.power_mw).max())
+    checks = (
+        *_reservoirs(simulation),
+        *_river(simulation, margins["m3"]),
+        *_machines(simulation),
+        *_plants(simulation),
+    )
     return [
         Breach(check.rule, _message(check, margins[check.unit], timeline.clock), check.may_give_way)
-        for check in (*checks, *(_end(outcome, target) if target else ()))
+        for check in (*checks, *(_end(simulation, target) if target else ()))
         if not check.excess.max() <= margins[check.unit]  # NaN is a breach too
     ]
 
@@ -66,10 +71,10 @@ def _amount(value: float, unit: str) -> str:
     return f"{value:,.0f} {unit}" if value >= 100 else f"{value:.3g} {unit}"
 
 
-def _reservoirs(outcome: Outcome) -> Iterator[_Check]:
-    line = outcome.timeline
+def _reservoirs(simulation: Simulation) -> Iterator[_Check]:
+    line = simulation.timeline
     for r, name in enumerate(line.network.names):
-        volume, spill = outcome.volume_m3[r], outcome.dispatch.spill_m3s[r]
+        volume, spill = simulation.volume_m3[r], simulation.dispatch.spill_m3s[r]
         for rule, verb, excess, unit, word in (
             ("minimum volume", "keep", line.min_volume_m3[r] - volume, "m3", "short"),
             ("maximum volume", "keep to", volume - line.max_volume_m3[r], "m3", "over"),
@@ -79,42 +84,42 @@ def _reservoirs(outcome: Outcome) -> Iterator[_Check]:
             yield _Check(rule, f"reservoir {name} cannot {verb} its {rule}", excess, unit, word)
 
 
-def _river(outcome: Outcome, margin_m3: float) -> Iterator[_Check]:
-    line, network = outcome.timeline, outcome.timeline.network
+def _river(simulation: Simulation, margin_m3: float) -> Iterator[_Check]:
+    line, network = simulation.timeline, simulation.timeline.network
 
     def cannot(r: int, verb: str, rule: str, excess: Floats, unit: str, word: str) -> _Check:
         return _Check(rule, f"reservoir {network.names[r]} cannot {verb} its {rule}", excess, unit, word)
 
     for r in network.having("min_outflow_m3s"):
-        short = line.min_outflow_m3s[r] - outcome.dispatch.outflow_m3s(network, r)
+        short = line.min_outflow_m3s[r] - simulation.dispatch.outflow_m3s(network, r)
         yield cannot(r, "release", "minimum outflow", short, "m3/s", "short")
     for r in network.having("max_outflow_m3s"):
-        over = outcome.dispatch.outflow_m3s(network, r) - line.max_outflow_m3s[r]
+        over = simulation.dispatch.outflow_m3s(network, r) - line.max_outflow_m3s[r]
         yield cannot(r, "keep to", "maximum outflow", over, "m3/s", "over")
     for r in network.having("max_outflow_ramp_m3s_per_h"):
         change = np.diff(
-            outcome.dispatch.outflow_m3s(network, r), prepend=outcome.start.outflow_before_m3s(line, r)
+            simulation.dispatch.outflow_m3s(network, r), prepend=simulation.start.outflow_before_m3s(line, r)
         )
         over = np.abs(change) - line.max_outflow_ramp_m3s_per_h[r] * line.hours
         yield cannot(r, "keep to", "outflow ramp", over, "m3/s", "over")
     for r in network.having("max_level_change_m_per_day"):
-        hours, level = level_course(line, outcome.start, r, outcome.volume_m3[r])
+        hours, level = level_course(line, simulation.start, r, simulation.volume_m3[r])
         first = np.searchsorted(hours, hours - 24 - 1e-9)
         moved = [np.abs(level[first[i] : i] - level[i]).max() for i in range(len(hours))[-len(line) :]]
         yield cannot(
             r, "keep to", "daily level change", moved - line.max_level_change_m_per_day[r], "m", "over"
         )
     for r in network.having("crest_volume_m3"):
-        below = outcome.volume_m3[r] < line.crest_volume_m3[r] - margin_m3
-        spilled = (outcome.dispatch.spill_m3s[r] - line.min_spill_m3s[r]) * below
+        below = simulation.volume_m3[r] < line.crest_volume_m3[r] - margin_m3
+        spilled = (simulation.dispatch.spill_m3s[r] - line.min_spill_m3s[r]) * below
         text = f"reservoir {network.names[r]} spills below its crest"
         yield _Check("crest", text, spilled, "m3/s", "over the environmental flow", False)
 
 
-def _end(outcome: Outcome, target: Target) -> Iterator[_Check]:
-    network = outcome.timeline.network
-    short = target.volume_m3 - outcome.volume_m3[:, -1]
-    over = released_m3(outcome) - target.release_m3
+def _end(simulation: Simulation, target: Target) -> Iterator[_Check]:
+    network = simulation.timeline.network
+    short = target.volume_m3 - simulation.volume_m3[:, -1]
+    over = released_m3(simulation) - target.release_m3
     for r, name in enumerate(network.names):
         text = f"reservoir {name} cannot reach its {target.name}"
         yield _Check(target.name, text, short[r : r + 1], "m3", "short")
@@ -122,11 +127,11 @@ def _end(outcome: Outcome, target: Target) -> Iterator[_Check]:
         yield _Check("daily release", text, over[r : r + 1], "m3", "over")
 
 
-def released_m3(outcome: Outcome) -> Floats:
+def released_m3(simulation: Simulation) -> Floats:
     """The volume turbined from each reservoir, or spilled where that is the only outlet."""
-    line = outcome.timeline
-    released = line.network.gated * (outcome.dispatch.spill_m3s @ line.hours) * 3600
-    for link, flow in zip(line.network.links, outcome.dispatch.flow_m3s, strict=True):
+    line = simulation.timeline
+    released = line.network.gated * (simulation.dispatch.spill_m3s @ line.hours) * 3600
+    for link, flow in zip(line.network.links, simulation.dispatch.flow_m3s, strict=True):
         if not link.pumping:
             released[link.upper] += flow @ line.hours * 3600
     return np.asarray(released)
@@ -137,26 +142,26 @@ def _who(link: Link) -> str:
     return f"{'the pump of ' * link.pumping}{unit}plant {link.name}"
 
 
-def _machines(outcome: Outcome) -> Iterator[_Check]:
-    line = outcome.timeline
+def _machines(simulation: Simulation) -> Iterator[_Check]:
+    line = simulation.timeline
     for k, link in enumerate(line.network.links):
-        flow, units = outcome.dispatch.flow_m3s[k], outcome.dispatch.units[k]
+        flow, units = simulation.dispatch.flow_m3s[k], simulation.dispatch.units[k]
         for other in np.flatnonzero(line.network.opposed[k] & link.pumping):
             text = f"{_who(link).removeprefix('the pump of ')} pumps while {_who(line.network.links[other])}"
-            both = np.minimum(flow, outcome.dispatch.flow_m3s[other])
+            both = np.minimum(flow, simulation.dispatch.flow_m3s[other])
             yield _Check("direction", f"{text} generates", both, "m3/s", "both ways", False)
-        least, most = flow_limits_m3s(outcome, k)
+        least, most = flow_limits_m3s(simulation, k)
         for rule, excess, unit, word in (
             ("maximum flow", flow - most, "m3/s", "over"),
             ("minimum flow", least - flow, "m3/s", "short"),
-            ("maximum power", np.abs(outcome.power_mw[k]) - line.max_power_mw[k], "MW", "over"),
+            ("maximum power", np.abs(simulation.power_mw[k]) - line.max_power_mw[k], "MW", "over"),
             ("number of units", (units - link.units).astype(float), "units", "over"),
         ):
             yield _Check(rule, f"{_who(link)} breaks its {rule}", excess, unit, word, False)
-        yield from _units(outcome, k)
+        yield from _units(simulation, k)
 
         if link.machine.max_ramp_m3s_per_h is not None:
-            flow_before, units_before = outcome.start.running(link)
+            flow_before, units_before = simulation.start.running(link)
             ramp = line.max_ramp_m3s_per_h[k] * line.hours
             switching = (units == 0) | (np.append(units_before, units[:-1]) == 0)
             allowed = np.where(switching, np.maximum(ramp, technical_minimum_m3s(line)[k]), ramp)
@@ -164,9 +169,9 @@ def _machines(outcome: Outcome) -> Iterator[_Check]:
             yield _Check("ramp limit", f"{_who(link)} cannot keep to its ramp limit", excess, "m3/s", "over")
 
 
-def flow_limits_m3s(outcome: Outcome, k: int) -> tuple[Floats, Floats]:
-    line = outcome.timeline
-    link, units, head = line.network.links[k], outcome.dispatch.units[k], outcome.head_m[k]
+def flow_limits_m3s(simulation: Simulation, k: int) -> tuple[Floats, Floats]:
+    line = simulation.timeline
+    link, units, head = line.network.links[k], simulation.dispatch.units[k], simulation.head_m[k]
     least = units * line.min_flow_m3s[k]
     full = link.design_flow_m3s * units / link.units
     most = np.minimum(line.max_flow_m3s[k], full)
@@ -176,17 +181,17 @@ def flow_limits_m3s(outcome: Outcome, k: int) -> tuple[Floats, Floats]:
     elif link.plant.rated_head_m is not None:
         most = most * np.sqrt(np.maximum(head, 0) / line.rated_head_m[k])
     if (by_head := link.machine.flow_range) is not None:
-        least = np.maximum(least, units * by_head.least(outcome.net_head_m[k]))
-        most = np.minimum(most, units * by_head.most(outcome.net_head_m[k]))
+        least = np.maximum(least, units * by_head.least(simulation.net_head_m[k]))
+        most = np.minimum(most, units * by_head.most(simulation.net_head_m[k]))
     return np.maximum(least, full) if link.machine.at_fixed_speed else least, most
 
 
-def _units(outcome: Outcome, k: int) -> Iterator[_Check]:
+def _units(simulation: Simulation, k: int) -> Iterator[_Check]:
     """The power of each running unit, and the units that must run."""
-    line = outcome.timeline
-    link, units = line.network.links[k], outcome.dispatch.units[k]
+    line = simulation.timeline
+    link, units = line.network.links[k], simulation.dispatch.units[k]
     each, who = (
-        np.abs(outcome.power_mw[k]) / np.maximum(units, 1),
+        np.abs(simulation.power_mw[k]) / np.maximum(units, 1),
         "a unit of " * (link.units > 1) + _who(link),
     )
     limits = [
@@ -209,12 +214,12 @@ def _units(outcome: Outcome, k: int) -> Iterator[_Check]:
     )
 
 
-def _plants(outcome: Outcome) -> Iterator[_Check]:
+def _plants(simulation: Simulation) -> Iterator[_Check]:
     """The limits that a plant's named units share."""
-    line = outcome.timeline
+    line = simulation.timeline
     for key, rule, values, unit in (
-        ("max_flow_m3s", "maximum flow", outcome.dispatch.flow_m3s, "m3/s"),
-        ("max_power_mw", "maximum power", outcome.power_mw, "MW"),
+        ("max_flow_m3s", "maximum flow", simulation.dispatch.flow_m3s, "m3/s"),
+        ("max_power_mw", "maximum power", simulation.power_mw, "MW"),
     ):
         for row, turbines in line.network.jointly_limited(key).items():
             excess = values[turbines].sum(axis=0) - getattr(line, f"joint_{key}")[turbines[0]]

@@ -8,7 +8,7 @@ import numpy as np
 from hydro_opt.arrays import Bools, Floats, Ints
 from hydro_opt.physics.energy import powers_mw
 from hydro_opt.physics.limits import flow_limits_m3s
-from hydro_opt.physics.simulator import Outcome, heads_m, net_head_m, power_mw
+from hydro_opt.physics.simulator import Simulation, heads_m, net_head_m, power_mw
 from hydro_opt.system.reserves import Product
 from hydro_opt.system.timeline import Timeline
 
@@ -55,25 +55,27 @@ def spinning_units(line: Timeline, units: Ints, pumps_first: bool = False) -> In
     return spinning
 
 
-def _power_at(outcome: Outcome, flows: Floats, units: Ints) -> tuple[Floats, Floats]:
+def _power_at(simulation: Simulation, flows: Floats, units: Ints) -> tuple[Floats, Floats]:
     """Each link's power without its sign, and its net head, at other flows and the same levels."""
-    line, network = outcome.timeline, outcome.timeline.network
-    before = np.hstack([outcome.start.volumes(network)[:, None], outcome.volume_m3[:, :-1]])
-    stored = before + network.end_share * (outcome.volume_m3 - before)
+    line, network = simulation.timeline, simulation.timeline.network
+    before = np.hstack([simulation.start.volumes(network)[:, None], simulation.volume_m3[:, :-1]])
+    stored = before + network.end_share * (simulation.volume_m3 - before)
     power, net = np.zeros_like(flows), np.zeros_like(flows)
     for k, link in enumerate(network.links):
-        net[k] = net_head_m(line, k, flows, outcome.head_m[k], outcome.dispatch.spill_m3s[link.upper], stored)
+        net[k] = net_head_m(
+            line, k, flows, simulation.head_m[k], simulation.dispatch.spill_m3s[link.upper], stored
+        )
         power[k] = np.abs(power_mw(line, k, flows[k], units[k], net[k])) * (flows[k] > 0)
     return power, net
 
 
-def _end_of_range(outcome: Outcome, units: Ints, *, most: bool) -> Floats:
+def _end_of_range(simulation: Simulation, units: Ints, *, most: bool) -> Floats:
     """Each link's power, with all these units at their most, or all at their least."""
-    line, links = outcome.timeline, outcome.timeline.network.links
-    at = replace(outcome, dispatch=replace(outcome.dispatch, units=units))
+    line, links = simulation.timeline, simulation.timeline.network.links
+    at = replace(simulation, dispatch=replace(simulation.dispatch, units=units))
     for _ in range(RANGE_ROUNDS if any(link.machine.flow_range for link in links) else 1):
         flows = np.array([flow_limits_m3s(at, k)[most] for k in range(len(links))])
-        power, net = _power_at(outcome, flows, units)
+        power, net = _power_at(simulation, flows, units)
         at = replace(at, net_head_m=net)
     each = np.maximum(units, 1)
     highest = np.minimum(line.unit_max_power_mw, line.max_power_mw / each)
@@ -85,22 +87,22 @@ def _end_of_range(outcome: Outcome, units: Ints, *, most: bool) -> Floats:
     return np.asarray(unit_mw * units)
 
 
-def range_mw(outcome: Outcome, units: Ints) -> tuple[Floats, Floats]:
+def range_mw(simulation: Simulation, units: Ints) -> tuple[Floats, Floats]:
     """The least and the most power of so many units of each link, without its sign."""
-    return _end_of_range(outcome, units, most=False), _end_of_range(outcome, units, most=True)
+    return _end_of_range(simulation, units, most=False), _end_of_range(simulation, units, most=True)
 
 
-def headroom_mw(outcome: Outcome, pumps_first: bool = False) -> Floats:
+def headroom_mw(simulation: Simulation, pumps_first: bool = False) -> Floats:
     """By plant and step: the room upward, the room downward, and the room upward with stopped turbines."""
-    line, network = outcome.timeline, outcome.timeline.network
-    links, power = network.links, np.abs(outcome.power_mw)
-    units = spinning_units(line, outcome.dispatch.units, pumps_first)
+    line, network = simulation.timeline, simulation.timeline.network
+    links, power = network.links, np.abs(simulation.power_mw)
+    units = spinning_units(line, simulation.dispatch.units, pumps_first)
     pumping = np.array([[link.pumping] for link in links])
     free: Bools = ~pumping & ~(network.opposed @ (units > 0))
     with_stopped = np.where(free, [[link.units] for link in links], units)
-    least, most = range_mw(outcome, units)
+    least, most = range_mw(simulation, units)
     more, less = (most - power).clip(min=0), (power - least).clip(min=0)
-    full_mw = _end_of_range(outcome, with_stopped, most=True)
+    full_mw = _end_of_range(simulation, with_stopped, most=True)
     by_link = [
         np.where(pumping, less, more),
         np.where(pumping, more, less),
@@ -109,11 +111,13 @@ def headroom_mw(outcome: Outcome, pumps_first: bool = False) -> Floats:
     of_plant = np.array([[link.row == p for link in links] for p in range(len(network.plant_names))])
     room = of_plant @ np.array(by_link)
     for p, ks in network.jointly_limited("max_power_mw").items():
-        left = line.joint_max_power_mw[ks[0]] - outcome.power_mw[of_plant[p]].sum(axis=0)
+        left = line.joint_max_power_mw[ks[0]] - simulation.power_mw[of_plant[p]].sum(axis=0)
         room[::2, p] = np.minimum(room[::2, p], left.clip(min=0))
     for p, ks in network.jointly_limited("max_flow_m3s").items():
-        left = line.joint_max_flow_m3s[ks[0]] - outcome.dispatch.flow_m3s[ks].sum(axis=0)
-        room[::2, p] = np.minimum(room[::2, p], left.clip(min=0) * top_yield_mw_m3s(line, outcome.head_m, ks))
+        left = line.joint_max_flow_m3s[ks[0]] - simulation.dispatch.flow_m3s[ks].sum(axis=0)
+        room[::2, p] = np.minimum(
+            room[::2, p], left.clip(min=0) * top_yield_mw_m3s(line, simulation.head_m, ks)
+        )
     return np.asarray(room)
 
 
@@ -151,25 +155,25 @@ def _share(available: Floats, needed: Floats) -> Floats:
     return np.where(short & (needed > 0), available.clip(min=0) / np.maximum(needed, 1e-30), 1.0)
 
 
-def headroom_for(outcome: Outcome, needed: Floats) -> Floats:
+def headroom_for(simulation: Simulation, needed: Floats) -> Floats:
     """`headroom_mw`, with each idle plant turning in the direction that suits what is needed."""
-    room = headroom_mw(outcome)
-    if all(link.machine.cannot_idle for link in outcome.timeline.network.links if link.pumping):
+    room = headroom_mw(simulation)
+    if all(link.machine.cannot_idle for link in simulation.timeline.network.links if link.pumping):
         return room
-    other = headroom_mw(outcome, pumps_first=True)
+    other = headroom_mw(simulation, pumps_first=True)
     short = [(needed - each).clip(min=0).sum(axis=0) for each in (room, other)]
     return np.where(short[1] < short[0], other, room)
 
 
-def backed_mw(outcome: Outcome, products: Sequence[Product], held_mw: Floats) -> Floats:
+def backed_mw(simulation: Simulation, products: Sequence[Product], held_mw: Floats) -> Floats:
     """The part of the capacity that has its headroom and its water all through its block."""
     if not held_mw.any():
         return held_mw
-    line, network = outcome.timeline, outcome.timeline.network
+    line, network = simulation.timeline, simulation.timeline.network
     needed = needed_mw(products, held_mw)
-    by_room = _share(headroom_for(outcome, needed), needed)
+    by_room = _share(headroom_for(simulation, needed), needed)
 
-    volume = np.hstack([outcome.start.volumes(network)[:, None], outcome.volume_m3])
+    volume = np.hstack([simulation.start.volumes(network)[:, None], simulation.volume_m3])
     low, high = (np.hstack([x[:, :1], x]) for x in (line.min_volume_m3, line.max_volume_m3))
     spare = np.array([volume - low, high - volume])
     by_water = _share(np.minimum(spare[..., :-1], spare[..., 1:]), needed_m3(line, products, held_mw))

@@ -17,7 +17,7 @@ GENERATOR_ROUNDS = 24
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Simulation:
     """Volumes are those at each step's end. Power has a row for each link, negative for a pump."""
 
     timeline: Timeline
@@ -41,7 +41,7 @@ class Outcome:
         return self.start_cost_eur + self.stop_cost_eur + self.energy_cost_eur
 
 
-def simulate(timeline: Timeline, start: State, dispatch: Dispatch) -> Outcome:
+def simulate(timeline: Timeline, start: State, dispatch: Dispatch) -> Simulation:
     network = timeline.network
     initial = start.volumes(network)[:, None]
     change, transit = _route(timeline, start, dispatch)
@@ -80,7 +80,7 @@ def simulate(timeline: Timeline, start: State, dispatch: Dispatch) -> Outcome:
         started.clip(min=0) * timeline.start_cost_eur,
         (-started).clip(min=0) * timeline.stop_cost_eur,
     )
-    return Outcome(timeline, start, dispatch, volume, head, power, starts, end, net, stops)
+    return Simulation(timeline, start, dispatch, volume, head, power, starts, end, net, stops)
 
 
 def level_course(timeline: Timeline, start: State, r: int, volume_m3: Floats) -> tuple[Floats, Floats]:

@@ -20,7 +20,7 @@ from hydro_opt.planning.policy import (
     has_own_values,
 )
 from hydro_opt.planning.reserves import latest_prices, vendor_prices
-from hydro_opt.planning.tables import Result, joined, result_of, wide
+from hydro_opt.planning.tables import CheckedSchedule, joined, result_of, wide
 from hydro_opt.planning.water_values.computed import ComputedValues
 from hydro_opt.planning.water_values.given import COLUMNS, GivenValues
 from hydro_opt.planning.whole_period import STAGED, ceiling
@@ -31,6 +31,7 @@ __all__ = [
     "LONGEST_LOOKAHEAD_DAYS",
     "STAGED",
     "BidKind",
+    "CheckedSchedule",
     "ComputedValues",
     "ExpectedPrices",
     "FlatPrice",
@@ -39,7 +40,6 @@ __all__ = [
     "GivenValues",
     "InflowForecast",
     "PolicyName",
-    "Result",
     "RuleBook",
     "WaterValues",
     "cash_flows",

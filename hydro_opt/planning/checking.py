@@ -6,8 +6,8 @@ from hydro_opt.errors import SolverError
 from hydro_opt.optimiser.problem import Problem, Solution
 from hydro_opt.physics.limits import Breach, breaches
 from hydro_opt.physics.reserves import backed_mw
-from hydro_opt.physics.simulator import Outcome, simulate
-from hydro_opt.planning.tables import Result
+from hydro_opt.physics.simulator import Simulation, simulate
+from hydro_opt.planning.tables import CheckedSchedule
 
 POLICY_RULES = ("guide volume", "final volume", "daily release")
 """They hold over a horizon, and not in each step."""
@@ -16,27 +16,27 @@ NOTABLE_MW = 0.01
 """Capacity that is short by less is not paid either, but it is not listed."""
 
 
-def checked(problem: Problem, solution: Solution, steps: int) -> Result:
+def checked(problem: Problem, solution: Solution, steps: int) -> CheckedSchedule:
     """The first `steps`, with their breaches and the first target's. Only rules that gave way may break."""
     line, target = problem.timeline, problem.rules.targets[0]
 
-    def played(steps: int) -> Outcome:
+    def played(steps: int) -> Simulation:
         return simulate(line.window(slice(0, steps)), problem.state, solution.dispatch.head(steps))
 
-    outcome = played(target.steps)
-    found = breaches(outcome, target)
+    simulation = played(target.steps)
+    found = breaches(simulation, target)
     refuse([breach for breach in found if not (solution.gave_way and breach.may_give_way)])
     if steps < target.steps:
-        outcome = played(steps)
-        found = breaches(outcome) + [breach for breach in found if breach.rule in POLICY_RULES]
+        simulation = played(steps)
+        found = breaches(simulation) + [breach for breach in found if breach.rule in POLICY_RULES]
     values = solution.water_value_eur_m3[:, :steps]
     held = None
     if problem.capacity is not None and solution.held_mw is not None:
-        held = backed_mw(outcome, problem.capacity.products, solution.held_mw[..., :steps])
+        held = backed_mw(simulation, problem.capacity.products, solution.held_mw[..., :steps])
         if (cut := (solution.held_mw[..., :steps] - held).max()) > NOTABLE_MW:
             message = f"the schedule backs up to {cut:,.2f} MW less reserve than the optimiser took it to"
             found.append(Breach("headroom", message, may_give_way=True))
-    return Result(next(iter(line.clock.days)), outcome, values, found, solution.search, held)
+    return CheckedSchedule(next(iter(line.clock.days)), simulation, values, found, solution.search, held)
 
 
 def refuse(broken: Sequence[Breach]) -> None:

@@ -18,7 +18,7 @@ from hydro_opt.planning.expected_prices import ExpectedPrices, FlatPrice, Foresi
 from hydro_opt.planning.inflow import InflowForecast
 from hydro_opt.planning.policy import Policy, RuleBook, WaterValues
 from hydro_opt.planning.reserves import ReserveMarkets, Sight
-from hydro_opt.planning.tables import Result
+from hydro_opt.planning.tables import CheckedSchedule
 from hydro_opt.system import Network, System
 from hydro_opt.system.reserves import Reserve
 from hydro_opt.system.sampling import Clock
@@ -30,12 +30,12 @@ FEW_CURVES, MANY_CURVES = 30, 2000
 
 
 @dataclass(frozen=True)
-class Plan:
+class HorizonPlan:
     """The best schedule for a horizon and its tail. `first_day` is the part that is kept."""
 
     problem: Problem
     solution: Solution
-    first_day: Result
+    first_day: CheckedSchedule
 
 
 class Planner:
@@ -115,7 +115,7 @@ class Planner:
         line = line if self.inflow is None else replace(line, inflow_m3s=self.inflow.over(line))
         return tail.held_on(line) if tail_days else line
 
-    def plan(self, day: dt.date, state: State, expected: ExpectedPrices) -> Plan:
+    def plan(self, day: dt.date, state: State, expected: ExpectedPrices) -> HorizonPlan:
         """`FlatPrice` plans one even day and sells no reserves. `Foresight` knows their prices too."""
         flat = isinstance(expected, FlatPrice)
         horizon = self.horizon(day, 1 if flat else self.policy.lookahead_days)
@@ -128,4 +128,4 @@ class Planner:
         capacity = self.markets.capacity(line.clock, steps.stop - steps.start, sight)
         problem = Problem(line, state, prices, rules, constant_head=flat, even=flat, capacity=capacity)
         solution = self.optimiser.solve(problem)
-        return Plan(problem, solution, checked(problem, solution, problem.first_day))
+        return HorizonPlan(problem, solution, checked(problem, solution, problem.first_day))

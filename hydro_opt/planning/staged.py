@@ -21,7 +21,7 @@ from hydro_opt.optimiser.solver_interface import OutOfTime
 from hydro_opt.physics.limits import breaches
 from hydro_opt.physics.simulator import heads_m, simulate
 from hydro_opt.physics.state import Dispatch, Rules, Target
-from hydro_opt.planning.tables import Result
+from hydro_opt.planning.tables import CheckedSchedule
 from hydro_opt.system import Network
 from hydro_opt.system.components import Machine, Plant, Unit
 from hydro_opt.system.curves import EfficiencyTable
@@ -45,7 +45,7 @@ def needs_stages(line: Timeline) -> bool:
     return len(line.clock.days) > 2 * LAST_WINDOW_DAYS and len(line) * ties > LARGEST_WHOLE
 
 
-def solve_in_stages(problem: Problem, effort: Effort) -> Result:
+def solve_in_stages(problem: Problem, effort: Effort) -> CheckedSchedule:
     deadline = time.monotonic() + effort.time_limit_s
     line, state, rules = problem.timeline, problem.state, problem.rules
     course = _sketch(problem, effort.time_limit_s / 4)
@@ -76,15 +76,19 @@ def solve_in_stages(problem: Problem, effort: Effort) -> Result:
     whole = Dispatch(
         *(np.hstack([getattr(part, name) for part in kept]) for name in Dispatch.__dataclass_fields__)
     )
-    outcome = simulate(line, problem.state, whole)
+    simulation = simulate(line, problem.state, whole)
     search = Search(
         iterations=sum(search.iterations for search in searches),
         converged=all(search.converged for search in searches),
         mip_gap=max(search.mip_gap for search in searches),
         timed_out=any(search.timed_out for search in searches),
     )
-    return Result(
-        next(iter(line.clock.days)), outcome, np.hstack(values), breaches(outcome, rules.targets[0]), search
+    return CheckedSchedule(
+        next(iter(line.clock.days)),
+        simulation,
+        np.hstack(values),
+        breaches(simulation, rules.targets[0]),
+        search,
     )
 
 

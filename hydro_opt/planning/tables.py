@@ -12,7 +12,7 @@ from hydro_opt.errors import PlantError
 from hydro_opt.optimiser.problem import Search
 from hydro_opt.physics.energy import best_yield_mwh_m3, downstream, energy_equivalent_mwh_m3
 from hydro_opt.physics.limits import Breach
-from hydro_opt.physics.simulator import Outcome, simulate
+from hydro_opt.physics.simulator import Simulation, simulate
 from hydro_opt.physics.state import Dispatch, State
 from hydro_opt.system import extent
 from hydro_opt.system.sampling import instants
@@ -20,11 +20,11 @@ from hydro_opt.system.timeline import Timeline
 
 
 @dataclass(frozen=True)
-class Result:
+class CheckedSchedule:
     """A stretch of a run, usually one day, as the simulator played it."""
 
     day: dt.date
-    outcome: Outcome
+    simulation: Simulation
     water_value_eur_m3: Floats
     breaches: list[Breach]
     search: Search
@@ -72,13 +72,13 @@ def joined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
 
 
-def tabulate(line: Timeline, results: Sequence[Result], valued: Bools | bool = True) -> Operation:
+def tabulate(line: Timeline, results: Sequence[CheckedSchedule], valued: Bools | bool = True) -> Operation:
     """The tables of consecutive results that span `line`. `valued` reservoirs set the value of storage."""
-    network, outcomes = line.network, [result.outcome for result in results]
+    network, simulations = line.network, [result.simulation for result in results]
     time = instants(line.clock.edges[:-1])
     value = np.hstack([result.water_value_eur_m3 for result in results])
-    volume = np.hstack([o.volume_m3 for o in outcomes])
-    best = best_yield_mwh_m3(line, np.hstack([o.head_m for o in outcomes]))
+    volume = np.hstack([o.volume_m3 for o in simulations])
+    best = best_yield_mwh_m3(line, np.hstack([o.head_m for o in simulations]))
 
     of_plant = np.array([[link.name == name for link in network.links] for name in network.plant_names])
     signed = of_plant * np.array([-1 if link.pumping else 1 for link in network.links])
@@ -90,13 +90,13 @@ def tabulate(line: Timeline, results: Sequence[Result], valued: Bools | bool = T
         time,
         "plant",
         network.plant_names,
-        flow_m3s=signed @ np.hstack([o.dispatch.flow_m3s for o in outcomes]),
-        power_mw=of_plant @ np.hstack([o.power_mw for o in outcomes]),
-        units=of_plant @ np.hstack([o.dispatch.units for o in outcomes]),
-        start_cost_eur=of_plant @ np.hstack([o.start_cost_eur for o in outcomes]),
+        flow_m3s=signed @ np.hstack([o.dispatch.flow_m3s for o in simulations]),
+        power_mw=of_plant @ np.hstack([o.power_mw for o in simulations]),
+        units=of_plant @ np.hstack([o.dispatch.units for o in simulations]),
+        start_cost_eur=of_plant @ np.hstack([o.start_cost_eur for o in simulations]),
         break_even_eur_mwh=np.array([np.fmin.reduce(break_even[own], initial=np.nan) for own in turbines]),
         **{
-            column: of_plant @ np.hstack([getattr(o, column) for o in outcomes])
+            column: of_plant @ np.hstack([getattr(o, column) for o in simulations])
             for column, key in costs.items()
             if any(any(extent(getattr(link.machine, key))) for link in network.links)
         },
@@ -109,8 +109,8 @@ def tabulate(line: Timeline, results: Sequence[Result], valued: Bools | bool = T
         "reservoir",
         network.names,
         volume_m3=volume,
-        spill_m3s=np.hstack([o.dispatch.spill_m3s for o in outcomes]),
-        inflow_m3s=np.hstack([o.timeline.inflow_m3s for o in outcomes]),
+        spill_m3s=np.hstack([o.dispatch.spill_m3s for o in simulations]),
+        inflow_m3s=np.hstack([o.timeline.inflow_m3s for o in simulations]),
         level_m=np.array(levels),
         min_volume_m3=line.min_volume_m3,
         max_volume_m3=line.max_volume_m3,
@@ -127,7 +127,7 @@ def tabulate(line: Timeline, results: Sequence[Result], valued: Bools | bool = T
     days = [
         {
             "day": result.day,
-            "storage_change_mwh": stored_mwh(result.outcome.end) - stored_mwh(result.outcome.start),
+            "storage_change_mwh": stored_mwh(result.simulation.end) - stored_mwh(result.simulation.start),
             "storage_value_eur_mwh": median,
             **vars(result.search),
         }
@@ -135,10 +135,10 @@ def tabulate(line: Timeline, results: Sequence[Result], valued: Bools | bool = T
     ]
     relaxed = [(result.day, breach.rule, breach.message) for result in results for breach in result.breaches]
     broken = pd.DataFrame(relaxed, columns=["day", "rule", "message"])
-    return Operation(schedules, reservoirs, pd.DataFrame(days), broken, units=_named_units(line, outcomes))
+    return Operation(schedules, reservoirs, pd.DataFrame(days), broken, units=_named_units(line, simulations))
 
 
-def _named_units(line: Timeline, outcomes: Sequence[Outcome]) -> pd.DataFrame:
+def _named_units(line: Timeline, simulations: Sequence[Simulation]) -> pd.DataFrame:
     links = line.network.links
     named = {link.key: link for link in links if link.unit is not None}
     if not named:
@@ -149,8 +149,8 @@ def _named_units(line: Timeline, outcomes: Sequence[Outcome]) -> pd.DataFrame:
         instants(line.clock.edges[:-1]),
         "plant",
         [link.name for link in named.values()],
-        flow_m3s=signed @ np.hstack([o.dispatch.flow_m3s for o in outcomes]),
-        power_mw=of_unit @ np.hstack([o.power_mw for o in outcomes]),
+        flow_m3s=signed @ np.hstack([o.dispatch.flow_m3s for o in simulations]),
+        power_mw=of_unit @ np.hstack([o.power_mw for o in simulations]),
     )
     table.insert(2, "unit", [link.unit for link in named.values()] * len(line))
     return table
@@ -226,9 +226,9 @@ def dispatch_in(line: Timeline, operation: Operation) -> Dispatch:
     return dispatch_of(line, flow, wide(operation.reservoirs, "reservoir", "spill_m3s"), units)
 
 
-def result_of(line: Timeline, day: Operation, start: State) -> Result:
+def result_of(line: Timeline, day: Operation, start: State) -> CheckedSchedule:
     """One day's tables as a result again, played from `start`."""
     value = wide(day.reservoirs, "reservoir", "water_value_eur_m3")[line.network.names].to_numpy().T
     record = day.days.iloc[0]
     search = Search(**{name: record[name] for name in Search.__dataclass_fields__})
-    return Result(record["day"], simulate(line, start, dispatch_in(line, day)), value, [], search)
+    return CheckedSchedule(record["day"], simulate(line, start, dispatch_in(line, day)), value, [], search)

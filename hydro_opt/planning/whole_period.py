@@ -18,7 +18,7 @@ from hydro_opt.planning.checking import checked, refuse
 from hydro_opt.planning.frames import checked_prices
 from hydro_opt.planning.policy import own_values
 from hydro_opt.planning.staged import needs_stages, solve_in_stages
-from hydro_opt.planning.tables import Operation, Result, dispatch_in, dispatch_of, tabulate, wide
+from hydro_opt.planning.tables import CheckedSchedule, Operation, dispatch_in, dispatch_of, tabulate, wide
 from hydro_opt.system import Network, System
 from hydro_opt.system.quantities import in_time_order
 from hydro_opt.system.sampling import Clock
@@ -131,10 +131,14 @@ def simulate(
     zone = getattr(flow_m3s.index, "tz", None)
     if not flow_m3s.index.equals(pd.DatetimeIndex(prices.index).tz_convert(zone)):
         raise PlantError("flow_m3s needs the same index as prices")
-    outcome = simulator.simulate(line, _start(line), dispatch_of(line, flow_m3s, spill_m3s, units))
-    found = breaches(outcome, Target.of_volume(len(line), line.final_volume_m3[:, -1]))
-    result = Result(
-        next(iter(line.clock.days)), outcome, outcome.volume_m3 * np.nan, found, Search(0, True, 0.0, False)
+    simulation = simulator.simulate(line, _start(line), dispatch_of(line, flow_m3s, spill_m3s, units))
+    found = breaches(simulation, Target.of_volume(len(line), line.final_volume_m3[:, -1]))
+    result = CheckedSchedule(
+        next(iter(line.clock.days)),
+        simulation,
+        simulation.volume_m3 * np.nan,
+        found,
+        Search(0, True, 0.0, False),
     )
     return _priced(line, result, prices)
 
@@ -169,7 +173,7 @@ def _start(line: Timeline) -> State:
     return State.initial(line.network, float(line.clock.edges[0]))
 
 
-def _priced(line: Timeline, result: Result, prices: pd.Series) -> Schedule:
+def _priced(line: Timeline, result: CheckedSchedule, prices: pd.Series) -> Schedule:
     run = tabulate(line, [result])
     revenue = float(cash_flows(run.schedules, prices)["revenue"].sum(skipna=False))
     return Schedule(

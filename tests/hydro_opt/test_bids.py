@@ -177,8 +177,8 @@ def test_curves_do_not_sell_what_a_small_pumped_plant_cannot_deliver():
     bid, missed = operator.bid(DAY, start, expected), []
     for scenario in forecast_of(forecast, level=20, count=42)["scenarios"][DAY][-12:]:
         done = operator.deliver(bid, start, Foresight(series(scenario)))
-        missed.append(np.abs(done.result.outcome.power_mw.sum(axis=0) - done.sold_mw).sum())
-    assert np.mean(missed) < 0.05 * np.abs(bid.result.outcome.power_mw).sum()
+        missed.append(np.abs(done.result.simulation.power_mw.sum(axis=0) - done.sold_mw).sum())
+    assert np.mean(missed) < 0.05 * np.abs(bid.result.simulation.power_mw).sum()
 
 
 def curve_bids(prices):

@@ -108,9 +108,9 @@ def test_the_water_and_the_room_last_for_hold_h(direction, value, lake_keys, mw)
 def backed(system, flow, mw, **keys):
     line = Timeline.of(Network(system), Clock.of(FLAT_50.index[:4], "UTC"))
     dispatch = dispatch_of(line, pd.DataFrame({"plant": flow}, FLAT_50.index[:4]), None, None)
-    outcome = simulate(line, State.initial(line.network), dispatch)
+    simulation = simulate(line, State.initial(line.network), dispatch)
     product = Product.of("r", reserve(**keys), line.network)
-    return backed_mw(outcome, [product], np.full((1, 1, 4), float(mw)))[0, 0]
+    return backed_mw(simulation, [product], np.full((1, 1, 4), float(mw)))[0, 0]
 
 
 @pytest.mark.parametrize(

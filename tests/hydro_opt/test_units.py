@@ -180,7 +180,7 @@ def test_random_real_plants_keep_every_rule_and_replay_from_their_tables(seed, m
     system, prices = random_real_plant(rng), random_prices(rng, negative=seed % 2)[:8]
     run = schedule(system, prices, mip_gap=0.03)  # which the simulator has accepted
     line = Timeline.of(Network(system), Clock.of(prices.index, "UTC"))
-    again = result_of(line, run, State.initial(line.network, float(line.clock.edges[0]))).outcome
+    again = result_of(line, run, State.initial(line.network, float(line.clock.edges[0]))).simulation
     assert again.power_mw.sum(axis=0) == pytest.approx(
         run.schedules.groupby("time")["power_mw"].sum().to_numpy()
     )

@@ -11,18 +11,18 @@ import numpy as np
 from hydro_opt.arrays import Floats
 from hydro_opt.markets.imbalance import Imbalance
 from hydro_opt.markets.reserves.market import holding
-from hydro_opt.optimiser.problem import Ladder, Solution
+from hydro_opt.optimiser.problem import Borrowing, Solution
 from hydro_opt.optimiser.search.optimiser import Optimiser
 from hydro_opt.physics.energy import downstream, nominal_yields_mwh_m3
-from hydro_opt.physics.simulator import Outcome, simulate
-from hydro_opt.planning.planner import Plan
+from hydro_opt.physics.simulator import Simulation, simulate
+from hydro_opt.planning.planner import HorizonPlan
 
 ROUNDING_GAP = 1e3
 LASTING = 0.5
 """The share of a day's surprise in price that is taken to last, for the days that have no scenarios."""
-RUNGS, RUNG_H, RUNG_RISE = 6, 2, 0.3
-"""Water off a one-day target is priced in rungs of two hours' flow. Each changes the price by this share of
-the spread of the day's prices, since later days make it up in ever dearer, or ever cheaper, hours."""
+TRANCHES, TRANCHE_H, TRANCHE_RISE = 6, 2, 0.3
+"""Water off a one-day target is priced in tranches of two hours' flow. Each changes the price by this
+share of the spread of the day's prices, since later days make it up in ever dearer or cheaper hours."""
 ROUND_TRIP_LOSS = 0.25
 """Where a pump makes the water up, it is this much dearer to borrow, and earns this much less when lent."""
 
@@ -39,21 +39,21 @@ class Schedules:
     running_cost_eur: Floats
 
     @classmethod
-    def of(cls, outcomes: Sequence[Outcome], steps: int) -> Self:
+    def of(cls, simulations: Sequence[Simulation], steps: int) -> Self:
         parts = [
-            [o.power_mw.sum(axis=0) for o in outcomes],
-            [np.vstack([o.dispatch.flow_m3s, o.dispatch.spill_m3s]) for o in outcomes],
-            [o.dispatch.units for o in outcomes],
-            [o.energy_cost_eur.sum(axis=0) for o in outcomes],
+            [o.power_mw.sum(axis=0) for o in simulations],
+            [np.vstack([o.dispatch.flow_m3s, o.dispatch.spill_m3s]) for o in simulations],
+            [o.dispatch.units for o in simulations],
+            [o.energy_cost_eur.sum(axis=0) for o in simulations],
         ]
         return cls(*(np.array([row[..., :steps] for row in rows], dtype=float) for rows in parts))
 
 
 @dataclass(frozen=True)
-class Gate:
+class Bidding:
     """All that is known when an offer is made. `scenarios` are rows of prices over the plan's horizon."""
 
-    plan: Plan
+    plan: HorizonPlan
     scenarios: Floats
     optimiser: Optimiser
     imbalance: Imbalance
@@ -79,15 +79,17 @@ class Gate:
         size = np.sqrt(((self.scenarios[:, : self.steps] - forecast) ** 2).mean())
         return float(max(size, 0.01 * np.abs(forecast).mean(), 0.01))
 
-    def played(self, solution: Solution) -> Outcome:
+    def played(self, solution: Solution) -> Simulation:
         return simulate(self.plan.problem.timeline, self.plan.problem.state, solution.dispatch)
 
-    def holding(self, outcome: Outcome) -> Outcome | None:
+    def holding(self, simulation: Simulation) -> Simulation | None:
         """The schedule as it may be offered beside the capacity that the plan sold, or None if it may not."""
         capacity, held = self.plan.problem.capacity, self.plan.first_day.held_mw
-        return outcome if capacity is None or held is None else holding(outcome, capacity.products, held)
+        return (
+            simulation if capacity is None or held is None else holding(simulation, capacity.products, held)
+        )
 
-    def solved_at(self, prices_eur_mwh: Floats, ladder: Ladder | None = None) -> list[Solution]:
+    def solved_at(self, prices_eur_mwh: Floats, borrowing: Borrowing | None = None) -> list[Solution]:
         guess = self.plan.solution.dispatch, self.played(self.plan.solution).volume_m3
         optimiser = copy(self.optimiser)
         capacity, held = self.plan.problem.capacity, self.plan.first_day.held_mw
@@ -96,7 +98,7 @@ class Gate:
         elif not any(mode.committed for mode in optimiser.modes):  # a pump's direction is rounded well enough
             optimiser.effort = replace(optimiser.effort, mip_gap=ROUNDING_GAP)
         return optimiser.at_other_prices(
-            replace(self.plan.problem, guess=guess, ladder=ladder, capacity=capacity), prices_eur_mwh
+            replace(self.plan.problem, guess=guess, borrowing=borrowing, capacity=capacity), prices_eur_mwh
         )
 
 
@@ -106,49 +108,51 @@ class Responses:
 
     shift_eur_mwh: Floats
     solutions: list[Solution]
-    outcomes: list[Outcome]
+    simulations: list[Simulation]
     later_eur: Floats
     """By scenario and response: what the rest of the horizon, and the water after it, are worth."""
 
     @classmethod
-    def of(cls, gate: Gate, errors: Sequence[float]) -> Self:
+    def of(cls, bidding: Bidding, errors: Sequence[float]) -> Self:
         """The shifts are 0, these multiples of the usual error each way, and one far beyond them each way."""
-        problem, steps = gate.plan.problem, gate.steps
+        problem, steps = bidding.plan.problem, bidding.steps
         forecast, hours = problem.price_eur_mwh, problem.timeline.hours
-        near = np.array(errors) * gate.error_eur_mwh
+        near = np.array(errors) * bidding.error_eur_mwh
         size = np.abs(forecast[:steps]).max() + near[-1]
         shift = np.concatenate([[-2 * size], -near[::-1], [0.0], near, [10 * size]])
         prices = forecast + np.outer(shift, np.arange(len(forecast)) < steps)
-        ladder = _ladder(gate)
-        solutions = gate.solved_at(prices, ladder)
-        outcomes = [gate.played(solution) for solution in solutions]
+        borrowing = _borrowing(bidding)
+        solutions = bidding.solved_at(prices, borrowing)
+        simulations = [bidding.played(solution) for solution in solutions]
 
-        sold_mwh = np.array([outcome.power_mw.sum(axis=0) for outcome in outcomes]) * hours
-        costs = np.array([outcome.cost_eur[:, :steps].sum() for outcome in outcomes])
+        sold_mwh = np.array([simulation.power_mw.sum(axis=0) for simulation in simulations]) * hours
+        costs = np.array([simulation.cost_eur[:, :steps].sum() for simulation in simulations])
         later = (
             np.array([s.objective_eur for s in solutions])
             - (sold_mwh * prices)[:, :steps].sum(axis=1)
             + costs
         )
-        horizon = gate.scenarios.shape[1]
-        surprise = gate.scenarios - forecast[:horizon]
+        horizon = bidding.scenarios.shape[1]
+        surprise = bidding.scenarios - forecast[:horizon]
         after_mwh = sold_mwh[:, horizon:].sum(axis=1)
-        if ladder is not None and horizon == len(
+        if borrowing is not None and horizon == len(
             forecast
         ):  # water off the target is sold after the plan's end
-            after_mwh = np.array([gate.equivalent_mwh_m3 @ outcome.volume_m3[:, -1] for outcome in outcomes])
+            after_mwh = np.array(
+                [bidding.equivalent_mwh_m3 @ simulation.volume_m3[:, -1] for simulation in simulations]
+            )
         later = later + surprise[:, steps:] @ sold_mwh[:, steps:horizon].T
         return cls(
             shift,
             solutions,
-            outcomes,
+            simulations,
             later + LASTING * np.outer(surprise[:, -steps:].mean(axis=1), after_mwh),
         )
 
 
-def _ladder(gate: Gate) -> Ladder | None:
+def _borrowing(bidding: Bidding) -> Borrowing | None:
     """A guide or budget that ends with the day would leave the auction no choice, so it gets a price."""
-    problem, plan = gate.plan.problem, gate.plan.solution
+    problem, plan = bidding.plan.problem, bidding.plan.solution
     target, network, value = problem.rules.targets[0], problem.timeline.network, plan.target_value_eur_m3
     ruled = np.isfinite(target.volume_m3) | np.isfinite(target.release_m3)
     if (
@@ -162,8 +166,8 @@ def _ladder(gate: Gate) -> Ladder | None:
         sum(x.design_flow_m3s for x in network.links if x.generates and x.upper == r)
         for r in range(len(value))
     ]
-    width = ruled * np.array(most) * 3600 * RUNG_H
-    rise = gate.equivalent_mwh_m3 * RUNG_RISE * problem.price_eur_mwh[: target.steps].std()
-    rung = np.arange(-RUNGS, RUNGS) + 0.5
-    price = value[:, None] * (1 + ROUND_TRIP_LOSS * np.outer(network.pumped_into, np.sign(rung)))
-    return Ladder(np.outer(width, np.sign(rung)), np.maximum(price + np.outer(rise, rung), 0))
+    width = ruled * np.array(most) * 3600 * TRANCHE_H
+    rise = bidding.equivalent_mwh_m3 * TRANCHE_RISE * problem.price_eur_mwh[: target.steps].std()
+    tranche = np.arange(-TRANCHES, TRANCHES) + 0.5
+    price = value[:, None] * (1 + ROUND_TRIP_LOSS * np.outer(network.pumped_into, np.sign(tranche)))
+    return Borrowing(np.outer(width, np.sign(tranche)), np.maximum(price + np.outer(rise, tranche), 0))

@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 
 from hydro_opt.arrays import Floats, Ints
-from hydro_opt.markets.day_ahead.alternatives import Gate, Responses, Schedules
-from hydro_opt.markets.day_ahead.earnings import Appraisal
+from hydro_opt.markets.day_ahead.alternatives import Bidding, Responses, Schedules
+from hydro_opt.markets.day_ahead.earnings import EarningsEstimate
 from hydro_opt.markets.day_ahead.offers import Curves
 from hydro_opt.optimiser.model.parameters import budgeted_rows
 from hydro_opt.planning.policy import Policy
@@ -23,31 +23,35 @@ SMALLEST_STEP = 1e-3
 """Of the largest power."""
 
 
-def curves(gate: Gate, policy: Policy) -> Curves:
+def curves(bidding: Bidding, policy: Policy) -> Curves:
     """Staircases through the plant's responses, with each stair at the price at which it breaks even.
 
     The stairs are then moved away from the forecast, by whichever stretch and margin earns most.
     """
-    responses, steps = Responses.of(gate, SHIFTS), gate.steps
-    middle, forecast = len(SHIFTS) + 1, gate.plan.problem.price_eur_mwh[:steps]
-    day = gate.plan.first_day.outcome
-    outcomes = [gate.holding(outcome) or day for outcome in responses.outcomes]
-    outcomes[middle] = day
-    schedules = Schedules.of(outcomes, steps)
+    responses, steps = Responses.of(bidding, SHIFTS), bidding.steps
+    middle, forecast = len(SHIFTS) + 1, bidding.plan.problem.price_eur_mwh[:steps]
+    day = bidding.plan.first_day.simulation
+    simulations = [bidding.holding(simulation) or day for simulation in responses.simulations]
+    simulations[middle] = day
+    schedules = Schedules.of(simulations, steps)
     level = _never_falling(schedules.power_mw, middle)
     power = np.take_along_axis(schedules.power_mw, level, axis=0)
-    distance = _break_even(gate, responses, schedules, level) - forecast
+    distance = _break_even(bidding, responses, schedules, level) - forecast
     distance = _merged(distance, np.diff(power, axis=0), policy.max_points // 2)
 
     side = np.where(np.arange(len(distance)) < middle, -1.0, 1.0)[:, None]
     side = np.where(distance == 0, side, np.sign(distance))
-    moved = [distance * k + side * margin * gate.error_eur_mwh for margin, k in product(MARGINS, STRETCHES)]
+    moved = [
+        distance * k + side * margin * bidding.error_eur_mwh for margin, k in product(MARGINS, STRETCHES)
+    ]
     stairs = forecast + np.array([*moved, side * np.inf])  # the last is the plan, at any price
-    climbed = (gate.scenarios[None, :, None, :steps] > stairs[:, None]).sum(axis=2)
-    sales, rest = Appraisal(gate, responses).earnings_eur(schedules, level[climbed, np.arange(steps)])
+    climbed = (bidding.scenarios[None, :, None, :steps] > stairs[:, None]).sum(axis=2)
+    sales, rest = EarningsEstimate(bidding, responses).earnings_eur(
+        schedules, level[climbed, np.arange(steps)]
+    )
     earned = (sales + rest).mean(axis=1)
     best = int(np.argmax(earned >= earned.max() - 1e-7 * np.abs(sales).max()))
-    return _points(stairs[best], power, forecast, gate.price_limits)
+    return _points(stairs[best], power, forecast, bidding.price_limits)
 
 
 def _never_falling(power_mw: Floats, middle: int) -> Ints:
@@ -61,14 +65,14 @@ def _never_falling(power_mw: Floats, middle: int) -> Ints:
     return level
 
 
-def _break_even(gate: Gate, responses: Responses, schedules: Schedules, level: Ints) -> Floats:
+def _break_even(bidding: Bidding, responses: Responses, schedules: Schedules, level: Ints) -> Floats:
     """The price of each stair: where its power just pays for its water, between the two shifts around it."""
-    line, steps = gate.plan.first_day.outcome.timeline, np.arange(gate.steps)
+    line, steps = bidding.plan.first_day.simulation.timeline, np.arange(bidding.steps)
     network = line.network
     value = np.array([solution.water_value_eur_m3[:, steps] for solution in responses.solutions])
     budget = np.array([solution.target_value_eur_m3 for solution in responses.solutions])
     budget *= np.isin(np.arange(len(network.names)), budgeted_rows(network))
-    budget *= np.isfinite(gate.plan.problem.rules.targets[0].release_m3)
+    budget *= np.isfinite(bidding.plan.problem.rules.targets[0].release_m3)
     fall = [value[:, x.upper] - (0 if x.lower is None else value[:, x.lower]) for x in network.links]
     cost_eur_m3 = np.array(
         [
@@ -80,7 +84,7 @@ def _break_even(gate: Gate, responses: Responses, schedules: Schedules, level: I
     water = np.diff(schedules.flow_m3s[level, : len(fall), steps], axis=0) * 3600
     running = np.diff(schedules.running_cost_eur[level, steps], axis=0) / line.hours
     power = np.diff(schedules.power_mw[level, steps], axis=0)
-    price = gate.plan.problem.price_eur_mwh[steps] + responses.shift_eur_mwh[:, None]
+    price = bidding.plan.problem.price_eur_mwh[steps] + responses.shift_eur_mwh[:, None]
     below, above = (
         price[end] * power - (water * cost_eur_m3[end]).sum(axis=-1) - running
         for end in (slice(-1), slice(1, None))

@@ -9,20 +9,20 @@ from dataclasses import replace
 import numpy as np
 
 from hydro_opt.arrays import Floats, Ints
-from hydro_opt.markets.day_ahead.alternatives import Gate, Responses, Schedules
+from hydro_opt.markets.day_ahead.alternatives import Bidding, Responses, Schedules
 from hydro_opt.physics.energy import technical_minimum_m3s
 from hydro_opt.physics.reserves import needed_m3
 from hydro_opt.physics.simulator import simulate
 
 
-class Appraisal:
-    def __init__(self, gate: Gate, responses: Responses) -> None:
-        self.gate, self.responses, self.day = gate, responses, gate.plan.first_day.outcome
+class EarningsEstimate:
+    def __init__(self, bidding: Bidding, responses: Responses) -> None:
+        self.bidding, self.responses, self.day = bidding, responses, bidding.plan.first_day.simulation
         self.line = self.day.timeline
-        self.planned_m3s = Schedules.of([self.day], gate.steps).flow_m3s[0]
-        self.equivalent, self.yields = gate.equivalent_mwh_m3, gate.yields_mwh_m3
+        self.planned_m3s = Schedules.of([self.day], bidding.steps).flow_m3s[0]
+        self.equivalent, self.yields = bidding.equivalent_mwh_m3, bidding.yields_mwh_m3
         self.routing, self.spent_mwh = self._effect_of_each_flow()
-        flows = Schedules.of(responses.outcomes, gate.steps).flow_m3s
+        flows = Schedules.of(responses.simulations, bidding.steps).flow_m3s
         self.kept_mwh = -(flows - self.planned_m3s).sum(axis=-1) @ self.spent_mwh
 
     def _effect_of_each_flow(self) -> tuple[Floats, Floats]:
@@ -44,7 +44,7 @@ class Appraisal:
     def earnings_eur(self, schedules: Schedules, chosen: Ints) -> tuple[Floats, Floats]:
         """By offer and scenario: the sales, and all else. `chosen` is by offer, scenario and step."""
         line, steps = self.line, np.arange(len(self.line))
-        prices = self.gate.scenarios[:, : len(steps)]
+        prices = self.bidding.scenarios[:, : len(steps)]
         flows = schedules.flow_m3s[chosen, :, steps]  # by offer, scenario, step and flow
         extra = flows - self.planned_m3s.T
         missed_mwh, unsold_mwh, lost_mwh = self._beyond_the_reservoirs(
@@ -56,7 +56,9 @@ class Appraisal:
         costs = schedules.running_cost_eur[chosen, steps].sum(axis=-1) + self._switching_eur(
             schedules, chosen
         )
-        costs += (missed_mwh * self.gate.imbalance.charge_eur_mwh(prices) + unsold_mwh * prices).sum(axis=-1)
+        costs += (missed_mwh * self.bidding.imbalance.charge_eur_mwh(prices) + unsold_mwh * prices).sum(
+            axis=-1
+        )
         kept = unsold_mwh.sum(axis=-1) - lost_mwh - extra.sum(axis=2) @ self.spent_mwh
         return sales, self._later_eur(kept) - costs
 
@@ -93,7 +95,11 @@ class Appraisal:
 
     def _volume_limits_m3(self) -> tuple[Floats, Floats]:
         """At each step's end, less the water and the room that its reserves, or the next step's, need."""
-        line, capacity, held = self.line, self.gate.plan.problem.capacity, self.gate.plan.first_day.held_mw
+        line, capacity, held = (
+            self.line,
+            self.bidding.plan.problem.capacity,
+            self.bidding.plan.first_day.held_mw,
+        )
         if capacity is None or held is None:
             return line.min_volume_m3, line.max_volume_m3
         needed = needed_m3(line, capacity.products, held)
@@ -139,4 +145,6 @@ class Appraisal:
         within = np.array(
             [np.interp(kept, known, value) for kept, value in zip(kept_mwh.T, values, strict=True)]
         )
-        return np.asarray(within.T - np.maximum(known[0] - kept_mwh, 0) * np.abs(self.gate.scenarios).max())
+        return np.asarray(
+            within.T - np.maximum(known[0] - kept_mwh, 0) * np.abs(self.bidding.scenarios).max()
+        )

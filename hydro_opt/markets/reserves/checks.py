@@ -65,8 +65,8 @@ def _plant_problems(product: Product, network: Network) -> Iterator[str]:
     """Judged at the widest limits that the plants ever have, with the reservoirs half full."""
     line = Timeline.nominal(network)
     idle = Dispatch(0 * line.max_flow_m3s, np.zeros(line.max_flow_m3s.shape, np.int64), line.min_spill_m3s)
-    outcome = replace(simulate(line, State.initial(network), idle), head_m=nominal_heads_m(line))
-    least, most = range_mw(outcome, np.array([[link.units] for link in network.links]))
+    simulation = replace(simulate(line, State.initial(network), idle), head_m=nominal_heads_m(line))
+    least, most = range_mw(simulation, np.array([[link.units] for link in network.links]))
     least *= [[not (product.standstill and not product.down and x.generates)] for x in network.links]
     ranged = [x for x, span in zip(network.links, most - least, strict=True) if span[0] > 1e-6]
     ranged = [link for link in ranged if link.row in product.plants]

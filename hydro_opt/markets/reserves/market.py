@@ -11,10 +11,10 @@ import pandas as pd
 from hydro_opt.arrays import Floats
 from hydro_opt.physics.limits import Breach
 from hydro_opt.physics.reserves import backed_mw, headroom_for, needed_mw
-from hydro_opt.physics.simulator import Outcome, simulate
+from hydro_opt.physics.simulator import Simulation, simulate
 from hydro_opt.planning.checking import NOTABLE_MW, RESERVE_RULE
 from hydro_opt.planning.reserves import ReserveMarkets
-from hydro_opt.planning.tables import Operation, Result
+from hydro_opt.planning.tables import CheckedSchedule, Operation
 from hydro_opt.system.reserves import Product
 from hydro_opt.system.sampling import Clock, instants, seconds
 
@@ -22,20 +22,20 @@ NEARLY = 0.02
 """Of a plant's power: the headroom that a quick schedule may lack, since its heads are those of the plan."""
 
 
-def held_mw(markets: ReserveMarkets, result: Result) -> Floats:
+def held_mw(markets: ReserveMarkets, result: CheckedSchedule) -> Floats:
     """By product, plant and step."""
-    shape = len(markets.products), len(markets.network.plant_names), len(result.outcome.timeline)
+    shape = len(markets.products), len(markets.network.plant_names), len(result.simulation.timeline)
     return np.zeros(shape) if result.held_mw is None else result.held_mw
 
 
-def promised_mw(markets: ReserveMarkets, plan: Result) -> Floats:
+def promised_mw(markets: ReserveMarkets, plan: CheckedSchedule) -> Floats:
     """By product and step: what a plan offered, with the obligation."""
-    owed = markets.obligation_mw(plan.outcome.timeline.clock)
+    owed = markets.obligation_mw(plan.simulation.timeline.clock)
     return np.asarray(np.maximum(held_mw(markets, plan).sum(axis=1), owed))
 
 
-def unheld(markets: ReserveMarkets, result: Result, sold_mw: Floats) -> list[Breach]:
-    clock, found = result.outcome.timeline.clock, []
+def unheld(markets: ReserveMarkets, result: CheckedSchedule, sold_mw: Floats) -> list[Breach]:
+    clock, found = result.simulation.timeline.clock, []
     for product, short in zip(markets.products, sold_mw - held_mw(markets, result).sum(axis=1), strict=True):
         if len(steps := np.flatnonzero(short > NOTABLE_MW)):
             since, until = (clock.label(clock.edges[t]) for t in (steps[0], steps[-1] + 1))
@@ -47,24 +47,24 @@ def unheld(markets: ReserveMarkets, result: Result, sold_mw: Floats) -> list[Bre
     return found
 
 
-def holding(outcome: Outcome, products: Sequence[Product], held: Floats) -> Outcome | None:
+def holding(simulation: Simulation, products: Sequence[Product], held: Floats) -> Simulation | None:
     """The day of a quick schedule, with its power moved to where the capacity fits; None if that is far."""
-    line, steps = outcome.timeline, held.shape[-1]
-    day = simulate(line.window(slice(0, steps)), outcome.start, outcome.dispatch.head(steps))
+    line, steps = simulation.timeline, held.shape[-1]
+    day = simulate(line.window(slice(0, steps)), simulation.start, simulation.dispatch.head(steps))
     needed = needed_mw(products, held)
     short = (needed - headroom_for(day, needed)).clip(min=0)
     size = max(float(np.abs(day.power_mw).max()), float(needed.max()))
     if (held - backed_mw(day, products, held)).max() > NEARLY * size:
         return None
-    power = outcome.power_mw.copy()
+    power = simulation.power_mw.copy()
     for p, k in {link.row: k for k, link in enumerate(line.network.links)}.items():
         power[k, :steps] += short[1, p] - short[::2, p].max(axis=0)
-    return replace(outcome, power_mw=power)
+    return replace(simulation, power_mw=power)
 
 
-def reserve_table(markets: ReserveMarkets, results: Sequence[Result]) -> pd.DataFrame:
+def reserve_table(markets: ReserveMarkets, results: Sequence[CheckedSchedule]) -> pd.DataFrame:
     """Of consecutive days, with a row for each step, product and plant that may hold it."""
-    time = instants(np.concatenate([result.outcome.timeline.clock.edges[:-1] for result in results]))
+    time = instants(np.concatenate([result.simulation.timeline.clock.edges[:-1] for result in results]))
     held = np.concatenate([held_mw(markets, result) for result in results], axis=-1)
     pairs = [(q, p) for q, product in enumerate(markets.products) for p in product.plants]
     table = {

@@ -45,7 +45,7 @@ class _Hydraulics(Builder):
         river_rules.outflow_ramps(self)
         river_rules.level_changes(self)
         river_rules.crests(self)
-        water_rules.ladder(self)
+        water_rules.borrowing(self)
         water_rules.end_volumes(self)
         water_rules.closed_loop_surplus(self)
         water_rules.release_budgets(self)

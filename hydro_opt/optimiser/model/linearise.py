@@ -86,11 +86,11 @@ class Lineariser:
         return np.asarray(np.sum(powers, axis=0))
 
     def around(
-        self, point: Point, radius: Floats | None, held: Bools | None, strict: Bools
+        self, point: Point, radius: Floats | None, in_mode: Bools | None, strict: Bools
     ) -> dict[str, Floats]:
         """Parameters for flows within `radius` of the point (shares of each link's design flow).
 
-        Without a radius every mode is open over its whole range. With one, the modes in `held` stay
+        Without a radius every mode is open over its whole range. With one, the modes in `in_mode` stay
         on and the others off, wherever `strict` says that a mode is either on or off.
         """
         reservoirs = self.line.network.reservoirs
@@ -103,7 +103,7 @@ class Lineariser:
         metres = slope * self.scales.volume_m3  # of level, for one of the model's units of volume
         tails = self._tailwaters(point)
         tangents = self.caps.tangents(point)
-        x, power_mw, on_low, on_high = self._curves(point, radius, held, strict, tangents)
+        x, power_mw, on_low, on_high = self._curves(point, radius, in_mode, strict, tangents)
         y, width = self.per_mw[self.of_mode, None] * power_mw, x[:, 1:] - x[:, :-1]
         per_volume, per_spill = self._head_effect(point, metres, tails, self.per_mw)
         least_value = y[self.switched, 0]
@@ -168,7 +168,12 @@ class Lineariser:
         }
 
     def _curves(
-        self, point: Point, radius: Floats | None, held: Bools | None, strict: Bools, tangents: list[Tangent]
+        self,
+        point: Point,
+        radius: Floats | None,
+        in_mode: Bools | None,
+        strict: Bools,
+        tangents: list[Tangent],
     ) -> tuple[Floats, Floats, Floats, Floats]:
         """Flows and their power, by mode, breakpoint and step; and the least and most that a mode is on."""
         flows, powers = [], []
@@ -188,8 +193,8 @@ class Lineariser:
             flows.append(flow / self.scales.flow_m3s)
             powers.append(self.links[k].power_mw(flow, point.valued_m[k], mode.units))
         x = np.array(flows)
-        if held is not None:
-            on_low, on_high = np.where(strict, held, x[:, 0] > 0), np.where(strict, held, on_high)
+        if in_mode is not None:
+            on_low, on_high = np.where(strict, in_mode, x[:, 0] > 0), np.where(strict, in_mode, on_high)
         return x, np.array(powers), on_low.astype(float), on_high.astype(float)
 
     def _shared_flows(self, point: Point, least: Floats, most: Floats, evenly: bool) -> Floats:

@@ -113,10 +113,10 @@ def missed_price(scales: Scales, penalty: float) -> float:
 
 def _trade(problem: Problem, scales: Scales, penalty: float) -> dict[str, Floats]:
     found = {}
-    if (ladder := problem.ladder) is not None:
-        found["rung_low"] = np.minimum(ladder.volume_m3, 0) / scales.volume_m3
-        found["rung_high"] = np.maximum(ladder.volume_m3, 0) / scales.volume_m3
-        found["rung_price"] = ladder.eur_m3 * scales.volume_m3 / scales.money_eur
+    if (borrowing := problem.borrowing) is not None:
+        found["tranche_low"] = np.minimum(borrowing.volume_m3, 0) / scales.volume_m3
+        found["tranche_high"] = np.maximum(borrowing.volume_m3, 0) / scales.volume_m3
+        found["tranche_price"] = borrowing.eur_m3 * scales.volume_m3 / scales.money_eur
     if (sold := problem.delivery) is not None:
         own = np.array([sold.short_eur_mwh, sold.over_eur_mwh]) * scales.power_mw / scales.money_eur
         hours = problem.timeline.hours[: len(sold.power_mw)]

@@ -9,16 +9,16 @@ from hydro_opt.optimiser.model.parameters import budgeted_rows
 from hydro_opt.optimiser.solver_interface import GIVE_WAY
 
 
-def ladder(b: Builder) -> None:
-    """Water that is borrowed from the first target, or if negative lent to it, at each rung's price."""
-    rungs = range(b.shape.rungs)
-    low, high, price = (b.parameter(f"rung_{x}", b.R, rungs) for x in ("low", "high", "price"))
-    rung = b.variable("rung", b.R, rungs, low=low, high=high)
-    b.gains += [-1 * price[r, i] * rung[r, i] for r, i in rung]
+def borrowing(b: Builder) -> None:
+    """Water that is borrowed from the first target, or if negative lent to it, at each tranche's price."""
+    tranches = range(b.shape.tranches)
+    low, high, price = (b.parameter(f"tranche_{x}", b.R, tranches) for x in ("low", "high", "price"))
+    tranche = b.variable("tranche", b.R, tranches, low=low, high=high)
+    b.gains += [-1 * price[r, i] * tranche[r, i] for r, i in tranche]
 
 
 def _borrowed(b: Builder, r: int, target: int) -> Any:
-    return 0 if target else sum(b.model.rung[r, i] for i in range(b.shape.rungs))
+    return 0 if target else sum(b.model.tranche[r, i] for i in range(b.shape.tranches))
 
 
 def end_volumes(b: Builder) -> None:

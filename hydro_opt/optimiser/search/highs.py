@@ -11,7 +11,7 @@ import numpy as np
 from hydro_opt.arrays import Bools, Floats
 from hydro_opt.errors import SolverError
 from hydro_opt.optimiser.search.programme import Programme
-from hydro_opt.optimiser.solver_interface import Answer, OutOfTime, Stopping
+from hydro_opt.optimiser.solver_interface import LinearSolution, OutOfTime, Stopping
 
 Status = highspy.HighsModelStatus
 ROW_BY_ROW, MAXIMISE = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMaximize)
@@ -49,8 +49,8 @@ class HighsModel:
         parameters: Mapping[str, Floats],
         integer: Mapping[str, Bools],
         stopping: Stopping,
-        start: Answer | None = None,
-    ) -> Answer | None:
+        start: LinearSolution | None = None,
+    ) -> LinearSolution | None:
         """The maximum, or None if there is no feasible point. Nothing but `start` links two solves."""
         programme = self._programme
         offset, *arrays, entries = programme.arrays(parameters)
@@ -93,7 +93,7 @@ class HighsModel:
         if status == Status.kTimeLimit and not (mixed and highs.getInfo().primal_solution_status == 2):
             raise OutOfTime("no schedule was found within the time limit: raise it, or shorten the period")
         values, duals = np.array(solution.col_value, float), np.array(solution.row_dual, float)
-        return Answer(
+        return LinearSolution(
             objective=objective,
             values={name: values[place] for name, place in programme.variables.items()},
             duals={name: duals[place] for name, place in programme.constraints.items()},

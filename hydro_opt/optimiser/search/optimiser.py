@@ -17,7 +17,7 @@ from hydro_opt.optimiser.model.modes import modes_of
 from hydro_opt.optimiser.model.parameters import budgeted_rows
 from hydro_opt.optimiser.model.point import Point
 from hydro_opt.optimiser.problem import Effort, Problem, Search, Solution
-from hydro_opt.optimiser.search.trials import QUICK_GAP, Candidate, Leeway, Trials
+from hydro_opt.optimiser.search.trials import QUICK_GAP, Relaxation, Trial, Trials
 from hydro_opt.optimiser.solver_interface import OutOfTime, Shape
 from hydro_opt.system import Network
 
@@ -32,10 +32,10 @@ RESTART_LIMITS = 200
 
 @dataclass(frozen=True)
 class _Refined:
-    candidate: Candidate
+    trial: Trial
     converged: bool
     iterations: int
-    choice: Candidate
+    choice: Trial
     """The exploration that it started from."""
 
 
@@ -82,15 +82,15 @@ class Optimiser:
         for prices in prices_eur_mwh:
             trials = trials.repriced(prices)
             choice = trials.explore(point, start) or _explore(trials, point)
-            # A mixed-integer answer has no duals, so it is solved again with its modes held.
-            found = choice if choice.answer.basis else _step(trials, choice, np.ones_like(point.excess))
-            start = found.answer
+            # A mixed-integer solution has no duals, so it is solved again with its modes fixed.
+            found = choice if choice.solved.basis else _step(trials, choice, np.ones_like(point.excess))
+            start = found.solved
             solutions.append(_solution(trials, _Refined(found, True, 1, choice)))
         return solutions
 
 
 def _better(trials: Trials, new: _Refined, old: _Refined) -> bool:
-    a, b = new.candidate, old.candidate
+    a, b = new.trial, old.trial
     return a.feasible and (not b.feasible or a.merit > b.merit + _negligible(trials, b))
 
 
@@ -103,10 +103,10 @@ def _choose_again(trials: Trials, best: _Refined) -> _Refined:
     for _ in range(trials.effort.rounds - 1 if trials.discrete and not trials.problem.even else 0):
         if trials.late():
             break
-        choice = _explore(trials, last.candidate.point)
+        choice = _explore(trials, last.trial.point)
         if _gap(choice) < _gap(best.choice) and trials.shape.targets[0] < len(trials.line):
             best = replace(best, choice=choice)  # it stays only if it is as good as this choice
-        same = np.array_equal(choice.held[trials.strict], last.candidate.held[trials.strict])
+        same = np.array_equal(choice.in_mode[trials.strict], last.trial.in_mode[trials.strict])
         if same and not trials.crested:
             break
         if _better(trials, last := _refine(trials, choice), best):
@@ -116,31 +116,31 @@ def _choose_again(trials: Trials, best: _Refined) -> _Refined:
     return best
 
 
-def _gap(choice: Candidate) -> float:
-    return choice.answer.bound - choice.answer.objective
+def _gap(choice: Trial) -> float:
+    return choice.solved.bound - choice.solved.objective
 
 
 def _restarts(trials: Trials, best: _Refined) -> Iterator[_Refined]:
-    count = 0 if trials.problem.constant_head or trials.leeway else trials.effort.restarts
+    count = 0 if trials.problem.constant_head or trials.relaxation else trials.effort.restarts
     if not count or sum(trials.caps.of_a_unit) * len(trials.line) > RESTART_LIMITS:
         return
     rng = np.random.default_rng(0)
     for _ in range(min(count, COMMITMENT_RESTARTS) if trials.committed.any() else count):
         if trials.late():
             return
-        choice = trials.explore(trials.other_point(best.candidate.point, rng))
+        choice = trials.explore(trials.other_point(best.trial.point, rng))
         if choice is not None and _better(trials, other := _refine(trials, choice), best):
             yield (best := other)
 
 
-def _negligible(trials: Trials, candidate: Candidate) -> float:
-    return trials.effort.tolerance * max(abs(candidate.point.revenue), 0.01 * trials.scales.full_revenue)
+def _negligible(trials: Trials, trial: Trial) -> float:
+    return trials.effort.tolerance * max(abs(trial.point.revenue), 0.01 * trials.scales.full_revenue)
 
 
-def _refine(trials: Trials, choice: Candidate) -> _Refined:
+def _refine(trials: Trials, choice: Trial) -> _Refined:
     if (
         trials.linear
-    ):  # exact already; but a mixed-integer answer has no duals, so solve it with its modes held
+    ):  # exact already; but a mixed-integer solution has no duals, so solve it with its modes fixed
         whole = np.ones_like(choice.point.excess)
         return _Refined(_step(trials, choice, whole) if trials.discrete else choice, True, 1, choice)
     effort, current, converged, iterations = trials.effort, choice, False, 1
@@ -160,7 +160,7 @@ def _refine(trials: Trials, choice: Candidate) -> _Refined:
         finer = spacing.segments / 2 if current is choice else 3  # its segments, than those before
         allowance = finer**2 if closing and effort.closes_early else 1
         settled = promised <= allowance * _negligible(trials, current)
-        if gained > 0 or settled or trial.leeway > current.leeway:
+        if gained > 0 or settled or trial.relaxation > current.relaxation:
             current, turned, last_move = trial, move * last_move < 0, move
         converged = bool(settled and current.feasible and radius.max() <= fine)
         if settled:
@@ -170,7 +170,7 @@ def _refine(trials: Trials, choice: Candidate) -> _Refined:
         else:
             radius = _resized(radius, at_edge, turned, gained / promised)
     for _ in range(RESTORING_STEPS):
-        if current.feasible and current.answer.basis is not None:
+        if current.feasible and current.solved.basis is not None:
             break
         radius = np.minimum(radius / 4, 1e-3)
         current = _step(trials, current, radius)
@@ -183,13 +183,13 @@ def _resized(radius: Floats, at_edge: Bools, turned: Bools, kept: float) -> Floa
     return np.minimum(radius * np.where(turned, 0.5, onward), 1.0)
 
 
-def _explore(trials: Trials, point: Point) -> Candidate:
-    while (candidate := trials.explore(point)) is None:
+def _explore(trials: Trials, point: Point) -> Trial:
+    while (trial := trials.explore(point)) is None:
         _give_way(trials)
-    return candidate
+    return trial
 
 
-def _step(trials: Trials, current: Candidate, radius: Floats) -> Candidate:
+def _step(trials: Trials, current: Trial, radius: Floats) -> Trial:
     """Refine; and where the limits cannot be met within the radius, look further, then let rules give way."""
     while (trial := trials.refine(current, radius)) is None:
         if radius.min() < 1:
@@ -203,28 +203,28 @@ def _step(trials: Trials, current: Candidate, radius: Floats) -> Candidate:
 
 
 def _give_way(trials: Trials) -> None:
-    if trials.leeway == Leeway.ALL:
+    if trials.relaxation == Relaxation.ALL:
         raise SolverError("no schedule exists even with every rule relaxed: check the units of the limits")
-    trials.leeway = Leeway(trials.leeway + 1)
+    trials.relaxation = Relaxation(trials.relaxation + 1)
 
 
 def _solution(trials: Trials, best: _Refined) -> Solution:
-    answer, scales = best.candidate.answer, trials.scales
-    gave_way = any(answer.values[x].max() > 1e-7 for x in ("short", "unheld", "breach") if x in answer.values)
+    solved, scales = best.trial.solved, trials.scales
+    gave_way = any(solved.values[x].max() > 1e-7 for x in ("short", "unheld", "breach") if x in solved.values)
     forbidden = np.isinf(trials.problem.rules.spill_eur_m3[list(trials.shape.priced_spill)])
-    penalised = gave_way or (answer.values["charged_spill"][forbidden] > 1e-7).any()
+    penalised = gave_way or (solved.values["charged_spill"][forbidden] > 1e-7).any()
     eur_m3 = np.nan if penalised else scales.money_eur / scales.volume_m3
     targets = len(trials.shape.targets)
-    of_target = -answer.duals["reach_end_volume"][::targets]
-    of_target[budgeted_rows(trials.line.network)] += answer.duals["within_budget"][::targets]
+    of_target = -solved.duals["reach_end_volume"][::targets]
+    of_target[budgeted_rows(trials.line.network)] += solved.duals["within_budget"][::targets]
     size = max(abs(best.choice.point.revenue), 1e-3 * scales.full_revenue, 1e-12)
     gap = max(_gap(best.choice), 0.0) / size
     return Solution(
-        best.candidate.point.dispatch,
-        answer.duals["balance"].reshape(-1, len(trials.line)) * eur_m3,
+        best.trial.point.dispatch,
+        solved.duals["balance"].reshape(-1, len(trials.line)) * eur_m3,
         of_target * eur_m3,
-        best.candidate.merit * scales.money_eur,
+        best.trial.merit * scales.money_eur,
         bool(gave_way),
-        Search(best.iterations, best.converged, gap, timed_out=best.choice.answer.timed_out or trials.late()),
-        best.candidate.held_mw,
+        Search(best.iterations, best.converged, gap, timed_out=best.choice.solved.timed_out or trials.late()),
+        best.trial.held_mw,
     )

@@ -14,7 +14,7 @@ def rounded(
 ) -> Bools:
     """The mode of each plant in each step. `flow`, `on` and the ends of `reach` have a row for each mode."""
     links = line.network.links
-    held = np.zeros(flow.shape, dtype=bool)
+    in_mode = np.zeros(flow.shape, dtype=bool)
     totals = np.array([flow[[mode.link == k for mode in modes]].sum(axis=0) for k in range(len(links))])
     opposed = line.network.opposed
     for k in range(len(links)):
@@ -27,13 +27,16 @@ def rounded(
         running = _running(line, k, wanted, least)
         # The mode whose range is nearest; among those that reach the flow, the one that was most on.
         distance = np.where(low <= high + 1e-12, np.maximum(low - wanted, wanted - high).clip(min=0), np.inf)
-        held[own[np.argmin(distance - 1e-9 * on[own], axis=0)], np.arange(len(line))] = running
+        in_mode[own[np.argmin(distance - 1e-9 * on[own], axis=0)], np.arange(len(line))] = running
     twins = twins_of(line.network)
     for pair in twins * len(twins):
         first, second = (np.array([mode.link == k for mode in modes]) for k in pair)
-        swapped = ~held[first].any(axis=0)
-        held[first], held[second] = np.where(swapped, held[second], held[first]), held[second] & ~swapped
-    return held
+        swapped = ~in_mode[first].any(axis=0)
+        in_mode[first], in_mode[second] = (
+            np.where(swapped, in_mode[second], in_mode[first]),
+            in_mode[second] & ~swapped,
+        )
+    return in_mode
 
 
 def _running(line: Timeline, k: int, wanted: Floats, least: Floats) -> Bools:

@@ -19,7 +19,7 @@ from hydro_opt.optimiser.model.reserve_parameters import Reserves
 from hydro_opt.optimiser.model.river_parameters import Levels, river_parameters
 from hydro_opt.optimiser.problem import Effort, Problem
 from hydro_opt.optimiser.search.rounding import rounded
-from hydro_opt.optimiser.solver_interface import Answer, OutOfTime, Shape, Stopping
+from hydro_opt.optimiser.solver_interface import LinearSolution, OutOfTime, Shape, Stopping
 from hydro_opt.physics.state import Dispatch
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ EVEN_GAP = 0.5
 """An even schedule has many equals, which a search could not tell apart: the first good one will do."""
 
 
-class Leeway(IntEnum):
+class Relaxation(IntEnum):
     """Which rules may give way."""
 
     NONE = 0
@@ -51,16 +51,16 @@ class Leeway(IntEnum):
 
 
 @dataclass(frozen=True)
-class Candidate:
+class Trial:
     point: Point
-    held: Bools
+    in_mode: Bools
     """The mode that each plant is in."""
     merit: float
     """The true objective, less a price on flows above their limits."""
     promised: float
     """What the linearised model expected `merit` to be."""
-    answer: Answer
-    leeway: Leeway
+    solved: LinearSolution
+    relaxation: Relaxation
     misdelivered: float
     """The most by which the true power differs from what the model took it to deliver."""
     level_error_m: float
@@ -97,8 +97,8 @@ class Trials:
         self.reserves = None if problem.capacity is None else Reserves(problem.capacity, self.lineariser)
         if self.reserves is not None:
             self.fixed |= self.reserves.fixed(self.fixed["penalty"][0])
-        self.leeway = Leeway.NONE
-        self._relaxed: dict[Leeway, Answer] = {}
+        self.relaxation = Relaxation.NONE
+        self._relaxed: dict[Relaxation, LinearSolution] = {}
         """The last programme without its binaries, from which the next one starts."""
         self.sketching = False
         """Rounding will do for now, in a plan with a tail, since the modes will be chosen again."""
@@ -116,7 +116,7 @@ class Trials:
             even=problem.even,
             delivered=0 if problem.delivery is None else len(problem.delivery.power_mw),
             powered=self.lineariser.powered,
-            rungs=0 if problem.ladder is None else problem.ladder.volume_m3.shape[1],
+            tranches=0 if problem.borrowing is None else problem.borrowing.volume_m3.shape[1],
             targets=tuple(target.steps for target in problem.rules.targets),
             first_day=problem.first_day,
             priced_spill=problem.priced_spill,
@@ -178,77 +178,84 @@ class Trials:
         guess = Dispatch(np.clip(flow, 0, self.line.max_flow_m3s), dispatch.units, dispatch.spill_m3s)
         return self.lineariser.evaluate(guess, volume)
 
-    def explore(self, point: Point, start: Answer | None = None) -> Candidate | None:
+    def explore(self, point: Point, start: LinearSolution | None = None) -> Trial | None:
         """The best schedule over every mode and flow, with heads linearised at `point`."""
         parameters = self._parameters(point, None, None)
-        answer = (self._choose_modes if self.discrete else self._solve)(parameters, start)
-        if answer is None:
+        solved = (self._choose_modes if self.discrete else self._solve)(parameters, start)
+        if solved is None:
             return self.explore(point) if self.let_limits_move() else None
-        return self.explore(point) if self._clashes(answer) else self._judge(point, parameters, answer)
+        return self.explore(point) if self._clashes(solved) else self._judge(point, parameters, solved)
 
-    def refine(self, current: Candidate, radius: Floats) -> Candidate | None:
+    def refine(self, current: Trial, radius: Floats) -> Trial | None:
         """The best schedule in the same modes, within the trust region."""
-        parameters = self._parameters(current.point, radius, current.held)
+        parameters = self._parameters(current.point, radius, current.in_mode)
         if self.crested:
             over = (current.point.dispatch.spill_m3s - self.line.min_spill_m3s)[self.crested]
             spilling = (over > NO_FLOW * self.scales.flow_m3s).astype(float)
             parameters |= {"over_low": spilling, "over_high": spilling}
-        same_model = (current.leeway == Leeway.ALL) == (self.leeway == Leeway.ALL)
-        answer = self._solve(parameters, current.answer if same_model else None)
-        if answer is None:
+        same_model = (current.relaxation == Relaxation.ALL) == (self.relaxation == Relaxation.ALL)
+        solved = self._solve(parameters, current.solved if same_model else None)
+        if solved is None:
             return None
-        if self._clashes(answer):
+        if self._clashes(solved):
             return self.refine(current, radius)
-        return self._judge(current.point, parameters, answer)
+        return self._judge(current.point, parameters, solved)
 
-    def _parameters(self, point: Point, radius: Floats | None, held: Bools | None) -> dict[str, Floats]:
-        parameters = self.fixed | self.lineariser.around(point, radius, held, self.strict)
+    def _parameters(self, point: Point, radius: Floats | None, in_mode: Bools | None) -> dict[str, Floats]:
+        parameters = self.fixed | self.lineariser.around(point, radius, in_mode, self.strict)
         if self.levels is not None:
             parameters |= self.levels.around(point.volume_m3)
         if self.reserves is not None:
-            parameters |= self.reserves.around(point, parameters, bool(self.leeway))
-        return parameters | {"most_short": np.full(len(point.stored_m3), np.inf if self.leeway else 0.0)}
+            parameters |= self.reserves.around(point, parameters, bool(self.relaxation))
+        return parameters | {"most_short": np.full(len(point.stored_m3), np.inf if self.relaxation else 0.0)}
 
     def _solve(
-        self, parameters: dict[str, Floats], start: Answer | None = None, mixed: Stopping | None = None
-    ) -> Answer | None:
-        shape = replace(self.shape, yielding=True) if self.leeway == Leeway.ALL else self.shape
+        self,
+        parameters: dict[str, Floats],
+        start: LinearSolution | None = None,
+        mixed: Stopping | None = None,
+    ) -> LinearSolution | None:
+        shape = replace(self.shape, yielding=True) if self.relaxation == Relaxation.ALL else self.shape
         if mixed is None:
             return self._model_for(shape).solve(parameters, {}, TO_THE_END, start)
         binary = {"on": self.strict[self.switched], "over_crest": self.fixed["over_high"] > 0}
         return self._model_for(shape).solve(parameters, binary, mixed, start)
 
-    def _by_mode(self, answer: Answer) -> tuple[Floats, Floats]:
+    def _by_mode(self, solved: LinearSolution) -> tuple[Floats, Floats]:
         """Each mode's flow, and how far it is on."""
-        flow = answer.values["flow"].reshape(len(self.modes), -1)
+        flow = solved.values["flow"].reshape(len(self.modes), -1)
         on = np.ones(flow.shape)
-        on[self.switched] = answer.values["on"].reshape(-1, len(self.line))
+        on[self.switched] = solved.values["on"].reshape(-1, len(self.line))
         return flow, on
 
-    def _choose_modes(self, parameters: dict[str, Floats], start: Answer | None) -> Answer | None:
+    def _choose_modes(
+        self, parameters: dict[str, Floats], start: LinearSolution | None
+    ) -> LinearSolution | None:
         """Relax the binaries and round them. Branch and bound follows only if that leaves too wide a gap."""
         loose = parameters | {"exempt_flow": 0 * parameters["exempt_flow"]}
-        if (relaxed := self._solve(loose, start or self._relaxed.get(self.leeway))) is None:
+        if (relaxed := self._solve(loose, start or self._relaxed.get(self.relaxation))) is None:
             return None
-        self._relaxed[self.leeway] = relaxed
+        self._relaxed[self.relaxation] = relaxed
         quick = self._rounded(parameters, relaxed)
         if quick is None and start is not None and self.reserves:
             # Rounding can stop a unit whose capacity is sold. The modes of the schedule before still hold it.
             on = self._by_mode(start)[1][self.switched].round()
             quick = self._solve(parameters | {"on_low": on, "on_high": on}, relaxed)
 
-        # Choosing the units gets most of what time is left; making the answer feasible is never cut short.
+        # Choosing the units gets most of what time is left; making the schedule feasible is never cut short.
         seconds, full = 0.7 * max(self.deadline - time.monotonic(), 0.01), self.scales.full_revenue
         gap = EVEN_GAP if self.problem.even else self.effort.mip_gap
         gap *= RESERVE_GAP if self.reserves and self.linear and gap < QUICK_GAP else 1
         # Penalties swell the objective, so where rules give way a relative gap would be too lax.
         stop = (
             Stopping(seconds, 0.0, gap * 0.1 * full)
-            if self.leeway
+            if self.relaxation
             else Stopping(seconds, gap, gap * 1e-3 * full)
         )
         if quick is not None:
-            if self.problem.even and self.leeway < (Leeway.END_VOLUME if self.reserves else Leeway.ALL):
+            if self.problem.even and self.relaxation < (
+                Relaxation.END_VOLUME if self.reserves else Relaxation.ALL
+            ):
                 return quick
             enough = max(stop.absolute_gap, stop.relative_gap * abs(quick.objective))
             if relaxed.objective - quick.objective <= enough:
@@ -262,43 +269,46 @@ class Trials:
             kept, on = self.strict[self.switched] & tail, self._by_mode(quick)[1][self.switched]
             parameters = parameters | {x: np.where(kept, on, parameters[x]) for x in ("on_low", "on_high")}
         try:
-            answer = self._solve(parameters, quick, stop)
+            solved = self._solve(parameters, quick, stop)
         except OutOfTime:
-            if self.reserves is not None and not self.leeway and self.reserves.capacity.owed_mw.any():
+            if self.reserves is not None and not self.relaxation and self.reserves.capacity.owed_mw.any():
                 return None  # no way to hold all that is sold was found in time, so some may now go unheld
             # Any schedule is better than none, so the first that is found in as long again stands.
-            answer = self._solve(parameters, None, Stopping(self.effort.time_limit_s, ANY_GAP, ANY_GAP))
-            answer = answer and replace(answer, timed_out=True)
-        return answer and replace(answer, bound=min(answer.bound, relaxed.objective))
+            solved = self._solve(parameters, None, Stopping(self.effort.time_limit_s, ANY_GAP, ANY_GAP))
+            solved = solved and replace(solved, timed_out=True)
+        return solved and replace(solved, bound=min(solved.bound, relaxed.objective))
 
-    def _rounded(self, parameters: dict[str, Floats], relaxed: Answer) -> Answer | None:
+    def _rounded(self, parameters: dict[str, Floats], relaxed: LinearSolution) -> LinearSolution | None:
         """The best flows with the relaxed modes rounded."""
         low = parameters["least_flow"]
         high = low + parameters["segment_width"].sum(axis=1)
         high[self.switched] = np.where(parameters["on_high"] > 0, high[self.switched], -1)
-        held = rounded(self.line, self.modes, *self._by_mode(relaxed), (low, high))[self.switched]
+        in_mode = rounded(self.line, self.modes, *self._by_mode(relaxed), (low, high))[self.switched]
         strict = self.strict[self.switched]
-        fixed = {"on_low": strict * held * 1.0, "on_high": np.where(strict, held, parameters["on_high"])}
+        fixed = {
+            "on_low": strict * in_mode * 1.0,
+            "on_high": np.where(strict, in_mode, parameters["on_high"]),
+        }
         volume = relaxed.values["volume"].reshape(-1, len(self.line))[self.crested]
         fixed["over_low"] = fixed["over_high"] = (volume >= parameters["crest_volume"] - NO_FLOW) * 1.0
         return self._solve(parameters | fixed, relaxed)
 
-    def _clashes(self, answer: Answer) -> bool:
+    def _clashes(self, solved: LinearSolution) -> bool:
         """Whether a pump runs against a turbine, as a delay or a ramp can make pay. It may not again."""
         if not len(self.switched):
             return False
-        running = answer.values["flow"].reshape(len(self.modes), -1) > NO_FLOW
+        running = solved.values["flow"].reshape(len(self.modes), -1) > NO_FLOW
         if not (clash := running & (self.opposed @ running) & ~self.strict).any():
             return False
         self.strict = self.strict | clash.any(axis=1, keepdims=True)
         return True
 
-    def _judge(self, origin: Point, parameters: dict[str, Floats], answer: Answer) -> Candidate:
-        scales, values, steps = self.scales, answer.values, len(self.line)
-        flow, on = self._by_mode(answer)
-        held = np.where(self.strict, on > 0.5, flow > NO_FLOW)
-        link_flow = self.of_link @ np.where(held & (flow > NO_FLOW), flow, 0.0) * scales.flow_m3s
-        units = self.of_link @ (held * self.units) * (link_flow > 0)
+    def _judge(self, origin: Point, parameters: dict[str, Floats], solved: LinearSolution) -> Trial:
+        scales, values, steps = self.scales, solved.values, len(self.line)
+        flow, on = self._by_mode(solved)
+        in_mode = np.where(self.strict, on > 0.5, flow > NO_FLOW)
+        link_flow = self.of_link @ np.where(in_mode & (flow > NO_FLOW), flow, 0.0) * scales.flow_m3s
+        units = self.of_link @ (in_mode * self.units) * (link_flow > 0)
         spill = np.maximum(values["spill"].reshape(-1, steps), 0) * scales.flow_m3s
         volume = scales.initial_m3 + values["volume"].reshape(-1, steps) * scales.volume_m3
         point = self.lineariser.evaluate(Dispatch(link_flow, units.astype(np.int64), spill), volume)
@@ -312,7 +322,7 @@ class Trials:
         modelled = parameters["assured_value"] + np.vdot(parameters["least_value"], values["on"])
         modelled += np.vdot(parameters["segment_value"], values["segment"])
         modelled += np.vdot(parameters["shared_value"], values["shared_segment"])
-        exact_terms = answer.objective - modelled - head_effect(point)
+        exact_terms = solved.objective - modelled - head_effect(point)
         overdrawn = 2 * scales.peak_worth.sum() * float((point.excess @ self.line.hours).sum())
         misdelivered = lacking = 0.0
         if (sold := self.problem.delivery) is not None:
@@ -323,17 +333,17 @@ class Trials:
         held_mw = None
         if self.reserves is not None:
             held_mw = self.reserves.held_mw(values["held"])
-            unbacked = self.reserves.lacking(point, held, held_mw)
+            unbacked = self.reserves.lacking(point, in_mode, held_mw)
             overdrawn += self.reserves.worth * float(unbacked @ self.line.hours)
             lacking = float(unbacked.max())
         merit = float(exact_terms + point.revenue - overdrawn)
-        return Candidate(
+        return Trial(
             point,
-            held,
+            in_mode,
             merit,
-            answer.objective - head_effect(origin),
-            answer,
-            self.leeway,
+            solved.objective - head_effect(origin),
+            solved,
+            self.relaxation,
             misdelivered,
             0.0 if self.levels is None else self.levels.error_m(parameters, volume),
             held_mw,
