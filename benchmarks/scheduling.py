@@ -17,11 +17,11 @@ from flows import load_system
 from hydro_forecast import read_series
 from hydro_forecast.simulated import simulate_market
 from hydro_opt import Policy, System, operate, schedule
-from hydro_opt.day.steps import Operator
 from hydro_opt.optimiser.problem import Problem
 from hydro_opt.physics.state import Rules, State
 from hydro_opt.planning import cash_flows
 from hydro_opt.planning.checking import checked
+from hydro_opt.planning.planner import Planner
 from hydro_opt.planning.tables import tabulate
 from tests.hydro_opt.ipopt import Exact
 from tests.hydro_opt.systems import lake, random_network, random_prices
@@ -78,12 +78,12 @@ def pypsa():
 
 def as_a_backtest(system, prices):
     """A backtest's search, on IPOPT's problem: without its regard for the days to come, which costs today."""
-    operator = Operator(system, prices.index, "UTC", Policy())
-    network = operator.network
-    line = operator.window(*[prices.index[0].date()] * 2)
+    planner = Planner(system, prices.index, "UTC", Policy())
+    network = planner.network
+    line = planner.window(*[prices.index[0].date()] * 2)
     rules = Rules.standing_alone(line, line.final_volume_m3[:, -1])
     problem = Problem(line, State.initial(network), prices.to_numpy(), rules)
-    return tabulate(line, [checked(problem, operator.optimiser.solve(problem), len(line))])
+    return tabulate(line, [checked(problem, planner.optimiser.solve(problem), len(line))])
 
 
 def ipopt():

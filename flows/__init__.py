@@ -14,8 +14,19 @@ if TYPE_CHECKING:
     from flows.study.loading import load_study
     from flows.study.study import Study
     from flows.study.system_file import load_system
+    from flows.study.variants import vary
 
-__all__ = ["InputError", "Run", "Study", "backtest", "demo_study", "load_study", "load_system", "open_run"]
+__all__ = [
+    "InputError",
+    "Run",
+    "Study",
+    "backtest",
+    "demo_study",
+    "load_study",
+    "load_system",
+    "open_run",
+    "vary",
+]
 
 _HOMES = {
     "InputError": "errors",
@@ -26,6 +37,7 @@ _HOMES = {
     "load_study": "study.loading",
     "load_system": "study.system_file",
     "open_run": "run",
+    "vary": "study.variants",
 }
 
 # `flows.backtest` is the function, and the folder has the same name. Python binds a folder's name here

@@ -9,13 +9,14 @@ import pandas as pd
 from flows.currency import EUR, currency_problems, in_words
 from flows.errors import InputError
 from flows.run import Run
-from flows.scoring.scores import Notice, notice_table, operation_tables
+from flows.scoring.scores import Notice, notice_table, strategy_tables
 from flows.store.folder import Folder
 from flows.store.summary import summary
+from flows.study.guide import on_guide
 from flows.study.layout import layout
 from flows.study.plant_warnings import system_warnings
 from flows.study.sources import Sources
-from flows.study.variants import on_guide, read_plant
+from flows.study.system_file import read_system
 from hydro_forecast import DataError
 from hydro_forecast.market import describe, price_suspicions, timezone_problems
 from hydro_forecast.readers import SeriesSource, load_series
@@ -32,7 +33,7 @@ def schedule_file(
     sources = Sources(source.timezone, currency)
     sources.problems += [f"--{p}" for p in timezone_problems(timezone) + currency_problems(currency)]
     sources.raise_problems()
-    system, guided = read_plant(system_file, sources, None)
+    system = read_system(system_file, sources)
     try:
         prices = _read_prices(source, sources)
     except DataError as error:
@@ -42,7 +43,7 @@ def schedule_file(
     assert system is not None
 
     realised = prices.set_index("time")["price"]
-    system = on_guide(system, guided, realised.index[0].tz_convert(timezone).date(), timezone)
+    system = on_guide(system, realised.index[0].tz_convert(timezone).date(), timezone)
     try:
         found = schedule(
             system,
@@ -106,7 +107,7 @@ def schedule_file(
         daily=daily.drop(columns="storage_change_mwh"),
         monthly=by_month(daily).drop(columns="storage_change_mwh"),
         notices=notice_table(Notice(None, note) for note in notes),
-        **operation_tables({PERFECT: found}),
+        **strategy_tables({PERFECT: found}, realised),
     )
 
 

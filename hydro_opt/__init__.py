@@ -1,8 +1,8 @@
 """A hydro system and prices in, schedules and money out. The names listed here are the public API."""
 
+from hydro_opt.day.loop import operate
 from hydro_opt.day.metered import Meters
 from hydro_opt.day.scores import settle
-from hydro_opt.day.steps import operate
 from hydro_opt.errors import PlantError, SolverError
 from hydro_opt.markets.imbalance import Imbalance
 from hydro_opt.planning.policy import Policy

@@ -19,7 +19,7 @@ import hydro_forecast
 import hydro_opt
 from flows import backtest, load_study
 from flows.cli import app
-from flows.store.files import TABLES
+from flows.store.stored_run import TABLES
 from tests.flows.desk import INFLOW, MARKET, Desk, hydro
 from tests.flows.test_shop import CASE
 

@@ -1,6 +1,6 @@
 """The ceiling of a backtest: what the whole period would have earned, had it been known at once."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Future
 from typing import Any
 
@@ -13,7 +13,7 @@ from flows.study.study import Study, plant
 from flows.work.jobs import CeilingJob
 from flows.work.runner import Runner
 from hydro_opt import Operation, Schedule
-from hydro_opt.day import storage_price
+from hydro_opt.day import PERFECT, storage_price
 from hydro_opt.optimiser import modes_of
 from hydro_opt.planning import STAGED, cash_flows, with_stand_ins
 from hydro_opt.system import Network
@@ -56,18 +56,19 @@ class Ceiling:
             self.runner.expect("Ceiling", 1)
             self._started = lowest, self.runner.submit(job, f"{study.name} ceiling", "Ceiling")
 
-    def result(
-        self, perfect: Operation, runs: Sequence[Operation], perfect_total: float
-    ) -> dict[str, Any] | str:
-        """The ceiling's figures, or why there are none.
+    def result(self, variants: Mapping[str, Mapping[str, Operation]], perfect_total: float) -> dict[str, Any]:
+        """The ceiling's figures, or why there are none. `variants` are those of the study's own plant.
 
         Its gain over `perfect` is measured on every day, so that it stays a bound where a day is not scored.
         """
+        if not self.wanted:
+            return {"total": None, "reason": self.why_not}
+        perfect = next(iter(variants.values()))[PERFECT]
+        runs = [run for each in variants.values() for run in each.values() if run.reserves.empty]
         self.start(perfect, runs)
         assert self._started is not None
-        found = self._started[1].result()
-        if isinstance(found, str):
-            return found
+        if isinstance(found := self._started[1].result(), str):
+            return {"total": None, "reason": found}
         search = found.days.iloc[0]
         # Each run is a schedule for the whole period too, and the search stops within a tolerance.
         gain = max(map(self._worth, [found, *runs])) - self._worth(perfect)

@@ -60,15 +60,14 @@ def check_system(file: Path, timezone: str | None) -> None:
     from flows.study import coverage
     from flows.study.plant_warnings import system_warnings
     from flows.study.sources import Sources
-    from flows.study.system_file import currency_in
-    from flows.study.variants import read_plant
+    from flows.study.system_file import currency_in, read_system
     from hydro_forecast.market import timezone_problems
 
     sources = Sources(
         timezone, currency_in(file), problems=[f"--{p}" for p in timezone_problems(timezone or "UTC")]
     )
     sources.raise_problems()
-    system, _ = read_plant(file, sources, None)
+    system = read_system(file, sources)
     for place, reading in sources.readings.items():
         say(place, "bold")
         for line in coverage.series_lines(place, reading, timezone or "UTC"):

@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 
 from hydro_opt import Operation
-from hydro_opt.day import Operator
-from hydro_opt.system import Clock
+from hydro_opt.day import Terms
+from hydro_opt.markets import ReserveMarket
+from hydro_opt.system import Clock, Network
 
 
-def capacity_offer(operator: Operator, day: dt.date, bid: Operation) -> pd.DataFrame:
+def capacity_offer(terms: Terms, day: dt.date, bid: Operation) -> pd.DataFrame:
     """`offered_mw` is what the plant holds beyond its share of the obligation."""
-    clock: Clock = operator.window(day, day).clock
+    clock = Clock.of(pd.Index(bid.schedules["time"].unique()), terms.timezone)
     local = pd.to_datetime(clock.edges, unit="s", utc=True).tz_convert(clock.timezone)
-    markets, rows = operator.markets, []
+    markets, rows = ReserveMarket(Network(terms.system), terms.reserves, terms.gate), []
     for product, owed in zip(markets.products, markets.obligation_mw(clock), strict=True):
         own = bid.reserves[bid.reserves["product"] == product.name]
         if own.empty:

@@ -7,25 +7,26 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from flows.live.bidding import bid
+from flows.live.book import Book
 from flows.live.desk_files import desk_files, schedule_table
-from flows.live.issuing import issue
 from flows.live.ledger import Ledger
 from flows.live.metering import meter_days
-from flows.live.settling import bid_steps, settle_days
+from flows.live.opening import open_ledger
+from flows.live.settling import settle_days
 from flows.report.contents import day_document, document
 from flows.report.document import Column, Table, counted
 from flows.report.writing import report_files
 from flows.run import Run, run_files
-from flows.scoring.scores import Notice, data_notices, gap_notices, scored
+from flows.scoring.scores import Notice, Operations, data_notices, gap_notices, scored
 from flows.store.folder import Folder
 from flows.store.stored_run import currency_of
 from flows.study.meters import meter_warnings
-from flows.study.reserves import known_reserves
-from flows.study.study import Study, days, needs_errors, origin, plant, water_values
-from flows.study.variants import on_guide
+from flows.study.replay import PRICES
+from flows.study.study import Study, days, needs_errors, water_values
 from hydro_forecast import Forecast
 from hydro_opt import Operation
-from hydro_opt.day import ACTUAL, FLAT, PERFECT, PERFECT_PRICE, Metered, Operator
+from hydro_opt.day import ACTUAL, REFERENCES, Metered
 from hydro_opt.planning import joined
 
 NOT_SETTLED = "Not settled: "
@@ -54,7 +55,7 @@ class Morning:
             Column("forecast_eur_mwh", f"Forecast {currency_of(self.run)}/MWh", "two"),
         ]
         columns += [Column(f"of {name}", f"{name} MW", "two") for name in power]
-        label = " (simulated data)" * self.run.summary["simulated"]
+        label = " (simulated data)" if self.run.summary["simulated"] else ""
         kind = self.run.summary["settings"]["policy"]["bid"]
         what = "Bid" if kind == "quantity" else f"The plan behind the {kind}s"
         return Table(f"{what} for {self.day} on {self.bid['model'].iloc[0]}{label}", steps, columns)
@@ -79,9 +80,8 @@ class Morning:
         recent = run.relaxed[(run.relaxed["day"] == day) | run.relaxed["day"].isin(self.settled)]
         found += [f"{r.day}, {r.strategy}: {r.message}" for r in recent.itertuples()]
         if self.missed:
-            shown = ", ".join(map(str, self.missed[:MISSED_SHOWN])) + ", ..." * (
-                len(self.missed) > MISSED_SHOWN
-            )
+            shown = ", ".join(map(str, self.missed[:MISSED_SHOWN]))
+            shown += ", ..." if len(self.missed) > MISSED_SHOWN else ""
             found.append(
                 f"Missed {counted(len(self.missed), 'day')}: {shown}. Add --catch-up to fill them in."
             )
@@ -94,27 +94,23 @@ def run_day(study: Study, out: Path, notices: list[str], *, catch_up: bool) -> M
     folder.claim("live")
     with folder.locked():
         folder.claim("live")
-        ledger = Ledger.read(folder, study)
-        issued = [earlier for earlier in _missed(ledger, day) if earlier < day] if catch_up else []
-        issued += [day] * (day not in ledger.records.issues)
-        first = min([day, *ledger.records.issues])
-        study = replace(
-            study, system=on_guide(plant(study), origin(study).on_guide, first, study.market.timezone)
-        )
-        operator, redone = _operator(study, ledger), set[dt.date]()
-        for each in issued:
-            settle_days(study, ledger, operator, redone)
+        ledger = open_ledger(folder, study)
+        book, redone = Book(study, ledger), set[dt.date]()
+        new_days = [earlier for earlier in _missed(ledger, day) if earlier < day] if catch_up else []
+        if day not in ledger.bids:
+            new_days.append(day)
+        for each in new_days:
+            settle_days(book, redone)
             late = ["The day was missed, and caught up later on the forecasts of its eve."]
-            issue(study, ledger, operator, each, notices if each == day else late)
+            bid(book, each, notices if each == day else late)
             redone -= {later for later in redone if later > each}  # they now follow another day
-        waiting = settle_days(study, ledger, operator, redone)
-        run = _as_run(study, ledger, waiting, meter_days(study, ledger, operator))
-        new = desk_files(study, operator, ledger, out, redone)
+        waiting = settle_days(book, redone)
+        run, new = _as_run(study, ledger, waiting, meter_days(book)), desk_files(book)
         folder.commit(run_files(run) | _outdated_reports(run, out, redone) | ledger.files() | new)
-    bid = schedule_table(study, ledger, day, ledger.issued[day, ledger.records.issues[day].bid_model])
+    plan = schedule_table(study, ledger, day, ledger.issued[day, ledger.bids[day].bid_model])
     written = [out / name for name in new if not name.startswith("bids/")]
     return Morning(
-        run, day, bid, out / f"bids/{day}.csv", issued, sorted(redone), _missed(ledger, day), written
+        run, day, plan, out / f"bids/{day}.csv", new_days, sorted(redone), _missed(ledger, day), written
     )
 
 
@@ -133,33 +129,16 @@ def _outdated_reports(run: Run, out: Path, redone: set[dt.date]) -> dict[str, by
     return files
 
 
-def _operator(study: Study, ledger: Ledger) -> Operator:
-    """Over every day of the folder, and the horizon of the last."""
-    bid = [study.start, *ledger.records.issues]
-    last = max(bid) + dt.timedelta(study.policy.lookahead_days - 1)
-    first, *rest = (bid_steps(study, ledger, day) for day in days(min(bid), last))
-    steps, values = pd.DatetimeIndex(first.append(rest)), water_values(study, study.policy)
-    limits = study.market.history(study.start).price_limits
-    return Operator(
-        plant(study),
-        steps,
-        study.market.timezone,
-        study.policy,
-        values=values,
-        imbalance=study.imbalance,
-        price_limits=limits,
-        reserves=known_reserves(study, min(bid), max(bid)),
-    )
-
-
 def _missed(ledger: Ledger, day: dt.date) -> list[dt.date]:
-    issues = ledger.records.issues
-    return [d for d in days(min(issues, default=day), max([day, *issues])) if d not in issues and d != day]
+    bids = ledger.bids
+    return [
+        each for each in days(min(bids, default=day), max([day, *bids])) if each not in bids and each != day
+    ]
 
 
 def _as_run(study: Study, ledger: Ledger, waiting: dict[dt.date, str], actual: Metered | None) -> Run:
-    issues, settlements = ledger.records.issues, ledger.records.settlements
-    first, last = min(issues), max(issues)
+    bids, settlements = ledger.bids, ledger.settlements
+    first, last = min(bids), max(bids)
     study = replace(study, start=first, end=last, compare={})
     # Meters can cover only the days that are over.
     notices = data_notices(replace(study, actual=None))
@@ -167,40 +146,40 @@ def _as_run(study: Study, ledger: Ledger, waiting: dict[dt.date, str], actual: M
         notices += [Notice(None, text) for text in meter_warnings(replace(study, end=max(settlements)))]
     tables = []
     for day in days(first, last):
-        index = bid_steps(study, ledger, day)
-        table = pd.DataFrame({"time": index, "price": np.nan, "filled": False, "naive": np.nan})
-        messages = list(issues[day].notices) if day in issues else ["The day was missed, and is not scored."]
-        messages += [f"{NOT_SETTLED}{waiting.get(day)}."] * (day in waiting)
+        steps = ledger.steps(day) if day in bids else study.market.steps(day)
+        table = pd.DataFrame({"time": steps, "price": np.nan, "filled": False, "naive": np.nan})
+        messages = list(bids[day].notices) if day in bids else ["The day was missed, and is not scored."]
+        if day in waiting:
+            messages.append(f"{NOT_SETTLED}{waiting[day]}.")
         if settled := settlements.get(day):
-            table = table.assign(
-                price=np.array(settled.prices, float), filled=settled.filled, naive=settled.naive
-            )
+            table = table.assign(price=settled.realised[PRICES], filled=settled.filled, naive=settled.naive)
             messages += settled.notices
-            messages += ["Provisional: perfect lacks prices for part of its horizon."] * (not settled.final)
+            if not settled.final:
+                messages.append("Provisional: perfect lacks prices for part of its horizon.")
         notices += [Notice(day, message) for message in messages]
         tables.append(table)
     prices = joined(tables)
     notices += [notice for notice in gap_notices(prices, study.market.timezone) if notice.day in settlements]
 
-    books = ledger.issued | ledger.settled
-    by_strategy = {
-        name: [books[day, name] for day in sorted(issues) if (day, name) in books]
-        for name in [*study.models, PERFECT_PRICE, PERFECT, FLAT]
+    latest = ledger.issued | ledger.settled
+    operations = {
+        name: Operation.join(parts)
+        for name in [*study.models, *REFERENCES]
+        if (parts := [latest[day, name] for day in sorted(bids) if (day, name) in latest])
     }
-    operations = {name: Operation.join(parts) for name, parts in by_strategy.items() if parts}
-    forecasts = {name: Forecast.join(ledger.forecasts[day, name] for day in issues) for name in study.models}
-    records = {
+    forecasts = {name: Forecast.join(ledger.forecasts[day, name] for day in bids) for name in study.models}
+    with_earlier = {
         name: Forecast.join(made for (_, model), made in ledger.forecasts.items() if model == name)
         for name in (study.models if needs_errors(study) else ())
     }
-    timing = {
-        name: {
-            day: loss for day, each in settlements.items() if (loss := each.timing_loss.get(name)) is not None
-        }
+    losses = {
+        name: {day: each.timing_loss.get(name, np.nan) for day, each in settlements.items()}
         for name in [*operations, ACTUAL]
     }
-    run = scored("live", study, prices, forecasts, operations, notices, records, timing, actual)
-    run.summary["bid_model"] = issues[last].bid_model
+    run = scored(
+        "live", study, prices, forecasts, with_earlier, Operations(operations, losses, actual), notices
+    )
+    run.summary["bid_model"] = bids[last].bid_model
     run.summary["settled_to"] = str(max(settlements, default=first - dt.timedelta(1)))
     values = water_values(study, study.policy)
     return run if values is None else replace(run, water_values=values.table(last))

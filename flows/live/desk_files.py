@@ -1,40 +1,48 @@
 """What a live folder hands to people: the plan, the offer and the cleared schedule, in local time."""
 
 import datetime as dt
-from pathlib import Path
+from dataclasses import replace
 
 import pandas as pd
 
 from flows.currency import with_columns
 from flows.exchanges.nord_pool import curve_order
+from flows.live.book import Book
 from flows.live.capacity_offer import capacity_offer
-from flows.live.issuing import cleared
 from flows.live.ledger import Ledger
-from flows.live.settling import bid_steps
 from flows.store.files import json_bytes
 from flows.store.tables import encode
 from flows.study.study import Study, origin
 from hydro_forecast.market import step_ends
 from hydro_opt import Operation
-from hydro_opt.day import Operator
+from hydro_opt.day import tables_of
 
 
-def desk_files(
-    study: Study, operator: Operator, ledger: Ledger, out: Path, redone: set[dt.date]
-) -> dict[str, bytes]:
-    """Those that `out` lacks, and the cleared schedules of days that were just settled."""
-    files = {}
-    for day, issue in ledger.records.issues.items():
-        bid, plan, after = ledger.issued[day, issue.bid_model], f"bids/{day}.csv", f"cleared/{day}.csv"
-        if not (out / plan).exists():
+def desk_files(book: Book) -> dict[str, bytes]:
+    """The files that the folder lacks, and the cleared schedules that this morning's prices have changed."""
+    study, ledger, files = book.study, book.ledger, {}
+    for day, model in ((day, bid.bid_model) for day, bid in ledger.bids.items()):
+        bid, plan, after = ledger.issued[day, model], f"bids/{day}.csv", f"cleared/{day}.csv"
+        if not (ledger.folder / plan).exists():
             files[plan] = _csv(study, schedule_table(study, ledger, day, bid))
             files |= _offer_files(study, ledger, day, bid)
             if len(bid.reserves):
-                offer = capacity_offer(operator, day, bid).assign(model=issue.bid_model)
+                offer = capacity_offer(ledger.day(day).terms, day, bid).assign(model=model)
                 files[f"reserves/{day}.csv"] = _csv(study, offer.assign(**_note(study)))
-        wanted = (len(bid.offers) or len(bid.profiles)) and (day in redone or not (out / after).exists())
-        if wanted and (done := cleared(study, operator, ledger, day, issue.bid_model)):
-            files[after] = _csv(study, schedule_table(study, ledger, day, operator.tables([done])))
+        written = (ledger.folder / after).read_bytes() if (ledger.folder / after).exists() else None
+        stands = (
+            written
+            and day in ledger.settlements
+            and not (day in book.cleared and ledger.bids[day].terms_known)
+        )
+        if (
+            (len(bid.offers) or len(bid.profiles))
+            and not stands
+            and (record := book.records(day)[model]).cleared
+        ):
+            tables = tables_of(book.operator(day, record.terms), [replace(record, delivered=None)])
+            if (content := _csv(study, schedule_table(study, ledger, day, tables))) != written:
+                files[after] = content
     return files
 
 
@@ -42,7 +50,7 @@ def _on_steps(
     study: Study, ledger: Ledger, day: dt.date, times: pd.Series, columns: pd.DataFrame
 ) -> pd.DataFrame:
     """A row for each of `times`. Their offset tells apart the hour that autumn repeats."""
-    index = bid_steps(study, ledger, day)
+    index = ledger.steps(day)
 
     def labels(times: pd.DatetimeIndex) -> list[str]:
         return [time.isoformat(" ", "minutes") for time in times.tz_convert(study.market.timezone)]
@@ -51,7 +59,7 @@ def _on_steps(
     steps["end"] = labels(step_ends(index))
     numbers = columns.select_dtypes(float).round(6) + 0.0
     table = steps.loc[times].reset_index(drop=True).join(columns.assign(**numbers).reset_index(drop=True))
-    model = ledger.records.issues[day].bid_model
+    model = ledger.bids[day].bid_model
     return table.assign(model=model, **_note(study))
 
 
@@ -60,7 +68,7 @@ def _note(study: Study) -> dict[str, str]:
 
 
 def schedule_table(study: Study, ledger: Ledger, day: dt.date, schedule: Operation) -> pd.DataFrame:
-    rows, model = schedule.schedules, ledger.records.issues[day].bid_model
+    rows, model = schedule.schedules, ledger.bids[day].bid_model
     columns = rows[["plant", "power_mw", "flow_m3s"]]
     if len(schedule.trades):
         columns = columns.assign(sold_mw=rows["time"].map(schedule.trades.set_index("time")["sold_mw"]))
@@ -76,9 +84,10 @@ def _offer_files(study: Study, ledger: Ledger, day: dt.date, bid: Operation) -> 
     if len(bid.profiles):
         columns = bid.profiles[["profile", "limit_eur", "power_mw"]]
         return {name: _csv(study, _on_steps(study, ledger, day, bid.profiles["time"], columns))}
-    if study.policy.bid == "quantity" and keys is None:
+    terms = ledger.day(day).terms
+    if terms.policy.bid == "quantity" and keys is None:
         return {}
-    limits, points = study.market.history(day).price_limits, bid.offers
+    limits, points = terms.price_limits, bid.offers
     if points.empty:  # a quantity is a curve of one point, at the lowest price
         points = bid.schedules.groupby("time")["power_mw"].sum().reset_index().assign(price_eur_mwh=limits[0])
     table = _on_steps(study, ledger, day, points["time"], points[["price_eur_mwh", "power_mw"]])

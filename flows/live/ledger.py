@@ -1,142 +1,148 @@
-"""What a live folder remembers, in `ledger/`. The folder's other files are derived from it."""
+"""What a live folder remembers, in `ledger/`. The folder's other files are derived from it.
+
+`days/` has each day's terms and records, and `records.json` what is needed of all days each morning. The
+Parquet files keep the forecasts, and the tables that were made from each record when it was bid and settled.
+"""
 
 import datetime as dt
-from dataclasses import dataclass, field, fields
-from typing import Self
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from pathlib import Path
+from typing import Literal
 
 import pandas as pd
-from pydantic import BaseModel
+from pydantic import BaseModel, ConfigDict
 
-from flows.currency import EUR
 from flows.errors import InputError
-from flows.store.folder import Folder
+from flows.live.record_files import BidDay, decode_day, encode_day
 from flows.store.tables import decode, encode
 from flows.study.replay import INPUTS
-from flows.study.study import Study, plant
 from hydro_forecast import Forecast
 from hydro_opt import Operation
 from hydro_opt.physics import State
 from hydro_opt.planning import joined
 
+INDEX = "ledger/records.json"
 Key = tuple[dt.date, str]
 """A day, and a strategy or a model."""
 
 
-class Issue(BaseModel):
-    """How a day was bid. It never changes."""
+class Bid(BaseModel):
+    """The circumstances in which a day was bid. They never change."""
 
     bid_model: str
     policy: str
-    terms: str
-    """A hash of the day's limits, curves and policy."""
+    fingerprint: str
+    """A hash of the day's limits, curves and policy, by which a later edit of them is noticed."""
     measured_m3: dict[str, float]
-    on_persistence: bool
-    """The study's inflow, or its forecast of it, did not cover the day."""
-    start: dict[str, State]
-    end: dict[str, State]
     notices: list[str]
+    sources: dict[str, str]
+    """The keys, as JSON, of each series that the day is settled on beside the market's prices."""
+    terms_known: bool = True
+    """False for a day of an older ledger whose study has been edited since, as that kept no terms."""
 
 
 class Settlement(BaseModel):
     """How a day turned out, on the steps that were bid."""
 
+    model_config = ConfigDict(ser_json_inf_nan="constants")
+
     follows: dt.date | None
     """The day whose end it starts from."""
-    inflow_m3s: list[float]
-    """Each reservoir's mean."""
-    prices: list[float | None]
+    realised: dict[str, list[float]]
+    """The values that it was settled on, by the key that names their series."""
     filled: list[bool]
     naive: list[float]
     end: dict[str, State]
     believed_end: State | None
     """Where `perfect_price`, which does not know the inflow, takes itself to be."""
     final: bool
-    """False while `perfect` still lacks prices for part of its horizon."""
+    """False while `perfect` still lacks prices or inflow for part of its horizon."""
     notices: list[str]
-    timing_loss: dict[str, float | None] = {}
-    """By strategy. A folder may have days from before these were kept."""
+    timing_loss: dict[str, float]
     metered: str = ""
-    """A hash of the metered operation whose timing loss that is."""
-    capacity_prices: dict[str, list[float | None]] = {}
-    """By reserve product."""
+    """A hash of the metered operation whose timing loss is kept."""
 
 
-class Records(BaseModel):
+class Index(BaseModel):
+    model_config = ConfigDict(ser_json_inf_nan="constants")
+
+    format: Literal[2] = 2
     identity: dict[str, list[str]]
-    issues: dict[dt.date, Issue] = {}
+    bids: dict[dt.date, Bid] = {}
     settlements: dict[dt.date, Settlement] = {}
+
+
+class Ledger:
+    def __init__(self, folder: Path, index: Index) -> None:
+        self.folder, self.index = folder, index
+        self.bids, self.settlements = index.bids, index.settlements
+        self.forecasts: dict[Key, Forecast] = {}
+        self.issued: dict[Key, Operation] = {}
+        self.settled: dict[Key, Operation] = {}
+        self.inputs: pd.DataFrame | None = None
+        """What each bid saw. A folder may have bids from before these were kept."""
+        self._days: dict[dt.date, BidDay] = {}
+        self._changed: set[dt.date] = set()
 
     def before(self, day: dt.date) -> dt.date | None:
         """The last day that was bid before this one."""
-        return max((earlier for earlier in self.issues if earlier < day), default=None)
+        return max((earlier for earlier in self.bids if earlier < day), default=None)
 
+    def steps(self, day: dt.date) -> pd.DatetimeIndex:
+        """The steps that a day was bid in. They differ from the market's on the day that its step changes."""
+        return pd.DatetimeIndex(self.issued[day, self.bids[day].bid_model].schedules["time"].unique())
 
-def _identity(study: Study) -> dict[str, list[str]]:
-    return {
-        "time zone": [study.market.timezone],
-        "currency": [study.currency],
-        "models": sorted(study.models),
-        "reservoirs": sorted(plant(study).reservoirs),
-        "plants": sorted(plant(study).plants),
-        "inflow": ["known" if study.inflow_forecast is None else "forecast"],
-    }
+    def day(self, day: dt.date) -> BidDay:
+        """A day's file is read only when it is needed."""
+        if day not in self._days:
+            with undamaged(path := self.folder / _file(day)):
+                self._days[day] = decode_day(path.read_bytes())
+        return self._days[day]
 
+    def keep(self, day: dt.date, content: BidDay) -> None:
+        self._days[day] = content
+        self._changed.add(day)
 
-@dataclass
-class Ledger:
-    records: Records
-    forecasts: dict[Key, Forecast] = field(default_factory=dict)
-    issued: dict[Key, Operation] = field(default_factory=dict)
-    settled: dict[Key, Operation] = field(default_factory=dict)
-    inputs: pd.DataFrame | None = None
-    """What each bid saw. A folder may have bids from before these were kept."""
-
-    @classmethod
-    def read(cls, folder: Folder, study: Study) -> Self:
-        identity, path = _identity(study), folder.path / "ledger"
-        if folder.kind() is None:
-            return cls(Records(identity=identity))
-        try:
-            ledger = cls(Records.model_validate_json((path / "records.json").read_bytes()))
-            for book, kind in _BOOKS.items():
-                if book != "settled" or ledger.records.settlements:
-                    files = {part: path / f"{book}_{part.name}.parquet" for part in fields(kind)}
-                    # A table that is passed by keyword is one that not every run has.
-                    tables = {
-                        p.name: decode(file) for p, file in files.items() if file.exists() or not p.kw_only
-                    }
-                    getattr(ledger, book).update(
-                        {key: kind(**parts) for key, parts in _split(tables).items()}
-                    )
-            if (folder.path / INPUTS).exists():
-                ledger.inputs = decode(folder.path / INPUTS)
-        except (OSError, ValueError, KeyError) as error:
-            reason = str(error).partition("\n")[0]
-            raise InputError(
-                f"{path}: is incomplete or damaged ({reason}). Restore it from a backup."
-            ) from error
-        if changed := [
-            f"{folder.path}: was started with the {what} {', '.join(was)}, but the study now has "
-            f"{', '.join(identity[what])}. Scores would not compare: undo that, or choose a new --out."
-            for what, was in ({"currency": [EUR]} | ledger.records.identity).items()
-            if was != identity[what]
-        ]:
-            raise InputError(*changed)
-        return ledger
+    def read_tables(self) -> None:
+        for book, kind in _BOOKS.items():
+            if book != "settled" or self.settlements:
+                files = {part: self.folder / f"ledger/{book}_{part.name}.parquet" for part in fields(kind)}
+                # A table that is passed by keyword is one that not every run has.
+                tables = {p.name: decode(file) for p, file in files.items() if file.exists() or not p.kw_only}
+                getattr(self, book).update({key: kind(**parts) for key, parts in _split(tables).items()})
+        if (self.folder / INPUTS).exists():
+            self.inputs = decode(self.folder / INPUTS)
 
     def files(self) -> dict[str, bytes]:
-        files = {"ledger/records.json": self.records.model_dump_json().encode()}
+        files = {INDEX: self.index.model_dump_json().encode()}
+        files |= {_file(day): encode_day(self._days[day]) for day in self._changed}
         for book, kind in _BOOKS.items():
             entries = sorted(getattr(self, book).items(), key=lambda entry: entry[0])
             for part in fields(kind) if entries else ():
                 tables = [getattr(entry, part.name) for _, entry in entries]
-                if part.kw_only and not any(map(len, tables)):
-                    continue
-                keys = pd.DataFrame([key for key, _ in entries], columns=_KEY)
-                keys = keys.loc[keys.index.repeat([len(table) for table in tables])].reset_index(drop=True)
                 name = f"ledger/{book}_{part.name}.parquet"
-                files[name] = encode(name, joined(tables).join(keys))
+                if any(map(len, tables)) or not part.kw_only or (self.folder / name).exists():
+                    keys = pd.DataFrame([key for key, _ in entries], columns=_KEY)
+                    keys = keys.loc[keys.index.repeat([len(table) for table in tables])]
+                    files[name] = encode(name, joined(tables).join(keys.reset_index(drop=True)))
         return files if self.inputs is None else files | {INPUTS: encode(INPUTS, self.inputs)}
+
+
+@contextmanager
+def undamaged(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        reason = str(error).partition("\n")[0]
+        raise InputError(f"{path}: is incomplete or damaged ({reason}). Restore it from a backup.") from error
+
+
+def _file(day: dt.date) -> str:
+    return f"ledger/days/{day}.json"
 
 
 _BOOKS: dict[str, type[Forecast | Operation]] = {

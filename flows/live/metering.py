@@ -4,27 +4,25 @@ import hashlib
 
 import numpy as np
 
-from flows.live.issuing import real_start
-from flows.live.ledger import Ledger
-from flows.study.study import Study
-from hydro_opt.day import ACTUAL, PERFECT, Hindsight, Metered, Operator, play_meters
+from flows.live.book import Book
+from hydro_opt.day import ACTUAL, PERFECT, Hindsight, Metered, play_meters
 
 
-def meter_days(study: Study, ledger: Ledger, operator: Operator) -> Metered | None:
-    """Of the settled days. Each gets its timing loss, unless it has one for the same schedule."""
-    settlements, line = ledger.records.settlements, operator.line
-    if study.actual is None:
+def meter_days(book: Book) -> Metered | None:
+    """Play the settled days. Each gets its timing loss, unless it has one for the same schedule."""
+    if book.study.actual is None:
         return None
-    prices, starts = np.full(len(line), np.nan), {}
-    for day in sorted(settlements):
-        if (start := real_start(operator, ledger, day, PERFECT)) is not None:
-            prices[line.clock.days[day]], starts[day] = np.array(settlements[day].prices, float), start
-    found, hindsight = play_meters(line, study.actual, starts, prices), Hindsight(operator)
-    for day, simulation in found.simulations.items():
-        settled, own = settlements[day], prices[line.clock.days[day]]
-        course = np.concatenate([simulation.volume_m3.round(), simulation.power_mw.round(6)])
-        digest = hashlib.sha256(course.tobytes()).hexdigest()[:16]
-        if digest != settled.metered and not np.isnan(own).any():
-            loss = hindsight.timing_loss(simulation, own)
-            settled.timing_loss[ACTUAL], settled.metered = None if np.isnan(loss) else loss, digest
+    ledger = book.ledger
+    days = {
+        day: (book.operator(day, ledger.day(day).terms), start)
+        for day in sorted(ledger.settlements)
+        if (start := book.real_start(day, PERFECT)) is not None
+    }
+    found = play_meters(book.study.actual, days)
+    for day, schedule in found.schedules.items():
+        settled, played = ledger.settlements[day], schedule.simulation
+        course = np.concatenate([played.volume_m3.round(), played.power_mw.round(6)])
+        if (digest := hashlib.sha256(course.tobytes()).hexdigest()[:16]) != settled.metered:
+            settled.timing_loss[ACTUAL] = Hindsight(days[day][0]).timing_loss_eur(schedule)
+            settled.metered = digest
     return found

@@ -1,40 +1,21 @@
-"""Where a day starts: measured storage, else the end of the day before, else the initial volume."""
+"""The measured storage from which a day starts."""
 
 import datetime as dt
-from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
-from flows.live.ledger import Ledger
+from flows.live.book import Book
 from flows.study.study import Study, days, origin, plant
-from hydro_opt.day import Operator
-from hydro_opt.physics import State
-from hydro_opt.system import extent, seconds, volume_at
+from hydro_opt.system import extent, volume_at
 
 OLDEST_READING = pd.Timedelta(hours=49)  # the start of the day before yesterday, across a clock change too
 OVERFULL = 1.1
 
 
-def start_state(
-    operator: Operator,
-    day: dt.date,
-    follows: dt.date | None,
-    end: State | None,
-    measured_m3: Mapping[str, float],
-) -> State:
-    """`end` is that of the day `follows`. After missed days, the water that was in transit has arrived."""
-    state, network = end or operator.initial_state(day), operator.network
-    if follows is not None and (day - follows).days > 1:
-        arrived = dict(zip(network.names, state.water_m3(network).tolist(), strict=True))
-        state = replace(state, volume_m3=arrived, transit=())
-    return replace(state, volume_m3=state.volume_m3 | dict(measured_m3))
-
-
 def latest_readings(study: Study, day: dt.date) -> dict[str, tuple[pd.Timestamp, float] | None]:
-    """For each measured reservoir, the time and the volume of its last reading up to the day's start."""
+    """The time and the volume of each measured reservoir's last reading up to the day's start."""
     files, timezone, midnight = origin(study), study.market.timezone, study.market.steps(day)[0]
     found: dict[str, tuple[pd.Timestamp, float] | None] = {}
     for unit in ("volume_m3", "level_m"):
@@ -72,13 +53,14 @@ def is_stale(reading: tuple[pd.Timestamp, float] | None, study: Study, day: dt.d
     return reading is None or study.market.steps(day)[0] - reading[0] > OLDEST_READING
 
 
-def measured(study: Study, ledger: Ledger, day: dt.date) -> tuple[dict[str, float], list[str]]:
+def measured(book: Book, day: dt.date) -> tuple[dict[str, float], list[str]]:
     """The volumes at the day's start, with what must be declared about them.
 
-    A reading is older than that, so it is moved on by what the bid schedule has done since.
+    A reading is older than that, so it is moved on by the schedule since then: the one that cleared, or
+    the plan while the auction is not known.
     """
-    volumes, notices = {}, []
-    has_schedule = ledger.records.before(day) is not None
+    study, ledger, volumes, notices = book.study, book.ledger, {}, []
+    has_schedule = ledger.before(day) is not None
     for name, reading in latest_readings(study, day).items():
         if reading is None or (has_schedule and is_stale(reading, study, day)):
             instead = "the last schedule's end" if has_schedule else "its initial volume"
@@ -93,8 +75,8 @@ def measured(study: Study, ledger: Ledger, day: dt.date) -> tuple[dict[str, floa
                 "auction: a bid made in time could not have used it."
             )
         between = days(time.date(), day - dt.timedelta(1))
-        if all(earlier in ledger.records.issues for earlier in between):
-            volume += sum(_change_after(ledger, name, earlier, time) for earlier in between)
+        if all(earlier in ledger.bids for earlier in between):
+            volume += sum(_change_after(book, name, earlier, time) for earlier in between)
         else:
             notices.append(
                 f"Reservoir {name} starts from its reading of {time:%Y-%m-%d %H:%M}, as no schedule covers "
@@ -104,11 +86,9 @@ def measured(study: Study, ledger: Ledger, day: dt.date) -> tuple[dict[str, floa
     return volumes, notices
 
 
-def _change_after(ledger: Ledger, reservoir: str, day: dt.date, time: pd.Timestamp) -> float:
-    model = ledger.records.issues[day].bid_model
-    table = ledger.issued[day, model].reservoirs
-    rows = table[table["reservoir"] == reservoir]
-    starts = seconds(pd.Index(rows["time"]))
-    edges = np.append(starts, 2 * starts[-1] - starts[-2])
-    volumes = np.append(ledger.records.issues[day].start[model].volume_m3[reservoir], rows["volume_m3"])
-    return float(volumes[-1] - np.interp(time.timestamp(), edges, volumes))
+def _change_after(book: Book, reservoir: str, day: dt.date, time: pd.Timestamp) -> float:
+    record = book.records(day)[book.ledger.bids[day].bid_model]
+    operator = book.operator(day, record.terms)
+    played = operator.played(record, record.cleared or record.plan).simulation
+    volumes = [played.start.volume_m3[reservoir], *played.volume_m3[operator.network.names.index(reservoir)]]
+    return float(volumes[-1] - np.interp(time.timestamp(), played.timeline.clock.edges, volumes))

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,26 +12,29 @@ from flows.run import Run
 from flows.scoring.uncertainty import quantile_table, too_few_errors
 from flows.store.choice import no_choice
 from flows.store.prices import accuracies, local_days, mae_by_lead, quantile_accuracies, scored_prices
+from flows.store.stored_run import OF_OPERATION
 from flows.store.summary import study_summary
 from flows.store.tables import stacked
 from flows.study import coverage, leaks, plausibility
 from flows.study.study import Study, benchmark, needs_errors
 from hydro_forecast import Forecast
 from hydro_forecast.market import Realised
-from hydro_opt import Operation, settle
+from hydro_opt import Operation
 from hydro_opt.day import (
     ACTUAL,
     FLAT,
     PERFECT,
     Metered,
+    by_day,
     by_month,
-    prices_on_steps,
     storage_price,
     totals,
     trades,
     with_split,
 )
+from hydro_opt.markets import prices_on_steps
 from hydro_opt.planning import joined
+from hydro_opt.system import Clock
 
 
 class Notice(NamedTuple):
@@ -51,9 +55,9 @@ def price_table(realised: Realised, naive: pd.Series) -> pd.DataFrame:
 
 
 def gap_notices(prices: pd.DataFrame, timezone: str) -> list[Notice]:
-    by_day = prices.assign(missing=prices["price"].isna()).groupby(local_days(prices["time"], timezone))
+    days = prices.assign(missing=prices["price"].isna()).groupby(local_days(prices["time"], timezone))
     notices = []
-    for day, (missing, filled) in by_day[["missing", "filled"]].sum().iterrows():
+    for day, (missing, filled) in days[["missing", "filled"]].sum().iterrows():
         assert isinstance(day, dt.date)
         if missing:
             notices.append(
@@ -77,105 +81,109 @@ def notice_table(notices: Iterable[Notice]) -> pd.DataFrame:
     return pd.DataFrame(ordered, columns=Notice._fields)
 
 
+@dataclass(frozen=True)
+class Operations:
+    """How the plant was run, by strategy, and each day's timing loss."""
+
+    settled: Mapping[str, Operation]
+    timing_loss_eur: Mapping[str, Mapping[dt.date, float]]
+    actual: Metered | None = None
+    energy_only: Mapping[str, Operation] | None = None
+    """The same strategies without reserves, if they were run."""
+
+
 def scored(
     kind: str,
     study: Study,
     prices: pd.DataFrame,
     forecasts: Mapping[str, Forecast],
-    operations: Mapping[str, Operation],
+    with_earlier: Mapping[str, Forecast],
+    operations: Operations | None,
     notices: Iterable[Notice],
-    records: Mapping[str, Forecast],
-    timing_loss: Mapping[str, Mapping[dt.date, float]],
-    actual: Metered | None,
-    energy_only: Mapping[str, Operation] | None = None,
 ) -> Run:
     """Only the days in `prices` that have all their prices are scored.
 
-    `records` are the forecasts together with the earlier ones whose errors give the quantiles.
-    `timing_loss` is by strategy and day. `energy_only` are the same strategies without reserves.
+    `with_earlier` holds the forecasts together with the earlier ones whose errors give the quantiles.
     """
     timezone = study.market.timezone
     ahead = stacked("model", {name: f.prices for name, f in forecasts.items()})
     next_day = ahead.loc[ahead["lead_days"] == 1, ["time", "model", "price"]].reset_index(drop=True)
-    fallbacks = stacked("model", {name: f.fallbacks for name, f in forecasts.items()})
     results = accuracies(next_day, prices, timezone, benchmark(study))
     results["fallback_days"] = [len(forecasts[name].fallbacks) for name in results.index]
 
-    money: dict[str, pd.DataFrame] = {}
+    tables: dict[str, pd.DataFrame] = {}
     figures: dict[str, Any] = {}
     too_good = leaks.too_good(study, {name: f.day_ahead for name, f in forecasts.items()})
-    notices = [*notices, *(Notice(None, message) for message in too_good)]
-    quantiles = pd.DataFrame()
+    messages = list(too_good)
     if needs_errors(study):
-        quantiles = quantile_table(study, records)
+        tables["quantiles"] = quantiles = quantile_table(study, with_earlier)
         results = results.join(quantile_accuracies(quantiles, prices, timezone))
         for name, made in forecasts.items():
             have = set(local_days(quantiles.loc[quantiles["model"] == name, "time"].unique(), timezone))
-            lacking = too_few_errors(name, sorted(set(made.prices["day"]) - have), "it has no quantiles")
-            notices += [Notice(None, message) for message in lacking]
+            messages += too_few_errors(name, sorted(set(made.prices["day"]) - have), "it has no quantiles")
     if operations:
-        real = {ACTUAL: actual.operation} if actual and actual.operation else {}
-        money = operation_tables({**real, **operations}) | trade_tables(study, prices, operations)
-        daily = settled(study, prices, operations)
-        if actual and real:
-            daily = _with_actual(study, prices, daily, {**operations, **real})
-            money["measured_storage"] = actual.storage if len(actual.storage) else pd.DataFrame()
-        money["daily"] = daily = with_split(daily, timing_loss)
+        money, price = _money(study, prices, operations)
+        tables |= money
         if forced := no_choice(money["schedules"], timezone):
-            notices += [Notice(None, forced)]
-        notices += _imbalance_gaps(study, prices) if "trades" in money else []
-        figures = {"scored_days": daily["day"].nunique(), "storage_price_eur_mwh": None}
-        if len(daily):
-            price = storage_price(
-                scored_prices(prices, timezone), study.policy.name, operations[PERFECT].days
-            )
-            figures["storage_price_eur_mwh"] = price
-            if energy_only:
-                money["daily"] = daily = _with_reserve_cost(daily, settled(study, prices, energy_only), price)
-            results = totals(daily, price).join(results)
+            messages.append(forced)
+        if len(money["trades"]):
+            messages += _imbalance_gaps(study, prices)
+        figures = {"scored_days": money["daily"]["day"].nunique(), "storage_price_eur_mwh": price}
+        if price is not None:
+            results = totals(money["daily"], price).join(results)
             results.loc[PERFECT, ["mae", "rmse", "rmae", "shape_mae"]] = 0.0
-        money["monthly"] = by_month(daily)
     results = results.reindex(columns=list(dict.fromkeys([*results, "revenue", "ratio", "captured"])))
     if cautions := too_good + leaks.late_regressors(study):
         figures["cautions"] = cautions
     if ahead["lead_days"].max() > 1:
+        tables["forecasts_ahead"] = ahead
         figures["mae_by_lead"] = mae_by_lead(ahead, prices, timezone).T.to_dict(orient="list")
     return Run(
         summary=study_summary(kind, study, strategies=results.to_dict(orient="index"), **figures),
         prices=prices,
         forecasts=next_day,
-        forecasts_ahead=ahead if ahead["lead_days"].max() > 1 else pd.DataFrame(),
         orders=stacked("model", {name: f.orders for name, f in forecasts.items()}),
-        fallbacks=fallbacks,
-        notices=notice_table(notices),
-        quantiles=quantiles,
-        **money,
+        fallbacks=stacked("model", {name: f.fallbacks for name, f in forecasts.items()}),
+        notices=notice_table([*notices, *(Notice(None, message) for message in messages)]),
+        **tables,
     )
 
 
-def operation_tables(operations: Mapping[str, Operation]) -> dict[str, pd.DataFrame]:
-    names = {"schedules": "schedules", "reservoirs": "reservoirs", "searches": "days", "relaxed": "relaxed"}
-    names |= {"units": "units"} if any(len(run.units) for run in operations.values()) else {}
+def _money(
+    study: Study, prices: pd.DataFrame, runs: Operations
+) -> tuple[dict[str, pd.DataFrame], float | None]:
+    """The tables of the plant and its money, and the price of end storage if any day is scored."""
+    timezone, realised, price = study.market.timezone, prices.set_index("time")["price"], None
+    daily, every, tables = by_day(runs.settled, realised, timezone), dict(runs.settled), {}
+    if runs.actual and runs.actual.operation:
+        every = {ACTUAL: runs.actual.operation} | every
+        # A day that the meters lack is left out for `actual` alone. All that it delivered counts as sold.
+        own = by_day(
+            {name: every[name] for name in (ACTUAL, PERFECT, FLAT) if name in every}, realised, timezone
+        )
+        own = own[own["strategy"] == ACTUAL].reindex(columns=daily.columns, fill_value=0.0)
+        daily = joined([own, daily]).sort_values("day", kind="stable", ignore_index=True)
+        if len(runs.actual.storage):
+            tables["measured_storage"] = runs.actual.storage
+    daily = with_split(daily, runs.timing_loss_eur)
+    if len(daily):
+        price = storage_price(scored_prices(prices, timezone), study.policy.name, every[PERFECT].days)
+        if runs.energy_only:
+            daily = _with_reserve_cost(daily, by_day(runs.energy_only, realised, timezone), price)
+    return tables | strategy_tables(every, realised) | {"daily": daily, "monthly": by_month(daily)}, price
+
+
+def strategy_tables(operations: Mapping[str, Operation], prices: pd.Series) -> dict[str, pd.DataFrame]:
+    """Each table of the operations, with the rows of all. If one has `trades`, all but `actual` get them."""
+    if any(len(run.trades) for run in operations.values()):
+        traded = {name: trades(run, prices).dropna().reset_index() for name, run in operations.items()}
+        operations = {
+            n: run if n == ACTUAL else replace(run, trades=traded[n]) for n, run in operations.items()
+        }
     return {
         table: stacked("strategy", {name: getattr(run, part) for name, run in operations.items()})
-        for table, part in names.items()
+        for table, part in OF_OPERATION.items()
     }
-
-
-def settled(study: Study, prices: pd.DataFrame, operations: Mapping[str, Operation]) -> pd.DataFrame:
-    realised, timezone = prices.set_index("time")["price"], study.market.timezone
-    return settle(
-        operations, realised, timezone, imbalance=study.imbalance, imbalance_prices=study.imbalance_prices
-    )
-
-
-def _with_actual(
-    study: Study, prices: pd.DataFrame, daily: pd.DataFrame, operations: Mapping[str, Operation]
-) -> pd.DataFrame:
-    """A day that the meters lack is left out for `actual` alone. All that it delivered counts as sold."""
-    own = settled(study, prices, {name: operations[name] for name in (ACTUAL, PERFECT, FLAT)})
-    own = own[own["strategy"] == ACTUAL].reindex(columns=daily.columns, fill_value=0.0)
-    return joined([own, daily]).sort_values("day", kind="stable", ignore_index=True)
 
 
 def _with_reserve_cost(
@@ -188,40 +196,14 @@ def _with_reserve_cost(
     return daily.assign(reserve_cost=cost)
 
 
-def trade_tables(
-    study: Study, prices: pd.DataFrame, operations: Mapping[str, Operation]
-) -> dict[str, pd.DataFrame]:
-    """The offers and what came of them, where there is more to them than the schedules."""
-    tables = {
-        table: stacked("strategy", parts)
-        for table in ("offers", "profiles", "reserves")
-        if (
-            parts := {
-                name: getattr(run, table) for name, run in operations.items() if len(getattr(run, table))
-            }
-        )
-    }
-    if any(len(run.trades) for run in operations.values()):
-        realised = prices.set_index("time")["price"]
-        each = {
-            name: trades(run, realised, study.imbalance, study.imbalance_prices).dropna().reset_index()
-            for name, run in operations.items()
-        }
-        tables["trades"] = stacked("strategy", each)
-    return tables
-
-
-def _imbalance_gaps(study: Study, prices: pd.DataFrame) -> list[Notice]:
+def _imbalance_gaps(study: Study, prices: pd.DataFrame) -> list[str]:
     if study.imbalance_prices is None:
         return []
-    lacking = prices["time"][
-        np.isnan(prices_on_steps(study.imbalance_prices, pd.Index(prices["time"]))) & prices["price"].notna()
-    ]
-    if lacking.empty:
+    own = prices_on_steps(study.imbalance_prices, Clock.of(pd.Index(prices["time"]), "UTC"))
+    if (lacking := prices["time"][np.isnan(own) & prices["price"].notna()]).empty:
         return []
     first, last = local_days(lacking, study.market.timezone)[[0, -1]]
-    message = (
+    return [
         f"market.imbalance_prices: {len(lacking):,} steps from {first} to {last} have none, and are "
         "settled at the day-ahead price with the spread."
-    )
-    return [Notice(None, message)]
+    ]

@@ -11,7 +11,7 @@ from flows.study.study import Study, market_of
 from hydro_forecast import Forecast
 from hydro_forecast.uncertainty import LEAST_ERROR_DAYS, first_error_day, price_quantiles, price_scenarios
 from hydro_opt import Policy
-from hydro_opt.day import scenarios_needed
+from hydro_opt.markets import scenarios_needed
 from hydro_opt.planning import Forecasted
 
 
@@ -21,22 +21,22 @@ def error_days(study: Study, name: str) -> tuple[dt.date, dt.date] | None:
     return (first, study.start - dt.timedelta(1)) if first < study.start else None
 
 
-def expected_prices(study: Study, name: str, record: Forecast, policy: Policy) -> Forecasted:
-    """`record` holds the model's forecasts for the study's days, and for those of `error_days`."""
-    prices = record.prices[record.prices["lead_days"] <= policy.lookahead_days]
+def expected_prices(study: Study, name: str, made: Forecast, policy: Policy) -> Forecasted:
+    """`made` holds the model's forecasts for the study's days, and for those of `error_days`."""
+    prices = made.prices[made.prices["lead_days"] <= policy.lookahead_days]
     scenarios = None
     if count := scenarios_needed(policy):
-        within = replace(record, prices=prices)
+        within = replace(made, prices=prices)
         scenarios = price_scenarios(market_of(study, name), within, study.start, study.end, count)
     return Forecasted(prices[prices["day"] >= study.start], scenarios)
 
 
-def quantile_table(study: Study, records: Mapping[str, Forecast]) -> pd.DataFrame:
+def quantile_table(study: Study, forecasts: Mapping[str, Forecast]) -> pd.DataFrame:
     return stacked(
         "model",
         {
-            name: price_quantiles(market_of(study, name), record, study.start, study.end)
-            for name, record in records.items()
+            name: price_quantiles(market_of(study, name), made, study.start, study.end)
+            for name, made in forecasts.items()
         },
     )
 

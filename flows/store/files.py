@@ -2,25 +2,17 @@
 
 import json
 import re
-from dataclasses import fields
 from pathlib import Path
 
 from flows.errors import InputError
 from flows.store.folder import SUMMARY, Folder
-from flows.store.stored_run import StoredRun, internal, published
+from flows.store.stored_run import TABLES, StoredRun, internal, published
 from flows.store.tables import decode, encode
 
 FORMAT_VERSION = 1
 REPORT, WORKBOOK = "report.html", "report.xlsx"
 COMPARISON = "comparison.html"
 _DERIVED = re.compile(r"(report-\d{4}(-\d\d){1,2}|comparison)\.(html|xlsx)")
-_BY_STEP = {"prices", "forecasts", "forecasts_ahead", "schedules", "reservoirs"}
-_BY_STEP |= {"quantiles", "offers", "profiles", "trades", "units", "reserves"}
-TABLES = {
-    f.name: f"{f.name}.{'parquet' if f.name.removeprefix('policy_') in _BY_STEP else 'csv'}"
-    for f in fields(StoredRun)
-    if f.name != "summary"
-}
 
 
 def table_files(run: StoredRun) -> dict[str, bytes]:

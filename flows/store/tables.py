@@ -45,6 +45,7 @@ def decode(path: Path) -> pd.DataFrame:
 
 def stacked(key: str, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """One table of several, with their names in the second column, `key`."""
+    tables = {name: table for name, table in tables.items() if len(table.columns)}
     if not tables:
         return pd.DataFrame()
     table = joined([part.assign(**{key: name}) for name, part in tables.items()])

@@ -13,7 +13,7 @@ from flows.study.meters import meter_problems
 from flows.study.study import (
     Study,
     days,
-    inflow_forecasts,
+    expected_inflow,
     on_own_plant,
     origin,
     plant,
@@ -27,8 +27,8 @@ from hydro_forecast.market import did_you_mean, latest
 from hydro_forecast.models import has_issue_times, known_forecast
 from hydro_forecast.walk import history_problems
 from hydro_opt import Imbalance, Meters, PlantError, Policy, Reserve, System
-from hydro_opt.day import FLAT, PERFECT, PERFECT_PRICE
-from hydro_opt.planning import ComputedValues, InflowForecast
+from hydro_opt.day import REFERENCES
+from hydro_opt.planning import ComputedValues
 from hydro_opt.system import Clock, Network, Timeline
 
 Purpose = Literal["backtest", "forecast", "live", "values", "any"]
@@ -118,7 +118,7 @@ def _period(study: Study, purpose: Purpose) -> Iterator[str]:
 
 def _names(study: Study, complete: bool) -> Iterator[str]:
     for name, model in study.models.items():
-        if name in (PERFECT, FLAT, PERFECT_PRICE, "ceiling") or not name.strip():
+        if name in (*REFERENCES, "ceiling") or not name.strip():
             yield f'models: "{name}" cannot be the name of a model: choose another'
         if not isinstance(model, Model):
             yield f"models: {name} is not a Model: pass make_model(...), or an instance of your own class"
@@ -151,7 +151,7 @@ def _history(study: Study) -> Iterator[str]:
     if type(study.start) is dt.date and study.start >= study.market.first_day:
         for name, model in study.models.items():
             if isinstance(model, Model):
-                hint = " `naive` needs only 7." * (model.min_history_days > Model.min_history_days)
+                hint = " `naive` needs only 7." if model.min_history_days > Model.min_history_days else ""
                 for problem in history_problems(study.market, model, study.start):
                     yield f"model {name}: {problem.partition(' ')[2]}{hint}"
 
@@ -217,13 +217,10 @@ def _unused_values(study: Study) -> Iterator[str]:
 
 
 def _inflow_forecast(study: Study, line: Timeline) -> list[str]:
-    if study.inflow_forecast is None:
-        return []
     try:
-        given = inflow_forecasts(study, study.start, study.end) or {}
-        forecast = InflowForecast(line.network, study.market.timezone, given)
-        for day in line.clock.days.values():
-            forecast.over(line.window(day))
+        if (forecast := expected_inflow(study, study.start, study.end)) is not None:
+            for day in line.clock.days.values():
+                forecast.over(line.window(day))
     except (DataError, PlantError) as error:
         return [f"operation.inflow_forecast: {problem}" for problem in error.problems]
     return []

@@ -1,5 +1,6 @@
 """The keys of a study file. Those that a job needs are optional here, so that all else is still checked."""
 
+from dataclasses import replace
 from datetime import date, time
 from typing import Annotated, Any, Literal
 
@@ -14,6 +15,7 @@ from hydro_opt.planning import LONGEST_LOOKAHEAD_DAYS, BidKind, PolicyName
 from hydro_opt.system import Direction
 
 DEFAULT_MODELS = ("naive", "ar", "arimax")
+PLANT_KEYS = ("reservoirs", "plants", "head_at")
 
 
 class Keys(BaseModel):
@@ -93,6 +95,11 @@ class PolicyKeys(Keys):
     max_profiles: int = Field(default=Policy.max_profiles, ge=1, le=100, strict=True)
     reserves: bool = True
 
+    def applied_to(self, policy: Policy) -> Policy:
+        """The policy with the keys that are set here."""
+        given = self.model_dump(include={"policy", *vars(policy)}, exclude_unset=True)
+        return replace(policy, name=given.pop("policy", policy.name), **given)
+
 
 class CompareKeys(PolicyKeys):
     system: str | None = None
@@ -104,6 +111,10 @@ class CompareKeys(PolicyKeys):
     def changes_the_plant(self) -> bool:
         return bool(self.model_fields_set - set(PolicyKeys.model_fields))
 
+    @property
+    def plant_changes(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in PLANT_KEYS if key in self.model_fields_set}
+
 
 class OperationKeys(PolicyKeys):
     time_limit_s: float = Field(default=Policy.time_limit_s, gt=0)
@@ -111,22 +122,6 @@ class OperationKeys(PolicyKeys):
     water_values: str | None = None
     inflow_forecast: Annotated[dict[str, Source] | None, BeforeValidator(_persistence)] = None
     ceiling: bool | None = None
-
-    def under(self, other: PolicyKeys) -> Policy:
-        """This policy, with the keys that `other` sets."""
-        keys = self.model_copy(
-            update=other.model_dump(include=set(PolicyKeys.model_fields), exclude_unset=True)
-        )
-        return Policy(
-            keys.policy,
-            keys.lookahead_days,
-            self.time_limit_s,
-            self.mip_gap,
-            keys.bid,
-            keys.max_points,
-            keys.max_profiles,
-            keys.reserves,
-        )
 
 
 class NordPoolKeys(Keys):

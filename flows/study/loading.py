@@ -17,13 +17,14 @@ from flows.study.replay import replaying
 from flows.study.reserves import read_reserves
 from flows.study.sources import Sources, beside
 from flows.study.study import Origin, Study
+from flows.study.system_file import read_system
 from flows.study.validation import salvage
 from flows.study.value_table import read_value_table
-from flows.study.variants import read_plant, read_variants
+from flows.study.variants import read_variants
 from hydro_forecast import DataError, Market, Regressor
 from hydro_forecast.market import holiday_problems, timezone_problems
 from hydro_forecast.models import MODELS
-from hydro_opt import Imbalance
+from hydro_opt import Imbalance, Policy
 
 
 def load_study(
@@ -88,7 +89,7 @@ def read_study(
     system_file = beside(file, keys.system or "system")
     start = start or keys.start
     planted = keys.system and purpose != "forecast"
-    system, on_guide = read_plant(system_file, sources, start) if planted else (None, [])
+    system = read_system(system_file, sources) if planted else None
     named, regressors = read_models(file, keys, models, sources)
     inflow, values = _read_operation(file, keys, sources) if purpose != "forecast" else (None, None)
     if purpose in ("live", "any"):
@@ -106,18 +107,19 @@ def read_study(
     meters = read_meters(file, keys, sources, system) if system and purpose != "values" else None
     reserves = read_reserves(file, keys, sources) if purpose not in ("forecast", "values") else {}
     compared = purpose in ("backtest", "any")
-    others = read_variants(file, keys, sources, system, start) if system and compared else {}
+    others = read_variants(file, keys, sources, system) if system and compared else {}
 
     if market is not None and start is not None:
+        policy = keys.operation.applied_to(Policy())
         study = Study(
             market=market,
             start=start,
             end=_end(end or keys.end, start, market, purpose, sources),
             models=named,
             system=system,
-            policy=keys.operation.under(keys.operation),
+            policy=policy,
             compare={
-                name: keys.operation.under(other)
+                name: other.applied_to(policy)
                 for name, other in keys.compare.items()
                 if name in others or not other.changes_the_plant
             },
@@ -135,7 +137,7 @@ def read_study(
             actual=meters,
             compare_systems=others,
             reserves=reserves,
-            _origin=Origin(file, system_file, keys, sources, on_guide),
+            _origin=Origin(file, system_file, keys, sources),
         )
         if keys.replay and purpose not in ("live", "values") and not sources.problems:
             study = replaying(study, beside(file, keys.replay), to_last_bid=not (end or keys.end))

@@ -6,6 +6,7 @@ import numpy as np
 
 from flows.currency import EUR, in_words
 from flows.study import reserves
+from flows.study.guide import guide_at
 from flows.study.leaks import late_regressors
 from flows.study.meters import meter_warnings
 from flows.study.plant_warnings import plant_warnings
@@ -20,7 +21,6 @@ from flows.study.study import (
     variant,
     water_values,
 )
-from flows.study.variants import guide_at
 from hydro_forecast import FileForecast
 from hydro_forecast.market import latest, price_suspicions, regressor_issues, suspicions
 from hydro_forecast.models import has_issue_times

@@ -14,8 +14,7 @@ from flows.study.study import Study, as_known, days, plant, policies, steps, var
 from hydro_forecast.market import local_day
 from hydro_forecast.readers import SeriesSource
 from hydro_opt import PlantError, Reserve
-from hydro_opt.markets import reserve_problems
-from hydro_opt.planning import latest_prices, vendor_prices
+from hydro_opt.markets import latest_prices, reserve_problems, vendor_prices
 from hydro_opt.system import Clock, capacity_prices
 
 USUAL_SHARE = (0.002, 2.0)
@@ -44,12 +43,12 @@ def _read(file: Path, place: str, keys: ReserveKeys, sources: Sources) -> Reserv
 
 
 def sells_reserves(study: Study) -> bool:
-    """Under its own policy."""
+    """Whether the study sells reserves under its own policy."""
     return bool(study.system and study.reserves and study.policy.reserves)
 
 
 def known_reserves(study: Study, first: dt.date, last: dt.date) -> Mapping[str, Reserve]:
-    """For the planner. A forecast with issue times becomes what each bid from `first` to `last` knew."""
+    """The products, with each forecast that has issue times as the bids from `first` to `last` knew it."""
     return {
         name: reserve
         if reserve.forecast is None
@@ -70,7 +69,7 @@ def problems(study: Study, *, live: bool) -> list[str]:
     for name, policy in policies(study).items():
         if policy.reserves and not (live and policy is not study.policy):
             own = reserve_problems(study.reserves, plant(variant(study, name)), clock, need_prices=not live)
-            place = f"compare.{name}: " * (name in study.compare_systems)
+            place = f"compare.{name}: " if name in study.compare_systems else ""
             found += [place + problem for problem in own if problem not in found]
     return found
 

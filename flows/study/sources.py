@@ -24,13 +24,15 @@ class Sources:
     timezone: str | None = None
     currency: str = EUR
     readings: dict[str, Reading] = field(default_factory=dict)
-    """By the key that names the series, such as `market.prices`."""
+    """Each series by the key that names it, such as `market.prices`."""
+    named: dict[str, SeriesSource] = field(default_factory=dict)
+    """The keys with which each of those series was read."""
     hashes: dict[str, dict[str, str]] = field(default_factory=dict)
-    """By that key too: the SHA-256 of each file."""
+    """The SHA-256 of each file, by that key too."""
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     unpublished_to: dict[str, dt.date] = field(default_factory=dict)
-    """By key again: the last day of the zeros that were taken as prices not yet published."""
+    """The last day of the zeros that were taken as prices not yet published, by that key too."""
 
     def blame(self, file: Path, problems: Iterable[str]) -> None:
         self.problems += [f"{file}: {problem}" for problem in problems]
@@ -88,7 +90,7 @@ class Sources:
             self.notes += [f"{place}: {note}" for note in reading.notes]
             if quantity == "price" and reading.issues is None:
                 reading = self._published(place, reading)
-            self.readings[place] = reading
+            self.readings[place], self.named[place] = reading, source
             self.record(place, reading.files)
             if reading.issues is not None:
                 return reading.issues.set_index(["issued", "time"])["value"].dropna()

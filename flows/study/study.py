@@ -5,17 +5,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from statistics import median_low
+from typing import Any
 
 import pandas as pd
 
 from flows.currency import EUR
+from flows.study.guide import on_guide
 from flows.study.keys import StudyKeys
 from flows.study.sources import Sources
 from hydro_forecast import FileForecast, Market, Model
 from hydro_forecast.market import LONGEST_HORIZON_DAYS, local_day, split_issues, with_regressors
 from hydro_forecast.models import MODELS, has_issue_times, known_forecast
 from hydro_opt import Imbalance, Meters, Policy, Reserve, System
-from hydro_opt.planning import ComputedValues, GivenValues, has_own_values
+from hydro_opt.planning import ComputedValues, GivenValues, InflowForecast, has_own_values
+from hydro_opt.system import Network
 
 
 @dataclass(frozen=True)
@@ -26,15 +29,13 @@ class Origin:
     system_file: Path = Path("system")
     keys: StudyKeys = field(default_factory=StudyKeys)
     sources: Sources = field(default_factory=Sources)
-    on_guide: Sequence[str] = ()
-    """The reservoirs whose initial volume is that of their guide."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Study:
     """A market, a plant, models and a period. Load one from a file, or build one from frames of your own.
 
-    Change one with `dataclasses.replace`.
+    Change its keys or its plant's with `vary`, and the fields below with `dataclasses.replace`.
 
     Args:
         market: The prices, the regressors and the calendar.
@@ -88,9 +89,22 @@ class Study:
     reserves: Mapping[str, Reserve] = field(default_factory=dict)
     _origin: Origin = field(default_factory=Origin)
 
+    def __post_init__(self) -> None:
+        """Reservoirs that start on their guide follow `start`. Wrong types are left to the checks."""
+
+        def started(system: Any) -> Any:
+            known = (
+                isinstance(system, System) and isinstance(self.market, Market) and type(self.start) is dt.date
+            )
+            return on_guide(system, self.start, self.market.timezone) if known else system
+
+        object.__setattr__(self, "system", started(self.system))
+        if isinstance(others := self.compare_systems, Mapping):
+            object.__setattr__(self, "compare_systems", {name: started(x) for name, x in others.items()})
+
     def __repr__(self) -> str:
         plant = self.system.name if self.system else "no system"
-        period = f"{self.start} to {self.end}{', simulated data' * self.simulated}"
+        period = f"{self.start} to {self.end}{', simulated data' if self.simulated else ''}"
         return f"Study({self.name}: {plant}, {period}, models {', '.join(self.models)})"
 
 
@@ -104,20 +118,23 @@ def plant(study: Study) -> System:
 
 
 def policy_label(policy: Policy) -> str:
-    days, bid = policy.lookahead_days, policy.bid
-    label = policy.name + f", {days} days ahead" * (days > 1) + f", on {bid}s" * (bid != "quantity")
-    return label + ", without reserves" * (not policy.reserves)
+    parts = [str(policy.name)]
+    if policy.lookahead_days > 1:
+        parts.append(f"{policy.lookahead_days} days ahead")
+    if policy.bid != "quantity":
+        parts.append(f"on {policy.bid}s")
+    return ", ".join(parts if policy.reserves else [*parts, "without reserves"])
 
 
 def policies(study: Study) -> dict[str, Policy]:
-    """The study's own policy first, then those that it is compared with."""
+    """The policy of each variant by its name, after the study's own."""
     label = policy_label(study.policy)
     others = {**study.compare, **{n: study.compare.get(n, study.policy) for n in study.compare_systems}}
     return {f"{label} (main)" if label in others else label: study.policy, **others}
 
 
 def alone(study: Study) -> Study:
-    """Without what it is compared with."""
+    """The study without its variants."""
     return replace(study, compare={}, compare_systems={})
 
 
@@ -128,7 +145,7 @@ def variant(study: Study, name: str) -> Study:
 
 
 def on_own_plant(study: Study) -> Study:
-    """With only the policies that run the study's own system."""
+    """The study with only the variants that run its own system."""
     same = {name: policy for name, policy in study.compare.items() if name not in study.compare_systems}
     return replace(alone(study), compare=same)
 
@@ -172,18 +189,16 @@ def market_of(study: Study, model: str) -> Market:
     return study.market if names is None else with_regressors(study.market, names)
 
 
-def inflow_forecasts(study: Study, first: dt.date, last: dt.date) -> Mapping[str, pd.Series] | None:
-    """For the planner. A series with issue times becomes what each bid from `first` to `last` knew of it."""
+def expected_inflow(study: Study, first: dt.date, last: dt.date) -> InflowForecast | None:
+    """The inflow that the bids from `first` to `last` are planned on, or None if they know the real one."""
     if study.inflow_forecast is None:
         return None
-    return {
-        name: as_known(study.market, name, given, first, last)
-        for name, given in study.inflow_forecast.items()
-    }
+    given = {name: as_known(study.market, name, x, first, last) for name, x in study.inflow_forecast.items()}
+    return InflowForecast(Network(plant(study)), study.market.timezone, given)
 
 
 def as_known(market: Market, name: str, given: pd.Series, first: dt.date, last: dt.date) -> pd.Series:
-    """A series with issue times, indexed instead by the day that is bid and the step. Any other as it is."""
+    """A series with issue times, indexed instead by the day that is bid and the step. Any other stays."""
     if (issues := split_issues(name, given)[1]) is None:
         return given
     held = 31 if issues.daily else 1  # days over which an earlier value may still hold

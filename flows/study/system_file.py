@@ -1,20 +1,23 @@
 """A system file, with its series read in."""
 
+import copy
 import os
 import re
 import tomllib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from flows.currency import EUR, currency_problems
+from flows.study.guide import GUIDE, OnGuide, Tables, starting, without_guide_starts
 from flows.study.sources import Sources
 from flows.study.validation import Place, salvage
 from hydro_forecast.readers import Quantity, SeriesSource
 from hydro_opt import System
+from hydro_opt.system import LEVEL_KEYS
 
 _QUANTITIES: dict[str, Quantity] = {
     "_m3s": "flow",
@@ -23,6 +26,9 @@ _QUANTITIES: dict[str, Quantity] = {
     "volume_m3": "volume",
     "release_m3": "volume",
 }
+_SAME_THING = [set(pair) for pair in LEVEL_KEYS.items()]
+_NAMED = ("reservoirs", "plants", "unit", "pump")
+"""Tables that a variant changes key by key. Any other, such as a curve or a series, it replaces whole."""
 
 
 def load_system(file: str | os.PathLike[str], *, timezone: str | None = None, currency: str = EUR) -> System:
@@ -39,6 +45,10 @@ def load_system(file: str | os.PathLike[str], *, timezone: str | None = None, cu
     sources = Sources(timezone, currency, problems=currency_problems(currency))
     sources.raise_problems()
     system = read_system(Path(file), sources)
+    for name, reservoir in system.reservoirs.items() if system else ():
+        if isinstance(reservoir.initial_volume_m3, OnGuide):
+            problem = f'is "{GUIDE}", which needs a first day: give a number, or load a study of this system'
+            sources.blame(Path(file), [f"reservoirs.{name}.initial_volume_m3: {problem}"])
     sources.raise_problems()
     assert system is not None
     for note in sources.notes:
@@ -64,7 +74,7 @@ def currency_in(file: Path) -> str:
     return (key[1] or key[2]).upper() if key else EUR
 
 
-def read_system(file: Path, sources: Sources) -> System | None:
+def read_system(file: Path, sources: Sources, changes: Tables | None = None) -> System | None:
     """The system, or None if it has problems, which are left in `sources`."""
     tables = sources.tables("system", file)
     if tables is None:
@@ -72,25 +82,39 @@ def read_system(file: Path, sources: Sources) -> System | None:
     if "market" in tables and "plants" not in tables:
         sources.blame(file, ["this is a study: name the system file, with its reservoirs and plants"])
         return None
+    return system_of(merged({"name": file.stem} | tables, changes or {}), file, sources)
+
+
+def system_of(tables: Tables, file: Path, sources: Sources) -> System | None:
+    """The system that a file's tables describe. One that starts on its guide still needs `on_guide`."""
     before, unreadable = len(sources.problems), []
+    tables, guided = without_guide_starts(tables)
+    for name in guided:
+        if not {"guide_volume_m3", "guide_level_m"} & set(tables["reservoirs"][name]):
+            problem = f'is "{GUIDE}", but there is no `guide_volume_m3`: add one, or give a number'
+            sources.blame(file, [f"reservoirs.{name}.initial_volume_m3: {problem}"])
     for place, table in list(_series_in(tables, ())):
         key, name = str(place[-1]), ".".join(map(str, place))
         source, problems = salvage(SeriesSource, table[key])
         sources.blame(file, (f"{name}.{problem}" for problem in problems))
-        quantity = next((kind for ending, kind in _QUANTITIES.items() if key.endswith(ending)), None)
-        series = sources.series(file, name, source, quantity) if source else None
-        if series is None:
+        if source is None or (series := read_plant_series(file, name, source, sources)) is None:
             unreadable.append(place)
-        elif _at_month_ends(series):
-            sources.notes.append(
-                f"{name}: its dates are month ends, so each value holds through its own month"
-            )
-            table[key] = series.set_axis(pd.DatetimeIndex(series.index).to_period("M").to_timestamp())
         else:
             table[key] = series
-    system, problems = salvage(System, {"name": file.stem} | tables, unreadable)
+    system, problems = salvage(System, tables, unreadable)
     sources.blame(file, problems)
-    return system if len(sources.problems) == before else None
+    if system is None or len(sources.problems) > before:
+        return None
+    return starting(system, {name: system.reservoirs[name].initial_volume_m3 for name in guided})
+
+
+def read_plant_series(file: Path, place: str, source: SeriesSource, sources: Sources) -> pd.Series | None:
+    quantity = next((kind for ending, kind in _QUANTITIES.items() if place.endswith(ending)), None)
+    series = sources.series(file, place, source, quantity)
+    if series is None or not _at_month_ends(series):
+        return series
+    sources.notes.append(f"{place}: its dates are month ends, so each value holds through its own month")
+    return series.set_axis(pd.DatetimeIndex(series.index).to_period("M").to_timestamp())
 
 
 def _at_month_ends(series: pd.Series) -> bool:
@@ -106,3 +130,21 @@ def _series_in(tables: dict[str, Any], place: Place) -> Iterator[tuple[Place, di
                 yield (*place, key), tables
             else:
                 yield from _series_in(value, (*place, key))
+
+
+def merged(tables: Tables, changes: Mapping[str, Any], *, deep: bool = False) -> Tables:
+    """The tables with a variant's changes.
+
+    `deep` says that every key here is a name, whose table is changed key by key.
+    """
+    found = dict(tables)
+    for key, value in changes.items():
+        for other in next((pair - {key} for pair in _SAME_THING if key in pair and not deep), ()):
+            found.pop(other, None)
+        if (deep or key in _NAMED) and isinstance(value, dict) and isinstance(tables.get(key), dict):
+            found[key] = merged(tables[key], value, deep=not deep and key != "pump")
+        elif isinstance(value, dict) and isinstance(old := tables.get(key), dict) and "file" in old:
+            found[key] = value if {"file", "periods"} & set(value) else old | value
+        else:
+            found[key] = copy.deepcopy(value)
+    return found

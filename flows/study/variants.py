@@ -1,114 +1,123 @@
-"""A system file as a study uses it: with a variant's changes, and started on its guide if it says so."""
+"""A study or a plant with some of its keys changed: by a `[compare.NAME]`, or from Python."""
 
 import copy
-import datetime as dt
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+import os
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from flows.study.keys import StudyKeys
+from flows.currency import EUR, foreign_keys, with_keys
+from flows.errors import InputError
+from flows.study.guide import GUIDE, OnGuide, Tables
+from flows.study.keys import PLANT_KEYS, CompareKeys, StudyKeys
 from flows.study.sources import Sources, beside
-from flows.study.system_file import read_system
+from flows.study.study import Origin, Study, origin
+from flows.study.system_file import merged, read_system, system_of
+from flows.study.validation import salvage
 from hydro_forecast.market import did_you_mean
 from hydro_opt import System
-from hydro_opt.system import Clock, extent, sample
 
-GUIDE = "guide"
-Tables = dict[str, Any]
-_SAME_THING = [
-    {f"{kind}_volume_m3", f"{kind}_level_m"} for kind in ("min", "max", "initial", "final", "guide", "crest")
-]
-_NAMED = ("reservoirs", "plants", "unit", "pump")
-"""Tables that a variant changes key by key. Any other, such as a curve or a series, it replaces whole."""
+Varied = TypeVar("Varied", Study, System)
 
 
-@dataclass
-class _Edited(Sources):
-    edit: Callable[[Tables], Tables] = dict
+def vary(base: Varied, changes: Mapping[str, Any]) -> Varied:
+    """A copy of a study or of a system, with some keys changed as a `[compare.NAME]` would change them.
 
-    def tables(self, place: str, file: Path) -> Tables | None:
-        tables = super().tables(place, file)
-        return tables and self.edit(tables)
+    Args:
+        base: The `Study` or the `System`. It stays as it is, and so do a study's own variants in the copy.
+        changes: Values by dotted keys, as in `{"lookahead_days": 3, "plants.station.max_flow_m3s": 18}`.
+            A value may be a pandas Series. A name with a dot in it needs nested dicts.
 
-
-def read_plant(
-    file: Path, sources: Sources, start: dt.date | None, changes: Tables | None = None
-) -> tuple[System | None, list[str]]:
-    """The system, and the reservoirs that start on their guide, as it is at the beginning of `start`."""
-    guided: list[str] = []
-
-    def edit(tables: Tables) -> Tables:
-        tables = _merged(tables, changes or {}, deep=False)
-        reservoirs = tables.get("reservoirs")
-        for name, table in reservoirs.items() if isinstance(reservoirs, dict) else ():
-            keys = ("initial_volume_m3", "initial_level_m") if isinstance(table, dict) else ()
-            for key in (key for key in keys if table.get(key) == GUIDE):
-                if {"guide_volume_m3", "guide_level_m"} & set(table):
-                    guided.append(name)
-                else:
-                    problem = f'is "{GUIDE}", but there is no `guide_volume_m3`: add one, or give a number'
-                    sources.blame(file, [f"reservoirs.{name}.{key}: {problem}"])
-                del table[key]
-                table |= _anywhere_within(table)
-        return tables
-
-    system = read_system(file, _Edited(**vars(sources), edit=edit))
-    if system is None or start is None:
-        return system, guided
-    return on_guide(system, guided, start, sources.timezone or "UTC"), guided
-
-
-def _anywhere_within(reservoir: Tables) -> Tables:
-    """A start that passes the checks, until the guide has been read: the lowest or the highest limit."""
-    for side in ("max", "min"):
-        for unit in ("volume_m3", "level_m"):
-            limit = reservoir.get(f"{side}_{unit}")
-            limit = limit.get("default") if isinstance(limit, dict) else limit
-            if isinstance(limit := limit[0] if isinstance(limit, list) and limit else limit, int | float):
-                return {f"initial_{unit}": limit}
-    return {"initial_volume_m3": 0.0}
-
-
-def guide_at(system: System, reservoir: str, day: dt.date, timezone: str) -> float:
-    """In m3, as the day begins, and within the limits of that moment. NaN where a series lacks it."""
-    own = system.reservoirs[reservoir]
-    midnight = pd.Timestamp(day).tz_localize(timezone, ambiguous=True, nonexistent="shift_forward")
-    clock = Clock(int(midnight.timestamp()) + np.array([-3600, 0, 3600]), timezone)
-    values = [
-        sample(value, clock, volume=True)[0] if value is not None else np.full(2, np.nan)
-        for value in (own.guide_volume_m3, own.min_volume_m3, own.max_volume_m3)
-    ]
-    return float(np.clip(*(after if np.isnan(before) else before for before, after in values)))
-
-
-def on_guide(system: System, reservoirs: Sequence[str], day: dt.date, timezone: str) -> System:
-    """A guide that does not cover the day is reported where the period is checked."""
-    started = dict(system.reservoirs)
-    for name in reservoirs:
-        volume = np.nan_to_num(
-            guide_at(system, name, day, timezone), nan=extent(started[name].min_volume_m3)[0]
+    Raises:
+        InputError: With every problem in the changes.
+    """
+    if not isinstance(base, Study | System) or not isinstance(changes, Mapping):
+        raise InputError('vary takes a Study or a System, and a dict such as {"lookahead_days": 3}')
+    files = origin(base) if isinstance(base, Study) else Origin()
+    kept = {name: copy.copy(value) for name, value in vars(files.sources).items()}
+    sources, tables = Sources(**kept), _nested(changes)
+    if isinstance(base, Study):
+        sources.timezone, sources.currency = base.market.timezone, base.currency
+    keys, problems = salvage(CompareKeys, with_keys(tables, EUR, sources.currency))
+    if not isinstance(base, Study) and keys is not None:
+        problems += [
+            f"{key}: is a key of a study: vary that" for key in keys.model_fields_set - set(PLANT_KEYS)
+        ]
+    sources.problems = foreign_keys(tables, sources.currency) or problems
+    sources.raise_problems()
+    assert keys is not None
+    system = base.system if isinstance(base, Study) else base
+    if keys.changes_the_plant:
+        system = _varied_system(system, keys, files, sources)
+    if isinstance(base, Study):
+        return replace(
+            base, system=system, policy=keys.applied_to(base.policy), _origin=replace(files, sources=sources)
         )
-        started[name] = started[name].model_copy(update={"initial_volume_m3": float(volume)})
-    return system.model_copy(update={"reservoirs": started})
+    assert system is not None
+    return system
 
 
-def _merged(tables: Tables, changes: Mapping[str, Any], *, deep: bool) -> Tables:
-    """`deep` says that every key here is a name, whose table is changed key by key."""
-    merged = dict(tables)
-    for key, value in changes.items():
-        for other in next((pair - {key} for pair in _SAME_THING if key in pair and not deep), ()):
-            merged.pop(other, None)
-        if (deep or key in _NAMED) and isinstance(value, dict) and isinstance(tables.get(key), dict):
-            merged[key] = _merged(tables[key], value, deep=not deep and key != "pump")
-        elif isinstance(value, dict) and isinstance(old := tables.get(key), dict) and "file" in old:
-            merged[key] = value if {"file", "periods"} & set(value) else old | value
-        else:
-            merged[key] = copy.deepcopy(value)
-    return merged
+def _nested(changes: Mapping[str, Any]) -> Tables:
+    tables: Tables = {}
+    for dotted, value in changes.items():
+        *path, key = str(dotted).split(".")
+        table = tables
+        for name in path:
+            if not isinstance(table := table.setdefault(name, {}), dict):
+                raise InputError(f"{dotted}: {name} is given a value too: keep one of the two")
+        table[key] = os.fspath(value) if isinstance(value, Path) else copy.deepcopy(value)
+    return tables
+
+
+def _varied_system(
+    system: System | None, keys: CompareKeys, files: Origin, sources: Sources
+) -> System | None:
+    changes = _with_whole_paths(keys.plant_changes, files.file)
+    if keys.system is not None:
+        found = read_system(beside(files.file, keys.system), sources, changes)
+    elif system is None:
+        raise InputError('the study has no system to change: name one, as in {"system": "system.toml"}')
+    else:
+        tables = _with_sources(_as_written(system, changes), changes, sources, "")
+        found = system_of(merged(tables, changes), files.system_file, sources)
+        problems = [problem.removeprefix(f"{files.system_file}: ") for problem in sources.problems]
+        sources.problems = problems and (_misspelt(changes, system) or problems)
+    sources.raise_problems()
+    return found
+
+
+def _as_written(system: System, changes: Tables) -> Tables:
+    """The system's keys as a file has them, where that matters to the changes."""
+    tables = system.given()
+    for name, reservoir in system.reservoirs.items():
+        written: Tables = {}
+        if "level_curve" in changes.get("reservoirs", {}).get(name, {}):
+            written |= reservoir.given_levels()
+        if isinstance(reservoir.initial_volume_m3, OnGuide):
+            written = {key: x for key, x in written.items() if key != "initial_level_m"} | {
+                "initial_volume_m3": GUIDE
+            }
+        tables = merged(tables, {"reservoirs": {name: written}})
+    return tables
+
+
+def _with_sources(value: Any, change: Any, sources: Sources, place: str) -> Any:
+    """A series of which only some keys change, such as `scale`, becomes the keys that it was read with."""
+    if not isinstance(change, dict):
+        return value
+    if isinstance(value, dict):
+        return {
+            key: _with_sources(x, change.get(key), sources, f"{place}.{key}".lstrip("."))
+            for key, x in value.items()
+        }
+    read = sources.readings.get(place)
+    if isinstance(value, pd.Series) and read and np.array_equal(read.series, value, equal_nan=True):
+        return sources.named[place].model_dump(exclude_unset=True)
+    return value
 
 
 def _with_whole_paths(changes: Any, file: Path) -> Any:
@@ -121,18 +130,15 @@ def _with_whole_paths(changes: Any, file: Path) -> Any:
     return found
 
 
-def read_variants(
-    file: Path, keys: StudyKeys, sources: Sources, main: System, start: dt.date | None
-) -> dict[str, System]:
+def read_variants(file: Path, keys: StudyKeys, sources: Sources, main: System) -> dict[str, System]:
     """The systems of those `[compare.NAME]` that name another, or change the study's."""
     systems = {}
     for name, variant in keys.compare.items():
-        changes = variant.model_dump(include={"reservoirs", "plants", "head_at"}, exclude_unset=True)
         if not variant.changes_the_plant:
             continue
         place, own = f"compare.{name}", Sources(sources.timezone, sources.currency)
-        path = beside(file, variant.system or keys.system or "")
-        system, _ = read_plant(path, own, start, _with_whole_paths(changes, file))
+        path, changes = beside(file, variant.system or keys.system or ""), variant.plant_changes
+        system = read_system(path, own, _with_whole_paths(changes, file))
         problems = [p if variant.system else p.removeprefix(f"{path}: ") for p in own.problems]
         if problems and not variant.system:
             problems = _misspelt(changes, main) or problems

@@ -1,18 +1,28 @@
 """The heavy stages as jobs. Each holds all its data, so that it can run on any machine."""
 
 import datetime as dt
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import ClassVar, Protocol, TypeVar
 
 import pandas as pd
 
 from hydro_forecast import FileForecast, Forecast, Market, Model, forecast
 from hydro_forecast.models import MODELS
-from hydro_opt import Imbalance, Operation, Policy, Reserve, Schedule, SolverError, System
-from hydro_opt.day import Operator, Played, timing_losses
-from hydro_opt.planning import ExpectedPrices, Foresight, WaterValues, ceiling
+from hydro_opt import Meters, Operation, Schedule, SolverError, System
+from hydro_opt.day import (
+    DayRecord,
+    Hindsight,
+    Metered,
+    Operator,
+    Strategy,
+    Terms,
+    play_meters,
+    run_days,
+    steps,
+    tables_of,
+)
+from hydro_opt.planning import ceiling
 
 T_co = TypeVar("T_co", covariant=True)
 
@@ -49,26 +59,14 @@ class ForecastJob:
 
 
 @dataclass(frozen=True)
-class Auction:
-    realised: Foresight
-    imbalance: Imbalance
-    price_limits: tuple[float, float]
-
-
-@dataclass(frozen=True)
 class ScheduleJob:
-    system: System
-    steps: pd.DatetimeIndex
-    timezone: str
-    policy: Policy
-    values: WaterValues | None
-    inflow_forecast: Mapping[str, pd.Series] | None
+    """One strategy's days, each offered, cleared at the realised `prices` and delivered."""
+
+    terms: Terms
+    prices: pd.Series
+    strategy: Strategy
     first: dt.date
     last: dt.date
-    expected: ExpectedPrices
-    auction: Auction | None = None
-    """Left out where the plan simply stands, so that such a job does not depend on it."""
-    reserves: Mapping[str, Reserve] = field(default_factory=dict)
 
     stage: ClassVar[str] = "schedule"
     package: ClassVar[str] = "hydro_opt"
@@ -76,46 +74,60 @@ class ScheduleJob:
     def identity(self) -> object:
         return self
 
-    def run(self) -> Operation:
-        auction = self.auction
-        operator = Operator(
-            self.system,
-            self.steps,
-            self.timezone,
-            self.policy,
-            values=self.values,
-            inflow_forecasts=self.inflow_forecast,
-            last_day=self.last,
-            imbalance=auction.imbalance if auction else None,
-            price_limits=auction.price_limits if auction else (-math.inf, math.inf),
-            reserves=self.reserves,
-        )
-        return operator.run(self.first, self.last, self.expected, auction.realised if auction else None)
+    def run(self) -> list[DayRecord]:
+        return run_days(Operator(self.terms, self.prices), self.strategy, self.first, self.last)
 
 
 @dataclass(frozen=True)
-class TimingJob:
-    system: System
-    prices: pd.Series
-    timezone: str
-    policy: Policy
-    values: WaterValues | None
-    days: Mapping[dt.date, Played]
-    reserves: Mapping[str, Reserve]
-    reserve_eur: Mapping[dt.date, float]
+class Repriced:
+    operation: Operation
+    timing_loss_eur: dict[dt.date, float]
 
-    stage: ClassVar[str] = "timing"
+
+@dataclass(frozen=True)
+class RepriceJob:
+    """It settles what a `ScheduleJob` gave. Given the records of `perfect`, it finds timing losses too."""
+
+    made_by: ScheduleJob
+    records: list[DayRecord]
+    imbalance_prices: pd.Series | None
+    perfect: list[DayRecord] | None
+
+    stage: ClassVar[str] = "reprice"
     package: ClassVar[str] = "hydro_opt"
 
     def identity(self) -> object:
-        return self
+        return self.made_by, self.imbalance_prices, self.perfect is None
 
-    def run(self) -> dict[dt.date, float]:
-        steps = pd.DatetimeIndex(self.prices.index)
-        operator = Operator(
-            self.system, steps, self.timezone, self.policy, values=self.values, reserves=self.reserves
-        )
-        return timing_losses(operator, self.days, self.prices.to_numpy(), self.reserve_eur)
+    def run(self) -> Repriced:
+        operator = Operator(self.made_by.terms, self.made_by.prices, self.imbalance_prices)
+        hindsight, records = Hindsight(operator), [steps.settle(operator, each) for each in self.records]
+        losses = {
+            own.day: hindsight.timing_loss_eur(operator.played(own, own.latest), best)
+            for own, best in zip(records, self.perfect or (), strict=False)
+        }
+        return Repriced(tables_of(operator, records), losses)
+
+
+@dataclass(frozen=True)
+class MeterJob:
+    """The metered operation and its timing losses. Through a gap in the meters, storage follows `perfect`."""
+
+    made_by: ScheduleJob
+    perfect: list[DayRecord]
+    meters: Meters
+
+    stage: ClassVar[str] = "meters"
+    package: ClassVar[str] = "hydro_opt"
+
+    def identity(self) -> object:
+        return self.made_by, self.meters
+
+    def run(self) -> tuple[Metered, dict[dt.date, float]]:
+        operator = Operator(self.made_by.terms, self.made_by.prices)
+        found = play_meters(self.meters, {each.day: (operator, each.latest.start) for each in self.perfect})
+        hindsight = Hindsight(operator)
+        return found, {day: hindsight.timing_loss_eur(own) for day, own in found.schedules.items()}
 
 
 @dataclass(frozen=True)

@@ -1,51 +1,54 @@
-"""A day's steps after its plan: offer, clear, deliver and settle."""
+"""The record of a market day, its steps, the strategies, and the tables and scores made from them."""
 
+from hydro_opt.day import steps
 from hydro_opt.day.loading import links_of
+from hydro_opt.day.loop import run_days
 from hydro_opt.day.metered import Metered, Meters, play_meters
+from hydro_opt.day.operator import Operator
+from hydro_opt.day.record import DayRecord, Decisions, Terms
 from hydro_opt.day.scores import (
-    ACTUAL,
-    FLAT,
     IMBALANCE_SUMS,
-    PERFECT,
-    PERFECT_PRICE,
+    INCOME,
+    by_day,
     by_month,
     of_strategy,
-    prices_on_steps,
+    repriced,
     storage_price,
     totals,
     trades,
     with_split,
 )
-from hydro_opt.day.steps import Day, Operator, scenarios_needed
-from hydro_opt.day.timing import Hindsight, Played, replayed, short_eur, timing_losses
-from hydro_opt.markets.day_ahead.offers import Quantity, offer_in
-from hydro_opt.markets.reserves.market import income_by_day
+from hydro_opt.day.strategies import ACTUAL, FLAT, PERFECT, PERFECT_PRICE, REFERENCES, Strategy, references
+from hydro_opt.day.tables import tables_of
+from hydro_opt.day.timing import Hindsight
 
 __all__ = [
     "ACTUAL",
     "FLAT",
     "IMBALANCE_SUMS",
+    "INCOME",
     "PERFECT",
     "PERFECT_PRICE",
-    "Day",
+    "REFERENCES",
+    "DayRecord",
+    "Decisions",
     "Hindsight",
     "Metered",
     "Meters",
     "Operator",
-    "Played",
-    "Quantity",
+    "Strategy",
+    "Terms",
+    "by_day",
     "by_month",
-    "income_by_day",
     "links_of",
     "of_strategy",
-    "offer_in",
     "play_meters",
-    "prices_on_steps",
-    "replayed",
-    "scenarios_needed",
-    "short_eur",
+    "references",
+    "repriced",
+    "run_days",
+    "steps",
     "storage_price",
-    "timing_losses",
+    "tables_of",
     "totals",
     "trades",
     "with_split",

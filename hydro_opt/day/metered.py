@@ -3,17 +3,19 @@
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from hydro_opt.arrays import Floats
-from hydro_opt.day.loading import Loading
-from hydro_opt.optimiser.problem import Search
+from hydro_opt.day.loading import Loading, links_of
+from hydro_opt.day.operator import Operator
 from hydro_opt.physics.limits import Breach, breaches
 from hydro_opt.physics.simulator import Simulation, simulate
 from hydro_opt.physics.state import Dispatch, State
-from hydro_opt.planning.tables import CheckedSchedule, Operation, tabulate
+from hydro_opt.planning.checking import CheckedSchedule
+from hydro_opt.planning.tables import Operation, tabulate
 from hydro_opt.system.quantities import parse
 from hydro_opt.system.river_curves import lags
 from hydro_opt.system.sampling import HOUR_S, sample, seconds
@@ -46,51 +48,49 @@ class Meters:
 
 @dataclass(frozen=True)
 class Metered:
-    """Of the days that every meter covers."""
+    """What the plant did on the days that every meter covers."""
 
     operation: Operation | None
-    simulations: dict[dt.date, Simulation]
-    """With the simulator's power. The operation has the meters'."""
+    schedules: dict[dt.date, CheckedSchedule]
+    """These have the simulator's power, where the operation has the meters'."""
     storage: pd.DataFrame
     """Each day's last reading of a reservoir, and what the simulator made of the reading before it."""
 
 
-def play_meters(line: Timeline, meters: Meters, others: Mapping[dt.date, State], prices: Floats) -> Metered:
-    """Play the days of `others`, which says where another strategy started each of them.
+def play_meters(meters: Meters, days: Mapping[dt.date, tuple[Operator, State]]) -> Metered:
+    """Play the days, each under its own terms, and given where another strategy started it.
 
-    Storage follows that strategy through days that a meter lacks. `prices` (EUR/MWh, on the steps of
-    `line`) weigh water against the cost of a start, where several numbers of units fit a reading.
+    Storage follows that strategy through days that a meter lacks.
     """
-    plant, network = _Plant(line, meters), line.network
-    results: list[CheckedSchedule] = []
-    simulations, spans, storage = {}, list[list[CheckedSchedule]](), []
-    ahead_m3, anchored = np.zeros(len(network.names)), set[int]()
-    for day, other in others.items():
-        steps = line.clock.days[day]
-        follows = bool(results) and results[-1].day == day - dt.timedelta(1)
-        if follows:
-            start = results[-1].simulation.end
+    plant_of = cache(lambda operator: _Plant(operator.line, meters))
+    schedules, storage, spans = (
+        dict[dt.date, CheckedSchedule](),
+        [],
+        list[tuple[Operator, list[CheckedSchedule]]](),
+    )
+    ahead_m3, anchored = np.zeros(1), set[int]()
+    for day, (operator, other) in days.items():
+        plant, network, steps = plant_of(operator), operator.network, operator.days[day]
+        if before := schedules.get(day - dt.timedelta(1)):
+            start = before.simulation.end
             ahead_m3 = start.water_m3(network) - other.water_m3(network)
         else:
-            room = network.lowest_m3 - other.volumes(network), network.highest_m3 - other.volumes(network)
-            start, anchored = _moved(other, line, ahead_m3.clip(*room)), set()
+            volumes = (other.volumes(network) + ahead_m3).clip(network.lowest_m3, network.highest_m3)
+            start, anchored = other.with_volumes(network, volumes), set()
         if not plant.covers(steps):
             continue
-        worth = max(float(np.abs(np.nan_to_num(prices[steps])).mean()), 1.0)
-        simulations[day], readings = plant.day(steps, start, worth, anchored)
+        # The price weighs water against the cost of a start, where several numbers of units fit a reading.
+        prices = operator.day_ahead.realised(operator.line.clock.window(steps))
+        worth = max(float(np.abs(np.nan_to_num(prices)).mean()), 1.0)
+        simulation, readings = plant.day(steps, start, worth, anchored)
+        schedules[day] = CheckedSchedule.given(simulation, [])
         storage += [(day, *reading) for reading in readings]
-        results.append(plant.result(day, simulations[day]))
-        spans += [[]] * (not follows)
-        spans[-1].append(results[-1])
-    days = line.clock.days
-    parts = [tabulate(line.window(slice(days[s[0].day].start, days[s[-1].day].stop)), s) for s in spans]
+        if before is None or spans[-1][0] is not operator:
+            spans.append((operator, []))
+        spans[-1][1].append(plant.as_metered(steps, simulation))
+    parts = [tabulate(operator.window(span[0].day, span[-1].day), span) for operator, span in spans]
     table = pd.DataFrame(storage, columns=STORAGE_COLUMNS)
-    return Metered(Operation.join(parts) if parts else None, simulations, table)
-
-
-def _moved(state: State, line: Timeline, by_m3: Floats) -> State:
-    volumes = state.volumes(line.network) + by_m3
-    return replace(state, volume_m3=dict(zip(line.network.names, volumes.tolist(), strict=True)))
+    return Metered(Operation.join(parts) if parts else None, schedules, table)
 
 
 class _Plant:
@@ -100,7 +100,11 @@ class _Plant:
             {name: sample(parse(series), line.clock)[0] for name, series in given.items()}
             for given in (meters.power_mw, meters.flow_m3s)
         )
-        self.loadings = {name: Loading(self.network, name) for name in self.power_mw | self.flow_m3s}
+        self.loadings = {
+            name: Loading(self.network, name)
+            for name in self.power_mw | self.flow_m3s
+            if links_of(self.network, name)
+        }
         self.readings = {}
         for name, series in meters.volume_m3.items():
             known = series.dropna().sort_index()
@@ -110,7 +114,9 @@ class _Plant:
             self.readings[self.network.names.index(name)] = seconds(times), known.to_numpy(dtype=float)
 
     def covers(self, steps: slice) -> bool:
-        return all(np.isfinite(x[steps]).all() for x in (*self.power_mw.values(), *self.flow_m3s.values()))
+        """A meter of a unit that the plant did not have under these terms covers none of their days."""
+        readings = [*self.power_mw.items(), *self.flow_m3s.items()]
+        return all(name in self.loadings and np.isfinite(values[steps]).all() for name, values in readings)
 
     def day(
         self, steps: slice, start: State, worth_eur_mwh: float, anchored: set[int]
@@ -135,7 +141,8 @@ class _Plant:
         if first:
             shift = np.zeros(len(self.network.names))
             shift[list(first)] = [measured - simulated for _, measured, simulated in first.values()]
-            simulation = self._played(line, steps, _moved(start, line, shift), worth_eur_mwh)
+            moved = start.with_volumes(self.network, start.volumes(self.network) + shift)
+            simulation = self._played(line, steps, moved, worth_eur_mwh)
             anchored |= set(first)
         inflow, readings = line.inflow_m3s.copy(), []
         for r in self.readings:
@@ -164,13 +171,13 @@ class _Plant:
                 break
         return simulation
 
-    def result(self, day: dt.date, simulation: Simulation) -> CheckedSchedule:
+    def as_metered(self, steps: slice, simulation: Simulation) -> CheckedSchedule:
         line, power = simulation.timeline, simulation.power_mw.copy()
         for name, series in self.power_mw.items():
             rows = self.loadings[name].rows
             share = np.abs(power[rows])
             share[0] += share.sum(axis=0) == 0
-            power[rows] = series[self.line.clock.days[day]] * share / share.sum(axis=0)
+            power[rows] = series[steps] * share / share.sum(axis=0)
         margin = UNLISTED * self.network.highest_m3[:, None] + line.hours * self.network.largest_flow_m3s
         wider = replace(
             line, min_volume_m3=line.min_volume_m3 - margin, max_volume_m3=line.max_volume_m3 + margin
@@ -186,9 +193,7 @@ class _Plant:
         for factor in (1 - ACCURACY, 1 + ACCURACY) if found else ():
             found = {limit: found[limit] for limit in broken(factor) if limit in found}
         listed = [replace(b, message=b.message.replace(" cannot ", " did not ")) for b in found.values()]
-        return CheckedSchedule(
-            day, simulation, simulation.volume_m3 * np.nan, listed, Search(0, True, 0.0, False)
-        )
+        return CheckedSchedule.given(simulation, listed)
 
 
 def _with_spill(line: Timeline, start: State, flow: Floats, units: np.ndarray) -> Simulation:

@@ -1,29 +1,25 @@
-"""Money: schedules re-priced at realised prices, and their ratios to perfect foresight."""
+"""What the strategies earned by day, by month and in all, and their ratios to perfect foresight."""
 
 import datetime as dt
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from hydro_opt.arrays import Floats
+from hydro_opt.day.strategies import ACTUAL, FLAT, PERFECT, PERFECT_PRICE
 from hydro_opt.errors import PlantError
-from hydro_opt.markets.imbalance import Imbalance
+from hydro_opt.markets.imbalance import Imbalance, imbalance_eur, prices_on_steps
 from hydro_opt.planning.cash import cash_flows, step_hours
 from hydro_opt.planning.frames import checked_prices
 from hydro_opt.planning.tables import Operation
-from hydro_opt.system.quantities import parse
-from hydro_opt.system.sampling import HOUR_S, Clock, sample, seconds
+from hydro_opt.system.sampling import HOUR_S, Clock, seconds
 
-PERFECT, FLAT = "perfect", "flat"
-PERFECT_PRICE = "perfect_price"
-"""Realised prices with forecast inflow: what it falls short by is the cost of the inflow forecast."""
-ACTUAL = "actual"
-"""What the meters say that the plant did. It may lack days that the others have."""
 SUMS = ["revenue", "generated_mwh", "pumped_mwh", "start_cost", "spill_m3", "storage_change_mwh"]
 IMBALANCE_SUMS = ["imbalance_mwh", "imbalance_cost"]
-"""Only in runs that can deliver other than what they sold."""
-RESERVE_SUMS = ["reserve_income", "reserve_cost"]
+"""Only runs that can deliver other than what they sold have these."""
+INCOME = {"reserves": "reserve_income"}
+"""The table of each market beside the day-ahead auction, with the column in which its income is summed."""
 SPLIT_SUMS = ["shortfall", "timing_loss", "water_moved", "inflow_loss"]
 STORAGE_PRICE_DAYS = 30
 NOISE = 1e-5
@@ -33,34 +29,43 @@ NOISE = 1e-5
 def _sums(table: pd.DataFrame) -> list[str]:
     return [
         name
-        for name in (*SUMS, "stop_cost", "energy_cost", *IMBALANCE_SUMS, *RESERVE_SUMS, *SPLIT_SUMS)
+        for name in (
+            *SUMS,
+            "stop_cost",
+            "energy_cost",
+            *IMBALANCE_SUMS,
+            *INCOME.values(),
+            "reserve_cost",
+            *SPLIT_SUMS,
+        )
         if name in table
     ]
 
 
-def trades(
+def trades(run: Operation, prices: pd.Series) -> pd.DataFrame:
+    """Each step's `sold_mw`, `delivered_mw`, and `imbalance_eur`, which is received for the difference.
+
+    On a day that the run's `trades` lack, just what was delivered was sold.
+    """
+    steps = step_hours(prices).index
+    delivered = run.schedules.groupby("time")["power_mw"].sum().reindex(steps)
+    table = pd.DataFrame({"sold_mw": delivered, "delivered_mw": delivered, "imbalance_eur": 0 * delivered})
+    if len(run.trades):
+        table.update(run.trades.set_index("time"))
+    return table.assign(imbalance_eur=table["imbalance_eur"].where(prices.notna().to_numpy()))
+
+
+def repriced(
     run: Operation, prices: pd.Series, imbalance: Imbalance, imbalance_prices: pd.Series | None
-) -> pd.DataFrame:
-    """By step: `sold_mw`, `delivered_mw`, and `imbalance_eur`, which is received for the difference."""
-    hours = step_hours(prices)
-    price = prices.set_axis(hours.index)
-    delivered = run.schedules.groupby("time")["power_mw"].sum().reindex(hours.index)
-    sold = run.trades.set_index("time")["sold_mw"].reindex(hours.index) if len(run.trades) else delivered
-    sold = sold.fillna(delivered)
-    excess_mwh = (delivered - sold) * hours
-    paid = excess_mwh * price - excess_mwh.abs() * imbalance.charge_eur_mwh(price.to_numpy())
-    if imbalance_prices is not None:
-        paid = (excess_mwh * prices_on_steps(imbalance_prices, prices.index)).fillna(paid)
-    return pd.DataFrame({"sold_mw": sold, "delivered_mw": delivered, "imbalance_eur": paid})
-
-
-def prices_on_steps(prices: pd.Series, steps: pd.Index) -> Floats:
-    """The mean of a series over each step, and NaN where it does not cover one."""
-    try:
-        values, filled = sample(parse(prices), Clock.of(steps, "UTC"))
-    except ValueError as error:
-        raise PlantError(f"the imbalance prices: {error}") from error
-    return np.where(filled, np.nan, values)
+) -> Operation:
+    """The run with its imbalance settled anew."""
+    if run.trades.empty:
+        return run
+    clock, steps = Clock.of(prices.index, "UTC"), trades(run, prices)
+    excess_mwh = (steps["delivered_mw"] - steps["sold_mw"]).to_numpy() * clock.hours
+    own = np.nan * excess_mwh if imbalance_prices is None else prices_on_steps(imbalance_prices, clock)
+    received = pd.Series(imbalance_eur(imbalance, excess_mwh, prices.to_numpy(), own), steps.index)
+    return replace(run, trades=run.trades.assign(imbalance_eur=run.trades["time"].map(received)))
 
 
 def settle(
@@ -86,22 +91,30 @@ def settle(
             of storage. Runs that can miss what they sold also get `imbalance_mwh`, and `imbalance_cost`, what
             that cost against the day-ahead price. `revenue` is net of it.
     """
-    prices = checked_prices(prices, gaps=True)
+    prices, rule = checked_prices(prices, gaps=True), imbalance or Imbalance()
+    for strategy, run in runs.items():
+        _refuse_other_steps(strategy, run, prices.index, timezone)
+    runs = {strategy: repriced(run, prices, rule, imbalance_prices) for strategy, run in runs.items()}
+    return by_day(runs, prices, timezone)
+
+
+def by_day(runs: Mapping[str, Operation], prices: pd.Series, timezone: str) -> pd.DataFrame:
+    """The table that `settle` describes, from runs whose imbalance is settled already."""
     hours = step_hours(prices)
     day = pd.Index(pd.DatetimeIndex(hours.index).tz_convert(timezone).date, name="day")
     tables = []
     for strategy, run in runs.items():
-        _refuse_other_steps(strategy, run, hours.index, timezone)
         steps = cash_flows(run.schedules, prices)
         if any(len(each.trades) for each in runs.values()):
-            traded = trades(run, prices, imbalance or Imbalance(), imbalance_prices)
+            traded = trades(run, prices)
             excess_mwh = (traded["delivered_mw"] - traded["sold_mw"]) * hours
             steps["imbalance_mwh"] = excess_mwh.abs()
             steps["imbalance_cost"] = excess_mwh * prices.to_numpy() - traded["imbalance_eur"]
             steps["revenue"] -= steps["imbalance_cost"]
-        if any(len(each.reserves) for each in runs.values()):
-            steps["reserve_income"] = _reserve_income(run, hours.index)
-            steps["revenue"] += steps["reserve_income"]
+        for name, column in INCOME.items():
+            if any(len(getattr(each, name)) for each in runs.values()):
+                steps[column] = _income(getattr(run, name), hours.index)
+                steps["revenue"] += steps[column]
         steps["spill_m3"] = run.reservoirs.groupby("time")["spill_m3s"].sum() * hours * HOUR_S
         days = steps.groupby(day).sum()
         # One search over several days has its change of storage on the first.
@@ -114,11 +127,11 @@ def settle(
     return scores(table[table.groupby("day")["priced"].transform("all")], "day")
 
 
-def _reserve_income(run: Operation, steps: pd.Index) -> pd.Series | float:
-    """NaN where capacity was sold whose price is not known."""
-    if run.reserves.empty:
+def _income(table: pd.DataFrame, steps: pd.Index) -> pd.Series | float:
+    """A market's income in each step. It is NaN where something was sold whose price is not known."""
+    if table.empty:
         return 0.0
-    income, time = run.reserves["income_eur"], run.reserves["time"]
+    income, time = table["income_eur"], table["time"]
     return income.groupby(time).sum().mask(income.isna().groupby(time).any()).reindex(steps, fill_value=0.0)
 
 
@@ -136,7 +149,7 @@ def _refuse_other_steps(strategy: str, run: Operation, priced: pd.Index, timezon
 
 
 def of_strategy(daily: pd.DataFrame, strategy: str, column: str) -> pd.Series:
-    """For each row, that strategy's figure on the row's day."""
+    """That strategy's figure on each row's day."""
     return daily["day"].map(daily[daily["strategy"] == strategy].set_index("day")[column]).astype(float)
 
 

@@ -1,16 +1,20 @@
-"""After the auction: run the plant so that it delivers what was sold."""
+"""After the auctions the plant is run to deliver what was sold. What it misses is imbalance."""
 
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from hydro_opt.arrays import Floats
 from hydro_opt.errors import PlantError
+from hydro_opt.markets.interface import Position
 from hydro_opt.optimiser.problem import Delivery, Problem
 from hydro_opt.physics.energy import energy_equivalent_mwh_m3
 from hydro_opt.physics.simulator import Simulation
 from hydro_opt.physics.state import EndValue, Rules, State, Target
 from hydro_opt.planning import tail
+from hydro_opt.system.quantities import parse
+from hydro_opt.system.sampling import Clock, sample
 from hydro_opt.system.timeline import Timeline
 
 OFF_PLAN = 0.2
@@ -39,15 +43,33 @@ class Imbalance:
         return np.maximum(self.spread * np.abs(price_eur_mwh), self.least_eur_mwh)
 
 
-def delivery_problem(
-    line: Timeline, state: State, sold_mw: Floats, prices: Floats, plan: Simulation, imbalance: Imbalance
-) -> Problem:
-    """The day of `plan`, with any tail in `line`. `prices` are the day's realised ones.
+def imbalance_eur(rule: Imbalance, excess_mwh: Floats, day_ahead: Floats, own_prices: Floats) -> Floats:
+    """What is received for the energy delivered beyond what was sold; negative where some is missing.
 
-    No guide or budget stands in the way: later days make those up. Where there is a choice of plants or
-    units, it saves water and keeps each reservoir near its planned volume.
+    A step is settled at its own imbalance price where it has one, and otherwise by the rule.
     """
-    network, steps, count = line.network, len(sold_mw), len(line.network.names)
+    by_rule = excess_mwh * day_ahead - np.abs(excess_mwh) * rule.charge_eur_mwh(day_ahead)
+    return np.where(np.isnan(own_prices), by_rule, excess_mwh * own_prices)
+
+
+def prices_on_steps(prices: pd.Series, clock: Clock) -> Floats:
+    """The mean imbalance price over each step, and NaN where the series does not cover one."""
+    try:
+        values, filled = sample(parse(prices), clock)
+    except ValueError as error:
+        raise PlantError(f"the imbalance prices: {error}") from error
+    return np.where(filled, np.nan, values)
+
+
+def delivery_problem(
+    line: Timeline, state: State, position: Position, prices: Floats, plan: Simulation, imbalance: Imbalance
+) -> Problem:
+    """The problem of delivering the day of `plan`, with any tail in `line`.
+
+    `prices` are the day's realised ones. No guide or budget stands in the way: later days make those up.
+    Where there is a choice of plants or units, it saves water and keeps each reservoir near its plan.
+    """
+    network, steps, count = line.network, len(position.power_mw), len(line.network.names)
     usual, charge = max(float(np.abs(prices).mean()), 1.0), imbalance.charge_eur_mwh(prices)
     worth, planned = energy_equivalent_mwh_m3(network) * usual, plan.end.volumes(network)
     around = np.array([-1.0, 0.0, 1.0]) * network.largest_flow_m3s * 3600
@@ -60,5 +82,6 @@ def delivery_problem(
     rules = Rules(targets, Rules.standing_alone(line, free).spill_eur_m3, values)
     # What the day's power earns is settled. One price for all its steps keeps the turbines efficient.
     later = tail.repeated(prices, line.clock)[steps:]
-    delivery = Delivery(sold_mw, prices + charge, charge - prices)
-    return Problem(line, state, np.append(np.full(steps, usual), later), rules, delivery=delivery)
+    delivery = Delivery(position.power_mw, prices + charge, charge - prices)
+    prices = np.append(np.full(steps, usual), later)
+    return Problem(line, state, prices, rules, delivery=delivery, capacity=position.capacity)

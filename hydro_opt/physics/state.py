@@ -1,7 +1,7 @@
 """What one day hands to the next, what is decided within it, and what must hold at its end."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -57,6 +57,9 @@ class State:
 
     def volumes(self, network: Network) -> Floats:
         return np.array([self.volume_m3[name] for name in network.names])
+
+    def with_volumes(self, network: Network, volume_m3: Floats) -> "State":
+        return replace(self, volume_m3=dict(zip(network.names, volume_m3.tolist(), strict=True)))
 
     def water_m3(self, network: Network) -> Floats:
         """Each reservoir's volume with the water on its way there."""

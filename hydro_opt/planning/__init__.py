@@ -10,17 +10,17 @@ from hydro_opt.planning.expected_prices import (
     on_steps,
     with_stand_ins,
 )
-from hydro_opt.planning.inflow import InflowForecast
+from hydro_opt.planning.inflow import ExpectedInflow, InflowForecast, KeptInflow
 from hydro_opt.planning.policy import (
     LONGEST_LOOKAHEAD_DAYS,
     BidKind,
+    KeptValues,
     PolicyName,
     RuleBook,
     WaterValues,
     has_own_values,
 )
-from hydro_opt.planning.reserves import latest_prices, vendor_prices
-from hydro_opt.planning.tables import CheckedSchedule, joined, result_of, wide
+from hydro_opt.planning.tables import dispatch_in, joined, wide
 from hydro_opt.planning.water_values.computed import ComputedValues
 from hydro_opt.planning.water_values.given import COLUMNS, GivenValues
 from hydro_opt.planning.whole_period import STAGED, ceiling
@@ -31,25 +31,25 @@ __all__ = [
     "LONGEST_LOOKAHEAD_DAYS",
     "STAGED",
     "BidKind",
-    "CheckedSchedule",
     "ComputedValues",
+    "ExpectedInflow",
     "ExpectedPrices",
     "FlatPrice",
     "Forecasted",
     "Foresight",
     "GivenValues",
     "InflowForecast",
+    "KeptInflow",
+    "KeptValues",
     "PolicyName",
     "RuleBook",
     "WaterValues",
     "cash_flows",
     "ceiling",
+    "dispatch_in",
     "has_own_values",
     "joined",
-    "latest_prices",
     "on_steps",
-    "result_of",
-    "vendor_prices",
     "wide",
     "with_stand_ins",
 ]

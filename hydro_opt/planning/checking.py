@@ -1,19 +1,47 @@
 """Every schedule of the optimiser's passes through the simulator, which refuses one that breaks a limit."""
 
+import datetime as dt
 from collections.abc import Sequence
+from dataclasses import dataclass
 
+from hydro_opt.arrays import Floats
 from hydro_opt.errors import SolverError
-from hydro_opt.optimiser.problem import Problem, Solution
+from hydro_opt.optimiser.problem import Problem, Search, Solution
 from hydro_opt.physics.limits import Breach, breaches
 from hydro_opt.physics.reserves import backed_mw
 from hydro_opt.physics.simulator import Simulation, simulate
-from hydro_opt.planning.tables import CheckedSchedule
+from hydro_opt.system.sampling import Clock
 
 POLICY_RULES = ("guide volume", "final volume", "daily release")
 """They hold over a horizon, and not in each step."""
-RESERVE_RULE = "reserve"
+OFFER_RULE = "offer"
 NOTABLE_MW = 0.01
 """Capacity that is short by less is not paid either, but it is not listed."""
+
+
+@dataclass(frozen=True)
+class CheckedSchedule:
+    """A stretch of a run, usually one day, as the simulator played it, with the limits that it breaks."""
+
+    simulation: Simulation
+    water_value_eur_m3: Floats
+    breaches: list[Breach]
+    search: Search
+    held_mw: Floats | None = None
+    """The reserves that the simulator found backed, by product, plant and step."""
+
+    @classmethod
+    def given(cls, simulation: Simulation, breaches: list[Breach]) -> "CheckedSchedule":
+        """A schedule that no search found, and that so has no water values."""
+        return cls(simulation, simulation.volume_m3 * float("nan"), breaches, Search(0, True, 0.0, False))
+
+    @property
+    def clock(self) -> Clock:
+        return self.simulation.timeline.clock
+
+    @property
+    def day(self) -> dt.date:
+        return self.clock.first_day
 
 
 def checked(problem: Problem, solution: Solution, steps: int) -> CheckedSchedule:
@@ -36,7 +64,7 @@ def checked(problem: Problem, solution: Solution, steps: int) -> CheckedSchedule
         if (cut := (solution.held_mw[..., :steps] - held).max()) > NOTABLE_MW:
             message = f"the schedule backs up to {cut:,.2f} MW less reserve than the optimiser took it to"
             found.append(Breach("headroom", message, may_give_way=True))
-    return CheckedSchedule(next(iter(line.clock.days)), simulation, values, found, solution.search, held)
+    return CheckedSchedule(simulation, values, found, solution.search, held)
 
 
 def refuse(broken: Sequence[Breach]) -> None:

@@ -1,8 +1,9 @@
 """The prices that a strategy sees when it plans a day."""
 
 import datetime as dt
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Protocol
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,22 @@ from hydro_opt.system.sampling import seconds
 FLAT_PRICE_DAYS = 7
 
 
-class ExpectedPrices(Protocol):
+Basis = Literal["forecast", "realised", "none"]
+"""What a strategy plans on, in every market: forecasts, the prices that came, or no prices at all."""
+
+
+class ExpectedPrices(ABC):
+    basis: Basis
+    last_day = dt.date.max
+    """No plan looks beyond it."""
+
+    @abstractmethod
     def prices(self, day: dt.date, edges: Ints) -> Floats:
         """A price for each of the steps between `edges`, as seen when `day` is bid."""
+
+    def scenarios(self, day: dt.date, edges: Ints) -> Floats | None:
+        """Rows of prices that might come instead, if there are any."""
+        return None
 
 
 def on_steps(starts: Ints, prices: Floats, edges: Ints) -> Floats:
@@ -28,11 +42,13 @@ def on_steps(starts: Ints, prices: Floats, edges: Ints) -> Floats:
     return np.array([prices[..., a : a + n].mean(axis=-1) for a, n in zip(first, count, strict=True)]).T
 
 
-class Forecasted:
+class Forecasted(ExpectedPrices):
     """Forecasts with the columns `day` (the day being bid), `time` and `price`.
 
     `scenarios` has, for some days, rows of prices that might come instead, on that day's times.
     """
+
+    basis = "forecast"
 
     def __init__(self, forecasts: pd.DataFrame, scenarios: Mapping[dt.date, Floats] | None = None) -> None:
         ordered = forecasts.sort_values(["day", "time"], ignore_index=True)
@@ -68,18 +84,23 @@ def with_stand_ins(prices: pd.Series) -> pd.Series:
     return prices.groupby(seconds(prices.index) % 86400).ffill().ffill().bfill()
 
 
-class Foresight:
-    """One series, whatever the day."""
+class Foresight(ExpectedPrices):
+    """The realised prices, which are known up to `last_day`."""
 
-    def __init__(self, prices: pd.Series) -> None:
+    basis = "realised"
+
+    def __init__(self, prices: pd.Series, last_day: dt.date = dt.date.max) -> None:
+        self.last_day = last_day
         self.starts, self.values = seconds(prices.index), with_stand_ins(prices).to_numpy(dtype=float)
 
     def prices(self, day: dt.date, edges: Ints) -> Floats:
         return on_steps(self.starts, self.values, edges)
 
 
-class FlatPrice:
-    """No shape: the mean price of the week before, and at least 1 EUR/MWh so that water is worth using."""
+class FlatPrice(ExpectedPrices):
+    """One price for all steps: last week's mean, and at least 1 EUR/MWh so that water is worth using."""
+
+    basis = "none"
 
     def __init__(self, prices: pd.Series) -> None:
         known = prices.dropna()

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
@@ -62,15 +63,17 @@ class InflowForecast:
     def over(self, line: Timeline) -> Floats:
         """The forecast for a horizon, made when its first day is bid."""
         days = line.clock.days
-        today = next(iter(days))
+        today = line.clock.first_day
         inflow = line.inflow_m3s.copy()
         for r, name in enumerate(self.names):
             if name in self.given:
                 covered = self._take_given(name, line, inflow[r])
                 if not covered:
+                    when = (
+                        f"{today}, as issued before its gate" if isinstance(self.given[name], dict) else today
+                    )
                     raise PlantError(
-                        f"the inflow forecast for reservoir {name} does not cover {today}"
-                        f"{', as issued before its gate' * isinstance(self.given[name], dict)}: extend it"
+                        f"the inflow forecast for reservoir {name} does not cover {when}: extend it"
                     )
                 anchor, value = covered[-1], float(inflow[r, days[covered[-1]]].mean())
             elif r in self.history:
@@ -126,3 +129,16 @@ class InflowForecast:
         if not np.isfinite(values).any(axis=1).all():
             return np.full(len(days), fallback)
         return np.asarray(np.nanmean(values, axis=1))
+
+
+@dataclass(frozen=True)
+class KeptInflow:
+    """The inflow that one day's bid expected, by reservoir and step from that day on."""
+
+    inflow_m3s: Floats
+
+    def over(self, line: Timeline) -> Floats:
+        return self.inflow_m3s[:, : len(line)]
+
+
+ExpectedInflow = InflowForecast | KeptInflow

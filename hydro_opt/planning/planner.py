@@ -1,26 +1,20 @@
-"""Planning a day: the horizon as it is seen on its eve, its rules, and the best schedule for it."""
+"""A day is planned on its horizon as that is seen on the eve, under the rules of the policy."""
 
 import datetime as dt
-from collections.abc import Mapping
-from copy import copy
 from dataclasses import dataclass, replace
-from typing import Self
 
 import pandas as pd
 
 from hydro_opt.errors import PlantError
 from hydro_opt.optimiser.problem import Effort, Problem, Solution
-from hydro_opt.optimiser.search.optimiser import Optimiser
+from hydro_opt.optimiser.search.optimiser import Models, Optimiser
 from hydro_opt.physics.state import State
 from hydro_opt.planning import tail
-from hydro_opt.planning.checking import checked
-from hydro_opt.planning.expected_prices import ExpectedPrices, FlatPrice, Foresight
-from hydro_opt.planning.inflow import InflowForecast
+from hydro_opt.planning.checking import CheckedSchedule, checked
+from hydro_opt.planning.expected_prices import ExpectedPrices
+from hydro_opt.planning.inflow import ExpectedInflow
 from hydro_opt.planning.policy import Policy, RuleBook, WaterValues
-from hydro_opt.planning.reserves import ReserveMarkets, Sight
-from hydro_opt.planning.tables import CheckedSchedule
 from hydro_opt.system import Network, System
-from hydro_opt.system.reserves import Reserve
 from hydro_opt.system.sampling import Clock
 from hydro_opt.system.timeline import Timeline
 
@@ -39,10 +33,10 @@ class HorizonPlan:
 
 
 class Planner:
-    """Plans one strategy's days. `steps` are whole days, and may reach past the run for the look-ahead.
+    """Plans a system's days. `steps` are whole days, and may reach past the run for the look-ahead.
 
-    With `inflow_forecasts` (which may be empty: see `InflowForecast`) days are planned on forecast
-    inflow. `last_day` is where final volumes hold; a live run has none.
+    `last_day` is where final volumes hold; a live run has none. Where a method takes `inflow`, None stands
+    for the real one.
     """
 
     def __init__(
@@ -51,11 +45,9 @@ class Planner:
         steps: pd.DatetimeIndex,
         timezone: str,
         policy: Policy,
-        *,
         values: WaterValues | None = None,
-        inflow_forecasts: Mapping[str, pd.Series] | None = None,
         last_day: dt.date | None = None,
-        reserves: Mapping[str, Reserve] | None = None,
+        models: Models | None = None,
     ) -> None:
         self.network, self.policy, self.last_day = Network(system), policy, last_day
         clock = Clock.of(steps, timezone)
@@ -63,69 +55,53 @@ class Planner:
         self.line = Timeline.of(self.network, tail.with_room_for_a_tail(clock))
         self.book = RuleBook(self.network, policy, values)
         effort = Effort(policy.time_limit_s, policy.mip_gap, TOLERANCE, coarse_above=MANY_CURVES, rounds=2)
-        self.optimiser = Optimiser(self.network, replace(effort, finest_below=FEW_CURVES, closes_early=True))
-        self.inflow = self._forecaster(inflow_forecasts)
-        self.known_to = dt.date.max
-        self.markets = ReserveMarkets(self.network, reserves if reserves and policy.reserves else {})
-
-    def _forecaster(self, given: Mapping[str, pd.Series] | None) -> InflowForecast | None:
-        return None if given is None else InflowForecast(self.network, self.line.clock.timezone, given)
-
-    def seeing(
-        self, inflow_forecasts: Mapping[str, pd.Series] | None, prices_to: dt.date = dt.date.max
-    ) -> Self:
-        """The same plant and models, planned on other inflow and on no day after `prices_to`."""
-        other = copy(self)
-        other.inflow, other.known_to = self._forecaster(inflow_forecasts), prices_to
-        return other
+        effort = replace(effort, finest_below=FEW_CURVES, closes_early=True)
+        self.optimiser = Optimiser(self.network, effort, models)
 
     def window(self, first: dt.date, last: dt.date) -> Timeline:
-        return self.line.window(self._steps(first, last))
+        return self.line.window(slice(self.days[first].start, self.days[last].stop))
 
-    def _steps(self, first: dt.date, last: dt.date) -> slice:
-        return slice(self.days[first].start, self.days[last].stop)
+    def with_tail(self, first: dt.date, last: dt.date) -> slice:
+        return slice(self.days[first].start, self.line.clock.days[last + dt.timedelta(self.tail_days)].stop)
 
     def initial_state(self, day: dt.date) -> State:
         return State.initial(self.network, float(self.line.clock.edges[self.days[day].start]))
 
     def lacks(self, day: dt.date, *, need_inflow: bool) -> list[str]:
         """What the system's series lack for a day."""
-        return self.line.problems(self._steps(day, day), need_inflow=need_inflow)
+        return self.line.problems(self.days[day], need_inflow=need_inflow)
 
-    def horizon(self, day: dt.date, days: int) -> list[dt.date]:
+    def horizon(self, day: dt.date, days: int, *, need_inflow: bool) -> list[dt.date]:
         """Up to `days` days from `day`, cut short where the data ends."""
-        if problems := self.lacks(day, need_inflow=self.inflow is None):
+        if problems := self.lacks(day, need_inflow=need_inflow):
             raise PlantError(*problems)
         horizon = [day]
         while len(horizon) < days and not (self.book.binds_last_day and horizon[-1] == self.last_day):
             following = horizon[-1] + dt.timedelta(days=1)
-            ended = following not in self.days or following > self.known_to
-            if ended or self.lacks(following, need_inflow=self.inflow is None):
+            if following not in self.days or self.lacks(following, need_inflow=need_inflow):
                 break
             horizon.append(following)
         return horizon
 
-    def timeline(self, day: dt.date, days: int, tail_days: int = 0) -> Timeline:
-        """The horizon and its tail, as they are seen when `day` is bid."""
-        return self._seen(day, self.horizon(day, days)[-1], tail_days)
+    def timeline(self, day: dt.date, last: dt.date, inflow: ExpectedInflow | None) -> Timeline:
+        """The days up to `last` and their tail, as they are seen when `day` is bid."""
+        line = self.line.window(self.with_tail(day, last))
+        line = line if inflow is None else replace(line, inflow_m3s=inflow.over(line))
+        return tail.held_on(line) if self.tail_days else line
 
-    def _seen(self, day: dt.date, last: dt.date, tail_days: int) -> Timeline:
-        end = (self.line.clock.days[last + dt.timedelta(tail_days)] if tail_days else self.days[last]).stop
-        line = self.line.window(slice(self.days[day].start, end))
-        line = line if self.inflow is None else replace(line, inflow_m3s=self.inflow.over(line))
-        return tail.held_on(line) if tail_days else line
-
-    def plan(self, day: dt.date, state: State, expected: ExpectedPrices) -> HorizonPlan:
-        """`FlatPrice` plans one even day and sells no reserves. `Foresight` knows their prices too."""
-        flat = isinstance(expected, FlatPrice)
-        horizon = self.horizon(day, 1 if flat else self.policy.lookahead_days)
-        line = self._seen(day, horizon[-1], self.tail_days)
-        steps = self._steps(day, horizon[-1])
-        prices = expected.prices(day, line.clock.edges[: steps.stop - steps.start + 1])
-        prices = tail.repeated(prices, line.clock)
+    def problem(
+        self, day: dt.date, state: State, expected: ExpectedPrices, inflow: ExpectedInflow | None
+    ) -> Problem:
+        """A strategy that ignores prices plans one even day."""
+        flat = expected.basis == "none"
+        days = 1 if flat else min(self.policy.lookahead_days, (expected.last_day - day).days + 1)
+        horizon = self.horizon(day, days, need_inflow=inflow is None)
+        line = self.timeline(day, horizon[-1], inflow)
+        steps = self.days[horizon[-1]].stop - self.days[day].start
+        prices = tail.repeated(expected.prices(day, line.clock.edges[: steps + 1]), line.clock)
         rules = self.book.rules(line, len(horizon), state, prices, self.last_day)
-        sight: Sight = "none" if flat else "realised" if isinstance(expected, Foresight) else "forecast"
-        capacity = self.markets.capacity(line.clock, steps.stop - steps.start, sight)
-        problem = Problem(line, state, prices, rules, constant_head=flat, even=flat, capacity=capacity)
+        return Problem(line, state, prices, rules, constant_head=flat, even=flat)
+
+    def solve(self, problem: Problem) -> HorizonPlan:
         solution = self.optimiser.solve(problem)
         return HorizonPlan(problem, solution, checked(problem, solution, problem.first_day))

@@ -31,6 +31,17 @@ class WaterValues(Protocol):
 
 
 @dataclass(frozen=True)
+class KeptValues:
+    """The water values that one day's bid knew, by the day at whose start they count."""
+
+    valued: Bools
+    by_day: dict[dt.date, tuple[EndValue, ...]]
+
+    def end_values(self, day: dt.date, until: dt.date) -> tuple[EndValue, ...]:
+        return self.by_day[until]
+
+
+@dataclass(frozen=True)
 class Policy:
     """How a plant is planned and bid from day to day.
 

@@ -21,7 +21,7 @@ from hydro_opt.optimiser.solver_interface import OutOfTime
 from hydro_opt.physics.limits import breaches
 from hydro_opt.physics.simulator import heads_m, simulate
 from hydro_opt.physics.state import Dispatch, Rules, Target
-from hydro_opt.planning.tables import CheckedSchedule
+from hydro_opt.planning.checking import CheckedSchedule
 from hydro_opt.system import Network
 from hydro_opt.system.components import Machine, Plant, Unit
 from hydro_opt.system.curves import EfficiencyTable
@@ -83,13 +83,7 @@ def solve_in_stages(problem: Problem, effort: Effort) -> CheckedSchedule:
         mip_gap=max(search.mip_gap for search in searches),
         timed_out=any(search.timed_out for search in searches),
     )
-    return CheckedSchedule(
-        next(iter(line.clock.days)),
-        simulation,
-        np.hstack(values),
-        breaches(simulation, rules.targets[0]),
-        search,
-    )
+    return CheckedSchedule(simulation, np.hstack(values), breaches(simulation, rules.targets[0]), search)
 
 
 def _sketch(problem: Problem, time_limit_s: float) -> Floats:

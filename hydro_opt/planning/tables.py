@@ -1,6 +1,5 @@
-"""Simulated schedules as tables, and back."""
+"""Simulated schedules as tables, and decisions from a user's tables."""
 
-import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -9,27 +8,13 @@ import pandas as pd
 
 from hydro_opt.arrays import Bools, Floats
 from hydro_opt.errors import PlantError
-from hydro_opt.optimiser.problem import Search
 from hydro_opt.physics.energy import best_yield_mwh_m3, downstream, energy_equivalent_mwh_m3
-from hydro_opt.physics.limits import Breach
-from hydro_opt.physics.simulator import Simulation, simulate
+from hydro_opt.physics.simulator import Simulation
 from hydro_opt.physics.state import Dispatch, State
+from hydro_opt.planning.checking import CheckedSchedule
 from hydro_opt.system import extent
 from hydro_opt.system.sampling import instants
 from hydro_opt.system.timeline import Timeline
-
-
-@dataclass(frozen=True)
-class CheckedSchedule:
-    """A stretch of a run, usually one day, as the simulator played it."""
-
-    day: dt.date
-    simulation: Simulation
-    water_value_eur_m3: Floats
-    breaches: list[Breach]
-    search: Search
-    held_mw: Floats | None = None
-    """Reserves that the simulator found backed, by product, plant and step."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +31,8 @@ class Operation:
             at its end, `iterations`, `converged`, `mip_gap` and `timed_out`.
         relaxed: `day`, `rule` and `message` for each limit that was not kept.
         units: `time`, `plant`, `unit`, `flow_m3s` and `power_mw` of named units.
-        trades: `time` and `sold_mw`, where what was sold can differ from the schedules' power.
+        trades: `time`, `sold_mw`, and `imbalance_eur`, which is received for delivering more or less. It has
+            the days on which what was sold can differ from the schedules' power.
         offers: `time`, `price_eur_mwh` and `power_mw`, the points of the curves that were offered.
         profiles: `day`, `profile`, `limit_eur`, `time` and `power_mw` of the groups that were offered.
         reserves: `time`, `product`, `plant`, `held_mw`, and `income_eur` at the realised capacity price.
@@ -224,11 +210,3 @@ def dispatch_in(line: Timeline, operation: Operation) -> Dispatch:
         keys = {link.key for link in line.network.links}
         flow, units = (frame[[key for key in frame if key in keys]] for frame in (flow, units))
     return dispatch_of(line, flow, wide(operation.reservoirs, "reservoir", "spill_m3s"), units)
-
-
-def result_of(line: Timeline, day: Operation, start: State) -> CheckedSchedule:
-    """One day's tables as a result again, played from `start`."""
-    value = wide(day.reservoirs, "reservoir", "water_value_eur_m3")[line.network.names].to_numpy().T
-    record = day.days.iloc[0]
-    search = Search(**{name: record[name] for name in Search.__dataclass_fields__})
-    return CheckedSchedule(record["day"], simulate(line, start, dispatch_in(line, day)), value, [], search)

@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 
 from hydro_opt.errors import PlantError
-from hydro_opt.optimiser.problem import Effort, Problem, Search
+from hydro_opt.optimiser.problem import Effort, Problem
 from hydro_opt.optimiser.search.optimiser import Optimiser
 from hydro_opt.physics import simulator
 from hydro_opt.physics.energy import energy_equivalent_mwh_m3
 from hydro_opt.physics.limits import breaches
 from hydro_opt.physics.state import EndValue, Rules, State, Target
 from hydro_opt.planning.cash import cash_flows
-from hydro_opt.planning.checking import checked, refuse
+from hydro_opt.planning.checking import CheckedSchedule, checked, refuse
 from hydro_opt.planning.frames import checked_prices
 from hydro_opt.planning.policy import own_values
 from hydro_opt.planning.staged import needs_stages, solve_in_stages
-from hydro_opt.planning.tables import CheckedSchedule, Operation, dispatch_in, dispatch_of, tabulate, wide
+from hydro_opt.planning.tables import Operation, dispatch_in, dispatch_of, tabulate, wide
 from hydro_opt.system import Network, System
 from hydro_opt.system.quantities import in_time_order
 from hydro_opt.system.sampling import Clock
@@ -133,14 +133,7 @@ def simulate(
         raise PlantError("flow_m3s needs the same index as prices")
     simulation = simulator.simulate(line, _start(line), dispatch_of(line, flow_m3s, spill_m3s, units))
     found = breaches(simulation, Target.of_volume(len(line), line.final_volume_m3[:, -1]))
-    result = CheckedSchedule(
-        next(iter(line.clock.days)),
-        simulation,
-        simulation.volume_m3 * np.nan,
-        found,
-        Search(0, True, 0.0, False),
-    )
-    return _priced(line, result, prices)
+    return _priced(line, CheckedSchedule.given(simulation, found), prices)
 
 
 def ceiling(

@@ -1,21 +1,24 @@
 """The description of a hydro system, and its checks."""
 
-from hydro_opt.system.components import Machine, Reservoir
+from hydro_opt.system.components import LEVEL_KEYS, Machine, Reservoir
 from hydro_opt.system.curves import EfficiencyTable, ValueCurve, volume_at
 from hydro_opt.system.network import Link, Network, System
-from hydro_opt.system.quantities import Periods, Table, extent
+from hydro_opt.system.quantities import Monthly, Periods, Table, extent, parse, transform
 from hydro_opt.system.reserves import Direction, capacity_prices
-from hydro_opt.system.sampling import LONGEST_HOLD_DAYS, Clock, sample, seconds
-from hydro_opt.system.timeline import ARRAYS, Timeline
+from hydro_opt.system.sampling import LONGEST_HOLD_DAYS, Clock, instants, sample, seconds
+from hydro_opt.system.timeline import ABSENT, EVERY_ARRAY, Timeline
 
 __all__ = [
-    "ARRAYS",
+    "ABSENT",
+    "EVERY_ARRAY",
+    "LEVEL_KEYS",
     "LONGEST_HOLD_DAYS",
     "Clock",
     "Direction",
     "EfficiencyTable",
     "Link",
     "Machine",
+    "Monthly",
     "Network",
     "Periods",
     "Reservoir",
@@ -25,7 +28,10 @@ __all__ = [
     "ValueCurve",
     "capacity_prices",
     "extent",
+    "instants",
+    "parse",
     "sample",
     "seconds",
+    "transform",
     "volume_at",
 ]

@@ -70,13 +70,15 @@ class Reservoir(Table):
     max_level_change_m_per_day: Positive | None = None
     crest_volume_m3: Amount | None = None
 
-    @model_validator(mode="before")
+    _level_keys: tuple[str, ...] = ()
+
+    @model_validator(mode="wrap")
     @classmethod
-    def _levels_to_volumes(cls, data: object) -> object:
+    def _levels_to_volumes(cls, data: object, validate: ModelWrapValidatorHandler[Self]) -> Self:
         if not isinstance(data, dict):
-            return data
-        data = dict(data)
-        for level_key in [key for key in LEVEL_KEYS if key in data]:
+            return validate(data)
+        data, level_keys = dict(data), tuple(key for key in LEVEL_KEYS if key in data)
+        for level_key in level_keys:
             if LEVEL_KEYS[level_key] in data:
                 raise ValueError(f"give `{level_key}` or `{LEVEL_KEYS[level_key]}`, not both")
             if "level_curve" not in data:
@@ -89,7 +91,16 @@ class Reservoir(Table):
                 raise ValueError(f"`{level_key}`: {reason.removeprefix('Value error, ')}") from None
         if isinstance(data.get("max_volume_m3"), int | float) and data["max_volume_m3"] == 0:
             data.setdefault("initial_volume_m3", 0.0)
-        return data
+        reservoir = validate(data)
+        reservoir._level_keys = level_keys
+        return reservoir
+
+    def given_levels(self) -> dict[str, Varying]:
+        """The keys that were given as levels. They stay at those levels if the curve is changed."""
+        return {
+            key: transform(getattr(self, LEVEL_KEYS[key]), lambda v: float(self.level_m(np.array(v))))
+            for key in self._level_keys
+        }
 
     def level_m(self, volume_m3: Floats) -> Floats:
         """The water level, or 0 where the reservoir has no level curve because no plant needs one."""
@@ -195,11 +206,14 @@ class Plant(Machine):
             return validate(data)
         plant = validate({"max_flow_m3s": 0.0} | data)
         for name, unit in plant.unit.items():
-            keys = INHERITED_KEYS + YIELD_KEYS * all(getattr(unit, key) is None for key in YIELD_KEYS)
+            has_own_yield = any(getattr(unit, key) is not None for key in YIELD_KEYS)
+            keys = INHERITED_KEYS if has_own_yield else INHERITED_KEYS + YIELD_KEYS
             taken = {key: getattr(plant, key) for key in keys if key not in unit.model_fields_set}
             plant.unit[name] = unit.model_copy(update=taken if unit.has_turbine else {})
+            plant.unit[name].model_fields_set.difference_update(taken)
         if "max_flow_m3s" not in data:
             object.__setattr__(plant, "max_flow_m3s", plant.units_flow_m3s)
+            plant.model_fields_set.discard("max_flow_m3s")
         return plant
 
     @property

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
-from typing import Annotated, Self, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,17 @@ class Table(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True, arbitrary_types_allowed=True
     )
+
+    def given(self) -> dict[str, Any]:
+        """The keys that were given, as in a system file. Validating them makes this table again."""
+
+        def plain(value: Any) -> Any:
+            if isinstance(value, dict):
+                return {name: plain(entry) for name, entry in value.items()}
+            return value.given() if isinstance(value, Table) else value
+
+        names = {name: field.alias or name for name, field in type(self).model_fields.items()}
+        return {names[name]: plain(value) for name, value in self if name in self.model_fields_set}
 
 
 def _moment(value: object) -> dt.date | str:

@@ -66,6 +66,15 @@ class Clock:
         last = [*first[1:], len(self.edges) - 1]
         return {day: slice(int(a), int(b)) for day, a, b in zip(dates.tolist(), first, last, strict=True)}
 
+    @property
+    def first_day(self) -> dt.date:
+        return next(iter(self.days))
+
+    @cached_property
+    def hours(self) -> Floats:
+        """The length of each step."""
+        return (self.edges[1:] - self.edges[:-1]) / HOUR_S
+
     def window(self, steps: slice) -> "Clock":
         clock = Clock(self.edges[steps.start : steps.stop + 1], self.timezone)
         # Converting the times again would cost more than a day's solve.

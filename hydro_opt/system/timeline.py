@@ -1,7 +1,6 @@
 """A system's limits, inflows and coefficients as arrays over a run's steps."""
 
 from dataclasses import dataclass, field, fields
-from functools import cached_property
 
 import numpy as np
 
@@ -145,19 +144,15 @@ class Timeline:
     def __len__(self) -> int:
         return len(self.clock.edges) - 1
 
-    @cached_property
+    @property
     def hours(self) -> Floats:
-        return (self.clock.edges[1:] - self.clock.edges[:-1]) / HOUR_S
+        return self.clock.hours
 
     def window(self, steps: slice) -> "Timeline":
         if steps == slice(0, len(self)) and not (self.missing or self.filled):
             return self
         arrays = {name: getattr(self, name)[:, steps] for name in EVERY_ARRAY}
         return Timeline(self.network, self.clock.window(steps), **arrays)
-
-    def in_use(self) -> list[str]:
-        """The names of `ARRAYS`, and of the other arrays that the system gives."""
-        return [key for key in EVERY_ARRAY if key in ARRAYS or (getattr(self, key) != ABSENT[key]).any()]
 
     def problems(self, steps: slice, *, need_inflow: bool = True) -> list[str]:
         """Series that do not cover these steps, and limits that contradict each other in them."""
@@ -192,5 +187,3 @@ class Timeline:
 
 
 EVERY_ARRAY = [f.name for f in fields(Timeline) if f.name in ABSENT]
-ARRAYS = EVERY_ARRAY[: EVERY_ARRAY.index("min_outflow_m3s")]
-"""Those that a live folder's hash of a day's limits always holds. Others count only where given."""

@@ -71,9 +71,9 @@ def test_the_cache_reuses_forecasts_when_the_plant_changes_and_nothing_when_the_
     arguments = "backtest", desk.study, "--out", tmp_path / "run", *DIRECT
     assert "Reused" not in hydro(*arguments)
     before = open_run(tmp_path / "run").results["revenue"]
-    assert "Reused 7 of 7" in hydro(*arguments)
+    assert "Reused 11 of 11" in hydro(*arguments)
     desk.edit(desk.system, "efficiency = 0.9", "efficiency = 0.45")
-    assert "Reused 2 of 7" in hydro(*arguments)
+    assert "Reused 2 of 11" in hydro(*arguments)
     assert list(open_run(tmp_path / "run").results["revenue"]) == pytest.approx(list(before / 2), rel=1e-4)
     desk.write_data(MARKET.assign(price_eur_mwh=MARKET["price_eur_mwh"] + 1))
     assert "Reused" not in hydro(*arguments)

@@ -166,15 +166,18 @@ def test_the_first_quarter_hourly_day_is_settled_on_the_hours_that_were_bid(desk
     assert run.results["revenue"]["ar"] == pytest.approx(earned)
 
 
-def test_a_bid_is_settled_under_the_limits_and_the_inflow_that_came_and_stays_its_models(desk):
+def test_a_bid_is_settled_on_its_own_terms_and_the_inflow_that_came_and_stays_its_models(desk):
     desk.write_study(top='[live]\nmodel = "naive"')
     morning(desk, "2023-03-21")
+    issued = open_run(desk.folder / "live").schedules
     desk.edit(desk.system, "max_flow_m3s = 12", "max_flow_m3s = 2")
     desk.write_study()
     desk.write_data()
     output = bid(desk, "2023-03-21")
-    assert all(text in output for text in ("changed after the bid", "cannot be delivered", "on naive"))
-    assert open_run(desk.folder / "live").schedules["flow_m3s"].max() == pytest.approx(2)
+    assert all(text in output for text in ("changed after the bid", "on naive"))
+    settled = open_run(desk.folder / "live").schedules
+    pd.testing.assert_frame_equal(settled[: len(issued)], issued)
+    assert settled.query("strategy == 'perfect'")["flow_m3s"].max() == pytest.approx(12)
     assert "scheduling on naive, the model that is bid" in hydro(
         "report", desk.folder / "live", "--month", "2023-03"
     )

@@ -14,8 +14,8 @@ import pytest
 
 from flows import InputError, backtest, open_run
 from flows.store import folder as folder_module
-from flows.store.files import TABLES
 from flows.store.folder import Folder
+from flows.store.stored_run import TABLES
 from tests.flows.desk import command, contents, hydro
 
 FORMAT_1 = Path(__file__).parent / "format_1"
@@ -55,7 +55,7 @@ def test_a_backtest_interrupted_and_killed_at_several_points_ends_like_one_that_
         stopped(lambda: len(list(jobs.glob("*-*.job"))) > done, os.kill, signal.SIGKILL)[1] == -signal.SIGKILL
     )
     stopped((out / ".staging").exists, os.kill, signal.SIGKILL)
-    assert "Reused 7 of 7" in subprocess.check_output(arguments, env=environment, text=True)
+    assert "Reused 11 of 11" in subprocess.check_output(arguments, env=environment, text=True)
     backtest(desk.study, tmp_path / "through", workers=1, cache=False)
     assert contents(out) == contents(tmp_path / "through")
 

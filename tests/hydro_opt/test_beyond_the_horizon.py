@@ -8,8 +8,7 @@ import pytest
 
 from hydro_forecast import read_series
 from hydro_opt import Policy, System, operate
-from hydro_opt.day.steps import Operator
-from hydro_opt.planning.expected_prices import Foresight
+from tests.hydro_opt.days import run_on
 from tests.hydro_opt.systems import given, random_network, random_prices, random_river, series
 from tests.hydro_opt.whole_period import daily_and_whole
 
@@ -251,18 +250,14 @@ def test_the_pool_of_a_pump_does_not_set_the_price_of_stored_energy():
     ],
 )
 def test_an_exact_inflow_forecast_changes_nothing(system):
-    prices, first = random_prices(np.random.default_rng(0), days=3), dt.date(2018, 1, 10)
-    known, forecast = (
-        Operator(system, prices.index, "UTC", Policy(), inflow_forecasts=inflow).run(
-            first, first + dt.timedelta(2), Foresight(prices)
-        )
-        for inflow in (None, {})
-    )
+    prices = random_prices(np.random.default_rng(0), days=3)
+    known, forecast = (run_on(system, prices, inflow=inflow) for inflow in (None, {}))
     pd.testing.assert_frame_equal(forecast.reservoirs, known.reservoirs, atol=1e-3)
 
 
 def test_planned_spill_gives_way_to_missing_inflow():
     real, day = pd.Series(9.0, pd.date_range("2018-01-01", "2018-01-20")), dt.date(2018, 1, 10)
     system = cascade({"max_volume_m3": 15e6, "inflow_m3s": real, "spill_to": None}, {"max_flow_m3s": 5})
-    operator = Operator(system, PRICES.index, "UTC", Policy(), inflow_forecasts={"lake": real + 3})
-    assert spilled_m3(operator.run(day, day, Foresight(PRICES))) == pytest.approx(4 * 86_400)
+    assert spilled_m3(run_on(system, PRICES, last=day, inflow={"lake": real + 3})) == pytest.approx(
+        4 * 86_400
+    )

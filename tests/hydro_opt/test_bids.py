@@ -1,16 +1,18 @@
 """Offers, their clearing, delivery and settlement."""
 
 import datetime as dt
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from hydro_opt import Imbalance, PlantError, Policy, SolverError, System, operate, settle
-from hydro_opt.day import Day, Operator
+from hydro_opt import PlantError, Policy, SolverError, System, operate, settle
+from hydro_opt.day import Operator, Terms, steps, tables_of
 from hydro_opt.day.scores import trades
-from hydro_opt.markets.day_ahead.offers import Curves, Group
+from hydro_opt.markets.offers import Curves, Group
 from hydro_opt.planning import Forecasted, Foresight
+from tests.hydro_opt.days import delivered, offered, operator_of, run_on
 from tests.hydro_opt.systems import lake, random_network, random_prices, random_river, series
 
 DAY = dt.date(2018, 1, 10)
@@ -56,13 +58,14 @@ def test_a_hand_worked_day_clears_delivers_and_settles_to_the_cent(imbalance_pri
     """
     system = lake({"initial_volume_m3": 72_000, "guide_volume_m3": 72_000})
     prices = series([20.0] * 17 + [80, 60, 100] + [20] * 4)
-    operator = Operator(system, prices.index, "UTC", Policy(bid="curve"))
-    start = operator.initial_state(DAY)
-    plan = operator.bid(DAY, start, Foresight(prices)).result
+    operator = Operator(Terms(system, prices.index, "UTC", Policy(bid="curve")), prices, imbalance_prices)
     curves = Curves([np.array([50.0, 70])] * 24, [np.array([0.0, 10])] * 24)
-    run = operator.tables([operator.deliver(Day(plan, curves), start, Foresight(prices))])
+    record = replace(offered(operator, Foresight(prices)), offers={"day_ahead": curves})
+    record = steps.settle(operator, delivered(record, prices)[0])
+    assert record.income_eur["day_ahead"].sum() == pytest.approx(2100)
+    run = tables_of(operator, [record])
 
-    traded = trades(run, prices, Imbalance(), imbalance_prices)
+    traded = trades(run, prices)
     assert traded["sold_mw"].tolist() == [0] * 17 + [10, 5, 10] + [0] * 4
     assert traded["delivered_mw"].tolist() == pytest.approx([0] * 17 + [10, 0, 10] + [0] * 4, abs=1e-6)
     assert traded["imbalance_eur"].sum() == pytest.approx(received, abs=0.005)
@@ -172,13 +175,12 @@ def test_curves_do_not_sell_what_a_small_pumped_plant_cannot_deliver():
     )
     forecast = series(60 + 30 * np.sin(np.arange(24) * np.pi / 6))
     given = forecast_of(forecast, level=20)
-    operator = Operator(system, forecast.index, "UTC", Policy(bid="curve"))
-    start, expected = operator.initial_state(DAY), Forecasted(given["forecast"], given["scenarios"])
-    bid, missed = operator.bid(DAY, start, expected), []
+    operator, missed = operator_of(system, forecast, Policy(bid="curve")), []
+    bid = offered(operator, Forecasted(given["forecast"], given["scenarios"]))
     for scenario in forecast_of(forecast, level=20, count=42)["scenarios"][DAY][-12:]:
-        done = operator.deliver(bid, start, Foresight(series(scenario)))
-        missed.append(np.abs(done.result.simulation.power_mw.sum(axis=0) - done.sold_mw).sum())
-    assert np.mean(missed) < 0.05 * np.abs(bid.result.simulation.power_mw).sum()
+        record, done = delivered(bid, series(scenario))
+        missed.append(np.abs(done.simulation.power_mw.sum(axis=0) - record.sold_mw["day_ahead"]).sum())
+    assert np.mean(missed) < 0.05 * np.abs(operator.played(bid, bid.plan).simulation.power_mw).sum()
 
 
 def curve_bids(prices):
@@ -187,9 +189,8 @@ def curve_bids(prices):
         GUIDED | {"level_curve": {"polynomial": [100, 5e-6]}},
         {"energy_kwh_m3": None, "efficiency": 0.9, "tailwater_m": 0, "head_loss_m": 15},
     )
-    operator = Operator(system, prices.index, "UTC", Policy(bid="curve"))
     expected = Forecasted(*forecast_of(prices).values())
-    return operator.run(DAY, DAY, expected, Foresight(prices))
+    return run_on(system, prices, Policy(bid="curve"), last=DAY, expected=expected)
 
 
 def test_a_day_is_bid_alike_whatever_the_steps_of_later_days(monkeypatch):
@@ -211,8 +212,7 @@ def test_a_large_day_sells_by_its_curves_what_a_small_one_would(monkeypatch):
 def test_an_inflow_error_is_charged():
     real, prices = pd.Series(0.0, pd.date_range("2018-01-01", "2018-01-20")), series([50.0] * 24)
     system = lake({"inflow_m3s": real, "guide_volume_m3": 36_000, "initial_volume_m3": 36_000})
-    operator = Operator(system, prices.index, "UTC", Policy(), inflow_forecasts={"lake": real + 1})
-    day = revenue(operator.run(DAY, DAY, Foresight(prices)), prices).iloc[0]
+    day = revenue(run_on(system, prices, inflow={"lake": real + 1}), prices).iloc[0]
     # 24 MWh are sold, and the lake holds 10.
     assert day["revenue"] == pytest.approx(24 * 50 - 14 * (50 + 12.5))
 

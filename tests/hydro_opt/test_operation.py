@@ -8,9 +8,8 @@ import pytest
 
 from hydro_opt import PlantError, Policy, System, operate, schedule, settle
 from hydro_opt.day.scores import cash_flows, totals
-from hydro_opt.day.steps import Operator
-from hydro_opt.planning.expected_prices import Foresight
 from hydro_opt.planning.whole_period import ceiling
+from tests.hydro_opt.days import run_on
 from tests.hydro_opt.systems import lake, random_network, random_prices, series
 
 GUIDED = {"inflow_m3s": 2.5, "guide_volume_m3": 360_000}  # six hours of full flow a day
@@ -125,10 +124,9 @@ def test_an_impossible_schedule_is_explained_in_the_plants_terms():
 
 
 def on_forecast_inflow(inflow, given, days=4):
-    prices, first = series(np.tile(RISING, days)), dt.date(2018, 1, 10)
+    prices = series(np.tile(RISING, days))
     system = lake({"inflow_m3s": inflow, "guide_volume_m3": 100_000, "initial_volume_m3": 100_000})
-    operator = Operator(system, prices.index, "UTC", Policy(), inflow_forecasts=given)
-    return operator.run(first, first + dt.timedelta(days - 1), Foresight(prices))
+    return run_on(system, prices, inflow=given)
 
 
 def test_a_plan_on_forecast_inflow_is_carried_out_against_the_real_one():

@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 
 from hydro_opt import PlantError, Policy, Reserve, System, operate
-from hydro_opt.day import Operator
 from hydro_opt.physics import State
 from hydro_opt.physics.reserves import backed_mw
 from hydro_opt.physics.simulator import simulate
@@ -17,6 +16,7 @@ from hydro_opt.planning import Forecasted, Foresight, cash_flows
 from hydro_opt.planning.tables import dispatch_of
 from hydro_opt.system import Clock, Network, Timeline
 from hydro_opt.system.reserves import Product
+from tests.hydro_opt.days import delivered, offered, operator_of, run_on
 from tests.hydro_opt.systems import during, lake, random_network, random_prices, random_real_plant, series
 from tests.hydro_opt.test_bids import forecast_of
 
@@ -195,14 +195,13 @@ def test_no_offer_clears_where_the_capacity_could_not_be_held(bid):
     system, limits = lake(worth(50), {"min_flow_m3s": 2}), (-500, 4000)
     products = {"up": reserve("up", 40, max_mw=3), "down": reserve("down", 40, max_mw=1)}
     policy, seen = Policy("water_value", bid=bid, max_profiles=6), forecast_of(FLAT_50, error=20)
-    operator = Operator(system, FLAT_50.index, "UTC", policy, reserves=products, price_limits=limits)
-    start = operator.initial_state(DAY)
-    day, sold = operator.bid(DAY, start, Forecasted(seen["forecast"], seen["scenarios"])), []
+    operator = operator_of(system, FLAT_50, policy, reserves=products, price_limits=limits)
+    day, sold = offered(operator, Forecasted(seen["forecast"], seen["scenarios"])), []
     for prices in (np.full(24, limits[0]), np.full(24, limits[1]), *seen["scenarios"][DAY][:3]):
-        done = operator.deliver(day, start, Foresight(series(prices)))
-        assert done.result.held_mw[:, 0] == pytest.approx(np.repeat([[3], [1]], 24, axis=1))
-        assert not done.result.breaches
-        sold.append(done.sold_mw)
+        record, done = delivered(day, series(prices))
+        assert done.held_mw[:, 0] == pytest.approx(np.repeat([[3], [1]], 24, axis=1))
+        assert not done.breaches
+        sold.append(record.sold_mw["day_ahead"])
     assert (np.min(sold), np.max(sold)) == pytest.approx((3, 7))
 
 
@@ -210,11 +209,7 @@ def test_capacity_that_the_real_water_cannot_back_is_listed_and_not_paid():
     """The lake holds 5 MWh, and unforeseen evaporation takes 2 of them in the ninth hour."""
     lost = series([0.0] * 8 + [-2] + [0] * 15)
     system = lake(worth(200, initial_volume_m3=5 * 3600, inflow_m3s=lost))
-    dry = {"lake": 0 * lost}
-    operator = Operator(
-        system, FLAT_50.index, "UTC", VALUED, inflow_forecasts=dry, reserves={"up": reserve()}
-    )
-    run = operator.run(DAY, DAY, Foresight(FLAT_50))
+    run = run_on(system, FLAT_50, VALUED, inflow={"lake": 0 * lost}, reserves={"up": reserve()})
     assert held(run) == pytest.approx([5] * 8 + [3] * 16)
     assert run.reserves["income_eur"].sum() == pytest.approx(10 * (40 + 48))
     assert list(run.relaxed["rule"]) == ["reserve"]
@@ -237,14 +232,12 @@ def test_reserves_add_to_a_day_under_a_guide_and_a_budget(name):
 def test_the_optimiser_and_the_simulator_agree_on_plants_with_head(seed):
     rng = np.random.default_rng(seed)
     system = random_real_plant(rng) if seed % 2 else random_network(rng, size=2, delays=False)
-    line = Clock.of(FLAT_50.index[:8], "UTC")
     products = {"fcr": reserve("both", 30, max_mw=2), "up": reserve(max_mw=20, standstill=seed > 2)}
     products["down"] = reserve("down", max_mw=20)
-    operator = Operator(system, FLAT_50.index[:8], "UTC", Policy(mip_gap=0.03), reserves=products)
+    operator = operator_of(system, FLAT_50[:8], Policy(mip_gap=0.03), reserves=products)
     operator.tail_days = 0
-    plan = operator.plan(
-        DAY, State.initial(operator.network, float(line.edges[0])), Foresight(random_prices(rng))
-    )
+    problem = operator.problem(DAY, operator.initial_state(DAY), Foresight(random_prices(rng)), None)
+    plan = operator.solve(operator.markets[0].opened(problem, "realised"))
     assert plan.solution.held_mw.sum() > 20
     assert plan.first_day.held_mw == pytest.approx(plan.solution.held_mw, abs=1e-3)
 

@@ -8,10 +8,10 @@ import pytest
 from pydantic import TypeAdapter, ValidationError
 
 from hydro_opt import PlantError, Policy, System, operate, schedule, simulate
-from hydro_opt.physics import State
+from hydro_opt.physics import State, simulator
 from hydro_opt.planning import staged
 from hydro_opt.planning import whole_period as span
-from hydro_opt.planning.tables import result_of, wide
+from hydro_opt.planning.tables import dispatch_in, wide
 from hydro_opt.system import Clock, Network, Timeline
 from tests.hydro_opt.systems import during, lake, random_prices, random_real_plant, series
 from tests.hydro_opt.test_bids import forecast_of
@@ -180,7 +180,9 @@ def test_random_real_plants_keep_every_rule_and_replay_from_their_tables(seed, m
     system, prices = random_real_plant(rng), random_prices(rng, negative=seed % 2)[:8]
     run = schedule(system, prices, mip_gap=0.03)  # which the simulator has accepted
     line = Timeline.of(Network(system), Clock.of(prices.index, "UTC"))
-    again = result_of(line, run, State.initial(line.network, float(line.clock.edges[0]))).simulation
+    again = simulator.simulate(
+        line, State.initial(line.network, float(line.clock.edges[0])), dispatch_in(line, run)
+    )
     assert again.power_mw.sum(axis=0) == pytest.approx(
         run.schedules.groupby("time")["power_mw"].sum().to_numpy()
     )

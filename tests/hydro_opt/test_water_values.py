@@ -7,11 +7,10 @@ from scipy.optimize import linprog
 
 from hydro_forecast.simulated import simulate_inflow, simulate_market
 from hydro_opt import PlantError, Policy
-from hydro_opt.day.steps import Operator
-from hydro_opt.planning.expected_prices import Foresight
 from hydro_opt.planning.water_values.computed import ComputedValues
 from hydro_opt.planning.water_values.dynamic_programming import Stage, backward
 from hydro_opt.planning.water_values.given import GivenValues
+from tests.hydro_opt.days import run_on
 from tests.hydro_opt.systems import lake, series
 
 DAY = dt.date(2018, 4, 10)
@@ -86,9 +85,10 @@ def test_values_need_an_earlier_year_of_inflow(history):
 
 def test_a_users_table_decides_when_the_plant_runs():
     table = pd.DataFrame({"week": 1, "volume_m3": [0, 288_000], "water_value_eur_m3": [80 / 3600, 10 / 3600]})
-    prices, day = series(np.arange(24.0)), dt.date(2018, 1, 10)
-    operator = Operator(lake(), prices.index, "UTC", Policy("water_value"), values=GivenValues(lake(), table))
-    flows = operator.run(day, day, Foresight(prices)).schedules["flow_m3s"]
+    prices = series(np.arange(24.0))
+    flows = run_on(lake(), prices, Policy("water_value"), values=GivenValues(lake(), table)).schedules[
+        "flow_m3s"
+    ]
     assert list(flows) == pytest.approx([0] * 22 + [10, 10], abs=1e-6)
     with pytest.raises(PlantError, match=r"data row 2 .* must not rise with volume"):
         GivenValues(lake(), table.assign(water_value_eur_m3=[1, 2]))

@@ -1,7 +1,6 @@
 """What the plant would do if the day's prices came out otherwise, and what the water left is then worth."""
 
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -10,14 +9,17 @@ import numpy as np
 
 from hydro_opt.arrays import Floats
 from hydro_opt.markets.imbalance import Imbalance
-from hydro_opt.markets.reserves.market import holding
 from hydro_opt.optimiser.problem import Borrowing, Solution
 from hydro_opt.optimiser.search.optimiser import Optimiser
 from hydro_opt.physics.energy import downstream, nominal_yields_mwh_m3
+from hydro_opt.physics.reserves import backed_mw, headroom_for, needed_mw
 from hydro_opt.physics.simulator import Simulation, simulate
 from hydro_opt.planning.planner import HorizonPlan
+from hydro_opt.system.reserves import Product
 
 ROUNDING_GAP = 1e3
+NEARLY = 0.02
+"""A quick schedule has the plan's heads, and so may lack headroom by this share of a plant's power."""
 LASTING = 0.5
 """The share of a day's surprise in price that is taken to last, for the days that have no scenarios."""
 TRANCHES, TRANCHE_H, TRANCHE_RISE = 6, 2, 0.3
@@ -86,17 +88,17 @@ class Bidding:
         """The schedule as it may be offered beside the capacity that the plan sold, or None if it may not."""
         capacity, held = self.plan.problem.capacity, self.plan.first_day.held_mw
         return (
-            simulation if capacity is None or held is None else holding(simulation, capacity.products, held)
+            simulation if capacity is None or held is None else _holding(simulation, capacity.products, held)
         )
 
     def solved_at(self, prices_eur_mwh: Floats, borrowing: Borrowing | None = None) -> list[Solution]:
         guess = self.plan.solution.dispatch, self.played(self.plan.solution).volume_m3
-        optimiser = copy(self.optimiser)
+        optimiser = self.optimiser
         capacity, held = self.plan.problem.capacity, self.plan.first_day.held_mw
         if capacity is not None and held is not None:
             capacity = capacity.having_sold(held)
         elif not any(mode.committed for mode in optimiser.modes):  # a pump's direction is rounded well enough
-            optimiser.effort = replace(optimiser.effort, mip_gap=ROUNDING_GAP)
+            optimiser = optimiser.with_effort(mip_gap=ROUNDING_GAP)
         return optimiser.at_other_prices(
             replace(self.plan.problem, guess=guess, borrowing=borrowing, capacity=capacity), prices_eur_mwh
         )
@@ -171,3 +173,18 @@ def _borrowing(bidding: Bidding) -> Borrowing | None:
     tranche = np.arange(-TRANCHES, TRANCHES) + 0.5
     price = value[:, None] * (1 + ROUND_TRIP_LOSS * np.outer(network.pumped_into, np.sign(tranche)))
     return Borrowing(np.outer(width, np.sign(tranche)), np.maximum(price + np.outer(rise, tranche), 0))
+
+
+def _holding(simulation: Simulation, products: Sequence[Product], held: Floats) -> Simulation | None:
+    """The day of a quick schedule, with its power moved to where the capacity fits; None if that is far."""
+    line, steps = simulation.timeline, held.shape[-1]
+    day = simulate(line.window(slice(0, steps)), simulation.start, simulation.dispatch.head(steps))
+    needed = needed_mw(products, held)
+    short = (needed - headroom_for(day, needed)).clip(min=0)
+    size = max(float(np.abs(day.power_mw).max()), float(needed.max()))
+    if (held - backed_mw(day, products, held)).max() > NEARLY * size:
+        return None
+    power = simulation.power_mw.copy()
+    for p, k in {link.row: k for k, link in enumerate(line.network.links)}.items():
+        power[k, :steps] += short[1, p] - short[::2, p].max(axis=0)
+    return replace(simulation, power_mw=power)

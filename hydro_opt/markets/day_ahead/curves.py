@@ -7,7 +7,7 @@ import numpy as np
 from hydro_opt.arrays import Floats, Ints
 from hydro_opt.markets.day_ahead.alternatives import Bidding, Responses, Schedules
 from hydro_opt.markets.day_ahead.earnings import EarningsEstimate
-from hydro_opt.markets.day_ahead.offers import Curves
+from hydro_opt.markets.offers import Curves
 from hydro_opt.optimiser.model.parameters import budgeted_rows
 from hydro_opt.planning.policy import Policy
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hydro_opt.markets.day_ahead.alternatives import Bidding, Responses, Schedules
 from hydro_opt.markets.day_ahead.earnings import EarningsEstimate
-from hydro_opt.markets.day_ahead.offers import Group
+from hydro_opt.markets.offers import Group
 from hydro_opt.physics.reserves import backed_mw
 from hydro_opt.physics.simulator import Simulation, simulate
 from hydro_opt.planning import tail

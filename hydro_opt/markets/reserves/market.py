@@ -1,118 +1,106 @@
-"""Capacity once it is sold: what was not held, what it earns, and what energy may be offered beside it."""
+"""The auctions of reserve capacity as a market. What is sold there is by product and step."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
-import pandas as pd
 
 from hydro_opt.arrays import Floats
+from hydro_opt.markets.interface import Position, Rows
+from hydro_opt.markets.offers import Offer, Quantity
+from hydro_opt.markets.reserves.prices import expected_prices
+from hydro_opt.optimiser.problem import Capacity, Problem
 from hydro_opt.physics.limits import Breach
-from hydro_opt.physics.reserves import backed_mw, headroom_for, needed_mw
-from hydro_opt.physics.simulator import Simulation, simulate
-from hydro_opt.planning.checking import NOTABLE_MW, RESERVE_RULE
-from hydro_opt.planning.reserves import ReserveMarkets
-from hydro_opt.planning.tables import CheckedSchedule, Operation
-from hydro_opt.system.reserves import Product
-from hydro_opt.system.sampling import Clock, instants, seconds
-
-NEARLY = 0.02
-"""Of a plant's power: the headroom that a quick schedule may lack, since its heads are those of the plan."""
+from hydro_opt.planning.checking import NOTABLE_MW, CheckedSchedule
+from hydro_opt.planning.expected_prices import Basis, ExpectedPrices
+from hydro_opt.planning.planner import HorizonPlan
+from hydro_opt.system import Network
+from hydro_opt.system.quantities import parse
+from hydro_opt.system.reserves import Product, Reserve, capacity_prices
+from hydro_opt.system.sampling import Clock, sample
 
 
-def held_mw(markets: ReserveMarkets, result: CheckedSchedule) -> Floats:
-    """By product, plant and step."""
-    shape = len(markets.products), len(markets.network.plant_names), len(result.simulation.timeline)
-    return np.zeros(shape) if result.held_mw is None else result.held_mw
+class ReserveMarket:
+    """Capacity is offered at any price. What is held beyond the obligation is paid at the realised one."""
 
+    name = "reserves"
 
-def promised_mw(markets: ReserveMarkets, plan: CheckedSchedule) -> Floats:
-    """By product and step: what a plan offered, with the obligation."""
-    owed = markets.obligation_mw(plan.simulation.timeline.clock)
-    return np.asarray(np.maximum(held_mw(markets, plan).sum(axis=1), owed))
+    def __init__(self, network: Network, reserves: Mapping[str, Reserve], gate: dt.time) -> None:
+        self.network, self.reserves, self.gate = network, list(reserves.values()), gate
+        self.products = tuple(Product.of(name, reserve, network) for name, reserve in reserves.items())
 
+    def obligation_mw(self, clock: Clock) -> Floats:
+        """What is owed, by product and step. An obligation for part of a block holds through all of it."""
+        owed = [np.nan_to_num(sample(parse(reserve.obligation_mw), clock)[0]) for reserve in self.reserves]
+        pairs = zip(self.products, owed, strict=True)
+        return np.array([product.through_blocks(np.maximum, mw, clock) for product, mw in pairs])
 
-def unheld(markets: ReserveMarkets, result: CheckedSchedule, sold_mw: Floats) -> list[Breach]:
-    clock, found = result.simulation.timeline.clock, []
-    for product, short in zip(markets.products, sold_mw - held_mw(markets, result).sum(axis=1), strict=True):
-        if len(steps := np.flatnonzero(short > NOTABLE_MW)):
-            since, until = (clock.label(clock.edges[t]) for t in (steps[0], steps[-1] + 1))
-            message = (
-                f"reserve {product.name} cannot be held as sold: up to {short.max():,.2f} MW short between "
-                f"{since} and {until}, which is not paid"
-            )
-            found.append(Breach(RESERVE_RULE, message, may_give_way=True))
-    return found
+    def opened(self, problem: Problem, basis: Basis) -> Problem:
+        """Nothing is offered in a block whose expected price is unknown, or not above 0."""
+        clock, steps = problem.timeline.clock, problem.rules.targets[0].steps
+        owed = self.obligation_mw(clock)
+        price, most = np.zeros_like(owed), owed.copy()
+        for q, (product, reserve) in enumerate(zip(self.products, self.reserves, strict=True)):
+            if basis != "none":
+                expected = expected_prices(reserve, clock, steps, basis)
+                paying = product.through_blocks(np.add, expected, clock) > 0
+                price[q], most[q] = np.where(paying, expected, 0), np.where(paying, reserve.max_mw, owed[q])
+        return replace(problem, capacity=self._capacity(price, most, owed))
 
+    def offer(self, plan: HorizonPlan, expected: ExpectedPrices) -> tuple[Offer, list[Breach]]:
+        promised = np.maximum(self.supplied(plan.first_day), self.obligation_mw(plan.first_day.clock))
+        return Quantity(promised), self.shortfalls(promised, plan.first_day)
 
-def holding(simulation: Simulation, products: Sequence[Product], held: Floats) -> Simulation | None:
-    """The day of a quick schedule, with its power moved to where the capacity fits; None if that is far."""
-    line, steps = simulation.timeline, held.shape[-1]
-    day = simulate(line.window(slice(0, steps)), simulation.start, simulation.dispatch.head(steps))
-    needed = needed_mw(products, held)
-    short = (needed - headroom_for(day, needed)).clip(min=0)
-    size = max(float(np.abs(day.power_mw).max()), float(needed.max()))
-    if (held - backed_mw(day, products, held)).max() > NEARLY * size:
-        return None
-    power = simulation.power_mw.copy()
-    for p, k in {link.row: k for k, link in enumerate(line.network.links)}.items():
-        power[k, :steps] += short[1, p] - short[::2, p].max(axis=0)
-    return replace(simulation, power_mw=power)
+    def clear(self, offer: Offer, day: Clock) -> Floats:
+        return np.asarray(offer.power_mw)
 
+    def commit(self, position: Position, sold: Floats, clock: Clock) -> Position:
+        owed = self.obligation_mw(clock)
+        owed[:, : sold.shape[1]] = sold
+        return replace(position, capacity=self._capacity(0 * owed, owed, owed))
 
-def reserve_table(markets: ReserveMarkets, results: Sequence[CheckedSchedule]) -> pd.DataFrame:
-    """Of consecutive days, with a row for each step, product and plant that may hold it."""
-    time = instants(np.concatenate([result.simulation.timeline.clock.edges[:-1] for result in results]))
-    held = np.concatenate([held_mw(markets, result) for result in results], axis=-1)
-    pairs = [(q, p) for q, product in enumerate(markets.products) for p in product.plants]
-    table = {
-        "time": time.repeat(len(pairs)),
-        "product": [markets.products[q].name for q, _ in pairs] * len(time),
-        "plant": [markets.network.plant_names[p] for _, p in pairs] * len(time),
-        "held_mw": np.array([held[pair] for pair in pairs]).T.ravel(),
-    }
-    return pd.DataFrame(table)
+    def supplied(self, schedule: CheckedSchedule) -> Floats:
+        return np.asarray(self._held_mw(schedule).sum(axis=1))
 
+    def shortfalls(self, sold: Floats, schedule: CheckedSchedule) -> list[Breach]:
+        clock, found = schedule.clock, []
+        for product, short in zip(self.products, sold - self.supplied(schedule), strict=True):
+            if len(steps := np.flatnonzero(short > NOTABLE_MW)):
+                since, until = (clock.label(clock.edges[t]) for t in (steps[0], steps[-1] + 1))
+                message = (
+                    f"reserve {product.name} cannot be held as sold: up to {short.max():,.2f} MW short "
+                    f"between {since} and {until}, which is not paid"
+                )
+                found.append(Breach("reserve", message, may_give_way=True))
+        return found
 
-def held_in(markets: ReserveMarkets, table: pd.DataFrame, clock: Clock) -> Floats | None:
-    """A table's `held_mw` by product, plant and step. Products that the study no longer has are left out."""
-    if not markets or table.empty:
-        return None
-    names, plants = [product.name for product in markets.products], markets.network.plant_names
-    held, rows = (
-        np.zeros((len(names), len(plants), len(clock.edges) - 1)),
-        table[table["product"].isin(names)],
-    )
-    steps = np.searchsorted(clock.edges, seconds(pd.Index(rows["time"])))
-    q, p = rows["product"].map(names.index), rows["plant"].map(plants.index)
-    held[q.to_numpy(int), p.to_numpy(int), steps] = rows["held_mw"]
-    return held
+    def income_eur(self, sold: Floats, schedule: CheckedSchedule) -> Floats:
+        """The pay of each product, plant and step. The plants share it by what each holds."""
+        clock, total = schedule.clock, self.supplied(schedule)
+        paid_mw = (total - self.obligation_mw(clock)).clip(min=0)
+        share = np.divide(paid_mw, total, out=np.zeros_like(total), where=paid_mw > 1e-6)
+        prices = np.array([capacity_prices(reserve.prices, clock) for reserve in self.reserves])
+        return self._held_mw(schedule) * np.where(share > 0, share * prices * clock.hours, 0.0)[:, None]
 
+    def rows(self, offer: Offer, schedule: CheckedSchedule, income_eur: Floats | None) -> Rows:
+        """There is a row for each step, product and plant that may hold it."""
+        starts, held = schedule.clock.edges[:-1], self._held_mw(schedule)
+        products, plants = np.array([(q, p) for q, each in enumerate(self.products) for p in each.plants]).T
+        table = {
+            "time": starts.repeat(len(products)),
+            "product": [self.products[q].name for q in products] * len(starts),
+            "plant": [self.network.plant_names[p] for p in plants] * len(starts),
+            "held_mw": held[products, plants].T.ravel(),
+            "income_eur": (held * np.nan if income_eur is None else income_eur)[products, plants].T.ravel(),
+        }
+        return {"reserves": table}
 
-def income_by_day(run: Operation, timezone: str) -> dict[dt.date, float]:
-    """A run's reserve income, in EUR. Steps without a price count as nothing."""
-    if run.reserves.empty:
-        return {}
-    days = pd.DatetimeIndex(run.reserves["time"]).tz_convert(timezone).date
-    return cast(dict[dt.date, float], run.reserves["income_eur"].groupby(days).sum().to_dict())
+    def _held_mw(self, schedule: CheckedSchedule) -> Floats:
+        shape = len(self.products), len(self.network.plant_names), len(schedule.clock.hours)
+        return np.zeros(shape) if schedule.held_mw is None else schedule.held_mw
 
-
-def paid(markets: ReserveMarkets, table: pd.DataFrame, clock: Clock) -> pd.DataFrame:
-    """The table with `income_eur`: what is held beyond the obligation, at the realised price.
-
-    It is NaN where that price is not known.
-    """
-    if (held := held_in(markets, table, clock)) is None:
-        return pd.DataFrame()
-    total = held.sum(axis=1)
-    offered = (total - markets.obligation_mw(clock)).clip(min=0)
-    share = np.divide(offered, total, out=np.zeros_like(total), where=offered > 1e-6)
-    per_mw = np.where(share > 0, share * markets.realised(clock) * np.diff(clock.edges) / 3600, 0.0)
-    names = pd.Index([product.name for product in markets.products])
-    rows = table[table["product"].isin(names)]
-    steps = np.searchsorted(clock.edges, seconds(pd.Index(rows["time"])))
-    return rows.assign(
-        income_eur=rows["held_mw"] * per_mw[names.get_indexer(pd.Index(rows["product"])), steps]
-    )
+    def _capacity(self, price: Floats, most_mw: Floats, owed_mw: Floats) -> Capacity | None:
+        may = [np.isin(np.arange(len(self.network.plant_names)), x.plants) for x in self.products]
+        by_plant = np.array(may)[..., None] * most_mw[:, None]
+        return Capacity(self.products, price, most_mw, owed_mw, by_plant) if most_mw.any() else None

@@ -6,8 +6,9 @@ on the flows. Where there are modes to choose, the two alternate until the choic
 
 from collections.abc import Iterator
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,6 +25,8 @@ from hydro_opt.system import Network
 if TYPE_CHECKING:
     from hydro_opt.optimiser.search.highs import HighsModel
 
+Models = dict[Shape, "HighsModel"]
+"""Building a model takes longer than solving it, so the optimisers of one system may share theirs."""
 RESTORING_STEPS = 20
 COMMITMENT_RESTARTS = 2  # each is a mixed-integer programme, and so far dearer than the others
 RESTART_LIMITS = 200
@@ -42,10 +45,16 @@ class _Refined:
 class Optimiser:
     """Solves problems of one system. It keeps a model for each shape, and nothing else between solves."""
 
-    def __init__(self, network: Network, effort: Effort) -> None:
+    def __init__(self, network: Network, effort: Effort, models: Models | None = None) -> None:
         self.network, self.effort = network, effort
         self.modes = modes_of(network)
-        self._models: dict[Shape, HighsModel] = {}
+        self._models = {} if models is None else models
+
+    def with_effort(self, **changes: Any) -> "Optimiser":
+        """An optimiser that shares the models, and stops its searches otherwise."""
+        other = copy(self)
+        other.effort = replace(self.effort, **changes)
+        return other
 
     def model_for(self, shape: Shape) -> "HighsModel":
         if shape not in self._models:

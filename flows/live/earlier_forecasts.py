@@ -30,7 +30,7 @@ def earlier_forecasts(study: Study, ledger: Ledger, name: str) -> list[Forecast]
         made = forecast(market_of(study, name), study.models[name], run[0], run[-1], horizon_days=lookahead)
         found.append(made)
         for day, prices in made.prices.groupby("day"):
-            if isinstance(day, dt.date) and day not in ledger.records.issues:
+            if isinstance(day, dt.date) and day not in ledger.bids:
                 own = made.fallbacks[made.fallbacks["day"] == day]
                 ledger.forecasts[day, name] = replace(
                     made, prices=prices, fallbacks=own, orders=made.orders[:0]

@@ -1,0 +1,71 @@
+"""What the day asks of each market, and the one position that their trades add up to."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from hydro_opt.arrays import Floats
+from hydro_opt.markets.offers import Offer
+from hydro_opt.optimiser.problem import Capacity, Problem
+from hydro_opt.physics.limits import Breach
+from hydro_opt.physics.reserves import backed_mw
+from hydro_opt.physics.simulator import Simulation
+from hydro_opt.planning.checking import CheckedSchedule
+from hydro_opt.planning.expected_prices import Basis, ExpectedPrices
+from hydro_opt.planning.planner import HorizonPlan
+from hydro_opt.system.sampling import Clock
+
+Rows = dict[str, dict[str, Any]]
+"""One day's rows, by table and column. `time` is in seconds since 1970."""
+
+
+@dataclass(frozen=True)
+class Position:
+    """All that the plant is committed to on a day: the system's power in each step, and capacity to hold."""
+
+    power_mw: Floats
+    capacity: Capacity | None = None
+
+    def missed_mwh(self, day: Simulation) -> float:
+        return float(np.abs(day.power_mw.sum(axis=0) - self.power_mw) @ day.timeline.hours)
+
+    def is_backed(self, day: Simulation, held_mw: Floats | None) -> bool:
+        """Whether the plants, each holding its `held_mw`, have the headroom and the water for it all."""
+        if self.capacity is None or held_mw is None:
+            return self.capacity is None
+        backed = backed_mw(day, self.capacity.products, held_mw).sum(axis=1)
+        return np.allclose(backed, self.capacity.owed_mw[:, : len(day.timeline)])
+
+
+class Marketplace(Protocol):
+    """One market, with its realised prices. What is `sold` there is in MW, with steps on its last axis."""
+
+    name: str
+    gate: dt.time
+    """The local time at which it closes on the day before. A day goes through its markets in that order."""
+
+    def opened(self, problem: Problem, basis: Basis) -> Problem:
+        """The problem of a plan that may also sell here, on prices of the given kind."""
+
+    def offer(self, plan: HorizonPlan, expected: ExpectedPrices) -> tuple[Offer, list[Breach]]:
+        """The offer for the plan's first day, and whatever kept it from being as asked."""
+
+    def clear(self, offer: Offer, day: Clock) -> Floats:
+        """What the offer sells at the realised prices."""
+
+    def commit(self, position: Position, sold: Floats, clock: Clock) -> Position:
+        """The position with this sale added. `clock` holds the day and its tail."""
+
+    def supplied(self, schedule: CheckedSchedule) -> Floats:
+        """The most that could be sold here from a schedule, in the shape of `sold`."""
+
+    def shortfalls(self, sold: Floats, schedule: CheckedSchedule) -> list[Breach]:
+        """What this market will not pay for. Missing energy is not among it, since that is imbalance."""
+
+    def income_eur(self, sold: Floats, schedule: CheckedSchedule) -> Floats:
+        """What the market pays, with the steps on the last axis. It is NaN where a price is not known."""
+
+    def rows(self, offer: Offer, schedule: CheckedSchedule, income_eur: Floats | None) -> Rows:
+        """The day's rows in the market's own tables. There is no income until the day is settled."""
