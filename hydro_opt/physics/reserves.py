@@ -98,6 +98,9 @@ def headroom_mw(simulation: Simulation, pumps_first: bool = False) -> Floats:
     links, power = network.links, np.abs(simulation.power_mw)
     units = spinning_units(line, simulation.dispatch.units, pumps_first)
     pumping = np.array([[link.pumping] for link in links])
+    if not pumps_first:  # an idle pump may also stand still, and so leave the stopped turbines free
+        opposing = pumping & network.opposed.any(axis=1, keepdims=True)
+        units = np.where(opposing, simulation.dispatch.units, units)
     free: Bools = ~pumping & ~(network.opposed @ (units > 0))
     with_stopped = np.where(free, [[link.units] for link in links], units)
     least, most = range_mw(simulation, units)

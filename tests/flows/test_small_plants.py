@@ -100,3 +100,10 @@ def test_a_pump_without_a_lower_reservoir_gets_a_notice():
     assert list(system_warnings(system)) == []
     [notice] = system_warnings(changed(system, "plants", "a", to=None))
     assert "water is unlimited" in notice
+
+
+def test_an_idle_pump_does_not_block_the_reserve_of_the_stopped_turbine():
+    """The plant stands still, and holds 10 MW through 24 hours at 10 EUR."""
+    found = run("standstill-reserve-lost-to-idle-pump")
+    assert found.results["reserve_income"][["naive", "perfect"]].tolist() == pytest.approx([2400, 2400])
+    assert found.relaxed.empty
