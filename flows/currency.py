@@ -1,7 +1,7 @@
 """Money in another currency than the euro.
 
-The code says `eur` and "EUR" throughout, and no amount is ever converted. Names and words are changed at the
-edges: where a study is read, and where a table, a message or a report is handed out.
+No amount is ever converted. Names in the code say `eur` whatever the currency, so keys and columns are
+renamed where a file is read or stored. A sentence is given its currency where it is written.
 """
 
 import re
@@ -20,25 +20,29 @@ def currency_problems(currency: object) -> list[str]:
     return [f'currency: {currency!r} is not a code of three capital letters, such as "NOK"']
 
 
-def in_words(text: str, currency: str) -> str:
-    """A sentence of the product's own, for a study in `currency`."""
-    return text if currency == EUR else in_keys(re.sub(r"\bEUR\b", currency, text), currency)
+def key_in(key: str, currency: str, was: str = EUR) -> str:
+    """A key as it is spelt in `currency`, such as `start_cost_nok` for `start_cost_eur`.
+
+    The key may end a dotted path, and a colon and a message may follow it. A user's name that merely
+    contains such a key stays as it is.
+    """
+    return re.sub(rf"(?<![^.]){_KEY.format(was.lower())}(?=:|$)", rf"\1_{currency.lower()}\3", key)
 
 
-def in_keys(text: str, currency: str, was: str = EUR) -> str:
-    """A text with only its keys renamed. It may quote a user, or speak of real euros."""
-    return text if currency == was else re.sub(_KEY.format(was.lower()), rf"\1_{currency.lower()}\3", text)
+def in_keys(problem: str, currency: str, was: str = EUR) -> str:
+    """A file's problem, with each key that it mentions spelt as the file spells it."""
+    return re.sub(_KEY.format(was.lower()), rf"\1_{currency.lower()}\3", problem)
 
 
 def with_keys(tree: Any, currency: str, was: str = EUR) -> Any:
     """Nested tables with their keys renamed."""
     if currency == was or not isinstance(tree, dict):
         return tree
-    return {in_keys(key, currency, was): with_keys(value, currency, was) for key, value in tree.items()}
+    return {key_in(key, currency, was): with_keys(value, currency, was) for key, value in tree.items()}
 
 
 def with_columns(table: pd.DataFrame, currency: str, was: str = EUR) -> pd.DataFrame:
-    """A table of the product's own, whose columns are never a user's names."""
+    """The table with its columns renamed. Use it only where no column bears a user's name."""
     if currency == was:
         return table
     return table.rename(columns=lambda name: re.sub(rf"_{was.lower()}(?=_|$)", f"_{currency.lower()}", name))
@@ -52,7 +56,7 @@ def foreign_keys(tree: Any, currency: str, place: str = "") -> list[str]:
         if named and named[2] != currency.lower():
             found.append(
                 f"{place}{key}: is in {named[2].upper()}, but money is counted in {currency}. Give "
-                f"`{in_keys(key, currency, named[2])}`, or set the currency to {named[2].upper()}."
+                f"`{key_in(key, currency, named[2])}`, or set the currency to {named[2].upper()}."
             )
         found += foreign_keys(value, currency, f"{place}{key}.")
     return found

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from flows.currency import EUR, currency_problems, in_words
+from flows.currency import EUR, currency_problems, key_in
 from flows.errors import InputError
 from flows.run import Run
 from flows.scoring.scores import Notice, notice_table, operation_tables
@@ -56,8 +56,9 @@ def schedule_file(
         raise InputError(*(f"{system_file}: {problem}" for problem in error.problems)) from error
 
     limits = None if currency == EUR else (-math.inf, math.inf)
-    doubtful = [*price_suspicions("prices", realised, limits), *system_warnings(system), *found.notes]
-    notes = [*sources.notes, *(in_words(note, currency) for note in [*doubtful, *_free_water(system)])]
+    doubtful = [*price_suspicions("prices", realised, limits, currency), *system_warnings(system)]
+    notes = [key_in(note, currency) for note in [*sources.notes, *doubtful, *found.notes]]
+    notes += _free_water(system, currency)
     if source.timezone is None and realised.index[0] != realised.index[0].floor("D"):
         notes.append(
             "The prices do not begin at midnight UTC, and yet days and the system's dates are taken in UTC. "
@@ -129,9 +130,10 @@ def _read_prices(source: SeriesSource, sources: Sources) -> pd.DataFrame:
     return table.rename_axis("time").reset_index()
 
 
-def _free_water(system: System) -> list[str]:
+def _free_water(system: System, currency: str) -> list[str]:
+    value_key = key_in("water_value_eur_m3", currency)
     return [
-        f"Reservoir {name} has neither `final_volume_m3` nor `water_value_eur_m3`, so its water is free and "
+        f"Reservoir {name} has neither `final_volume_m3` nor `{value_key}`, so its water is free and "
         "the schedule may empty it. A guide or a daily release holds only in a backtest."
         for name, r in system.reservoirs.items()
         if r.final_volume_m3 is None

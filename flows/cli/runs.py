@@ -103,7 +103,6 @@ def schedule(
     """Find the best schedule for a file of prices."""
     from flows.cli.terminal import show_run, show_table
     from flows.errors import InputError
-    from flows.report.money_words import table_in
     from flows.report.schedule import water_value_table
     from flows.report.view import View
     from flows.schedule import schedule_file
@@ -133,7 +132,7 @@ def schedule(
         currency=currency,
     )
     run.save(out)
-    show_table(table_in(water_value_table(View(run, None)), currency))
+    show_table(water_value_table(View(run, None)))
     show_run(run, out)
 
 

@@ -15,11 +15,9 @@ from flows.report.audit import exceptions
 from flows.report.bids import bid_table
 from flows.report.closing import closing_table, policy_table
 from flows.report.document import Table, counted
-from flows.report.money_words import table_in
 from flows.report.variants import variant_table
 from flows.report.view import View
 from flows.run import Run
-from flows.store.stored_run import currency_of
 
 NOTICES_SHOWN = 8
 WRAPPED = 44
@@ -64,7 +62,7 @@ def show_run(run: Run, folder: Path) -> None:
     view = View(run, None)
     for table in (closing_table(run), policy_table(run), bid_table(view), variant_table(view)):
         if table is not None:
-            show_table(table_in(table, currency_of(run)))
+            show_table(table)
     notices = run.notices.fillna("").itertuples(index=False)
     messages = [f"{day}: {message}" if day else message for day, message in notices]
     more = len(messages) - NOTICES_SHOWN

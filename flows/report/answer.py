@@ -3,8 +3,8 @@
 import pandas as pd
 
 from flows.report.bids import ABOVE_PERFECT
-from flows.report.document import Card, Column, Section, Table, counted, eur, shown
-from flows.report.shortfall import ABOVE, causes, split
+from flows.report.document import Card, Column, Section, Table, counted, shown
+from flows.report.shortfall import ABOVE, against_perfect, causes, split
 from flows.report.view import MATERIAL, View, month_name, months_of
 from flows.store.choice import no_choice
 from hydro_opt.day import ACTUAL, FLAT, PERFECT
@@ -23,11 +23,8 @@ def _of_month(view: View, month: str) -> pd.DataFrame:
 
 def _scored_part(view: View, month: str) -> str:
     days = sum(f"{day:%Y-%m}" == month for day in set(view.run.daily["day"]))
-    return (
-        month_name(month)
-        if days == pd.Period(month).days_in_month
-        else f"{counted(days, 'day')} of {month_name(month)}"
-    )
+    whole = days == pd.Period(month).days_in_month
+    return month_name(month) if whole else f"{counted(days, 'day')} of {month_name(month)}"
 
 
 def partly_metered(view: View) -> list[str]:
@@ -36,118 +33,109 @@ def partly_metered(view: View) -> list[str]:
     have, days = int((view.daily["strategy"] == ACTUAL).sum()), view.daily["day"].nunique()
     if not have:
         return ["The meters cover none of these days."]
-    return [f"The meters cover {have} of the {days} days, and actual is compared on those."] * (have < days)
+    if have < days:
+        return [f"The meters cover {have} of the {days} days, and actual is compared on those."]
+    return []
+
+
+def _best_model(view: View) -> str:
+    """The name of the model that the report follows and, if there are others, why it is that one."""
+    if len(view.models) < 2:
+        return view.best
+    why = (
+        "the model that is bid"
+        if "bid_model" in view.summary
+        else f"the best of {len(view.models)} forecasts"
+    )
+    return f"{view.best}, {why},"
+
+
+def _ratio_trend(view: View) -> list[str]:
+    if not (months := _two_months(view)):
+        return []
+    ratios = [_of_month(view, month)["ratio"].get(view.lead) for month in months]
+    if pd.isna(ratios).any():
+        return []
+    now, then = (
+        f"{shown(r, 'percent')} in {_scored_part(view, m)}" for r, m in zip(ratios, months, strict=True)
+    )
+    return [f"Its ratio was {then}." if view.month else f"Its ratio was {now}, after {then}."]
 
 
 def lead(view: View) -> list[str]:
-    name = view.lead
-    own = view.results.loc[name].to_dict()
-    among = (
-        ", the model that is bid,"
-        if "bid_model" in view.summary
-        else f", the best of {len(view.models)} forecasts,"
-    ) * (len(view.models) > 1)
-    who = view.who(name) + among * (not view.metered)
-    valued = " with its end storage valued" * (view.storage_differs and view.month is None)
-    gap = f"{eur(abs(own['shortfall']))} {'less' if own['shortfall'] >= 0 else 'more'} than perfect foresight"
-    ratio = "" if pd.isna(own["ratio"]) else f", a ratio of {shown(own['ratio'], 'percent')}"
+    own = view.results.loc[view.lead].to_dict()
+    who = "the plant" if view.metered else f"scheduling on {_best_model(view)}"
+    valued = " with its end storage valued" if view.storage_differs and view.month is None else ""
     when = f"{'From' if ' to ' in view.period else 'On' if view.first == view.last else 'In'} {view.period}"
-    sentences = [f"{when}, {who} earned {eur(own['earned'])}{valued}: {gap}{ratio}.", *partly_metered(view)]
+    sentences = [f"{when}, {who} earned {view.money(own['earned'])}{valued}: {against_perfect(view, own)}."]
+    sentences += partly_metered(view)
     if forced := no_choice(view.within(view.run.schedules), view.timezone):
         sentences.append(forced)
     if own["ratio"] > ABOVE and (parts := split(view)) is not None:
-        sentences += causes(parts.loc[name].to_dict())
-    if months := _two_months(view):
-        now, then = (_of_month(view, month)["ratio"].get(name) for month in months)
-        if pd.notna(now) and pd.notna(then):
-            latest = (
-                "" if view.month else f"{shown(now, 'percent')} in {_scored_part(view, months[0])}, after "
-            )
-            sentences.append(
-                f"Its ratio was {latest}{shown(then, 'percent')} in {_scored_part(view, months[1])}."
-            )
-    if view.month is not None and abs(own["net_shortfall"] - own["shortfall"]) > MATERIAL * abs(
-        own["earned"]
-    ):
+        sentences += causes(view, parts.loc[view.lead].to_dict())
+    sentences += _ratio_trend(view)
+    if view.month and abs(own["net_shortfall"] - own["shortfall"]) > MATERIAL * abs(own["earned"]):
         kept = own["kept_mwh"]
         sentences.append(
             f"It put {abs(kept):,.0f} MWh {'more' if kept >= 0 else 'less'} into storage; "
-            f"with that valued, the shortfall is {eur(own['net_shortfall'])}."
+            f"with that valued, the shortfall is {view.money(own['net_shortfall'])}."
         )
     if view.metered:
-        gain = (view.worth[view.best] - view.worth[ACTUAL]).sum()
-        sentences.append(
-            f"Scheduling on {view.best}{among} would have earned {eur(abs(gain))} "
-            f"{'more' if gain >= 0 else 'less'}{', with storage valued' * view.storage_differs}."
-        )
+        gain = view.more_or_less((view.worth[view.best] - view.worth[ACTUAL]).sum())
+        valued = ", with storage valued" if view.storage_differs else ""
+        sentences.append(f"Scheduling on {_best_model(view)} would have earned {gain}{valued}.")
     scored, days = view.daily["day"].nunique(), (view.last - view.first).days + 1
     if scored < days:
         sentences.append(f"{scored} of {counted(days, 'day')} are scored; the notices say why.")
     if fallbacks := int(view.fallback_days()[view.best]):
-        sentences.append(
-            f"On {counted(fallbacks, 'day')} {view.best if view.metered else 'it'} used a fallback."
-        )
+        model = view.best if view.metered else "it"
+        sentences.append(f"On {counted(fallbacks, 'day')} {model} used a fallback.")
     return sentences
 
 
 def cards(view: View) -> list[Card]:
-    results, name = view.results, view.lead
-    earned, short = results["earned"][name], results["shortfall"][name]
-    found = [
-        Card("Earned by the plant", eur(earned), "as metered")
-        if view.metered
-        else Card(f"Earned on {name}", eur(earned), f"flat: {eur(results['earned'][FLAT])}"),
-        Card(
-            "Short of perfect" if short > -0.005 else "Ahead of perfect",
-            eur(abs(short)),
-            f"perfect: {eur(earned + short)}",
-        ),
-        Card("Ratio", shown(results["ratio"][name], "percent"), "to perfect foresight"),
-        Card(
-            "Captured",
-            shown(results["captured"][name], "percent"),
-            "of the value of timing" + " and reserves" * ("reserve_income" in results),
-        ),
-    ]
+    own = view.results.loc[view.lead].to_dict()
+    earned, short = own["earned"], own["shortfall"]
+    whose, beside = f"on {view.lead}", f"flat: {view.money(view.results['earned'][FLAT])}"
+    if view.metered:
+        whose, beside = "by the plant", "as metered"
+    trend = "to perfect foresight"
     if view.month and (months := _two_months(view)):
-        change = results["ratio"][name] - _of_month(view, months[1])["ratio"].get(name, float("nan"))
+        change = own["ratio"] - _of_month(view, months[1])["ratio"].get(view.lead, float("nan"))
         if pd.notna(change):
-            found[2] = found[2]._replace(
-                detail=f"{shown(change, 'points')} points on {month_name(months[1])}"
-            )
-    return found
+            trend = f"{shown(change, 'points')} points on {month_name(months[1])}"
+    side = "Short of" if short > -0.005 else "Ahead of"
+    sources = "timing and reserves" if "reserve_income" in own else "timing"
+    return [
+        Card(f"Earned {whose}", view.money(earned), beside),
+        Card(f"{side} perfect", view.money(abs(short)), f"perfect: {view.money(earned + short)}"),
+        Card("Ratio", shown(own["ratio"], "percent"), trend),
+        Card("Captured", shown(own["captured"], "percent"), f"of the value of {sources}"),
+    ]
 
 
 def results_section(view: View) -> Section:
     table, whole = view.results.copy(), view.month is None
-    columns = [Column("strategy", "Strategy"), Column("revenue", "Revenue, EUR", "whole")]
+    columns = [Column("strategy", "Strategy"), view.money_column("revenue", "Revenue")]
     columns += [
         Column("ratio", "Ratio", "percent"),
         Column("captured", "Captured", "percent"),
-        Column("shortfall", "Shortfall, EUR", "whole"),
+        view.money_column("shortfall", "Shortfall"),
     ]
     if view.storage_differs and whole:
-        columns += [
-            Column("storage_value", "End storage, EUR", "signed"),
-            Column("total", "Total, EUR", "whole"),
-        ]
+        columns.append(view.money_column("storage_value", "End storage", "signed"))
+        columns.append(view.money_column("total", "Total"))
     if "imbalance_cost" in table:
-        columns += [
-            Column("imbalance_mwh", "Imbalance, MWh", "whole"),
-            Column("imbalance_cost", "Its cost, EUR", "whole"),
-        ]
+        columns.append(Column("imbalance_mwh", "Imbalance, MWh", "whole"))
+        columns.append(view.money_column("imbalance_cost", "Its cost"))
     if view.storage_differs and not whole:
-        columns += [
-            Column("kept_mwh", "Stored beyond perfect, MWh", "signed"),
-            Column("net_shortfall", "Shortfall after storage, EUR", "whole"),
-        ]
+        columns.append(Column("kept_mwh", "Stored beyond perfect, MWh", "signed"))
+        columns.append(view.money_column("net_shortfall", "Shortfall after storage"))
     if not whole and (months := _two_months(view)):
         before = _of_month(view, months[1])
         table["revenue_before"], table["change"] = before["revenue"], table["ratio"] - before["ratio"]
-        columns += [
-            Column("revenue_before", "Month before, EUR", "whole"),
-            Column("change", "Ratio change, points", "points"),
-        ]
+        columns.append(view.money_column("revenue_before", "Month before"))
+        columns.append(Column("change", "Ratio change, points", "points"))
     note = (
         "Every schedule is re-priced at realised prices. perfect runs the same policy on those prices, "
         "and flat releases its water evenly over each day. Ratio is earnings over perfect's; captured is the "
@@ -158,7 +146,7 @@ def results_section(view: View) -> Section:
             " Imbalance is energy delivered short of what was sold, or in excess. Revenue is net of its cost."
         )
     if view.storage_differs:
-        note += f" Water kept beyond perfect's is valued at {view.storage_price:,.2f} EUR/MWh for all."
+        note += f" Water kept beyond perfect's is valued at {view.price(view.storage_price)} for all."
     blocks: list[str | Table] = [Table("Results", table.reset_index(), columns, note)]
     if view.summary["settings"]["policy"].get("bid", "quantity") != "quantity" and table["ratio"].max() > 1:
         blocks.append(ABOVE_PERFECT)
@@ -181,6 +169,6 @@ def _ceiling(view: View, ceiling: dict[str, float | str | None]) -> str:
     if days := ceiling["stand_in_days"]:
         caveat += f" It includes gains on the stand-in prices of {counted(int(days), 'unscored day')}."
     return (
-        f"The ceiling is {eur(total)}: the whole period optimised at once on realised prices, free of any "
-        f"policy. That is {eur(more)}{share} above perfect, which keeps to the policy.{caveat}"
+        f"The ceiling is {view.money(total)}: the whole period optimised at once on realised prices, free "
+        f"of any policy. That is {view.money(more)}{share} above perfect, which keeps to the policy.{caveat}"
     )

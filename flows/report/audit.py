@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from flows.currency import with_keys
 from flows.report.document import Column, Section, Table, counted
 from flows.report.view import View
 from flows.store.stored_run import StoredRun, currency_of
@@ -23,7 +24,7 @@ def unfinished(searches: pd.DataFrame) -> pd.DataFrame:
 
 
 def _relaxed(view: View) -> pd.DataFrame:
-    """What the meters break has its own section."""
+    """The rules that gave way in a plan. The limits that the meters break have their own section."""
     rows = view.within(view.run.relaxed)
     return rows[rows["strategy"] != ACTUAL] if len(rows) and "actual" in view.summary["settings"] else rows
 
@@ -47,14 +48,13 @@ def exceptions_section(view: View) -> Section:
     run = view.run
     notices, fallbacks, relaxed = view.within(run.notices), view.within(run.fallbacks), _relaxed(view)
     phrases = exceptions(view)
-    text = (
-        "; ".join(phrases).capitalize() + "."
-        if phrases
-        else "No model used a fallback, and no rule gave way."
-    )
     if not view.models:
         text = "No rule gave way."
-    blocks: list[str | Table] = [text + " The prices have no gaps in the period." * notices.empty]
+    elif phrases:
+        text = "; ".join(phrases).capitalize() + "."
+    else:
+        text = "No model used a fallback, and no rule gave way."
+    blocks: list[str | Table] = [f"{text} The prices have no gaps in the period." if notices.empty else text]
     if len(notices):
         blocks.append(_table("Notices", notices, ("day", "Day"), ("message", "Notice")))
     if len(fallbacks):
@@ -62,9 +62,8 @@ def exceptions_section(view: View) -> Section:
         blocks.append(_table("Fallbacks", fallbacks.sort_values("day", kind="stable"), *titles))
     if len(relaxed):
         alike = relaxed.groupby(["day", "message"])["strategy"].agg(", ".join).reset_index()
-        blocks.append(
-            _table("Relaxed rules", alike, ("day", "Day"), ("strategy", "Strategies"), ("message", "Rule"))
-        )
+        heads = ("day", "Day"), ("strategy", "Strategies"), ("message", "Rule")
+        blocks.append(_table("Relaxed rules", alike, *heads))
     if len(stopped := unfinished(view.within(run.searches))):
         why = stopped["timed_out"].map({True: "reached the time limit", False: "did not converge"})
         columns = [Column("day", "Day"), Column("strategy", "Strategy"), Column("why", "The search")]
@@ -78,27 +77,23 @@ def flat(tree: Any, place: str = "") -> Iterator[tuple[str, str]]:
     if isinstance(tree, dict):
         for key, value in tree.items():
             yield from flat(value, f"{place}.{key}" if place else key)
+    elif isinstance(tree, bool | float):
+        yield place, str(tree).lower().removesuffix(".0")
     elif tree is not None:
-        yield (
-            place,
-            str(tree).lower()
-            if isinstance(tree, bool)
-            else str(tree).removesuffix(".0" * isinstance(tree, float)),
-        )
+        yield place, str(tree)
 
 
 def changed_keys(was: dict[str, Any], now: dict[str, Any]) -> dict[str, tuple[str, str]]:
-    """Each key of two systems that differs, but for their names, with both values."""
+    """Each key in which two systems differ, with its old and its new value. Their names do not count."""
     old, new = (dict(flat(tree | {"name": None})) for tree in (was, now))
     pairs = {key: (old.get(key, "not set"), new.get(key, "not set")) for key in old | new}
     return {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}
 
 
 def made_with(run: StoredRun) -> dict[str, Any]:
-    summary = run.summary
-    settings: dict[str, Any] = {
-        key: summary.get(key) for key in ("name", "start", "end", "timezone", "benchmark")
-    }
+    """The run's settings, plant, inputs and versions, with keys spelt as in its study's files."""
+    summary = with_keys(run.summary, currency_of(run))
+    settings = {key: summary.get(key) for key in ("name", "start", "end", "timezone", "benchmark")}
     settings |= {"currency": currency_of(run)}
     settings |= {key: value for key, value in summary["settings"].items() if key != "system"}
     for name, system in settings.pop("compare_systems", {}).items():

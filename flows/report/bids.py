@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flows.report.document import Chart, Column, Section, Table, eur
+from flows.report.document import Chart, Column, Section, Table
 from flows.report.drawing import GREY, INK, PALETTE, axis, colour, figure, line, stairs
-from flows.report.view import View
+from flows.report.view import View, operation_name
 from flows.store.prices import local_days
 from hydro_opt.day import PERFECT
 
@@ -22,7 +22,7 @@ ABOVE_PERFECT = (
 def bids_section(view: View) -> Section | None:
     blocks: list[str | Table | Chart] = []
     for totals in _alike_but_for_the_bid(view):
-        blocks += [_worth_sentence(view, totals), _worth_table(totals)]
+        blocks += [_worth_sentence(view, totals), _worth_table(view, totals)]
     if len(view.daily) and (day := _most_surprising_day(view)) is not None:
         blocks += ["The day on which the forecast was furthest off shows how an offer follows the price."]
         blocks += Offers(view, view.best, compared=True).charts(day)
@@ -30,20 +30,19 @@ def bids_section(view: View) -> Section | None:
 
 
 def bid_table(view: View) -> Table | None:
-    return next((_worth_table(totals) for totals in _alike_but_for_the_bid(view)), None)
+    return next((_worth_table(view, totals) for totals in _alike_but_for_the_bid(view)), None)
 
 
 def _alike_but_for_the_bid(view: View) -> list[pd.DataFrame]:
-    """For each policy that is run with several kinds of bid, the totals by strategy and kind."""
+    """A table of totals by strategy and kind of bid, for each set of variants that differ only in that."""
     settings, families = view.summary["settings"], dict[str, dict[str, pd.Series]]()
-    for name, totals in view.policy_results.items():
+    for name, totals in view.variant_results.items():
         if name in view.other_plants:
             continue
-        policy = settings["compare"].get(name, settings["policy"])
-        days = policy["lookahead_days"]
-        ways = f", {days} days ahead" * (days > 1) + ", without reserves" * (not policy.get("reserves", True))
-        family = families.setdefault(policy["name"] + ways, {})
-        family.setdefault(policy.get("bid", "quantity"), totals["total"])
+        operation = settings["compare"].get(name, settings["policy"])
+        reserves = "" if operation.get("reserves", True) else ", without reserves"
+        family = families.setdefault(operation_name(operation) + reserves, {})
+        family.setdefault(operation.get("bid", "quantity"), totals["total"])
     return [
         pd.DataFrame(kinds)
         .sort_index(axis=1, key=lambda kinds: kinds != "quantity", kind="stable")
@@ -54,10 +53,10 @@ def _alike_but_for_the_bid(view: View) -> list[pd.DataFrame]:
     ]
 
 
-def _worth_table(totals: pd.DataFrame) -> Table:
+def _worth_table(view: View, totals: pd.DataFrame) -> Table:
     first, *others = (str(kind) for kind in totals)
     table = totals.assign(**{f"{kind} gain": totals[kind] - totals[first] for kind in others})
-    columns = [Column("strategy", "Forecast"), Column(first, f"Total on {_plural(first)}, EUR", "whole")]
+    columns = [Column("strategy", "Forecast"), view.money_column(first, f"Total on {_plural(first)}")]
     columns += [Column(f"{kind} gain", f"Gain of {_plural(kind)}", "signed") for kind in others]
     columns += [Column(kind, f"Total on {_plural(kind)}", "whole") for kind in others]
     note = "End storage is valued. perfect knows the prices, so it bids a quantity in every column."
@@ -74,30 +73,28 @@ def _worth_sentence(view: View, totals: pd.DataFrame) -> str:
     models = totals.loc[view.models]
     best, versus = str(models.max(axis=1).idxmax()), view.summary["benchmark"]
     first, other = str(totals.columns[0]), str(models.iloc[:, 1:].loc[best].idxmax())
-    gain = models[other][best] - models[first][best]
-    than = f"{'more' if gain >= 0 else 'less'} than {_plural(first)}"
-    sentence = f"With the {best} forecast, {_plural(other)} earn {eur(abs(gain))} {than}."
+    gain = view.more_or_less(models[other][best] - models[first][best])
+    sentence = f"With the {best} forecast, {_plural(other)} earn {gain} than {_plural(first)}."
     if best != versus:
         worth = [
-            f"{eur(abs(more))} {'more' if more >= 0 else 'less'} on {_plural(kind)}"
+            f"{view.more_or_less(models[kind][best] - models[kind][versus])} on {_plural(kind)}"
             for kind in (first, other)
-            for more in [models[kind][best] - models[kind][versus]]
         ]
         sentence += f" Against {versus}, that forecast earns {', and '.join(worth)}."
     return sentence
 
 
 def _offered(view: View, table: str, model: str) -> tuple[pd.DataFrame, pd.DataFrame, str]:
-    """A model's rows of `offers` or `profiles` and its trades, under the first policy that has any.
+    """A model's rows of `offers` or `profiles` and its trades, in the first variant that has any.
 
-    That policy is named, unless it is the study's own.
+    That variant's name comes third. It is empty for the study's own way of bidding.
     """
-    offers, trades, policy = getattr(view.run, table), view.run.trades, ""
+    offers, trades, variant = getattr(view.run, table), view.run.trades, ""
     if offers.empty and len(compared := getattr(view.run, f"policy_{table}")):
-        policy = compared["policy"].iloc[0]
-        offers, trades = (rows[rows["policy"] == policy] for rows in (compared, view.run.policy_trades))
+        variant = compared["policy"].iloc[0]
+        offers, trades = (rows[rows["policy"] == variant] for rows in (compared, view.run.policy_trades))
     offers, trades = (rows[rows["strategy"] == model] if len(rows) else rows for rows in (offers, trades))
-    return offers, trades, policy
+    return offers, trades, variant
 
 
 def _most_surprising_day(view: View) -> dt.date | None:
@@ -116,16 +113,16 @@ def _most_surprising_day(view: View) -> dt.date | None:
 
 
 class Offers:
-    """One model's offers, ready to be drawn for any day. With `compared`, those of other policies too."""
+    """One model's offers, ready to be drawn for any day. With `compared`, a variant's will do too."""
 
     def __init__(self, view: View, model: str, *, compared: bool = False) -> None:
         self.view, self.model = view, model
         self.tables = {}
         for table in ("offers", "profiles"):
-            offers, trades, policy = _offered(view, table, model)
-            if len(offers) and (compared or not policy):
+            offers, trades, variant = _offered(view, table, model)
+            if len(offers) and (compared or not variant):
                 sold = trades.set_index("time")["sold_mw"] if len(trades) else pd.Series(dtype=float)
-                self.tables[table] = self._by_day(offers), sold, f" under {policy}" * bool(policy)
+                self.tables[table] = self._by_day(offers), sold, f" under {variant}" if variant else ""
         forecasts = view.run.forecasts
         self.prices = self._by_day(view.run.prices) if self.tables else {}
         self.forecasts = self._by_day(forecasts[forecasts["model"] == model]) if self.tables else {}
@@ -155,48 +152,29 @@ def _curves(
     for i, time in enumerate(prices.index[every // 2 :: every][:CURVES_SHOWN]):
         own, name = points[points["time"] == time], f"{time.tz_convert(view.timezone):%H:%M}"
         x = np.unique(np.clip([*ends, *own["price_eur_mwh"]], *ends)).round(2)
-        traces.append(
-            line(x, np.interp(x, own["price_eur_mwh"], own["power_mw"]), name, PALETTE[i], legendgroup=name)
-        )
+        power = np.interp(x, own["price_eur_mwh"], own["power_mw"])
+        traces.append(line(x, power, name, PALETTE[i], legendgroup=name))
         if pd.notna(sold[time]):
-            dot: dict[str, Any] = {
-                "mode": "markers",
-                "marker": {"size": 11},
-                "showlegend": False,
-                "legendgroup": name,
-            }
-            traces.append(line([prices[time]], [sold[time]], f"{name} cleared", PALETTE[i], **dot))
-    chart = figure(traces, axis("MW"), title={"text": "EUR/MWh"})
+            dot = line([prices[time]], [sold[time]], f"{name} cleared", PALETTE[i], mode="markers")
+            traces.append(dot | {"marker": {"size": 11}, "showlegend": False, "legendgroup": name})
+    chart = figure(traces, axis("MW"), title={"text": view.price_unit})
     chart["layout"]["hovermode"] = "closest"
-    note = (
-        "A curve for every few hours."
-        + " Each dot is the clearing price, and what was sold at it." * bool(sold.notna().any())
-    )
+    note = "A curve for every few hours."
+    if sold.notna().any():
+        note += " Each dot is the clearing price, and what was sold at it."
     return Chart("curves", f"The curves of {whose}", chart, note)
 
 
 def _profiles(view: View, profiles: pd.DataFrame, prices: pd.Series, sold: pd.Series, whose: str) -> Chart:
-    starts = view.local(prices.index)
-    faint = {
-        "style": {"width": 1},
-        "opacity": 0.5,
-        "legendgroup": "offered",
-        "hoverinfo": "skip",
-        "yaxis": "y2",
-    }
+    starts, stroke = view.local(prices.index), colour(view.best, view.models)
+    faint = {"style": {"width": 1}, "opacity": 0.5, "legendgroup": "offered", "hoverinfo": "skip"}
     traces = [
-        stairs(starts, rows["power_mw"], "offered", GREY, showlegend=number == 1, **faint)
+        stairs(starts, rows["power_mw"], "offered", GREY, showlegend=number == 1, **faint, yaxis="y2")
         for number, rows in profiles.groupby("profile")
     ]
     if sold.notna().any():
         traces.append(stairs(starts, prices, "clearing price", INK))
-        traces.append(
-            stairs(starts, sold, "sold", colour(view.best, view.models), yaxis="y2", style={"width": 3})
-        )
-    chart = figure(traces, axis("EUR/MWh"), axis("MW"), height=380, type="date", tickformat="%H:%M")
-    return Chart(
-        "profiles",
-        f"The profiles of {whose}",
-        chart,
-        "The auction takes the profile that earns most above the least revenue that was asked for it.",
-    )
+        traces.append(stairs(starts, sold, "sold", stroke, yaxis="y2", style={"width": 3}))
+    chart = figure(traces, axis(view.price_unit), axis("MW"), height=380, type="date", tickformat="%H:%M")
+    note = "The auction takes the profile that earns most above the least revenue that was asked for it."
+    return Chart("profiles", f"The profiles of {whose}", chart, note)

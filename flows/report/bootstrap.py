@@ -9,12 +9,12 @@ FEWEST_DAYS = 14
 
 
 def block_days(days: int) -> int:
-    """A week, which keeps spells and weekdays together; less where that would leave under eight blocks."""
+    """The length of a block. A week keeps spells together, but is cut to leave eight blocks or more."""
     return max(min(BLOCK_DAYS, days // 8), 2)
 
 
 def interval_of_sum(daily: pd.Series) -> tuple[float, float]:
-    """A 95 % interval from a seeded circular block bootstrap. NaN for fewer than two weeks."""
+    """A 95 % interval from a seeded circular block bootstrap. It is NaN for fewer than two weeks."""
     values = daily.to_numpy(dtype=float)
     days, block = len(values), block_days(len(values))
     if days < FEWEST_DAYS:
@@ -27,13 +27,13 @@ def interval_of_sum(daily: pd.Series) -> tuple[float, float]:
 
 
 def daily_worth(daily: pd.DataFrame, storage_price: float) -> pd.DataFrame:
-    """By day and strategy: revenue, plus the value of the day's change of storage."""
+    """Each strategy's revenue on each day, plus the value of the day's change of storage."""
     worth = daily.assign(worth=daily["revenue"] + daily["storage_change_mwh"] * storage_price)
     return worth.pivot(index="day", columns="strategy", values="worth")
 
 
 def gains(daily: pd.DataFrame, base: pd.DataFrame, storage_price: float) -> pd.DataFrame:
-    """By strategy, what one daily table earns beyond another, with its 95 % interval."""
+    """What each strategy earns in `daily` beyond what it earns in `base`, with its 95 % interval."""
     gain = (daily_worth(daily, storage_price) - daily_worth(base, storage_price)).dropna(axis=1, how="all")
     rows = {name: (own.sum(), *interval_of_sum(own.dropna())) for name, own in gain.items()}
     return pd.DataFrame.from_dict(rows, orient="index", columns=["gain", "gain_low", "gain_high"])

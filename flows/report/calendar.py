@@ -5,7 +5,7 @@ import datetime as dt
 import numpy as np
 
 from flows.report.days import Days, day_name
-from flows.report.document import Block, Calendar, Cell, Section, eur
+from flows.report.document import Block, Calendar, Cell, Section
 from flows.report.view import View, month_name
 
 SHADES = 5
@@ -25,20 +25,16 @@ def calendar_section(view: View) -> Section:
             shade, text = "none", "not scored"
         else:
             shade = "ahead" if cost < -step / 4 else str(int(np.clip(cost // step, 0, SHADES - 1)))
-            text = f"{eur(abs(cost))} {'short' if cost > -0.005 else 'ahead'}"
+            text = f"{view.money(abs(cost))} {'short' if cost > -0.005 else 'ahead'}"
         months.setdefault(month_name(f"{day:%Y-%m}"), []).append(Cell(day, shade, f"{day_name(day)}: {text}"))
     key = {str(i): f"{i * step:,.{0 if step >= 10 else 2}f}" for i in range(SHADES)}
-    key |= {"0": f"under {key['1']}", str(SHADES - 1): f"{key[str(SHADES - 1)]} EUR or more"}
-    used = {cell.shade for cells in months.values() for cell in cells}
-    key |= {
-        shade: text
-        for shade, text in (("ahead", "ahead of perfect"), ("none", "not scored"))
-        if shade in used
-    }
-    order = sorted(
-        (cell.day for cells in months.values() for cell in cells), key=lambda d: -short.get(d, -np.inf)
-    )
+    key |= {"0": f"under {key['1']}", str(SHADES - 1): f"{key[str(SHADES - 1)]} {view.currency} or more"}
+    cells = [cell for month in months.values() for cell in month]
+    for shade, text in (("ahead", "ahead of perfect"), ("none", "not scored")):
+        if any(cell.shade == shade for cell in cells):
+            key[shade] = text
+    order = sorted((cell.day for cell in cells), key=lambda day: -short.get(day, -np.inf))
     calendar = Calendar(months, key, {day: days.section(day) for day in order})
-    valued = ", with its change of storage valued" * (view.water_moves or view.storage_differs)
+    valued = ", with its change of storage valued" if view.storage_matters else ""
     blocks: list[Block] = [f"Each day's shortfall of {view.lead}{valued}. Choose a day to see it.", calendar]
     return Section("Day by day", blocks)

@@ -5,29 +5,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from flows.errors import InputError
-from flows.report import (
-    answer,
-    audit,
-    bids,
-    calendar,
-    days,
-    forecasts,
-    inputs,
-    metered,
-    money,
-    schedule,
-    shortfall,
-    uncertainty,
-    variants,
-    water,
-)
+from flows.report import answer, audit, bids, calendar, days, forecasts, money, schedule, shortfall, water
 from flows.report.costs import costs_section
 from flows.report.diagram import plant_section
 from flows.report.document import Card, Document, Section
-from flows.report.money_words import document_in
+from flows.report.inputs import inputs_section
+from flows.report.metered import metered_section
 from flows.report.reserves import reserves_section
-from flows.report.view import View
-from flows.store.stored_run import StoredRun, currency_of
+from flows.report.uncertainty import uncertainty_section
+from flows.report.variants import other_plants_section
+from flows.report.view import View, operation_name
+from flows.store.stored_run import StoredRun
 
 _KINDS = {
     "backtest": "Backtest",
@@ -54,21 +42,21 @@ def day_document(run: StoredRun, day: dt.date) -> Document:
         raise InputError(f"the run has no figures for {day}: choose from {view.first} to {view.last}")
     every = days.Days(view)
     blocks = [*every.blocks(day), replace(days.steps_table(view, day, day), on_page=True, folded=True)]
-    return _document(
-        view, days.day_name(day), every.lead(day), [], [Section("The day, step by step", blocks)]
-    )
+    section = Section("The day, step by step", blocks)
+    return _document(view, days.day_name(day), every.lead(day), [], [section])
 
 
 def _document(
     view: View, period: str, lead: Sequence[str], cards: Sequence[Card], sections: Sequence[Section | None]
 ) -> Document:
-    run, summary = view.run, view.summary
-    about = [_KINDS[summary["kind"]], *[summary["name"]] * (summary["name"] != summary["plant"])]
-    if policy := summary["settings"].get("policy") if summary["kind"] != "water_values" else None:
-        days = policy["lookahead_days"]
-        about.append(f"policy {policy['name']}" + f", {days} days ahead" * (days > 1))
-        about += [f"bids {kind}s" for kind in [policy.get("bid", "quantity")] if kind != "quantity"]
-    made = Document(
+    summary, about = view.summary, [_KINDS[view.summary["kind"]]]
+    if summary["name"] != summary["plant"]:
+        about.append(summary["name"])
+    if summary["kind"] != "water_values" and (operation := summary["settings"].get("policy")):
+        about.append(f"policy {operation_name(operation)}")
+        if (bid := operation.get("bid", "quantity")) != "quantity":
+            about.append(f"bids {bid}s")
+    return Document(
         title=f"{summary['plant'] or summary['name']}, {period}",
         subtitle=" · ".join([*about, f"times in {view.timezone}"]),
         simulated=summary["simulated"],
@@ -76,31 +64,20 @@ def _document(
         cards=cards,
         sections=[section for section in sections if section],
     )
-    return document_in(made, currency_of(run))
 
 
 def _contents(view: View) -> tuple[Sequence[str], Sequence[Card], list[Section | None]]:
     kind = view.summary["kind"]
     if kind == "schedule":
-        return (
-            schedule.schedule_lead(view),
-            [],
-            [schedule.schedule_section(view), costs_section(view), plant_section(view)],
-        )
+        sections = [schedule.schedule_section(view), costs_section(view), plant_section(view)]
+        return schedule.schedule_lead(view), [], sections
     if kind == "water_values":
         return ["What stored water is worth, by week and volume."], [], [water.values_section(view)]
     if kind == "forecast":
         mae = view.accuracy["mae"].dropna()
-        best = f"{mae.idxmin()} has the lowest MAE, {mae.min():,.2f} EUR/MWh." if len(mae) else ""
-        return (
-            [best or "No day has realised prices yet."],
-            [],
-            [
-                forecasts.accuracy_section(view),
-                uncertainty.uncertainty_section(view),
-                inputs.inputs_section(view),
-            ],
-        )
+        best = f"{mae.idxmin()} has the lowest MAE, {view.price(mae.min())}." if len(mae) else ""
+        sections = [forecasts.accuracy_section(view), uncertainty_section(view), inputs_section(view)]
+        return [best or "No day has realised prices yet."], [], sections
     if view.daily.empty:
         return ["No day is settled yet."], [], [forecasts.bid_section(view), water.values_section(view)]
     sections = [
@@ -111,14 +88,14 @@ def _contents(view: View) -> tuple[Sequence[str], Sequence[Card], list[Section |
         shortfall.shortfall_section(view),
         calendar.calendar_section(view),
         forecasts.costliest_section(view),
-        metered.metered_section(view),
-        variants.variants_section(view),
+        metered_section(view),
+        other_plants_section(view),
         money.gain_section(view),
         bids.bids_section(view),
-        money.policies_section(view),
-        inputs.inputs_section(view),
+        money.operation_section(view),
+        inputs_section(view),
         forecasts.accuracy_section(view),
-        uncertainty.uncertainty_section(view),
+        uncertainty_section(view),
         plant_section(view),
         water.storage_section(view),
         water.values_section(view),

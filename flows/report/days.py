@@ -8,21 +8,22 @@ import numpy as np
 import pandas as pd
 
 from flows.report.bids import Offers
-from flows.report.document import Block, Chart, Column, Section, Table, eur, shown
-from flows.report.drawing import GREY, axis, colour, figure, label
-from flows.report.shortfall import causes, part_columns
+from flows.report.document import Block, Chart, Column, Section, Table
+from flows.report.drawing import GREY, GRID, axis, colour, figure, label
+from flows.report.shortfall import against_perfect, causes, part_columns
 from flows.report.view import View
 from flows.report.water import volume_unit
 from flows.store.prices import local_days
-from hydro_opt.day import FLAT, PERFECT
+from hydro_opt.day import ACTUAL, FLAT, PERFECT
 
 MOST_NUMBERS = 900_000
 """Beyond so many in all its days, a page draws only the strategies that the report follows."""
 PANEL_PX = 150
+_ABOVE_A_PANEL = {"xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "bottom"}
 
 
 def _rounded(values: pd.Series, digits: int) -> list[float | None]:
-    """To so many digits of the largest."""
+    """The values, rounded so that the largest keeps `digits` significant digits."""
     largest = np.abs(np.nan_to_num(values)).max(initial=1e-9)
     decimals = digits - 1 - int(np.floor(np.log10(largest)))
     return [None if x != x else x for x in (values.round(max(decimals, 0)) + 0).tolist()]
@@ -65,7 +66,7 @@ class Days:
         lakes = run.reservoirs[run.reservoirs["max_volume_m3"] > 0]
         volume = self._wide(lakes, ["reservoir", "strategy"], "volume_m3") if len(lakes) else pd.DataFrame()
         few = len(self.times) * (power.shape[1] + volume.shape[1]) > MOST_NUMBERS
-        self.titles, self.traces = ["Price and forecasts, EUR/MWh"], list[dict[str, Any]]()
+        self.titles, self.traces = [f"Price and forecasts, {view.price_unit}"], list[dict[str, Any]]()
         self.before: dict[int, list[float | None]] = {}
 
         def trace(values: pd.Series, strategy: str, digits: int, **style: Any) -> None:
@@ -105,13 +106,13 @@ class Days:
             for strategy in volume[lake]:
                 count, values = len(self.traces), volume[lake][strategy].reindex(run.prices["time"]) / per
                 trace(values, str(strategy), 5, shape="linear")
-                if len(self.traces) > count:  # a volume is that of a step's end
+                if len(self.traces) > count:  # A volume is that at a step's end, so a day needs one more.
                     self.before[count] = _rounded(values.shift().reindex(self.times), 5)
 
     def chart(self, day: dt.date) -> Chart:
         first, stop = self.steps[day][0], self.steps[day][-1] + 1
         clock = self.clock[first:stop]
-        x = [time + " again" * (time in clock[:i]) for i, time in enumerate(clock)] + ["24:00"]
+        x = [f"{time} again" if time in clock[:i] else time for i, time in enumerate(clock)] + ["24:00"]
         traces = []
         for i, whole in enumerate(self.traces):
             y = whole["y"][first:stop]
@@ -125,29 +126,25 @@ class Days:
         for i, title in enumerate(self.titles):
             top = 1 - (i + 0.2) * share
             layout[f"yaxis{i + 1 if i else ''}"]["domain"] = [max(1 - (i + 1) * share, 0), top]
-            place = {
-                "x": 0,
-                "y": top,
-                "xref": "paper",
-                "yref": "paper",
-                "xanchor": "left",
-                "yanchor": "bottom",
-            }
-            layout["annotations"].append({"text": f"<b>{label(title)}</b>", "showarrow": False, **place})
-        layout["xaxis"] |= {"showgrid": True, "gridcolor": "#E6EAEE", "tickcolor": GREY}
+            heading = {"text": f"<b>{label(title)}</b>", "showarrow": False, "x": 0, "y": top}
+            layout["annotations"].append(heading | _ABOVE_A_PANEL)
+        layout["xaxis"] |= {"showgrid": True, "gridcolor": GRID, "tickcolor": GREY}
         note = "The price of perfect is the realised one. Choose a name in the legend to show or hide it."
         return Chart("day", "Prices, schedules and storage", drawn, note)
 
     def lead(self, day: dt.date) -> list[str]:
         if day not in self.money:
             return ["The day is not scored."]
+        view = self.view
         row = next(self.rows[day, name] for name in self.followed if (day, name) in self.rows)
-        short, who = row["shortfall"], self.view.who(row["strategy"])
-        ratio = "" if pd.isna(row["ratio"]) else f", a ratio of {shown(row['ratio'], 'percent')}"
-        gap = f"{eur(abs(short))} {'less' if short >= 0 else 'more'} than perfect foresight"
-        sentence = f"{who[0].upper()}{who[1:]} earned {eur(row['revenue'])}: {gap}{ratio}."
-        valued = f"With the day's change of storage valued, the shortfall is {eur(row['net_shortfall'])}."
-        return [sentence, *causes(row), *[valued] * (abs(row["net_shortfall"] - short) >= 1)]
+        metered = view.metered and row["strategy"] == ACTUAL
+        who = "The plant" if metered else f"Scheduling on {row['strategy']}"
+        sentences = [f"{who} earned {view.money(row['revenue'])}: {against_perfect(view, row)}."]
+        sentences += causes(view, row)
+        if abs(row["net_shortfall"] - row["shortfall"]) >= 1:
+            net = view.money(row["net_shortfall"])
+            sentences.append(f"With the day's change of storage valued, the shortfall is {net}.")
+        return sentences
 
     def blocks(self, day: dt.date) -> list[Block]:
         money = [Table("The day's money", self.money[day], self.columns)] if day in self.money else []
@@ -163,16 +160,13 @@ def day_name(day: dt.date) -> str:
 
 def _money_columns(view: View) -> list[Column]:
     rows = view.by_day[view.by_day["strategy"] != FLAT]
-    moves = bool(((rows["net_shortfall"] - rows["shortfall"]).abs() >= 1).any())
-    parts = part_columns(rows)
-    return [
-        Column("strategy", "Strategy"),
-        Column("revenue", "Revenue, EUR", "whole"),
-        Column("ratio", "Ratio", "percent"),
-        Column("shortfall", "Shortfall, EUR", "whole"),
-        *parts * (len(parts) > 1),
-        *[Column("net_shortfall", "Shortfall after storage", "whole")] * moves,
-    ]
+    columns = [Column("strategy", "Strategy"), view.money_column("revenue", "Revenue")]
+    columns += [Column("ratio", "Ratio", "percent"), view.money_column("shortfall", "Shortfall")]
+    if len(parts := part_columns(rows)) > 1:
+        columns += parts
+    if ((rows["net_shortfall"] - rows["shortfall"]).abs() >= 1).any():
+        columns.append(Column("net_shortfall", "Shortfall after storage", "whole"))
+    return columns
 
 
 def steps_table(view: View, first: dt.date, last: dt.date) -> Table:
@@ -183,9 +177,9 @@ def steps_table(view: View, first: dt.date, last: dt.date) -> Table:
     starts = pd.DatetimeIndex(prices.index).tz_convert(view.timezone)
     frame = {"start": starts.strftime("%Y-%m-%d %H:%M"), "offset": starts.strftime("%z"), "price": prices}
     columns = [Column("start", f"Start ({view.timezone})"), Column("offset", "UTC offset")]
-    columns.append(Column("price", "Price, EUR/MWh", "two"))
+    columns.append(Column("price", f"Price, {view.price_unit}", "two"))
     for table, keys, column, title, style in (
-        (run.forecasts, ["model"], "price", "Forecast of {0}, EUR/MWh", "two"),
+        (run.forecasts, ["model"], "price", "Forecast of {0}, " + view.price_unit, "two"),
         (run.schedules, ["strategy", "plant"], "power_mw", "{0}: {1}, MW", "two"),
         (run.trades, ["strategy"], "sold_mw", "{0}: sold, MW", "two"),
         (run.reservoirs, ["strategy", "reservoir"], "volume_m3", "{0}: {1} at the end, m³", "whole"),

@@ -28,14 +28,14 @@ def _storage(lake: dict[str, Any]) -> str:
 
 
 def _facts(plant: dict[str, Any]) -> list[str]:
-    turbines = [
-        f"{_figure(plant['power_mw'])} MW" + f" in {counted(plant['units'], 'unit')}" * (plant["units"] > 1),
-        f"{_figure(plant['energy_kwh_m3'])} kWh/m3",
-        f"{_figure(plant['storage_h'])} h of storage",
-    ]
-    return turbines * bool(plant["units"]) + [f"pumps {_figure(plant['pump_mw'])} MW"] * bool(
-        plant["pump_mw"]
-    )
+    facts = []
+    if plant["units"]:
+        units = f" in {counted(plant['units'], 'unit')}" if plant["units"] > 1 else ""
+        facts.append(f"{_figure(plant['power_mw'])} MW{units}")
+        facts += [f"{_figure(plant['energy_kwh_m3'])} kWh/m3", f"{_figure(plant['storage_h'])} h of storage"]
+    if plant["pump_mw"]:
+        facts.append(f"pumps {_figure(plant['pump_mw'])} MW")
+    return facts
 
 
 def diagram_lines(layout: Layout) -> list[str]:
@@ -51,33 +51,28 @@ def diagram_lines(layout: Layout) -> list[str]:
 
 
 def _chart(layout: Layout) -> Chart:
-    """Each reservoir has a row, with its plants in rows below. Water runs down lanes on the left."""
+    """The diagram. Each reservoir has a row, with its plants below. Water runs down lanes on the left."""
     rows: list[tuple[dict[str, Any], bool]] = []
     for lake in layout["reservoirs"]:
-        rows += [
-            (lake, True),
-            *((plant, False) for plant in layout["plants"] if plant["source"] == lake["name"]),
-        ]
+        rows.append((lake, True))
+        rows += [(plant, False) for plant in layout["plants"] if plant["source"] == lake["name"]]
     row_of = {item["name"]: y for y, (item, is_lake) in enumerate(rows) if is_lake} | {None: len(rows)}
     notes, lines = [_box(len(rows), OUT, GREY, "white")], list[dict[str, Any]]()
     for y, (item, is_lake) in enumerate(rows):
         name = f"<b>{label(item['name'])}</b>"
         if not is_lake:
             notes.append(_box(y, f"{name}<br>{' · '.join(_facts(item))}", GREY, "white"))
-            routes = [
-                (row_of[item["source"]], y, PALETTE[0], "solid"),
-                (y, row_of[item["to"]], PALETTE[0], "solid"),
-            ]
+            routes = [(row_of[item["source"]], y), (y, row_of[item["to"]])]
+            style = {"color": PALETTE[0], "width": 2, "dash": "solid"}
         else:
             notes.append(_box(y, f"{name} {_storage(item)}", PALETTE[0], "#E3F0F8"))
-            routes = [(y, row_of[item["spill_to"]], GREY, "dot")] * (item["spill_to"] is not None)
-        for first, last, stroke, dash in routes:
+            routes = [] if item["spill_to"] is None else [(y, row_of[item["spill_to"]])]
+            style = {"color": GREY, "width": 2, "dash": "dot"}
+        for first, last in routes:
             lane = -sum(line["y"][-1] > first and line["x"][1] < 0 for line in lines) - 1
             x = [0, lane, lane, 0] if last > first + 1 or is_lake else [0.5] * 4
-            style = {"color": stroke, "width": 2, "dash": dash}
-            lines.append(
-                {"type": "scatter", "mode": "lines", "x": x, "y": [first, first, last, last], "line": style}
-            )
+            heights = [first, first, last, last]
+            lines.append({"type": "scatter", "mode": "lines", "x": x, "y": heights, "line": style})
     hidden = {"visible": False, "fixedrange": True}
     drawn = {
         "height": 30 + 56 * (len(rows) + 1),
@@ -107,6 +102,7 @@ def plant_section(view: View) -> Section | None:
         *(Column("name", "Plant"), Column("source", "From"), Column("to", "To")),
         *(Column("flow_m3s", "Flow, m³/s", "two"), Column("power_mw", "Power, MW", "two")),
         *(Column("energy_kwh_m3", "Yield, kWh/m³", "three"), Column("storage_h", "Storage, h", "whole")),
-        *[Column("pump_mw", "Pumping, MW", "two")] * bool(plants["pump_mw"].any()),
     ]
+    if plants["pump_mw"].any():
+        columns.append(Column("pump_mw", "Pumping, MW", "two"))
     return Section("The plant", [_chart(layout), Table("Plants", plants, columns, NOTE, folded=True)])

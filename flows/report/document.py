@@ -32,12 +32,13 @@ def shown(value: Any, style: Style) -> str:
     return "0" if text == "+0" else text
 
 
-def eur(value: float) -> str:
-    return f"{shown(value, 'whole' if abs(value) >= 1000 else 'two')} EUR"
-
-
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def marked(title: str, simulated: bool) -> str:
+    """The title, with a mark if the figures under it rest on simulated data."""
+    return f"{title} (simulated data)" if simulated else title
 
 
 class Column(NamedTuple):
@@ -55,7 +56,7 @@ class Table:
     folded: bool = False
     """The page shows only its title, until it is opened or printed."""
     on_page: bool = True
-    """False for one that only the workbook has."""
+    """If this is false, only the workbook has the table."""
     wraps: bool = False
     """Its cells are text that may break anywhere, so that it fits a narrow screen."""
 
@@ -134,13 +135,12 @@ class Document:
         return [block for section in self.sections for block in section.blocks if isinstance(block, Chart)]
 
     def figures(self) -> "dict[str, Figure]":
-        """For use outside the page, so each gets its title."""
+        """The charts as Plotly figures by name. They are shown outside the page, so each gets its title."""
         from plotly.graph_objects import Figure
 
-        label = " (simulated data)" * self.simulated
         return {
             chart.name: Figure(chart.figure).update_layout(
-                template="none", title=escape(chart.title + label, False), margin_t=80
+                template="none", title=escape(marked(chart.title, self.simulated), False), margin_t=80
             )
             for chart in self.charts
         }

@@ -14,9 +14,13 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7
 INK, GREY, GRID = "#1B2733", "#8A949E", "#E6EAEE"
 
 
+def nth_colour(number: int) -> str:
+    return PALETTE[number % len(PALETTE)]
+
+
 def colour(strategy: str, models: Sequence[str]) -> str:
     if strategy in models:
-        return PALETTE[(len(models) - 1 - list(models).index(strategy)) % len(PALETTE)]
+        return nth_colour(len(models) - 1 - list(models).index(strategy))
     return {ACTUAL: "#6A1B9A", PERFECT: INK, FLAT: GREY, PERFECT_PRICE: "#5C6B7A"}[strategy]
 
 
@@ -40,7 +44,7 @@ def line(x: Any, y: Any, name: str, stroke: str, *, style: dict[str, Any] | None
 
 
 def stairs(starts: pd.DatetimeIndex, y: Any, name: str, stroke: str, **more: Any) -> Any:
-    """A value that holds over each step, the last included."""
+    """A line that holds each value to the end of its step, in the last step too."""
     last = starts[-1:] + (starts[-1] - starts[-2] if len(starts) > 1 else pd.Timedelta(hours=1))
     values = np.asarray(y, dtype=float)
     style = {"shape": "hv", **more.pop("style", {})}
@@ -61,7 +65,8 @@ def figure(traces: Sequence[Any], *panels: dict[str, Any], height: int = 340, **
     """Panels stand one above the other on one x axis. A trace names its panel with `yaxis`: y, y2, ..."""
     share, layout = 1 / len(panels), {}
     for i, panel in enumerate(panels):
-        domain = [max(1 - (i + 1) * share, 0) + 0.06 * (i < len(panels) - 1), 1 - i * share]
+        gap = 0.06 if i < len(panels) - 1 else 0.0
+        domain = [max(1 - (i + 1) * share, 0) + gap, 1 - i * share]
         layout[f"yaxis{i + 1 if i else ''}"] = {"domain": domain, **panel}
     bottom = f"y{len(panels) if len(panels) > 1 else ''}"
     return {
@@ -73,7 +78,7 @@ def figure(traces: Sequence[Any], *panels: dict[str, Any], height: int = 340, **
             "legend": {"orientation": "h", "x": 0, "y": 1.0, "yanchor": "bottom"},
             "showlegend": True,
             "hovermode": "x unified",
-            "dragmode": False,  # or a swipe on a phone would zoom instead of scrolling
+            "dragmode": False,  # Otherwise a swipe on a phone would zoom instead of scrolling.
             "xaxis": {"showgrid": False, "automargin": True, "ticks": "outside", "anchor": bottom, **x},
             **layout,
         },

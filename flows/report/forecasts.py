@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from flows.report.bids import Offers
-from flows.report.document import Chart, Column, Section, Table, eur
+from flows.report.document import Chart, Column, Section, Table
 from flows.report.drawing import INK, axis, colour, figure, shaded, stairs
 from flows.report.view import View
 from flows.store.prices import local_days, mae_by_lead
@@ -16,7 +16,6 @@ COSTLIEST_DAYS = 3
 
 
 def accuracy_table(view: View) -> Table:
-    versus = view.summary["benchmark"]
     columns = [
         Column("strategy", "Model"),
         Column("mae", "MAE", "three"),
@@ -28,13 +27,13 @@ def accuracy_table(view: View) -> Table:
         Column("fallback_days", "Fallback days", "whole"),
     ]
     note = (
-        "Errors are in EUR/MWh. rMAE is the MAE over that of last week's prices. Money is made on the day's "
-        "shape: shape MAE removes each day's mean, and rank correlation compares the order of its hours. "
-        f"A Diebold-Mariano (DM) p below 0.05 says that its errors are below those of {versus} beyond chance."
+        f"Errors are in {view.price_unit}. rMAE is the MAE over that of last week's prices. Money is made on "
+        "the day's shape: shape MAE removes each day's mean, and rank correlation compares the order of its "
+        "hours. A Diebold-Mariano (DM) p below 0.05 says that its errors are below those of "
+        f"{view.summary['benchmark']} beyond chance."
     )
-    return Table(
-        "Accuracy", view.accuracy.assign(fallback_days=view.fallback_days()).reset_index(), columns, note
-    )
+    rows = view.accuracy.assign(fallback_days=view.fallback_days()).reset_index()
+    return Table("Accuracy", rows, columns, note)
 
 
 def lead_table(view: View) -> Table:
@@ -70,7 +69,7 @@ def day_chart(view: View, day: dt.date, model: str, name: str, title: str) -> Ch
         for (times, values), label, ink, panel in parts
         if values.notna().any()
     ]
-    chart = figure(traces, axis("EUR/MWh"), axis("MW"), height=380, type="date", tickformat="%H:%M")
+    chart = figure(traces, axis(view.price_unit), axis("MW"), height=380, type="date", tickformat="%H:%M")
     return Chart(name, title, chart)
 
 
@@ -86,22 +85,14 @@ def costliest_section(view: View) -> Section:
     columns = [
         Column("model", "Model"),
         Column("day", "Day"),
-        Column("cost", "Shortfall, EUR", "whole"),
-        Column("revenue", "Revenue, EUR", "whole"),
-        Column("perfect", "Perfect's revenue, EUR", "whole"),
+        view.money_column("cost", "Shortfall"),
+        view.money_column("revenue", "Revenue"),
+        view.money_column("perfect", "Perfect's revenue"),
     ]
-    note = "The shortfall counts the day's change of storage too." * (
-        view.water_moves or view.storage_differs
-    )
+    note = "The shortfall counts the day's change of storage too." if view.storage_matters else ""
     table = Table("Costliest days", pd.DataFrame(rows, columns=[c.key for c in columns]), columns, note, True)
     charts = [
-        day_chart(
-            view,
-            day,
-            view.best,
-            f"costliest_day_{i}",
-            f"{day:%A %Y-%m-%d}: {eur(cost)} short",
-        )
+        day_chart(view, day, view.best, f"costliest_day_{i}", f"{day:%A %Y-%m-%d}: {view.money(cost)} short")
         for i, (day, cost) in enumerate(zip(worst[view.best].index, worst[view.best], strict=True), 1)
     ]
     return Section(f"The costliest days of {view.best}", [*charts, table], folded=True)

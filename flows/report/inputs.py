@@ -32,9 +32,9 @@ def inputs_section(view: View) -> Section | None:
     if not rows:
         return None
     columns = [Column("inputs", "Inputs"), Column("with", "Model with"), Column("without", "Model without")]
-    columns += [
-        Column("mae", "Change of MAE", "three"),
-        *[Column("worth", "Worth, EUR", "signed")] * has_money,
-    ]
-    note = "The two models of a row differ only in these inputs." + " End storage is valued." * has_money
+    columns.append(Column("mae", "Change of MAE", "three"))
+    note = "The two models of a row differ only in these inputs."
+    if has_money:
+        columns.append(view.money_column("worth", "Worth", "signed"))
+        note += " End storage is valued."
     return Section("What each input was worth", [Table("Inputs", pd.DataFrame(rows), columns, note)])

@@ -3,14 +3,14 @@
 import pandas as pd
 
 from flows.report.document import Block, Chart, Column, Section, Table, counted, shown
-from flows.report.drawing import PALETTE, axis, figure, line
+from flows.report.drawing import axis, figure, line, nth_colour
 from flows.report.view import View
 from flows.report.water import volume_unit
 from hydro_opt.day import ACTUAL
 
 
 def metered_section(view: View) -> Section | None:
-    if view.lead != ACTUAL or not view.metered:
+    if not view.metered:
         return None
     blocks: list[Block] = [
         "actual is the metered power at the day-ahead price, less the plant's costs. Its water follows "
@@ -27,13 +27,12 @@ def metered_section(view: View) -> Section | None:
     if readings.empty:
         blocks.append("No storage is measured in this period, so nothing tests that description.")
     else:
-        blocks += _disagreement(
-            view, readings.assign(more=readings["measured_m3"] - readings["simulated_m3"])
-        )
+        blocks += _disagreement(view, readings)
     return Section("What the meters say about the plant", blocks)
 
 
 def _disagreement(view: View, readings: pd.DataFrame) -> list[Block]:
+    readings = readings.assign(more=readings["measured_m3"] - readings["simulated_m3"])
     steps = view.within(view.run.reservoirs)
     steps = steps[steps["strategy"] == ACTUAL]
     seconds = view.daily["strategy"].eq(ACTUAL).sum() * 86400
@@ -63,13 +62,10 @@ def _disagreement(view: View, readings: pd.DataFrame) -> list[Block]:
     )
     per, unit = volume_unit(by_lake.cumsum().abs().max())
     traces = [
-        line(rows["day"].astype(str), rows["more"].cumsum() / per, str(lake), PALETTE[i % len(PALETTE)])
+        line(rows["day"].astype(str), rows["more"].cumsum() / per, str(lake), nth_colour(i))
         for i, (lake, rows) in enumerate(readings.groupby("reservoir", sort=False))
     ]
     drawn = figure(traces, axis(unit), height=240, type="date", **view.day_ticks)
     chart = Chart("measured_storage", "Measured less simulated storage, summed", drawn)
-    return [
-        sentence,
-        Table("Measured storage", table.reset_index(), columns, note),
-        *[chart] * (len(readings) > 2),
-    ]
+    blocks: list[Block] = [sentence, Table("Measured storage", table.reset_index(), columns, note)]
+    return [*blocks, chart] if len(readings) > 2 else blocks

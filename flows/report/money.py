@@ -1,4 +1,4 @@
-"""The sections on money: by month, over time, against the benchmark and between policies."""
+"""The sections on money: by month, over time, against the benchmark and between variants."""
 
 import math
 from collections.abc import Mapping
@@ -8,20 +8,19 @@ from typing import Any
 import pandas as pd
 
 from flows.report.bootstrap import FEWEST_DAYS, block_days, gains, interval_of_sum, verdict
-from flows.report.document import Block, Chart, Column, Section, Style, Table, eur
-from flows.report.drawing import PALETTE, axis, colour, figure, line
+from flows.report.document import Block, Chart, Column, Section, Style, Table
+from flows.report.drawing import axis, colour, figure, line, nth_colour
 from flows.report.view import View
 from hydro_opt.day import FLAT, PERFECT, totals
 
 MONTHS_SHOWN = 12
 FEWEST_POINTS = 3
 INTERVAL = [Column("gain_low", "95 % from", "signed"), Column("gain_high", "95 % to", "signed")]
-GAIN_COLUMNS = [
-    Column("gain", "Gain, EUR", "signed"),
-    Column("share", "Gain", "percent"),
-    *INTERVAL,
-    Column("verdict", "Verdict"),
-]
+
+
+def gain_columns(view: View) -> list[Column]:
+    gain = view.money_column("gain", "Gain", "signed")
+    return [gain, Column("share", "Gain", "percent"), *INTERVAL, Column("verdict", "Verdict")]
 
 
 def _wide(title: str, rows: pd.DataFrame, by: str, measure: str, style: Style, *, folded: bool) -> Table:
@@ -33,16 +32,15 @@ def _wide(title: str, rows: pd.DataFrame, by: str, measure: str, style: Style, *
 
 
 def _ratio_chart(view: View, monthly: pd.DataFrame, measure: str, title: str) -> Chart:
-    """By month or, where there is only one, by day."""
+    """A chart of `measure` in each month or, where there is only one month, on each day."""
     by_day, traces = monthly["month"].nunique() == 1, []
     table = view.daily if by_day else monthly
     when = table["day"].astype(str) if by_day else pd.to_datetime(table["month"]).dt.strftime("%b %Y")
     dashed = view.month is None and when.nunique() > 1
     for name in dict.fromkeys([*view.models, view.lead]):
         own, stroke = table["strategy"] == name, colour(name, view.models)
-        traces.append(
-            line(when[own], table[measure][own], name, stroke, mode="lines+markers", legendgroup=name)
-        )
+        values = table[measure][own]
+        traces.append(line(when[own], values, name, stroke, mode="lines+markers", legendgroup=name))
         if dashed:
             quiet = {"showlegend": False, "hoverinfo": "skip", "legendgroup": name}
             ends, style = when.iloc[[0, -1]], {"dash": "dash", "width": 1.2}
@@ -50,7 +48,7 @@ def _ratio_chart(view: View, monthly: pd.DataFrame, measure: str, title: str) ->
     months = {"type": "category", "nticks": 12, "categoryarray": list(when.unique())}
     across = {"type": "date", **view.day_ticks} if by_day else months
     chart = figure(traces, axis(measure.capitalize(), ".1~%"), **across)
-    note = f"Dashed lines are the figures for {view.period} as a whole." * dashed
+    note = f"Dashed lines are the figures for {view.period} as a whole." if dashed else ""
     slight = when.nunique() < FEWEST_POINTS or (by_day and measure != "ratio")
     return Chart(f"monthly_{measure}", title, chart, note, folded=slight or not table[measure].count())
 
@@ -66,9 +64,8 @@ def months_section(view: View) -> Section:
     ]
     months = monthly["month"].nunique()
     moves = view.water_moves and months > 1
-    blocks.append(
-        _wide("Ratio by month", monthly, "month", "ratio", "percent", folded=not moves and months != 2)
-    )
+    folded = not moves and months != 2
+    blocks.append(_wide("Ratio by month", monthly, "month", "ratio", "percent", folded=folded))
     if moves:
         blocks += [
             "A month's ratio counts cash alone, and water moves between months. A strategy that draws its "
@@ -78,12 +75,13 @@ def months_section(view: View) -> Section:
         ]
     blocks += [
         _wide("Captured by month", monthly, "month", "captured", "percent", folded=True),
-        _wide("Revenue by month, EUR", monthly, "month", "revenue", "whole", folded=True),
+        _wide(f"Revenue by month, {view.currency}", monthly, "month", "revenue", "whole", folded=True),
     ]
-    if months == 1:  # the results have said it
+    if months == 1:  # The table of results already shows these figures.
         blocks = [replace(block, on_page=False) if isinstance(block, Table) else block for block in blocks]
     if view.month is not None:
-        blocks.append(_wide("Revenue by day, EUR", view.daily, "day", "revenue", "whole", folded=True))
+        title = f"Revenue by day, {view.currency}"
+        blocks.append(_wide(title, view.daily, "day", "revenue", "whole", folded=True))
     return Section("Month by month" if months > 1 else "The ratio of each day", blocks)
 
 
@@ -96,83 +94,76 @@ def interval_note(view: View) -> str:
 
 def gain_section(view: View) -> Section | None:
     versus, worth, rows = view.summary["benchmark"], view.worth, []
-    for name in (name for name in dict.fromkeys([view.lead] * view.metered + view.models) if name != versus):
+    strategies = [view.lead, *view.models] if view.metered else view.models
+    for name in (name for name in strategies if name != versus):
         gain = (worth[name] - worth[versus]).dropna()
         base = totals(view.daily[view.daily["day"].isin(gain.index)], view.storage_price)["total"][versus]
         low, high = interval_of_sum(gain)
-        rows.append(
-            (name, gain.sum(), gain.sum() / base if base > 0 else None, low, high, verdict(low, high))
-        )
+        share = gain.sum() / base if base > 0 else None
+        rows.append((name, gain.sum(), share, low, high, verdict(low, high)))
     if not rows:
         return None
-    columns = [Column("model", "Strategy"), *GAIN_COLUMNS]
+    columns = [Column("model", "Strategy"), *gain_columns(view)]
     frame = pd.DataFrame(rows, columns=[column.key for column in columns])
     table = Table("Gain over the benchmark", frame, columns, interval_note(view) + view.storage_note)
     return Section(f"Is it better than {versus}?", [table])
 
 
-def verdict_turns(one: Mapping[Any, float], other: Mapping[Any, float], storage_price: float) -> str:
-    """A warning where a plausible change in the price of end storage would swap two policies."""
+def verdict_turns(view: View, one: Mapping[Any, float], other: Mapping[Any, float]) -> str:
+    """A warning where a plausible change in the price of end storage would swap two variants."""
     kept = one["storage_change_mwh"] - other["storage_change_mwh"]
     turn = (other["revenue"] - one["revenue"]) / kept if abs(kept) > 1e-6 else math.inf
-    if not 0.6 * storage_price < turn < 1.5 * storage_price:
+    if not 0.6 * view.storage_price < turn < 1.5 * view.storage_price:
         return ""
     return (
         f" That is undecided: their end storage differs by {abs(kept):,.0f} MWh, and the order turns if "
-        f"it is worth {turn:,.2f} EUR/MWh instead of {storage_price:,.2f}."
+        f"it is worth {view.price(turn)} instead of {view.storage_price:,.2f}."
     )
 
 
-def policies_section(view: View) -> Section | None:
-    tables = {name: table for name, table in view.policy_results.items() if name not in view.other_plants}
+def operation_section(view: View) -> Section | None:
+    """The section on the variants that run the study's own plant in another way."""
+    tables = {name: table for name, table in view.variant_results.items() if name not in view.other_plants}
     if len(tables) < 2:
         return None
     main, best = next(iter(tables)), view.best
     daily = dict(list(view.within(view.run.policy_daily).groupby("policy")))
-    every = pd.concat(
-        {
-            policy: table.join(gains(daily[policy], daily[main], view.storage_price)).assign(
-                of_forecast=table["total"] - table["total"][FLAT],
-                of_policy=table["total"] - tables[main]["total"],
-            )
-            for policy, table in tables.items()
-        },
-        names=["policy"],
-    )
+    rows, traces = {}, []
+    for i, (variant, table) in enumerate(tables.items()):
+        rows[variant] = table.join(gains(daily[variant], daily[main], view.storage_price)).assign(
+            of_forecast=table["total"] - table["total"][FLAT],
+            of_variant=table["total"] - tables[main]["total"],
+        )
+        own = daily[variant][daily[variant]["strategy"] == best]
+        traces.append(
+            line(own["day"].astype(str), own["storage_change_mwh"].cumsum(), variant, nth_colour(i))
+        )
+    every = pd.concat(rows, names=["variant"])
     columns = [
-        Column("policy", "Policy"),
+        Column("variant", "Policy"),
         Column("strategy", "Strategy"),
         Column("ratio", "Ratio", "percent"),
-        Column("of_policy", "Over the study's policy, EUR", "signed"),
-        *INTERVAL * (len(view.worth) >= FEWEST_DAYS),
-        Column("of_forecast", "Over flat, EUR", "signed"),
-        Column("revenue", "Revenue, EUR", "whole"),
-        Column("storage_value", "End storage, EUR", "signed"),
-        Column("total", "Total, EUR", "whole"),
+        view.money_column("of_variant", "Over the study's policy", "signed"),
+        *(INTERVAL if len(view.worth) >= FEWEST_DAYS else []),
+        view.money_column("of_forecast", "Over flat", "signed"),
+        view.money_column("revenue", "Revenue"),
+        view.money_column("storage_value", "End storage", "signed"),
+        view.money_column("total", "Total"),
     ]
     of_best = every.xs(best, level="strategy")
-    other = str(of_best["of_policy"].drop(main).idxmax())
-    moved, short = float(of_best["of_policy"][other]), float(view.results["net_shortfall"][best])
+    other = str(of_best["of_variant"].drop(main).idxmax())
+    moved, short = float(of_best["of_variant"][other]), float(view.results["net_shortfall"][best])
     sentence = (
-        f"Under {main}, the {best} forecast is worth {eur(of_best['of_forecast'][main])} over flat output, "
-        f"and a perfect one would {'add' if short >= 0 else 'lose'} {eur(abs(short))}. With the same "
-        f"forecast, changing the policy to {other} {'adds' if moved >= 0 else 'loses'} {eur(abs(moved))}."
-    ) + verdict_turns(of_best.loc[other].to_dict(), of_best.loc[main].to_dict(), view.storage_price)
+        f"Under {main}, the {best} forecast is worth {view.money(of_best['of_forecast'][main])} over flat "
+        f"output, and a perfect one would {'add' if short >= 0 else 'lose'} {view.money(abs(short))}. "
+        f"With the same forecast, changing the policy to {other} {'adds' if moved >= 0 else 'loses'} "
+        f"{view.money(abs(moved))}."
+    ) + verdict_turns(view, of_best.loc[other].to_dict(), of_best.loc[main].to_dict())
     note = (
-        f"End storage counts from what perfect keeps under {main}, at {view.storage_price:,.2f} EUR/MWh for "
+        f"End storage counts from what perfect keeps under {main}, at {view.price(view.storage_price)} for "
         "every row. Each ratio is to perfect under the same policy."
     )
-    traces = []
-    for i, policy in enumerate(tables):
-        own = daily[policy][daily[policy]["strategy"] == best]
-        change = own["storage_change_mwh"].cumsum()
-        traces.append(line(own["day"].astype(str), change, str(policy), PALETTE[i % len(PALETTE)]))
-    chart = Chart(
-        "policies",
-        f"Stored energy since the start, on {best}",
-        figure(traces, axis("MWh", "~s"), type="date", **view.day_ticks),
-    )
-    return Section(
-        "What the forecast is worth, and what the policy is worth",
-        [sentence, Table("Policies", every.reset_index(), columns, note), chart],
-    )
+    drawn = figure(traces, axis("MWh", "~s"), type="date", **view.day_ticks)
+    chart = Chart("policies", f"Stored energy since the start, on {best}", drawn)
+    blocks: list[Block] = [sentence, Table("Policies", every.reset_index(), columns, note), chart]
+    return Section("What the forecast is worth, and what the policy is worth", blocks)

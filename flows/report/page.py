@@ -18,7 +18,7 @@ _DAYS = '<script type="application/json" id="days">'
 
 
 def page(document: Document) -> str:
-    """A calendar's days are packed one by one, as far as there is room, and unpacked when chosen."""
+    """The page's text. A calendar's days are compressed, as many as fit, and unpacked when chosen."""
     text, module = _template().render(document=document), _parts()
     room, packed = MOST_BYTES - len(text.encode()), dict[str, str]()
     calendars = (b for section in document.sections for b in section.blocks if isinstance(b, Calendar))

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from flows.report.document import Chart, Column, Section, Table, eur
-from flows.report.drawing import PALETTE, axis, figure, line
+from flows.report.document import Chart, Column, Section, Table
+from flows.report.drawing import axis, figure, line, nth_colour
 from flows.report.view import View
 from flows.store.prices import local_days
 from hydro_opt.day import PERFECT
@@ -26,15 +26,15 @@ def reserves_section(view: View) -> Section | None:
 
 def _sentence(view: View) -> str:
     own = view.results.loc[view.best].to_dict()
-    said = f"On {view.best}, reserves brought in {eur(own['reserve_income'])}."
+    said = f"On {view.best}, reserves brought in {view.money(own['reserve_income'])}."
     if "reserve_cost" not in own:
         return (
             f"{said} What holding them cost in energy sales takes a backtest, which also runs without them."
         )
     gain = own["reserve_income"] - own["reserve_cost"]
     return (
-        f"{said} Holding them cost {eur(own['reserve_cost'])} in energy sales, so they "
-        f"{'added' if gain >= 0 else 'lost'} {eur(abs(gain))}."
+        f"{said} Holding them cost {view.money(own['reserve_cost'])} in energy sales, so they "
+        f"{'added' if gain >= 0 else 'lost'} {view.money(abs(gain))}."
     )
 
 
@@ -44,17 +44,15 @@ def _income(view: View, held: pd.DataFrame) -> Table:
     table = table.join(income.add_prefix("of ")).assign(energy=table["revenue"] - table["reserve_income"])
     columns = [
         Column("strategy", "Strategy"),
-        Column("energy", "Energy, EUR", "whole"),
-        *(Column(f"of {name}", f"{name}, EUR", "whole") for name in products),
-        Column("revenue", "Revenue, EUR", "whole"),
+        view.money_column("energy", "Energy"),
+        *(view.money_column(f"of {name}", name) for name in products),
+        view.money_column("revenue", "Revenue"),
     ]
     note = "Energy is sales less purchases and costs. An obligation earns nothing here."
     if "reserve_cost" in table:
         table["gain"] = table["reserve_income"] - table["reserve_cost"]
-        columns += [
-            Column("reserve_cost", "Energy given up, EUR", "whole"),
-            Column("gain", "Net gain", "signed"),
-        ]
+        columns.append(view.money_column("reserve_cost", "Energy given up"))
+        columns.append(Column("gain", "Net gain", "signed"))
         note += " Energy given up is against the same strategy without reserves, with storage valued."
     return Table("Income by market", table.reset_index(), columns, note)
 
@@ -62,15 +60,13 @@ def _income(view: View, held: pd.DataFrame) -> Table:
 def _over_the_day(view: View, held: pd.DataFrame) -> Chart:
     steps = held.groupby(["strategy", "product", "time"], sort=False)["held_mw"].sum().reset_index()
     local = view.local(steps["time"])
-    means = steps.assign(hour=local.hour + local.minute / 60).groupby(["strategy", "product", "hour"])[
-        "held_mw"
-    ]
-    mean, traces = means.mean(), []
+    steps["hour"] = local.hour + local.minute / 60
+    mean, traces = steps.groupby(["strategy", "product", "hour"])["held_mw"].mean(), []
     for i, product in enumerate(held["product"].unique()):
         for strategy, dash in ((view.best, "solid"), (PERFECT, "dot")):
             if (strategy, product) in mean.index:
                 own, style = mean[strategy][product], {"shape": "hv", "dash": dash}
-                name, stroke = f"{product}, {strategy}", PALETTE[i % len(PALETTE)]
+                name, stroke = f"{product}, {strategy}", nth_colour(i)
                 traces.append(line([*own.index, 24], [*own, own.iloc[-1]], name, stroke, style=style))
     chart = figure(traces, axis("MW", rangemode="tozero"), title={"text": "Hour of the day"}, dtick=4)
     return Chart("reserves", "Capacity held over the day", chart, "The mean of the scored days.")

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from flows.report.document import Chart, Column, Section, Table, counted, eur, shown
-from flows.report.drawing import INK, PALETTE, axis, figure, line, stairs
+from flows.report.document import Chart, Column, Section, Table, counted, shown
+from flows.report.drawing import INK, axis, figure, line, nth_colour, stairs
 from flows.report.view import View
 from flows.report.water import volume_unit
 from hydro_forecast.market import step_ends
@@ -17,9 +17,9 @@ def schedule_lead(view: View) -> list[str]:
     search, settings = view.summary["search"], view.summary["settings"]
     revenue = view.summary["strategies"][PERFECT]["revenue"]
     state = "converged in" if search["converged"] else "did not converge in"
+    earned = shown(revenue, "two" if abs(revenue) < 1e6 else "whole")
     sentences = [
-        f"The schedule earns {shown(revenue, 'two') + ' EUR' if abs(revenue) < 1e6 else eur(revenue)} on the "
-        "true physics, and keeps every limit.",
+        f"The schedule earns {earned} {view.currency} on the true physics, and keeps every limit.",
         f"The search {state} {counted(search['iterations'], 'iteration')}, with a MIP gap of "
         f"{100 * search['mip_gap']:.2g} %.",
     ]
@@ -39,26 +39,21 @@ def schedule_table(view: View) -> Table:
         long = len(run.daily) > MOST_ROWS // 4
         columns = [
             Column("month", "Month") if long else Column("day", "Day"),
-            Column("revenue", "Revenue, EUR", "whole"),
+            view.money_column("revenue", "Revenue"),
             Column("generated_mwh", "Generated, MWh", "whole"),
             Column("pumped_mwh", "Pumped, MWh", "whole"),
             Column("spill_m3", "Spill, m³", "whole"),
         ]
-        return Table(
-            "Schedule", run.monthly if long else run.daily, columns, "schedules.parquet has every step."
-        )
+        note = "schedules.parquet has every step."
+        return Table("Schedule", run.monthly if long else run.daily, columns, note)
     power = wide(run.schedules, "plant", "power_mw")[list(run.schedules["plant"].unique())]
     per, unit = (1e-3, "kW") if 0 < power.abs().max().max() < 1 else (1, "MW")
-    table = (
-        (power / per)
-        .add_prefix("of ")
-        .assign(when=view.local(power.index).strftime("%Y-%m-%d %H:%M"), price=run.prices["price"].to_numpy())
-    )
-    columns = [Column("when", f"Start ({view.timezone})"), Column("price", "EUR/MWh", "two")]
+    starts = view.local(power.index).strftime("%Y-%m-%d %H:%M")
+    table = (power / per).add_prefix("of ").assign(when=starts, price=run.prices["price"].to_numpy())
+    columns = [Column("when", f"Start ({view.timezone})"), Column("price", view.price_unit, "two")]
     columns += [Column(f"of {name}", f"{name}, {unit}", "two") for name in power]
-    return Table(
-        "Schedule", table, columns, "Power is negative when pumping." * bool((power < 0).any().any())
-    )
+    note = "Power is negative when pumping." if (power < 0).any(axis=None) else ""
+    return Table("Schedule", table, columns, note)
 
 
 def water_value_table(view: View) -> Table:
@@ -71,9 +66,9 @@ def water_value_table(view: View) -> Table:
     columns = [
         Column("reservoir", "Reservoir"),
         Column("volume", "Final volume, m³", "whole"),
-        Column("eur_m3", "Water value, EUR/m³", "five"),
-        Column("eur_mwh", "EUR/MWh", "two"),
-        Column("end_eur_mwh", "EUR/MWh at the end", "two"),
+        Column("eur_m3", f"Water value, {view.currency}/m³", "five"),
+        Column("eur_mwh", view.price_unit, "two"),
+        Column("end_eur_mwh", f"{view.price_unit} at the end", "two"),
     ]
     note = (
         "The value of one more m³ at the start; per MWh, over all the energy that it yields on its way down."
@@ -88,19 +83,16 @@ def schedule_section(view: View) -> Section:
     traces: list[Any] = [stairs(starts, run.prices["price"], "price", INK, style=thin)]
     plants = list(run.schedules.groupby("plant", sort=False))
     for i, (name, rows) in enumerate(plants):
-        stroke, group = PALETTE[i % len(PALETTE)], {"legendgroup": f"plant {i}"}
-        traces.append(
-            stairs(starts, rows["power_mw"], f"plant {name}", stroke, style=thin, yaxis="y2", **group)
-        )
+        stroke, group = nth_colour(i), {"legendgroup": f"plant {i}"}
+        power = rows["power_mw"]
+        traces.append(stairs(starts, power, f"plant {name}", stroke, style=thin, yaxis="y2", **group))
         dotted = {"style": {"dash": "dot", "width": 1.2}, "showlegend": False, **group}
         traces.append(stairs(starts, rows["break_even_eur_mwh"], f"break-even of {name}", stroke, **dotted))
     per, unit = volume_unit(run.reservoirs["volume_m3"].max())
     for i, (name, rows) in enumerate(run.reservoirs.groupby("reservoir", sort=False), len(plants)):
-        stroke = PALETTE[i % len(PALETTE)]
-        traces.append(
-            line(ends, rows["volume_m3"] / per, f"reservoir {name}", stroke, style=thin, yaxis="y3")
-        )
-    chart = figure(traces, axis("EUR/MWh"), axis("MW"), axis(unit), height=620, type="date")
+        volume = rows["volume_m3"] / per
+        traces.append(line(ends, volume, f"reservoir {name}", nth_colour(i), style=thin, yaxis="y3"))
+    chart = figure(traces, axis(view.price_unit), axis("MW"), axis(unit), height=620, type="date")
     note = "Dotted lines are each plant's break-even price, above which generating pays for the water."
     blocks: list[Chart | Table] = [Chart("schedule", "Price, power and storage", chart, note)]
     return Section("The schedule", [*blocks, water_value_table(view), schedule_table(view)])

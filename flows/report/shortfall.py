@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from flows.report.document import Block, Chart, Column, Section, Table, counted, eur, shown
+from flows.report.document import Block, Chart, Column, Section, Table, counted, shown
 from flows.report.drawing import axis, colour, figure, line
 from flows.report.view import View, month_name
 from hydro_opt.day import FLAT, PERFECT, PERFECT_PRICE
@@ -23,7 +23,7 @@ ABOVE = 1.00005
 
 
 def part_columns(rows: pd.DataFrame) -> list[Column]:
-    """Timing, and each other part that amounts to something."""
+    """The column for timing, and one for each other part that amounts to something."""
     return [
         Column(key, title, "whole")
         for key, (title, _) in PARTS.items()
@@ -31,16 +31,22 @@ def part_columns(rows: pd.DataFrame) -> list[Column]:
     ]
 
 
-def causes(row: Mapping[Any, Any]) -> list[str]:
+def against_perfect(view: View, row: Mapping[Any, Any]) -> str:
+    """A strategy's shortfall and ratio in words, to follow what it earned."""
+    ratio = "" if pd.isna(row["ratio"]) else f", a ratio of {shown(row['ratio'], 'percent')}"
+    side = "less" if row["shortfall"] >= 0 else "more"
+    return f"{view.money(abs(row['shortfall']))} {side} than perfect foresight{ratio}"
+
+
+def causes(view: View, row: Mapping[Any, Any]) -> list[str]:
     """A sentence with the parts of one shortfall, unless it is all timing."""
-    parts = {
-        key: row[key] for key in PARTS if abs(row.get(key, 0)) >= max(0.5, 0.005 * abs(row["shortfall"]))
-    }
+    least = max(0.5, 0.005 * abs(row["shortfall"]))
+    parts = {key: row[key] for key in PARTS if abs(row.get(key, 0)) >= least}
     if set(parts) <= {"timing_loss"} or set(parts) == {"unsplit"}:
         return []
 
     def listed(sign: int) -> str:
-        amounts = [f"{eur(abs(x))} by {PARTS[key][1]}" for key, x in parts.items() if x * sign > 0]
+        amounts = [f"{view.money(abs(x))} by {PARTS[key][1]}" for key, x in parts.items() if x * sign > 0]
         return " and ".join(filter(None, [", ".join(amounts[:-1]), *amounts[-1:]]))
 
     said = [f"{verb} {listed(sign)}" for verb, sign in (("lost", 1), ("gained", -1)) if listed(sign)]
@@ -48,7 +54,7 @@ def causes(row: Mapping[Any, Any]) -> list[str]:
 
 
 def split(view: View) -> pd.DataFrame | None:
-    """By strategy, the shortfall of the results with its parts. A whole run's water is net of end storage."""
+    """Each strategy's shortfall and its parts. For a whole run, water left at the end is valued."""
     if "timing_loss" not in view.daily:
         return None
     rows = view.by_day.copy()
@@ -57,9 +63,8 @@ def split(view: View) -> pd.DataFrame | None:
         rows["shortfall"] += stored
         if "inflow_loss" in rows:
             unaware = rows["strategy"].isin([*view.models, PERFECT_PRICE])
-            of_inflow = rows["day"].map(
-                stored.set_axis(rows["day"])[(rows["strategy"] == PERFECT_PRICE).to_numpy()]
-            )
+            knows_prices = (rows["strategy"] == PERFECT_PRICE).to_numpy()
+            of_inflow = rows["day"].map(stored.set_axis(rows["day"])[knows_prices])
             rows["inflow_loss"] += of_inflow * unaware
             stored -= of_inflow * unaware
         rows["water_moved"] += stored
@@ -68,15 +73,15 @@ def split(view: View) -> pd.DataFrame | None:
 
 
 def beats_perfect(view: View) -> list[str]:
-    """For each strategy whose ratio for the period is above 100 %, how that came."""
+    """An explanation for each strategy whose ratio for the period is above 100 %."""
     ahead = [name for name in dict.fromkeys([view.lead, *view.models]) if view.results["ratio"][name] > ABOVE]
     if not ahead or (parts := split(view)) is None:
         return []
-    return [" ".join([f"{name} passes 100 %.", *causes(parts.loc[name].to_dict())]) for name in ahead]
+    return [" ".join([f"{name} passes 100 %.", *causes(view, parts.loc[name].to_dict())]) for name in ahead]
 
 
 def _days_above(view: View) -> list[str]:
-    """For each strategy that passes 100 % on some day, the day on which it gains most, and how that came."""
+    """An explanation of the best day of each strategy that passes 100 % on some day."""
     if "timing_loss" not in view.daily:
         return []
     found, rows = [], view.by_day[view.by_day["ratio"] > ABOVE]
@@ -85,7 +90,7 @@ def _days_above(view: View) -> list[str]:
             top = own.nsmallest(1, "shortfall").iloc[0].to_dict()
             found.append(
                 f"{name} passed 100 % on {counted(len(own), 'day')}. On {top['day']} its ratio was "
-                f"{shown(top['ratio'], 'percent')}. {' '.join(causes(top))}"
+                f"{shown(top['ratio'], 'percent')}. {' '.join(causes(view, top))}"
             )
     return found
 
@@ -97,15 +102,17 @@ def shortfall_section(view: View) -> Section:
         note = (
             "Timing is what the realised prices would have added between the strategy's own start and end of "
             "each day. Water moved is the rest: water sold on other days than perfect sold it, or spilled"
-            + ", with what is left at the end valued." * (view.month is None)
-            + ". It includes water that is sold in another month." * (view.month is not None)
-            + " A negative part is a gain."
-            + " Timing includes the choice between energy and reserves." * ("reserve_income" in view.daily)
         )
-        head = [Column("strategy", "Strategy"), Column("shortfall", "Shortfall, EUR", "whole")]
+        if view.month is None:
+            note += ", with what is left at the end valued. A negative part is a gain."
+        else:
+            note += ". It includes water that is sold in another month. A negative part is a gain."
+        if "reserve_income" in view.daily:
+            note += " Timing includes the choice between energy and reserves."
+        head = [Column("strategy", "Strategy"), view.money_column("shortfall", "Shortfall")]
         plain = len(part_columns(parts.drop(FLAT))) == 1
         if plain:
-            hours = "hours" + " or markets" * ("reserve_income" in view.daily)
+            hours = "hours or markets" if "reserve_income" in view.daily else "hours"
             blocks.append(
                 f"All of it is timing: each day's water was sold in worse {hours} than it could have been."
             )
@@ -122,7 +129,7 @@ def shortfall_section(view: View) -> Section:
         for name in dict.fromkeys([*view.models, view.lead, PERFECT_PRICE])
         if name in worth
     ]
-    chart = figure(traces, axis("EUR", "~s", rangemode="tozero"), type="date", **view.day_ticks)
+    chart = figure(traces, axis(view.currency, "~s", rangemode="tozero"), type="date", **view.day_ticks)
     note = f"What each strategy has lost so far, against perfect foresight.{view.storage_note}"
     blocks.append(Chart("shortfall", "Cumulative shortfall", chart, note, folded=len(days) < 3))
     return Section("Where the shortfall arose", blocks + _inflow_table(view))
@@ -133,9 +140,10 @@ def _by_month(view: View) -> list[Block]:
     columns = part_columns(rows)
     months = rows.groupby([month_name(f"{day:%Y-%m}") for day in rows["day"]], sort=False)
     sums = months[["shortfall", *(column.key for column in columns)]].sum().rename_axis("month")
-    head = [Column("month", "Month"), Column("shortfall", "Shortfall, EUR", "whole")]
+    head = [Column("month", "Month"), view.money_column("shortfall", "Shortfall")]
     note = f"Of {view.lead}, in cash, as a month's ratio is."
-    return [Table("The parts by month", sums.reset_index(), head + columns, note, True)] * (len(sums) > 1)
+    table = Table("The parts by month", sums.reset_index(), head + columns, note, folded=True)
+    return [table] if len(sums) > 1 else []
 
 
 def _inflow_table(view: View) -> list[Block]:
@@ -145,9 +153,9 @@ def _inflow_table(view: View) -> list[Block]:
     table = pd.DataFrame({"all": net[view.models], "inflow": net[PERFECT_PRICE]})
     columns = [
         Column("strategy", "Model"),
-        Column("all", "Shortfall, EUR", "whole"),
-        Column("price", "From price error, EUR", "whole"),
-        Column("inflow", "From not knowing inflow, EUR", "whole"),
+        view.money_column("all", "Shortfall"),
+        view.money_column("price", "From price error"),
+        view.money_column("inflow", "From not knowing inflow"),
     ]
     note = (
         "Days are planned on forecast inflow and carried out against the real one. Not knowing it costs all "

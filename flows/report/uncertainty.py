@@ -30,8 +30,8 @@ def uncertainty_section(view: View) -> Section | None:
     ]
     note = (
         "A 90 % band should hold 90 % of the prices: fewer means that the model was too sure. The bands come "
-        "from each model's own earlier errors. The pinball loss, in EUR/MWh, is low for bands that are both "
-        "narrow and right."
+        f"from each model's own earlier errors. The pinball loss, in {view.price_unit}, is low for bands "
+        "that are both narrow and right."
     )
     table = Table("Uncertainty", scores.rename_axis("model").reset_index(), columns, note)
     model = str(scores["pinball"].idxmin())
@@ -52,9 +52,8 @@ def _fan(view: View, quantiles: pd.DataFrame, model: str) -> Chart:
         traces.append(stairs(starts, table[high], name, stroke, **edge, **shaded(stroke, "tonexty")))
     realised = view.run.prices.set_index("time")["price"].reindex(table.index)
     traces.append(stairs(starts, realised, "realised price", INK, style={"width": 1.5}))
-    return Chart(
-        "fan", f"The bands of {model} over the last days", figure(traces, axis("EUR/MWh"), type="date")
-    )
+    chart = figure(traces, axis(view.price_unit), type="date")
+    return Chart("fan", f"The bands of {model} over the last days", chart)
 
 
 def _calibration(view: View, quantiles: pd.DataFrame, prices: pd.DataFrame) -> Chart:

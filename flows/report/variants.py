@@ -2,10 +2,11 @@
 
 import pandas as pd
 
+from flows.currency import key_in
 from flows.report.audit import changed_keys
 from flows.report.bootstrap import gains, verdict
-from flows.report.document import Block, Column, Section, Table, eur, shown
-from flows.report.money import GAIN_COLUMNS, INTERVAL, interval_note, verdict_turns
+from flows.report.document import Block, Column, Section, Table, shown
+from flows.report.money import INTERVAL, gain_columns, interval_note, verdict_turns
 from flows.report.view import View
 from hydro_opt.day import PERFECT
 
@@ -13,16 +14,14 @@ CHANGES_SHOWN = 4
 
 
 def _gains(view: View) -> pd.DataFrame:
-    """By variant and strategy."""
+    """What each other plant gains over the study's own, with a row for each variant and strategy."""
     daily = view.within(view.run.policy_daily)
-    base, tables = daily[daily["policy"] == next(iter(view.policy_results))], view.policy_results
-    every = pd.concat(
-        {
-            name: tables[name].join(gains(daily[daily["policy"] == name], base, view.storage_price))
-            for name in view.other_plants
-        },
-        names=["variant"],
-    ).reset_index()
+    base, tables = daily[daily["policy"] == next(iter(view.variant_results))], view.variant_results
+    rows = {
+        name: tables[name].join(gains(daily[daily["policy"] == name], base, view.storage_price))
+        for name in view.other_plants
+    }
+    every = pd.concat(rows, names=["variant"]).reset_index()
     own = view.results.reindex(every["strategy"]).set_axis(every.index)
     return every.assign(
         share=every["gain"] / own["total"].where(own["total"] > 0),
@@ -33,57 +32,51 @@ def _gains(view: View) -> pd.DataFrame:
 
 
 def variant_table(view: View) -> Table | None:
-    if not view.other_plants or not view.policy_results:
+    if not view.other_plants or not view.variant_results:
         return None
     every = _gains(view)
     note = (
         f"On {view.best}, against the study's own plant. Each plant's change of storage counts from its own "
-        f"start, by its own energy in a m³, at {view.storage_price:,.2f} EUR/MWh. The cost of building it is "
+        f"start, by its own energy in a m³, at {view.price(view.storage_price)}. The cost of building it is "
         "not counted."
     )
-    return Table(
-        "Other plants",
-        every[every["strategy"] == view.best],
-        [Column("variant", "Variant"), *GAIN_COLUMNS],
-        note,
-    )
+    columns = [Column("variant", "Variant"), *gain_columns(view)]
+    return Table("Other plants", every[every["strategy"] == view.best], columns, note)
 
 
 def _changes(view: View, name: str) -> str:
     settings = view.summary["settings"]
     was = settings["system"] | {"operation": settings["policy"]}
     now = settings["compare_systems"][name] | {"operation": settings["compare"][name]}
-    changed = [f"{key}: {old} → {new}" for key, (old, new) in changed_keys(was, now).items()]
-    more = len(changed) - CHANGES_SHOWN
-    return "; ".join(changed[:CHANGES_SHOWN]) + f"; and {more} more" * (more > 0) or "nothing differs"
+    changed = [f"{key_in(key, view.currency)}: {a} → {b}" for key, (a, b) in changed_keys(was, now).items()]
+    if (more := len(changed) - CHANGES_SHOWN) > 0:
+        changed[CHANGES_SHOWN:] = [f"and {more} more"]
+    return "; ".join(changed) or "nothing differs"
 
 
-def variants_section(view: View) -> Section | None:
+def other_plants_section(view: View) -> Section | None:
     if (table := variant_table(view)) is None:
         return None
     blocks: list[Block] = []
     for row in table.frame.to_dict(orient="records"):
         ends = f"{shown(row['gain_low'], 'signed')} to {shown(row['gain_high'], 'signed')}"
+        interval = f" (95 % interval: {ends})" if pd.notna(row["gain_low"]) else ""
+        doubt = verdict_turns(view, row, view.results.loc[view.best].to_dict())
         blocks.append(
-            f"{row['variant']} would have earned {eur(abs(row['gain']))} "
-            + ("more" if row["gain"] >= 0 else "less")
-            + f" (95 % interval: {ends})" * bool(pd.notna(row["gain_low"]))
-            + f".{verdict_turns(row, view.results.loc[view.best].to_dict(), view.storage_price)}"
-            + f" It changes {_changes(view, row['variant'])}."
+            f"{row['variant']} would have earned {view.more_or_less(row['gain'])}{interval}.{doubt} "
+            f"It changes {_changes(view, row['variant'])}."
         )
     every = _gains(view)
     columns = [
         Column("variant", "Variant"),
         Column("strategy", "Strategy"),
-        *GAIN_COLUMNS[:1],
+        view.money_column("gain", "Gain", "signed"),
         Column("ratio", "Ratio", "percent"),
         *INTERVAL,
         Column("stored", "Of it end storage", "signed"),
         Column("more_mwh", "Generated, MWh", "signed"),
-        Column("total", "Total, EUR", "whole"),
+        view.money_column("total", "Total"),
     ]
     note = f"Each ratio is to {PERFECT} on the same plant. {interval_note(view)}"
-    return Section(
-        "What another plant would earn",
-        [*blocks, table, Table("Other plants, by strategy", every, columns, note, folded=True)],
-    )
+    blocks += [table, Table("Other plants, by strategy", every, columns, note, folded=True)]
+    return Section("What another plant would earn", blocks)

@@ -10,8 +10,9 @@ import pandas as pd
 
 from flows.errors import InputError
 from flows.report.bootstrap import daily_worth
+from flows.report.document import Column, Style, shown
 from flows.store.prices import accuracies, local_days, scored_prices
-from flows.store.stored_run import StoredRun
+from flows.store.stored_run import StoredRun, currency_of
 from hydro_opt.day import ACTUAL, FLAT, PERFECT, of_strategy, storage_price, totals
 
 MATERIAL = 5e-5
@@ -45,10 +46,20 @@ def last_full_month(run: StoredRun) -> str:
     )
 
 
+def operation_name(operation: dict[str, Any]) -> str:
+    """The policy in a run's or a variant's settings, with its look-ahead if it has one."""
+    name, days = str(operation["name"]), operation["lookahead_days"]
+    return f"{name}, {days} days ahead" if days > 1 else name
+
+
 class View:
+    """The figures of a run or of one of its months, and the way in which its money is written."""
+
     def __init__(self, run: StoredRun, month: str | None) -> None:
         self.run, self.month, self.summary = run, month, run.summary
         self.timezone: str = run.summary["timezone"]
+        self.currency = currency_of(run)
+        self.price_unit = f"{self.currency}/MWh"
         self.first, self.last = (dt.date.fromisoformat(run.summary[key]) for key in ("start", "end"))
         if month is not None:
             months = months_of(run) if run.summary["kind"] != "schedule" else []
@@ -61,17 +72,27 @@ class View:
         self.models: list[str] = list(run.summary["settings"].get("models", {}))
         self.other_plants: list[str] = list(run.summary["settings"].get("compare_systems", {}))
 
+    def money(self, amount: float) -> str:
+        return f"{shown(amount, 'whole' if abs(amount) >= 1000 else 'two')} {self.currency}"
+
+    def more_or_less(self, gain: float) -> str:
+        """A difference in words, such as "12.50 EUR less"."""
+        return f"{self.money(abs(gain))} {'more' if gain >= 0 else 'less'}"
+
+    def price(self, per_mwh: float) -> str:
+        return f"{per_mwh:,.2f} {self.price_unit}"
+
+    def money_column(self, key: str, title: str, style: Style = "whole") -> Column:
+        return Column(key, f"{title}, {self.currency}", style)
+
     @property
     def period(self) -> str:
-        whole_year = (self.first, self.last) == (
-            dt.date(self.first.year, 1, 1),
-            dt.date(self.first.year, 12, 31),
-        )
+        year = self.first.year
         if self.month is not None and self.first.day == 1 and (self.last + dt.timedelta(1)).day == 1:
             return month_name(self.month)
-        if self.first == self.last:
-            return str(self.first)
-        return str(self.first.year) if whole_year else f"{self.first} to {self.last}"
+        if (self.first, self.last) == (dt.date(year, 1, 1), dt.date(year, 12, 31)):
+            return str(year)
+        return str(self.first) if self.first == self.last else f"{self.first} to {self.last}"
 
     def within(self, table: pd.DataFrame) -> pd.DataFrame:
         """The rows of the period, and those that have no day."""
@@ -91,17 +112,13 @@ class View:
     def storage_price(self) -> float:
         if self.month is None:
             return float(self.summary["storage_price_eur_mwh"])
-        prices, days = (
-            scored_prices(self.within(self.run.prices), self.timezone),
-            self.within(self.run.searches),
-        )
-        return storage_price(
-            prices, self.summary["settings"]["policy"]["name"], days[days["strategy"] == PERFECT]
-        )
+        prices = scored_prices(self.within(self.run.prices), self.timezone)
+        policy, days = self.summary["settings"]["policy"]["name"], self.within(self.run.searches)
+        return storage_price(prices, policy, days[days["strategy"] == PERFECT])
 
     @cached_property
     def results(self) -> pd.DataFrame:
-        """By strategy. A month's ratios compare cash, as in monthly.csv; a whole run's count storage too."""
+        """The totals of each strategy. A month's ratios compare cash; a whole run's count storage too."""
         table = totals(self.daily, self.storage_price)
         money = "total" if self.month is None else "revenue"
         if self.month is not None:
@@ -115,19 +132,15 @@ class View:
 
     @cached_property
     def by_day(self) -> pd.DataFrame:
-        """`daily` against perfect's same day. `unsplit` is a shortfall whose parts the run does not have."""
+        """`daily`, with each row's shortfall to perfect. `unsplit` is what its stored parts leave over."""
         daily = self.daily
         short = of_strategy(daily, PERFECT, "revenue") - daily["revenue"]
         kept = daily["storage_change_mwh"] - of_strategy(daily, PERFECT, "storage_change_mwh")
         table = daily.assign(shortfall=short, kept_mwh=kept, net_shortfall=short - kept * self.storage_price)
         if "timing_loss" not in daily:
             return table
-        parts = [
-            key
-            for key in ("timing_loss", "water_moved", "inflow_loss", "imbalance_cost", "reserve_loss")
-            if key in daily
-        ]
-        return table.assign(unsplit=short - daily[parts].sum(axis=1))
+        parts = daily.filter(["timing_loss", "water_moved", "inflow_loss", "imbalance_cost", "reserve_loss"])
+        return table.assign(unsplit=short - parts.sum(axis=1))
 
     @cached_property
     def metered(self) -> bool:
@@ -139,27 +152,29 @@ class View:
         """The strategy that the report opens with."""
         return ACTUAL if self.metered else self.best
 
-    def who(self, strategy: str) -> str:
-        return "the plant" if self.metered and strategy == ACTUAL else f"scheduling on {strategy}"
+    @property
+    def storage_matters(self) -> bool:
+        """Whether the strategies' storage differs by enough to show, in some month or at the end."""
+        return self.water_moves or self.storage_differs
 
     @property
     def storage_note(self) -> str:
-        moves = self.water_moves or self.storage_differs
-        return f" Changes of storage count at {self.storage_price:,.2f} EUR/MWh." * moves
+        note = f" Changes of storage count at {self.price(self.storage_price)}."
+        return note if self.storage_matters else ""
 
     @property
     def day_ticks(self) -> dict[str, Any]:
-        """For an axis of the period's days, which Plotly would otherwise divide into hours."""
+        """The ticks for an axis of the period's days. Plotly would divide a short one into hours."""
         return {"dtick": 86_400_000, "tickformat": "%e %b"} if (self.last - self.first).days < 7 else {}
 
     @cached_property
-    def policy_results(self) -> dict[str, pd.DataFrame]:
-        """The totals under each compared policy, with end storage counted from that of the main `perfect`."""
+    def variant_results(self) -> dict[str, pd.DataFrame]:
+        """The totals of each variant, the study's own first. End storage counts from its `perfect`'s."""
         if self.run.policy_daily.empty or self.daily.empty:
             return {}
         reference = self.results["storage_change_mwh"][PERFECT]
         groups = self.within(self.run.policy_daily).groupby("policy", sort=False)
-        return {str(policy): totals(rows, self.storage_price, reference) for policy, rows in groups}
+        return {str(variant): totals(rows, self.storage_price, reference) for variant, rows in groups}
 
     @cached_property
     def best(self) -> str:
@@ -168,12 +183,12 @@ class View:
 
     @cached_property
     def worth(self) -> pd.DataFrame:
-        """By day and strategy: revenue, plus the value of the day's change of storage."""
+        """Each strategy's revenue on each day, plus the value of the day's change of storage."""
         return daily_worth(self.daily, self.storage_price)
 
     @cached_property
     def storage_differs(self) -> bool:
-        """At the period's end."""
+        """Whether a strategy ends the period with more or less water than perfect foresight."""
         scale = abs(self.results["revenue"][PERFECT])
         return bool(self.results["storage_value"].abs().max() > MATERIAL * scale)
 

@@ -12,7 +12,7 @@ from hydro_forecast.market import step_ends
 from hydro_opt.day import PERFECT
 
 STEPS_SHOWN = 3100
-"""Beyond this, storage is drawn by day."""
+"""With more steps than this, storage is drawn by day."""
 FILLS = (0.1, 0.3, 0.5, 0.7, 0.9)
 DEEPENING = ("#E69F00", "#5EA849", "#21918C", "#3B528B", "#440154")
 
@@ -24,7 +24,7 @@ def volume_unit(largest_m3: float) -> tuple[float, str]:
 def _storage_chart(view: View, name: str, rows: pd.DataFrame) -> Chart:
     per, unit = volume_unit(rows["max_volume_m3"].max())
     traces: list[Any] = []
-    by_day = rows["time"].nunique() > STEPS_SHOWN
+    by_day, stroke = rows["time"].nunique() > STEPS_SHOWN, colour(view.best, view.models)
 
     def course(strategy: str, column: str, how: str = "last") -> tuple[pd.DatetimeIndex, pd.Series]:
         own = rows[rows["strategy"] == strategy]
@@ -34,40 +34,23 @@ def _storage_chart(view: View, name: str, rows: pd.DataFrame) -> Chart:
         return pd.DatetimeIndex(values.index) + pd.Timedelta(days=1), values
 
     if by_day:
-        stroke, thin = colour(view.best, view.models), {"width": 0}
+        edge: dict[str, Any] = {"style": {"width": 0}, "hoverinfo": "skip"}
         low, high = (course(view.best, "volume_m3", how) for how in ("min", "max"))
-        traces.append(line(*low, "lowest", stroke, style=thin, showlegend=False, hoverinfo="skip"))
-        band = shaded(stroke, "tonexty")
+        traces.append(line(*low, "lowest", stroke, showlegend=False, **edge))
         traces.append(
-            line(*high, f"{view.best}, range in the day", stroke, style=thin, hoverinfo="skip", **band)
+            line(*high, f"{view.best}, range in the day", stroke, **edge) | shaded(stroke, "tonexty")
         )
     for strategy in dict.fromkeys([PERFECT, view.best, view.lead]):
-        traces.append(
-            line(
-                *course(strategy, "volume_m3"), strategy, colour(strategy, view.models), style={"width": 1.5}
-            )
-        )
+        times, volume = course(strategy, "volume_m3")
+        traces.append(line(times, volume, strategy, colour(strategy, view.models), style={"width": 1.5}))
     for column in ("min_volume_m3", "max_volume_m3"):
-        limit = {"legendgroup": "limits", "showlegend": column == "min_volume_m3"}
-        traces.append(
-            line(*course(PERFECT, column), "limits", GREY, style={"dash": "dot", "width": 1.5}, **limit)
-        )
+        limit = line(*course(PERFECT, column), "limits", GREY, style={"dash": "dot", "width": 1.5})
+        traces.append(limit | {"legendgroup": "limits", "showlegend": column == "min_volume_m3"})
     panels = [axis(unit, rangemode="tozero")]
     if rows["spill_m3s"].max() > 0:
         times, spill = course(view.best, "spill_m3s", "mean")
-        stroke = colour(view.best, view.models)
-        traces.append(
-            line(
-                times,
-                spill * per,
-                f"spill on {view.best}",
-                stroke,
-                yaxis="y2",
-                showlegend=False,
-                style={"width": 1},
-                **shaded(stroke),
-            )
-        )
+        spilled = line(times, spill * per, f"spill on {view.best}", stroke, style={"width": 1})
+        traces.append(spilled | {"yaxis": "y2", "showlegend": False} | shaded(stroke))
         panels.append(axis("Spill, m³/s", rangemode="tozero"))
     chart = figure(traces, *panels, height=220 + 110 * len(panels), type="date")
     return Chart(f"storage_{name}", f"Storage in {name}", chart)
@@ -80,18 +63,16 @@ def storage_section(view: View) -> Section:
         for name, rows in reservoirs.groupby("reservoir", sort=False)
         if rows["max_volume_m3"].max() > 0
     ]
-    columns = [
-        Column("strategy", "Strategy"),
-        Column("generated_mwh", "Generated, MWh", "whole"),
-        *[Column("pumped_mwh", "Pumped, MWh", "whole")] * bool(view.results["pumped_mwh"].any()),
-        *[Column("start_cost", "Start costs, EUR", "whole")] * bool(view.results["start_cost"].any()),
-        Column("spill_m3", "Spill, m³", "whole"),
-        Column("storage_change_mwh", "Change in storage, MWh", "signed"),
-    ]
+    columns = [Column("strategy", "Strategy"), Column("generated_mwh", "Generated, MWh", "whole")]
+    if view.results["pumped_mwh"].any():
+        columns.append(Column("pumped_mwh", "Pumped, MWh", "whole"))
+    if view.results["start_cost"].any():
+        columns.append(view.money_column("start_cost", "Start costs"))
+    columns.append(Column("spill_m3", "Spill, m³", "whole"))
+    columns.append(Column("storage_change_mwh", "Change in storage, MWh", "signed"))
     note = "Spill includes the environmental flow."
-    return Section(
-        "Storage and spill", [*blocks, Table("Energy and spill", view.results.reset_index(), columns, note)]
-    )
+    blocks.append(Table("Energy and spill", view.results.reset_index(), columns, note))
+    return Section("Storage and spill", blocks)
 
 
 def values_section(view: View) -> Section | None:
@@ -107,7 +88,8 @@ def values_section(view: View) -> Section | None:
             line(values.columns, values.iloc[row], f"{values.index[row] / per:,.3g} {unit}", stroke)
             for row, stroke in zip(picked, DEEPENING, strict=False)
         ]
-        chart = figure(traces, axis("EUR/m³", rangemode="tozero"), title={"text": "Week of the year"})
+        worth = axis(f"{view.currency}/m³", rangemode="tozero")
+        chart = figure(traces, worth, title={"text": "Week of the year"})
         note = "What one more m³ is worth, at several volumes. The plant runs when the price pays more."
         charts.append(Chart(f"water_values_{name}", f"Water values of {name}", chart, note))
     day = view.summary["end" if view.summary["kind"] == "live" else "start"]

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 import xlsxwriter
 
-from flows.report.document import Document, Table
+from flows.report.document import Document, Table, marked
 
 _NUMBERS = {
     "whole": "#,##0",
@@ -25,24 +25,22 @@ _NUMBERS = {
 def workbook(document: Document) -> bytes:
     content = io.BytesIO()
     book = xlsxwriter.Workbook(content, {"in_memory": True})
-    book.set_properties(
-        {"title": document.title, "created": dt.datetime(2000, 1, 1)}
-    )  # the same bytes each time
+    # With a fixed date, the same report always has the same bytes.
+    book.set_properties({"title": document.title, "created": dt.datetime(2000, 1, 1)})
     formats = {style: book.add_format({"num_format": code}) for style, code in _NUMBERS.items()}
     formats["date"] = book.add_format({"num_format": "yyyy-mm-dd", "align": "left"})
     formats["title"] = book.add_format({"bold": True, "font_size": 13})
     formats["head"] = book.add_format({"bold": True, "bottom": 1, "text_wrap": True})
     formats["prose"] = book.add_format({"text_wrap": True})
-    label = " (simulated data)" * document.simulated
 
     sheet = book.add_worksheet("Answer")
     sheet.set_column(0, 0, 110)
-    sheet.write_string(0, 0, document.title + label, formats["title"])
+    sheet.write_string(0, 0, marked(document.title, document.simulated), formats["title"])
     for row, text in enumerate([document.subtitle, "", *document.lead], 1):
         sheet.write_string(row, 0, text, formats["prose"])
     for table in document.tables():
         sheet = book.add_worksheet(re.sub(r"[\[\]:*?/\\]", " ", table.title)[:31])
-        sheet.write_string(0, 0, table.title + label, formats["title"])
+        sheet.write_string(0, 0, marked(table.title, document.simulated), formats["title"])
         _write_table(sheet, table, formats)
     book.close()
     return content.getvalue()
@@ -62,9 +60,8 @@ def _write_table(sheet: Any, table: Table, formats: dict[str, Any]) -> None:
             elif column.style == "text":
                 sheet.write_string(r, c, str(value))
             else:
-                sheet.write_number(
-                    r, c, value * (100 if column.style == "points" else 1), formats[column.style]
-                )
+                number = 100 * value if column.style == "points" else value
+                sheet.write_number(r, c, number, formats[column.style])
     sheet.freeze_panes(2, 1)
     if table.note:
         sheet.write_string(len(values) + 3, 0, table.note)

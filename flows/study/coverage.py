@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from flows.currency import key_in
 from flows.study.study import Study, steps
 from hydro_forecast import FileForecast
 from hydro_forecast.market import LONGEST_HOLD_DAYS, Gap, Grid, describe, latest, local_day, utc_index
@@ -76,7 +77,7 @@ def plant_fillings(study: Study) -> list[str]:
     if study.system is None:
         return []
     clock = Clock.of(steps(study.market, study.start, study.end), study.market.timezone)
-    return Timeline.of(Network(study.system), clock).fillings()
+    return [key_in(note, study.currency) for note in Timeline.of(Network(study.system), clock).fillings()]
 
 
 def series_lines(place: str, reading: Reading, timezone: str) -> list[str]:

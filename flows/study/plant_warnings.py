@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from flows.currency import key_in
 from flows.study.study import Study, plant, policies, water_values
 from hydro_forecast.market import flow_suspicions
 from hydro_opt.physics import energy_equivalent_mwh_m3, nominal_heads_m, powers_mw
@@ -185,7 +186,8 @@ def _given_values(study: Study) -> Iterator[str]:
     table = None if study.water_values is None else GivenValues(plant(study), study.water_values).rows
     worth_eur_m3 = energy_equivalent_mwh_m3(network) * study.market.prices.abs().mean()
     for r, (name, reservoir) in enumerate(plant(study).reservoirs.items()):
-        place, own = f"reservoirs.{name}.water_value_eur_m3", reservoir.water_value_eur_m3
+        place = key_in(f"reservoirs.{name}.water_value_eur_m3", study.currency)
+        own = reservoir.water_value_eur_m3
         volumes: ArrayLike = 0
         if table is not None and len(rows := table[table["reservoir"] == name]):
             place, volumes = f"operation.water_values, for {name}", rows["volume_m3"]
@@ -198,6 +200,6 @@ def _given_values(study: Study) -> Iterator[str]:
             yield f"{place}: the volumes reach only {np.max(volumes):,.6g}. Are they in m3?"
         elif value > 20 * worth_eur_m3[r] > 0:
             yield (
-                f"{place}: {value:.4g} is far above the {worth_eur_m3[r]:.2g} EUR that a m3 earns at the "
-                "mean price. Is it in EUR/m3?"
+                f"{place}: {value:.4g} is far above the {worth_eur_m3[r]:.2g} {study.currency} that a m3 "
+                f"earns at the mean price. Is it in {study.currency}/m3?"
             )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from flows.currency import EUR, in_words
+from flows.currency import EUR, key_in
 from flows.study import reserves
 from flows.study.leaks import late_regressors
 from flows.study.meters import meter_warnings
@@ -38,7 +38,7 @@ def warnings(study: Study) -> list[str]:
         found += [*_of_plant(on_own_plant(study)), *meter_warnings(study), *reserves.warnings(study)]
         for name in study.compare_systems:
             found += [f"compare.{name}: {w}" for w in _of_plant(variant(study, name)) if w not in found]
-    return [*origin(study).sources.notes, *(in_words(warning, study.currency) for warning in found)]
+    return [*(key_in(note, study.currency) for note in origin(study).sources.notes), *found]
 
 
 def _of_plant(study: Study) -> list[str]:
@@ -85,6 +85,7 @@ def _series(study: Study) -> Iterator[str]:
         # Europe's limits say nothing about other money.
         origin(study).keys.market.price_limits if study.currency == EUR else study.market.price_limits,
         [name for name in regressors if regressor_issues(study.market, name) is not None],
+        currency=study.currency,
     )
     made_up = [place for place, reading in readings.items() if reading.files[0].name.startswith("simulated-")]
     if made_up and not (study.simulated and "market.prices" in made_up):
@@ -95,7 +96,8 @@ def _models(study: Study) -> Iterator[str]:
     keys = origin(study).keys
     for name, model in study.models.items():
         if isinstance(model, FileForecast):
-            yield from price_suspicions(f"model {name}", latest(model.prices), study.market.price_limits)
+            limits = study.market.price_limits
+            yield from price_suspicions(f"model {name}", latest(model.prices), limits, study.currency)
             if horizon_days(study) > 1 and not has_issue_times(model):
                 yield (
                     f"model {name}: a file covers only the day being bid. Under look-ahead its later days "

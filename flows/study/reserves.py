@@ -110,8 +110,9 @@ def warnings(study: Study) -> Iterator[str]:
             usual = np.nan if series is None else series[series > 0].median()
             if usual < USUAL_SHARE[0] * energy or usual > USUAL_SHARE[1] * energy > 0:
                 yield (
-                    f"reserves.{name}.{key}: the median is {usual:,.4g}, beside {energy:,.4g} EUR/MWh for "
-                    "energy. It is read per MW and hour: if it is per kW, block or day, state its `unit`."
+                    f"reserves.{name}.{key}: the median is {usual:,.4g}, beside {energy:,.4g} "
+                    f"{study.currency}/MWh for energy. It is read per MW and hour: if it is per kW, block or "
+                    "day, state its `unit`."
                 )
         if reserve.prices is not None:
             yield from (f"reserves.{name}.{text}" for text in _forecast_warnings(study, reserve))

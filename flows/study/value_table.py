@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from flows.currency import EUR, foreign_keys, in_keys
+from flows.currency import EUR, foreign_keys, key_in
 from flows.study.toml_files import MAX_TOML_BYTES
 from hydro_forecast import DataError
 from hydro_forecast.market import Floats
@@ -29,7 +29,7 @@ def read_value_table(path: Path, currency: str) -> pd.DataFrame:
         table = table.rename(columns=lambda name: str(name).strip().lower()).fillna("")
         if foreign := foreign_keys(dict.fromkeys(table), currency):
             raise DataError(*foreign)
-        table = table.rename(columns=lambda name: in_keys(name, EUR, currency))
+        table = table.rename(columns=lambda name: key_in(name, EUR, currency))
         table = table[(table != "").any(axis=1)]
         names = [name for name in COLUMNS if name in table]
         cells = table[names].map(str.strip)

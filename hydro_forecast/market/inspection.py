@@ -102,12 +102,13 @@ def suspicions(
     lag_days: Mapping[str, int],
     limits: Limits | None = None,
     issued: Collection[str] = (),
+    currency: str = "EUR",
 ) -> list[str]:
     """Warnings about a study's series. `columns` and `lag_days` are by regressor, and may leave some out.
 
     The regressors in `issued` have issue times, which say when they were known.
     """
-    found: list[str | None] = [*price_suspicions("prices", prices, limits)]
+    found: list[str | None] = [*price_suspicions("prices", prices, limits, currency)]
     price_changes = cache(partial(_shifted_changes, prices))
     for name, series in regressors.items():
         lag = lag_days.get(name, 0)
@@ -135,13 +136,10 @@ def is_wind_or_solar(name: str) -> bool:
     return mentions(name, _RENEWABLE_WORDS) and not mentions(name, _WEATHER_WORDS)
 
 
-def price_suspicions(label: str, prices: pd.Series, limits: Limits | None = None) -> list[str]:
-    """Warnings about realised or forecast prices."""
-    return [
-        found
-        for found in (_beyond_limits(label, prices, limits), _zeros(label, prices, are_prices=True))
-        if found
-    ]
+def price_suspicions(label: str, prices: pd.Series, limits: Limits | None, currency: str) -> list[str]:
+    """Warnings about realised or forecast prices, which are in `currency` per MWh."""
+    found = _beyond_limits(label, prices, limits, currency), _zeros(label, prices, are_prices=True)
+    return [warning for warning in found if warning]
 
 
 def flow_suspicions(label: str, flow: pd.Series) -> list[str]:
@@ -167,17 +165,17 @@ def _when(time: pd.Timestamp) -> str:
     return f"{time:%Y-%m-%dT%H:%MZ}" if time.tz else f"{time:%Y-%m-%d}"
 
 
-def _beyond_limits(label: str, prices: pd.Series, limits: Limits | None) -> str | None:
+def _beyond_limits(label: str, prices: pd.Series, limits: Limits | None, currency: str) -> str | None:
     low, high = limits or EUROPEAN_LIMITS_EUR_MWH
     beyond = prices[(prices < low) | (prices > high)]
     if len(beyond):
         return (
-            f"{label}: {len(beyond)} lie beyond the market's limits of {low:,g} to {high:,g} EUR/MWh, first "
-            f"{beyond.iloc[0]:g} at {_when(beyond.index[0])}. Check the unit, "
+            f"{label}: {len(beyond)} lie beyond the market's limits of {low:,g} to {high:,g} {currency}/MWh, "
+            f"first {beyond.iloc[0]:g} at {_when(beyond.index[0])}. Check the unit, "
             "the currency and the decimal mark, or set the market's `price_limits`."
         )
     if prices.count() >= 23 and 0 < prices.abs().max() < 2:
-        return f'{label}: all are below 2 EUR/MWh. If they are per kWh, set `unit` = "EUR/kWh".'
+        return f'{label}: all are below 2 {currency}/MWh. If they are per kWh, set `unit` = "{currency}/kWh".'
     return None
 
 

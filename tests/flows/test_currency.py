@@ -64,6 +64,70 @@ def test_no_file_or_message_speaks_of_euros(desk):
     assert (desk.folder / "copy" / "report.html").read_bytes() == (out / "report.html").read_bytes()
 
 
+def sheets_of(workbook):
+    sheets = pd.read_excel(workbook, sheet_name=None, header=None, engine="calamine")
+    return "\n".join(sheet.to_csv() for sheet in sheets.values())
+
+
+@pytest.mark.parametrize("name", ["EUR", "cost_eur fund"])
+def test_a_users_names_are_never_rewritten(desk, name):
+    model, plant, variant, study = (f"{name} {kind}" for kind in ("model", "plant", "variant", "study"))
+    in_kroner(desk, f'[compare."{variant}"]\nplants."{plant}".start_cost_nok = 900')
+    desk.edit(desk.study, '["naive", "ar"]', f'["{model}"]\nname = "{study}"\nmodel."{model}".kind = "ar"')
+    desk.edit(desk.system, "[plants.station]", f'[plants."{plant}"]')
+    desk.edit(desk.system, "head_loss_m = 8", COSTS.format("nok", 500))
+    desk.edit(desk.system, "Test lake", name)
+    out = desk.folder / "out"
+    said = hydro("backtest", desk.study, "--direct", "--workers", 1, "--end", "2023-03-22", "--out", out)
+    said += hydro("report", out) + hydro("check", desk.study)
+    page = re.sub(r"<script>.*?</script>", "", (out / "report.html").read_text("utf-8"), flags=re.DOTALL)
+    for text in (said, page, sheets_of(out / "report.xlsx")):
+        assert f"{name}, 2023-03-21 to 2023-03-22" in text
+        assert all(own in text for own in (model, plant, variant, study))
+        assert not re.search(r"(NOK|cost_nok fund) (model|plant|variant|study)", text)
+    assert f"It changes plants.{plant}.start_cost_nok: 500 → 900." in page
+    assert list(open_run(out).summary["settings"]["models"]) == [model]
+
+
+def test_a_comparison_labels_each_run_with_its_own_currency(desk, tmp_path):
+    def run(name):
+        out = tmp_path / name
+        hydro("backtest", desk.study, "--direct", "--workers", 1, "--end", "2023-03-22", "--out", out)
+        return f"{open_run(out).results['revenue']['perfect']:,.0f}"
+
+    desk.edit(desk.system, "head_loss_m = 8", COSTS.format("eur", 50))
+    euros = run("south")
+    in_kroner(desk)
+    desk.edit(desk.system, "start_cost_eur = 50", "start_cost_nok = 550")
+    kroner = run("north")
+    said = hydro("compare", tmp_path / "south", tmp_path / "north")
+    assert re.search(rf"Revenue, EUR\s+Strategy +south\s[^R]*perfect +{euros}\s", said)
+    assert re.search(rf"Revenue, NOK\s+Strategy +north\s[^R]*perfect +{kroner}\s", said)
+    assert re.search(r"start_cost_eur +50 +not set", said)
+    assert re.search(r"start_cost_nok +not set +550", said)
+
+
+def test_warnings_name_the_studys_currency_and_its_keys(desk):
+    in_kroner(desk)
+    prices = (MARKET["price_eur_mwh"] / 1000).rename("price_nok_mwh")
+    desk.write_data(prices)
+    prices.iloc[:24].to_csv(desk.folder / "day.csv")
+    given = "--prices", desk.folder / "day.csv", "--currency", "NOK", "--out", desk.folder / "out"
+    scheduled = hydro("schedule", desk.system, *given)
+    assert "nor `water_value_nok_m3`" in scheduled
+
+    costs = pd.Series(5.0, MARKET.index, name="cost")
+    costs.mask(costs.index == "2023-03-22 12:00Z").to_csv(desk.folder / "cost.csv")
+    desk.edit(desk.system, "head_loss_m = 8", COSTS.format("nok", '{ file = "cost.csv" }'))
+    desk.edit(desk.system, "guide_volume_m3 = 1.5e6", "guide_volume_m3 = 1.5e6\nwater_value_nok_m3 = 30")
+    checked = hydro("check", desk.study)
+    assert re.search(r"water_value_nok_m3: 30 is far above .* NOK that .* Is it in NOK/m3\?", checked)
+    assert "start_cost_nok: 1 steps in short gaps were filled" in checked
+    for said in (scheduled, checked):
+        assert 'all are below 2 NOK/MWh. If they are per kWh, set `unit` = "NOK/kWh"' in said
+        assert "EUR" not in said
+
+
 def test_other_money_than_the_studys_is_refused(tmp_path):
     desk = Desk(tmp_path)
     desk.edit(desk.system, "head_loss_m = 8", COSTS.format("nok", 500))
