@@ -25,9 +25,8 @@ def simulate_market(start: date, end: date, *, seed: int = 0, timezone: str = "E
     hour, weekday = local.hour.to_numpy() + 0.5, local.day_of_week.to_numpy()
     summer = -np.cos(2 * np.pi * (local.day_of_year.to_numpy() + 10) / 365.25)
 
-    working = np.where(
-        (weekday == 6) | holiday_flags("IT", start, days)[day], 0, np.where(weekday == 5, 0.35, 1)
-    )
+    day_off = (weekday == 6) | holiday_flags("IT", start, days)[day]
+    working = np.where(day_off, 0, np.where(weekday == 5, 0.35, 1))
     evening = _bump(hour, 19.3 + 1.3 * summer, 2.0)
     daytime = 1 / (1 + np.exp(-1.4 * (hour - 7))) / (1 + np.exp(0.8 * (hour - 21.5)))
     load_mw = 12_000 + 1_800 * working + daytime * (2_400 + 5_000 * working)
@@ -40,9 +39,8 @@ def simulate_market(start: date, end: date, *, seed: int = 0, timezone: str = "E
 
     gas_eur_mwh = 22 * np.exp(0.16 * _wander(fuel, days, 0.992))[day] * (1 - 0.06 * summer)
     tightness = (load_mw - solar_mw - 16_000) / 5_000 + 0.22 * _wander(outage, days, 0.75)[day]
-    tightness += 0.13 * _wander(noise, len(time), 0.7) + 0.14 * _wander(tilt, days, 0.4)[day] * np.cos(
-        hour / 3.8
-    )
+    daily_tilt = 0.14 * _wander(tilt, days, 0.4)[day] * np.cos(hour / 3.8)
+    tightness += 0.13 * _wander(noise, len(time), 0.7) + daily_tilt
     price = 9 + gas_eur_mwh * (2.05 + 0.55 * tightness + 0.1 * np.maximum(tightness, 0) ** 2)
     price += ((spike.random(days) < 0.03) * spike_size.gamma(2, 22, days))[day] * evening**2 * working
     columns = {
@@ -65,9 +63,8 @@ def simulate_inflow(start: date, end: date, *, seed: int = 0, mean_m3s: float = 
     pack = np.exp(0.17 * snow.standard_normal(year[-1] + 1))[year]
     season = day_of_year - 8 * timing.standard_normal(year[-1] + 1)[year]
     melt = pack * (_bump(season, 175, 30) + 0.65 * _bump(season, 228, 32))
-    rain = (
-        (storm.random(len(days)) < 0.09) * storm_size.gamma(1.5, 0.2, len(days)) * _bump(day_of_year, 220, 65)
-    )
+    storms = (storm.random(len(days)) < 0.09) * storm_size.gamma(1.5, 0.2, len(days))
+    rain = storms * _bump(day_of_year, 220, 65)
     runoff = np.convolve(rain, 0.6 ** np.arange(15))[: len(days)]
     flow = 0.04 + melt * np.exp(0.22 * _wander(warmth, len(days), 0.85)) + runoff
     return pd.Series(flow * mean_m3s / flow.mean(), days, name="inflow_m3s")

@@ -17,7 +17,7 @@ from hydro_forecast.readers.zones import Zone
 URL = "https://api.energy-charts.info"
 DAYS_PER_REQUEST = 366
 OPEN_ZONES = frozenset("AT BE CH CZ DE-AT-LU DE-LU DK1 DK2 FR HU IT-North NL NO2 PL SE4 SI".split())  # noqa: SIM905
-"""Those whose prices it licenses as CC BY 4.0. It forbids commercial use of the others'."""
+"""The zones whose prices it licenses as CC BY 4.0. It forbids commercial use of the others'."""
 
 
 class _Prices(BaseModel):
@@ -47,9 +47,8 @@ def _prices(
     if not times:
         return []
     starts, values = np.array(times), np.array([prices[time] for time in times])
-    points = with_steps(
-        Points(starts, values, np.zeros_like(starts), np.arange(len(times)) + 1, noun="price"), []
-    )
+    lines = np.arange(len(times)) + 1
+    points = with_steps(Points(starts, values, np.zeros_like(starts), lines, noun="price"), [])
     return [join([(Path(service.name), points)], None, notes).rename(PRICE)]
 
 

@@ -25,7 +25,7 @@ from hydro_forecast.readers.zones import Zone
 
 URL = "https://web-api.tp.entsoe.eu/api"
 TOKEN_VARIABLE = "ENTSOE_API_TOKEN"
-DAYS_PER_REQUEST = 28  # three production types a day stay below a reply's 100 series
+DAYS_PER_REQUEST = 28  # With three production types a day, a reply stays below its 100 series.
 SERIES_PER_REPLY = 100
 LAST_OFFSET = 4_800
 
@@ -48,11 +48,8 @@ def connect(url: str | None, notes: list[str]) -> Service:
 
 def may_receive_token(url: str) -> bool:
     address = parse_url(url)
-    return is_loopback(url) or (address.scheme, address.host, address.port) == (
-        "https",
-        parse_url(URL).host,
-        None,
-    )
+    platform = "https", parse_url(URL).host, None
+    return is_loopback(url) or (address.scheme, address.host, address.port) == platform
 
 
 def _document(service: Service, parameters: dict[str, str]) -> Element | None:
@@ -129,9 +126,7 @@ def _renewables(
     service: Service, zone: Zone, span: Span, stored: pd.DataFrame, notes: list[str]
 ) -> list[pd.Series]:
     query = {"documentType": "A69", "processType": "A01", "in_Domain": zone.eic}
-    columns = [
-        column for column in _columns(service, zone, span, query, notes) if "Generation" in column.name
-    ]
+    columns = [c for c in _columns(service, zone, span, query, notes) if "Generation" in c.name]
     solar, offshore, onshore = (
         _series([column for column in columns if f"({code})" in column.name], "MW", name, span)
         for code, name in (("B16", SOLAR), ("B18", OFFSHORE), ("B19", WIND))
@@ -143,7 +138,7 @@ def _renewables(
 def _total_wind(
     onshore: pd.Series, offshore: pd.Series | None, stored: pd.DataFrame, notes: list[str]
 ) -> pd.Series:
-    """The sum, in the finer of the two steps.
+    """The sum of onshore and offshore wind, in the finer of their two steps.
 
     Once this reply or the file has had an offshore forecast, a gap in it is a gap in the sum.
     """

@@ -136,7 +136,7 @@ def _second_prices(
     stored: pd.DataFrame,
     notes: list[str],
 ) -> list[pd.Series]:
-    """For the days that the first source did not give whole. Tomorrow's alone are not overdue."""
+    """The second source's prices for the days that the first left incomplete, unless only tomorrow is."""
     assert download.second_source is not None
     lacking = pd.date_range(*days)
     for series in found:
@@ -146,14 +146,13 @@ def _second_prices(
     connect, (prices, *_) = _SOURCES[download.second_source]
     with closing(connect(download.second_url, notes)) as service:
         others = _download(service, prices, zone, (lacking[0].date(), lacking[-1].date()), stored, notes)
-    notes += [f"Prices that were lacking from {lacking[0]:%Y-%m-%d} on come from {service.name}."] * bool(
-        others
-    )
+    if others:
+        notes.append(f"Prices that were lacking from {lacking[0]:%Y-%m-%d} on come from {service.name}.")
     return others
 
 
 def _whole_days(series: pd.Series, zone: Zone) -> pd.DatetimeIndex:
-    """Those with no empty step, and with a value in their first and last hour."""
+    """The days that have no empty step, and a value in their first and last hour."""
     local = pd.DatetimeIndex(series.index).tz_convert(zone.timezone).tz_localize(None)
     hours = pd.Series(local.hour, local.normalize()).where(series.notna().to_numpy(), -1).groupby(level=0)
     whole = (hours.min() == 0) & (hours.max() == 23)
@@ -166,9 +165,8 @@ def _day(time: pd.Timestamp, zone: Zone) -> date:
 
 def _resume_day(stored: pd.DataFrame, product: Product, zone: Zone) -> date | None:
     """The product's last day in the file, which may be incomplete; the file's first if it is not there."""
-    ends = [
-        stored[name].dropna().index[-1] for name in product.columns if name in stored and stored[name].count()
-    ]
+    present = [name for name in product.columns if name in stored and stored[name].count()]
+    ends = [stored[name].dropna().index[-1] for name in present]
     return _day(min(ends) if ends else stored.index[0], zone) if len(stored) else None
 
 
@@ -180,9 +178,8 @@ def _download(
     stored: pd.DataFrame,
     notes: list[str],
 ) -> list[pd.Series]:
-    start, end = (
-        pd.Timestamp(day, tz=zone.timezone).tz_convert("UTC") for day in (days[0], days[1] + timedelta(1))
-    )
+    bounds = days[0], days[1] + timedelta(1)
+    start, end = (pd.Timestamp(day, tz=zone.timezone).tz_convert("UTC") for day in bounds)
     try:
         found = product.download(service, zone, Span(start, end), stored, notes)
     except DataError as error:
@@ -201,7 +198,7 @@ def _download(
 def _add(
     path: Path, downloaded: list[pd.Series], zone: Zone, notes: list[str], *, may_replace: bool
 ) -> Fetched:
-    stored = read_store(path)  # again: another fetch may have finished meanwhile
+    stored = read_store(path)  # Another fetch may have finished meanwhile.
     frame = merged(stored, downloaded)
     before, after = stored.align(frame)
     changed = ((before - after).abs() > 1e-6) | (before.notna() & after.isna())

@@ -36,7 +36,7 @@ class Reply:
 
 @dataclass(frozen=True)
 class Span:
-    """From `start` up to but not including `end`, in UTC."""
+    """The time from `start` up to but not including `end`, in UTC."""
 
     start: pd.Timestamp
     end: pd.Timestamp
@@ -102,7 +102,7 @@ class Service:
             headers={"SECURITY_TOKEN": token.get_secret_value()} if token else {},
             timeout=TIMEOUT_S,
             follow_redirects=False,
-            trust_env=not is_loopback(url),  # this computer is never reached by way of a proxy
+            trust_env=not is_loopback(url),  # This computer is never reached by way of a proxy.
         )
 
     def close(self) -> None:
@@ -152,7 +152,7 @@ class Service:
 
 
 def _seconds(retry_after: str) -> float:
-    """Retry-After is a number of seconds or a date."""
+    """The wait that a Retry-After header asks for. It may give a number of seconds or a date."""
     if retry_after.strip().isdecimal():
         return float(retry_after)
     try:

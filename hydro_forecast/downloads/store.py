@@ -88,11 +88,8 @@ def locked(path: Path) -> Iterator[None]:
         with FileLock(path.with_name(f".{path.name}.lock"), timeout=120):
             yield
     except OSError as error:
-        raise DataError(
-            f"{path}: cannot be written ({error.strerror or error}). "
-            "Close it in other programs, or set `file` "
-            "to another place."
-        ) from error
+        advice = "Close it in other programs, or set `file` to another place."
+        raise DataError(f"{path}: cannot be written ({error.strerror or error}). {advice}") from error
 
 
 def write_store(path: Path, frame: pd.DataFrame) -> None:

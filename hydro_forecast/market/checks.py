@@ -18,18 +18,16 @@ def did_you_mean(word: object, choices: list[str]) -> str:
 
 
 def time_index(index: pd.Index) -> pd.Index:
-    """As a DatetimeIndex if it holds times or dates in another form, such as pyarrow's or Python's."""
+    """The index as a DatetimeIndex, if it holds times or dates in another form, such as pyarrow's."""
     if isinstance(index, pd.DatetimeIndex | pd.MultiIndex) or not len(index):
         return index
     values = index.tolist()
     if not all(isinstance(value, dt.date) for value in values):
         return index
     zoned = {getattr(value, "tzinfo", None) is not None for value in values}
-    return (
-        pd.DatetimeIndex(pd.to_datetime(values, utc=True in zoned), name=index.name)
-        if len(zoned) == 1
-        else index
-    )
+    if len(zoned) > 1:
+        return index
+    return pd.DatetimeIndex(pd.to_datetime(values, utc=True in zoned), name=index.name)
 
 
 def _on_times(series: pd.Series) -> pd.Series:

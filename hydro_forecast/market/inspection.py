@@ -31,7 +31,7 @@ _WEATHER_WORDS = "speed direction gust radiation irradiance irradiation ghi capa
 
 @dataclass(frozen=True)
 class Gap:
-    """Missing from `start` up to but not including `end`."""
+    """A stretch without values, from `start` up to but not including `end`."""
 
     start: pd.Timestamp
     end: pd.Timestamp
@@ -69,10 +69,10 @@ def describe(series: pd.Series) -> Coverage:
     changes = np.flatnonzero(np.diff(minutes)) + 1
     steps = [f"{minutes[0]:g} min" if len(minutes) else "one value"]
     # Europe's market days start shortly before midnight in UTC.
-    steps += [
-        f"{minutes[row]:g} min from {(index[row] + pd.Timedelta(hours=3)).date()}" for row in changes[:4]
-    ]
-    steps += [f"and {len(changes) - 4} more changes"] * (len(changes) > 4)
+    for row in changes[:4]:
+        steps.append(f"{minutes[row]:g} min from {(index[row] + pd.Timedelta(hours=3)).date()}")
+    if len(changes) > 4:
+        steps.append(f"and {len(changes) - 4} more changes")
     return Coverage(index[0], index[-1], ", ".join(steps), gaps)
 
 
@@ -117,16 +117,15 @@ def suspicions(
             continue
         if not series.empty and _likeness(series, price_changes, lag) > 0.95:
             found.append(
-                f"regressor {name!r} moves almost exactly with the price that it is to forecast. "
-                "If it comes from "
-                "the same auction, it is not known when bids are made: raise its `lag_days`, or remove it."
+                f"regressor {name!r} moves almost exactly with the price that it is to forecast. If it comes "
+                "from the same auction, it is not known when bids are made: raise its `lag_days`, or "
+                "remove it."
             )
         column = columns.get(name, name)
         if lag < 2 and mentions(column, _ACTUAL_WORDS):
             found.append(
-                f"regressor {name!r} reads {column!r}, "
-                "which looks like an actual and is not known when bids are "
-                "made. Use the day-ahead forecast, or set `lag_days` = 2."
+                f"regressor {name!r} reads {column!r}, which looks like an actual and is not known when bids "
+                "are made. Use the day-ahead forecast, or set `lag_days` = 2."
             )
     return [warning for warning in found if warning]
 
@@ -148,7 +147,7 @@ def flow_suspicions(label: str, flow: pd.Series) -> list[str]:
 
 
 def _lone_peaks(label: str, series: pd.Series) -> str | None:
-    """A code for missing values, such as 9999, and not a flood: that takes time to fall."""
+    """A warning of lone peaks. A flood takes time to fall, so these are codes for a gap, such as 9999."""
     sizes = series.dropna().abs()
     levels = sizes[sizes != sizes.shift()]
     around = pd.concat([levels.shift(1), levels.shift(-1)], axis=1).max(axis=1).clip(lower=levels.median())
@@ -180,7 +179,7 @@ def _beyond_limits(label: str, prices: pd.Series, limits: Limits | None, currenc
 
 
 def _zeros(label: str, series: pd.Series, *, are_prices: bool) -> str | None:
-    """Zeros that stand for missing values.
+    """A warning of zeros that seem to stand for missing values.
 
     Nights and real zero prices are shorter than a day. A series that otherwise stays far from zero, such as
     load, has none at all. Real zero prices are approached gradually, and not from the usual level.

@@ -29,7 +29,7 @@ class Issues:
     issued_s: Ints
     time_s: Ints
     values: Floats
-    daily: bool  # the steps are dates, which have no zone
+    daily: bool  # Whether the steps are dates, which have no zone.
 
     @classmethod
     def of(cls, issued: pd.Index, times: pd.Index, values: Floats) -> "Issues":
@@ -41,7 +41,7 @@ class Issues:
         return self._rows(self.issued_s < gate.timestamp())
 
     def within(self, first: date, days: int, timezone: str) -> "Issues":
-        """Those for the steps of `days` local days."""
+        """The values that were issued for the steps of `days` local days."""
         bounds = midnights_s(first, days, "UTC" if self.daily else timezone)[[0, -1]]
         return self._rows(slice(*np.searchsorted(self.time_s, bounds)))
 

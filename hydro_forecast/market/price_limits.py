@@ -11,7 +11,7 @@ EUROPEAN_LIMITS_EUR_MWH: Limits = (-600.0, 4_000.0)
 
 
 def default_limits(prices: Floats) -> Limits:
-    """Europe's. Where prices go beyond one, the market is another, and that limit is twice their extreme."""
+    """Europe's limits. Prices beyond one show another market, so that limit becomes twice their extreme."""
     low, high = EUROPEAN_LIMITS_EUR_MWH
     least, most = float(prices.min(initial=0)), float(prices.max(initial=0))
     return (2 * least if least < low else low, 2 * most if most > high else high)

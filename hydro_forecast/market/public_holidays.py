@@ -52,10 +52,8 @@ def _holidays_of(place: str, year: int) -> tuple[date, ...]:
 
 def _days_off(country: str, year: int) -> list[date]:
     easter = (pd.Timestamp(year, 1, 1) + pd.offsets.Easter()).date()
-    days = [
-        easter + timedelta(day) if isinstance(day, int) else date(year, *day)
-        for day in _DAYS_OFF.get(country, ())
-    ]
+    days_off = _DAYS_OFF.get(country, ())
+    days = [easter + timedelta(day) if isinstance(day, int) else date(year, *day) for day in days_off]
     if country == "SE":  # Midsummer Eve is the Friday from 19 to 25 June
         days.append(date(year, 6, 19) + timedelta((4 - date(year, 6, 19).weekday()) % 7))
     return days

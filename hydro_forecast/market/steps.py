@@ -35,7 +35,7 @@ def local_day(time: pd.Timestamp, timezone: str) -> date:
 
 
 def step_ends(times: pd.Series | pd.Index) -> pd.DatetimeIndex:
-    """Where the next step does not follow at once, a step is as long as the one before."""
+    """The end of each step. One that no other follows at once is as long as the one before."""
     starts = pd.Series(pd.DatetimeIndex(times))
     lengths = starts.diff().shift(-1)
     lengths = lengths.where(lengths <= pd.Timedelta(hours=1)).ffill().fillna(pd.Timedelta(hours=1))
@@ -79,14 +79,14 @@ class Grid:
 
     timezone: str
     midnights_s: Ints
-    step_s: Ints  # of each day
-    day: Ints  # of each step, counted from the first
+    step_s: Ints  # The length of each day's steps.
+    day: Ints  # The day of each step, counted from the first.
     start_s: Ints
     values: Floats
 
     @classmethod
     def of(cls, series: pd.Series, first: date, days: int, timezone: str) -> "Grid":
-        """`series` is sorted and has no NaN. What lies outside the days is left out."""
+        """Lay out a series that is sorted and has no NaN. What lies outside the days is left out."""
         midnights = midnights_s(first, days, timezone)
         times = epoch_s(series.index)
         inside = (times >= midnights[0]) & (times < midnights[-1])

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-WHOLE_DAY = pd.Timedelta(hours=22)  # from the first step's start to the last one's, on the shortest day
+WHOLE_DAY = pd.Timedelta(hours=22)  # The time from the first step's start to the last's, on the shortest day.
 RECENT = pd.Timedelta(days=28)
-NEAR_ZERO = 0.25  # as a share of the usual price
+NEAR_ZERO = 0.25  # A price is near zero up to this share of the usual one.
 ALL_BUT_ZERO = 0.02
 
 
@@ -26,9 +26,8 @@ def unpublished_from(prices: pd.Series, timezone: str) -> pd.Timestamp | None:
     gradual = edge <= NEAR_ZERO * usual
     if run[-1] - run[0] >= WHOLE_DAY:
         last_day = before[before.index >= before.index[-1] - WHOLE_DAY]
-        real = abs(edge) <= ALL_BUT_ZERO * usual or (
-            gradual and last_day.abs().max() <= 2 * NEAR_ZERO * usual
-        )
+        low_all_day = last_day.abs().max() <= 2 * NEAR_ZERO * usual
+        real = abs(edge) <= ALL_BUT_ZERO * usual or (gradual and low_all_day)
     else:
         hours = pd.DatetimeIndex(recent.index[recent <= 0]).tz_convert(timezone).hour
         real = gradual or run.tz_convert(timezone).hour.isin(hours).all()

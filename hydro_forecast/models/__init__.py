@@ -6,7 +6,6 @@ from typing import Any
 
 from hydro_forecast.errors import DataError
 from hydro_forecast.market.checks import did_you_mean
-from hydro_forecast.market.history import History
 from hydro_forecast.models.ar import AR
 from hydro_forecast.models.arimax import ARIMAX
 from hydro_forecast.models.base import BuiltIn, Model
@@ -22,7 +21,6 @@ __all__ = [
     "MODELS",
     "BuiltIn",
     "FileForecast",
-    "History",
     "Model",
     "has_issue_times",
     "known_forecast",

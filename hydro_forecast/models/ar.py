@@ -25,7 +25,8 @@ class AR(BuiltIn):
         window = recent_window(history, self.window_days, names=())
         rows = window.training_rows(at_least=21)
         prices = window.prices.T
-        columns = np.take(prices, rows - np.r_[LAGS, 0][:, None], axis=1)  # the lags, then the day itself
+        # Each hour has its lags, and then the day itself.
+        columns = np.take(prices, rows - np.r_[LAGS, 0][:, None], axis=1)
         means = columns @ np.full(len(rows), 1 / len(rows))
         columns -= means[..., None]
         products = columns[:, :-1] @ columns.mT

@@ -20,7 +20,7 @@ DAILY_STEPS = 4
 
 @dataclass(frozen=True)
 class ARIMAX(BuiltIn):
-    """Fitted each day on the last `window_days` days, with orders chosen at the start of each `reselect`.
+    """A regression fitted daily on the last `window_days` days, with orders chosen anew each `reselect`.
 
     `estimator` is "fast" for conditional least squares, or "exact" for statsmodels' SARIMAX.
     """
@@ -89,7 +89,7 @@ class Design:
         return np.asarray((columns - self._mean) * self._factor)
 
     def _columns(self, prices: Floats, regressors: Floats, rows: Ints) -> Floats:
-        """Laid out as `data`, with the last row left to fill."""
+        """The columns of these days, laid out as `data`, with the last row left to fill."""
         yesterday, weekday = prices[rows - 1].T.copy(), self.window.weekday[rows]
         shared = [np.ones(len(rows)), *(weekday == np.arange(1, 7)[:, None]), self.window.holiday[rows]]
         shared += [yesterday.min(axis=0), yesterday.max(axis=0), yesterday.sum(axis=0) / 24, yesterday[-1]]
@@ -116,11 +116,11 @@ def _by_sarimax(design: Design, fast: Estimates, hour: int, days: int) -> tuple[
     from statsmodels.tsa.statespace.sarimax import SARIMAX
 
     p, d, q = fast.arima.orders[hour].tolist()
-    used = np.flatnonzero(design.kept[hour])[d:]  # differencing removes the intercept
+    used = np.flatnonzero(design.kept[hour])[d:]  # Differencing removes the intercept.
     y, exog = design.data[hour, -1], design.data[hour, used].T
     guess = np.r_[fast.beta[hour, used], fast.parameters(hour)]
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of convergence: the result is no less likely than its start
+        warnings.simplefilter("ignore")  # Even without convergence, the result is no worse than its start.
         try:
             result = SARIMAX(y, exog, order=(p, d, q)).fit(guess, disp=False, cov_type="none")
         except ValueError as error:

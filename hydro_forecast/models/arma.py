@@ -18,7 +18,7 @@ from hydro_forecast.models.arma_filter import LONGEST_AR, LONGEST_MA, block_of, 
 LARGEST_INVERSE_ROOT = 0.995
 # Conditioning on the first shocks is harmless only if the filter forgets them well within the sample.
 MA_MEMORY_SHARE = 1 / 15
-TOLERANCE = 0.2  # the fall in AIC that is not worth another step
+TOLERANCE = 0.2  # The fall in AIC that is not worth another step.
 STEP_LENGTHS = np.array([1.0, 0.5, 0.2, 0.05])
 _WITH_AND_WITHOUT_AR = np.array([[[1, 1, 1, 1, 1]], [[0, 0, 0, 1, 1]]])
 
@@ -39,17 +39,17 @@ class Arima(NamedTuple):
 class Estimates:
     arima: Arima
     beta: Floats
-    errors: Floats  # u
-    shocks: Floats  # e, to the last day. The first is zero where d is 1.
+    errors: Floats  # The regression's errors, u.
+    shocks: Floats  # The shocks e, up to the last day. The first is zero where d is 1.
 
     @property
     def variance(self) -> Floats:
-        """Of the shocks."""
+        """The variance of each model's shocks."""
         return np.asarray(np.vecdot(self.shocks, self.shocks) / self._counts)
 
     @property
     def aic(self) -> Floats:
-        """Comparable between estimates with the same data and d."""
+        """Each model's AIC. It can be compared only between estimates with the same data and d."""
         fit = self._counts * np.log(np.maximum(self.variance, 1e-300))
         return np.asarray(fit + 2 * self.arima.in_use.sum(axis=1))
 
@@ -96,7 +96,7 @@ def estimate(data: Floats, start: Arima, max_steps: int) -> Estimates:
 
 
 def imperfect(data: Floats, left: Floats) -> Ints:
-    """The models whose fit to `data` has `left` more than rounding. A perfect one has no likelihood."""
+    """The models whose residuals, `left`, are more than rounding. A perfect fit has no likelihood."""
     return np.flatnonzero(left.std(axis=1) > 1e-6 * (1 + np.abs(data[:, -1]).max(axis=1)))
 
 
@@ -108,14 +108,14 @@ class _Fit(NamedTuple):
     shocks: Floats
     squares: Floats
     trials: Floats  # (models, step lengths, 5)
-    untried: Flags  # those trials that are stable, if the step promises enough
+    untried: Flags  # The trials that are stable, if the step promises enough.
 
 
 def _fit(series: Floats, differenced: Flags, in_use: Flags, weights: Floats) -> _Fit:
     def filtered(rows: Floats, block: Floats) -> Floats:
         # Every order conditions on the same first days, so that their sums of squares compare.
         result = shocks_of(rows, block)
-        result[differenced, :, -1] = 0  # a differenced series is a day shorter
+        result[differenced, :, -1] = 0  # A differenced series is a day shorter.
         return result
 
     both, ma_alone = block_of(*_ar_and_ma(weights * _WITH_AND_WITHOUT_AR))

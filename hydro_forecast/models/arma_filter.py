@@ -25,7 +25,7 @@ def block_of(ar: Floats, ma: Floats) -> Floats:
 
 
 def shocks_of(series: Floats, block: Floats) -> Floats:
-    """`series` is (models, rows, days), and `block` has a matrix for each model.
+    """The shocks of `series`, which is (models, rows, days). `block` has a matrix for each model.
 
     The first three days only start the filter, and get no shocks. The shocks before the fourth are zero.
     """
@@ -35,7 +35,7 @@ def shocks_of(series: Floats, block: Floats) -> Floats:
 
 
 def _in_blocks(work: Floats, block: Floats) -> Floats:
-    """`work` holds two shocks and then the values. Each new shock overwrites the value no longer needed."""
+    """Filter `work`, which holds two shocks and then the values. Each new shock overwrites a spent value."""
     days, shocks = block.shape[-1], work[..., LONGEST_MA:-LONGEST_AR]
     for first in range(0, shocks.shape[-1], days):
         shocks[..., first : first + days] = work[..., first : first + _MEMORY + days] @ block

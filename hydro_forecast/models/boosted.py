@@ -29,7 +29,7 @@ class Boosted(Periodic):
 
 
 def boost(x: Floats, y: Floats, trees: int, rate: float = 0.08, leaves: int = 31) -> Learnt:
-    """`trees` trees of up to `leaves` leaves, at the learning `rate`."""
+    """Fit `trees` trees of up to `leaves` leaves, at the learning `rate`."""
     from sklearn.ensemble import HistGradientBoostingRegressor
 
     learner = HistGradientBoostingRegressor(
@@ -47,7 +47,7 @@ def boost(x: Floats, y: Floats, trees: int, rate: float = 0.08, leaves: int = 31
 
 
 def boost_lightly(x: Floats, y: Floats, trees: int) -> Learnt:
-    """Small trees in long strides: a little worse alone, but as good in a mix, and far quicker.
+    """Fit small trees at a high rate. That is a little worse alone, but as good in a mix, and far quicker.
 
     Neighbouring hours say much the same, so of a long window it takes every third, in turn from day to day.
     """

@@ -35,10 +35,8 @@ class DayTable:
     @classmethod
     def pair(cls, window: Window, rows: Ints) -> list["DayTable"]:
         """The same days by the quick price scale and by the slow one."""
-        curve, others = (
-            SupplyCurve.of(window, rows),
-            _calendar_blocks(window, rows) + _regressor_blocks(window, rows),
-        )
+        curve = SupplyCurve.of(window, rows)
+        others = _calendar_blocks(window, rows) + _regressor_blocks(window, rows)
         return [
             cls(_price_blocks(window.prices, rows, curve, price_scale) + others, price_scale)
             for price_scale in (PriceScale.of(window, rows), PriceScale.slow(window, rows))
@@ -49,7 +47,7 @@ class DayTable:
         return np.hstack([block.values for block in self.blocks])
 
     def factors(self) -> Floats:
-        """For each column: its block's weight, scaled so that the columns' variances add up to 1."""
+        """Each column's factor: its block's weight, scaled so that the columns' variances add up to 1."""
         factors = np.concatenate([block.factors() for block in self.blocks])
         return np.asarray(factors / (np.sqrt(self.features.var(axis=0) @ factors**2) + 1e-12))
 

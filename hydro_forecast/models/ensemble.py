@@ -13,7 +13,7 @@ from hydro_forecast.models.neural import Neural, train_networks
 from hydro_forecast.models.recursive import NextDay, Periodic
 from hydro_forecast.models.window import Window, recent_window
 
-LEAR_WINDOW_DAYS = 364  # it is in the mix for its short memory, which the others lack
+LEAR_WINDOW_DAYS = 364  # LEAR is in the mix for its short memory, which the others lack.
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ T = TypeVar("T")
 
 
 def shared(compute: Callable[[Window, Ints], T]) -> Callable[[Window, Ints], T]:
-    """Keeps the last result for the next model that asks about the same rows of the same window."""
+    """Keep the last result for the next model that asks about the same rows of the same window."""
     kept = lru_cache(maxsize=1)(lambda window, rows: compute(window, np.array(rows, int)))
     return wraps(compute)(lambda window, rows: kept(window, tuple(rows.tolist())))
 
@@ -22,9 +22,8 @@ def shared(compute: Callable[[Window, Ints], T]) -> Callable[[Window, Ints], T]:
 def trailing_mean(table: Floats, days: int, rows: Ints) -> Floats:
     """For each of `rows`, the mean of up to `days` rows before it."""
     if len(rows) == 1:
-        return np.asarray(
-            table[max(rows[0] - days, 0) : rows[0]].sum(axis=0, keepdims=True) / min(days, rows[0])
-        )
+        before = table[max(rows[0] - days, 0) : rows[0]]
+        return np.asarray(before.sum(axis=0, keepdims=True) / min(days, rows[0]))
     sums = np.cumsum(np.vstack([np.zeros_like(table[:1]), table]), axis=0)
     first = np.maximum(rows - days, 0)
     return np.asarray((sums[rows] - sums[first]) / (rows - first)[:, None])
@@ -39,7 +38,7 @@ def shape(table: Floats) -> Floats:
 
 
 def squashed(values: Floats, knee: float = 2.0) -> Floats:
-    """Linear up to about `knee` and logarithmic beyond, so that spikes do not rule a fit."""
+    """The values, linear up to about `knee` and logarithmic beyond, so that spikes do not rule a fit."""
     return knee * np.arcsinh(values / knee)
 
 
@@ -70,7 +69,7 @@ class PriceScale:
 
     @classmethod
     def slow(cls, window: Window, rows: Ints) -> "PriceScale":
-        """That of the last months, to which prices tend to return."""
+        """The price scale of the last months, to which prices tend to return."""
         return cls._over(window, rows, level_days=(91,), scale_days=(119,))
 
     @classmethod

@@ -47,7 +47,7 @@ class FileForecast(Model):
             when = "" if self._issues is None else " as issued before the gate"
             raise CannotForecast(f"the forecast{when} lacks more than three hours of the day")
         whose = "the day's steps" if len(days) == 1 else "its steps"
-        notes = [Note("interpolated", f"the forecast lacks {missing} of {whose}")] * bool(missing)
+        notes = [Note("interpolated", f"the forecast lacks {missing} of {whose}")] if missing else []
         if len(days) < wanted:
             notes.append(Note("extended", f"the forecast covers {len(days)} of the {wanted} days"))
         return Prediction(pd.concat(days), tuple(notes))

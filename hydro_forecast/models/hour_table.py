@@ -12,8 +12,8 @@ from hydro_forecast.models.recursive import FEWEST_TRAINING_DAYS, NextDay
 from hydro_forecast.models.supply_curve import SupplyCurve
 from hydro_forecast.models.window import Window
 
-Learnt = Callable[[Floats], Floats]  # from features to their target
-Learner = Callable[[Floats, Floats], Learnt]  # from examples of both
+Learnt = Callable[[Floats], Floats]  # A function from features to their target.
+Learner = Callable[[Floats, Floats], Learnt]  # A function that learns one from examples of both.
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class HourTable:
 
     features: Floats  # (days * 24, columns); the first column is the hour
     price_scale: PriceScale
-    baseline: Floats  # (days, 24), relative
+    baseline: Floats  # (days, 24), relative to the price scale
 
     @classmethod
     def of(cls, window: Window, rows: Ints) -> "HourTable":
@@ -72,30 +72,13 @@ def trained_by_hour(window: Window, learners: Sequence[tuple[float, Learner]]) -
 def _price_columns(window: Window, rows: Ints, price_scale: PriceScale) -> list[Floats]:
     prices = window.prices
     yesterday, week, month = prices[rows - 1], trailing_mean(prices, 7, rows), trailing_mean(prices, 28, rows)
-    same_weekday = np.mean(
-        [prices[np.where(rows >= lag, rows - lag, rows - 7)] for lag in (7, 14, 21, 28)], axis=0
-    )
-    shapes = [
-        yesterday,
-        *_neighbours(yesterday),
-        prices[rows - 2],
-        prices[rows - 7],
-        week,
-        month,
-        same_weekday,
-    ]
-    levels = [
-        yesterday,
-        prices[rows - 7],
-        week,
-        day_mean(yesterday),
-        day_mean(prices[rows - 2]),
-        day_mean(month),
-    ]
+    weeks_ago = [prices[np.where(rows >= lag, rows - lag, rows - 7)] for lag in (7, 14, 21, 28)]
+    two_days_ago, week_ago, same_weekday = prices[rows - 2], prices[rows - 7], np.mean(weeks_ago, axis=0)
+    shapes = [yesterday, *_neighbours(yesterday), two_days_ago, week_ago, week, month, same_weekday]
+    levels = [yesterday, week_ago, week, day_mean(yesterday), day_mean(two_days_ago), day_mean(month)]
     levels += [yesterday[:, -1:], yesterday.min(axis=1, keepdims=True), yesterday.max(axis=1, keepdims=True)]
-    columns = [shape(table) / price_scale.scale for table in shapes] + [
-        price_scale.relative(t) for t in levels
-    ]
+    columns = [shape(table) / price_scale.scale for table in shapes]
+    columns += [price_scale.relative(table) for table in levels]
     return [*columns, price_scale.level / price_scale.scale]
 
 

@@ -31,9 +31,8 @@ class Kernel(Periodic):
 
         def next_day(recent: Window) -> Floats:
             days = DayTable.pair(recent, np.array([recent.days]))
-            return np.asarray(
-                np.mean([fit(day) for fit, day in zip(current, days, strict=True)], axis=0)
-            ).ravel()
+            prices = [fit(day) for fit, day in zip(current, days, strict=True)]
+            return np.asarray(np.mean(prices, axis=0)).ravel()
 
         return next_day
 
@@ -46,10 +45,8 @@ class _Fit:
 
     def with_more(self, table: DayTable, prices: Floats) -> Callable[[DayTable], Floats]:
         targets = table.target(prices)
-        predict, seen = (
-            self._ridge.with_more(self._points(table), targets),
-            np.vstack([self._targets, targets]),
-        )
+        predict = self._ridge.with_more(self._points(table), targets)
+        seen = np.vstack([self._targets, targets])
         return lambda day: day.prices(predict(self._points(day)).clip(seen.min(), seen.max()))
 
     def _points(self, table: DayTable) -> Floats:

@@ -11,7 +11,7 @@ Singles = NDArray[np.float32]
 
 NOISE = 0.12
 LINEAR_SHARE = 0.1
-DECAY = 0.8  # how fast similarity falls with distance, where the mean squared distance between examples is 2
+DECAY = 0.8  # How fast similarity falls with distance, where the mean squared distance between examples is 2.
 NOISE_FACTORS = (0.7, 100.0)
 
 
@@ -35,10 +35,8 @@ class KernelRidge:
         more = x.astype(np.float32)
         shared = _solved(self._factor, _similarity(more, self._x).T)
         # What the first examples leave unexplained of these: the Schur complement, and their residuals.
-        left, residuals = (
-            _similarity(more, more) - shared.T @ shared,
-            y - self._mean - shared.T @ self._whitened,
-        )
+        left = _similarity(more, more) - shared.T @ shared
+        residuals = y - self._mean - shared.T @ self._whitened
         misses = _misses(np.linalg.solve(left + NOISE * np.eye(len(y)), residuals))
         later = np.linalg.solve(left + np.diag(self._noise(misses)), residuals).astype(np.float32)
         first = _solved(self._factor, self._whitened - shared @ later, transposed=True)
@@ -54,7 +52,7 @@ def _misses(dual: Floats | Singles) -> Floats:
 
 
 def _similarity(a: Singles, b: Singles) -> Singles:
-    """It works in place, since fresh matrices cost more than the sums."""
+    """The kernel between the rows of `a` and `b`. It works in place, since new matrices cost most."""
     product = a @ b.T
     distance = -2 * product
     distance += np.vecdot(a, a)[:, None]

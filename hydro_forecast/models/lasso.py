@@ -5,12 +5,12 @@ import numpy as np
 from hydro_forecast.market.steps import Floats
 from hydro_forecast.models.kernel_ridge import Singles
 
-COUPLING = 0.3  # ADMM's rho, for regressors of unit variance
+COUPLING = 0.3  # ADMM's rho, for regressors of unit variance.
 RELAXATION = 1.6
 
 
 class SharedLasso:
-    """Minimises |y - x·b|² / 2n + Σ penalty·|b| for each column of `y`, by ADMM.
+    """A solver that minimises |y - x·b|² / 2n + Σ penalty·|b| for each column of `y`, by ADMM.
 
     scikit-learn solves one column at a time. Here one matrix inverse serves all 24 hours, and an iteration is
     a matrix product or two. Each call goes on from the solution of the last. `x` and `y` are centred.

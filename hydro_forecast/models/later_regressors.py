@@ -24,7 +24,7 @@ def later_regressors(window: Window, days: int) -> Floats:
 
 
 def _continued(window: Window, days: int) -> Floats:
-    """As (days, series), where each hour of each sub-daily regressor is a series."""
+    """The next days' values as (days, series), where each hour of each sub-daily regressor is a series."""
     values = np.hstack(list(window.hourly))
     rows = np.arange(LONGEST_LAG_DAYS, len(values))
     calendar = window.calendar(np.arange(len(values) + days))
@@ -43,13 +43,8 @@ def _continued(window: Window, days: int) -> Floats:
 
 
 def _columns(values: Floats, calendar: Floats, rows: Ints) -> Floats:
-    """As (series, columns, rows)."""
-    own = [
-        values[rows - 1],
-        values[rows - 7],
-        trailing_mean(values, 7, rows),
-        trailing_mean(values, 28, rows),
-    ]
+    """The inputs of each series' regression on its own past, as (series, columns, rows)."""
+    own = [values[rows - 1], values[rows - 7], *(trailing_mean(values, days, rows) for days in (7, 28))]
     own.append(values[rows - 1, 23::24].repeat(24, axis=1))  # the last hour of the day before
     columns = np.empty((values.shape[1], len(own) + calendar.shape[1], len(rows)))
     for i, column in enumerate(own):

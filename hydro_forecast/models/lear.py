@@ -12,8 +12,8 @@ from hydro_forecast.models.recursive import FEWEST_TRAINING_DAYS, NextDay, Recur
 from hydro_forecast.models.window import Window
 
 SHORTER_WINDOWS_DAYS = (56, 84, 364)
-PENALTY = 0.7  # in standard errors of a slope
-FAR_PENALTY = 2.0  # its factor for inputs three or more hours away
+PENALTY = 0.7  # The penalty, in standard errors of a slope.
+FAR_PENALTY = 2.0  # The penalty's factor for inputs that are three or more hours away.
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from hydro_forecast.models.window import recent_window
 
 @dataclass(frozen=True)
 class Naive(BuiltIn):
-    """Repeats the last week. It is the last resort of every other model."""
+    """A model that repeats the last week. It is the last resort of every other model."""
 
     def predict(self, history: History) -> Prediction:
         week = recent_window(history, 7, names=())

@@ -11,7 +11,7 @@ import numpy as np
 from hydro_forecast.models.kernel_ridge import Singles
 
 HIDDEN_UNITS = (64, 32)
-PENALTY = 0.1  # on the squared weights
+PENALTY = 0.1  # The penalty on the squared weights.
 LEARNING_RATE = 0.003
 GRADIENT_MEMORY, SQUARE_MEMORY = 0.9, 0.999  # Adam's two betas
 
@@ -34,7 +34,7 @@ class Network:
         return self._activations(x)[-1][:, 0]
 
     def train(self, x: Singles, y: Singles, batch: int) -> None:
-        """One pass over the examples in random order, `batch` at a time, against the squared error."""
+        """Pass once over the examples in random order, `batch` at a time, to lower the squared error."""
         order = self._random.permutation(len(y))
         for first in range(0, len(y), batch):
             rows = order[first : first + batch]

@@ -16,7 +16,7 @@ from hydro_forecast.models.window import Window
 
 EPOCHS = 12
 STEPS_PER_EPOCH = 128
-HUBER_LIMIT = 1.5  # in mean absolute errors
+HUBER_LIMIT = 1.5  # Errors are clipped at this many mean absolute errors.
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def train_networks(features: Floats, target: Floats, count: int) -> Learnt:
 
 
 def _network(x: Singles, y: Singles, seed: int) -> Network:
-    """Trained toward Huber's loss by clipping the errors, with its weights averaged over the later epochs."""
+    """One network, trained toward Huber's loss, with its weights averaged over the later epochs."""
     network, target = Network(x.shape[1], seed), y
     snapshots: list[Singles] = []
     for _ in range(EPOCHS):

@@ -49,13 +49,13 @@ def _screen(data: Floats, d: Ints) -> list[Estimates]:
 
 
 def _exact_aic(fit: Estimates, model: int) -> float:
-    """Infinite where pmdarima cannot fit the candidate. If it can fit none, the screening's order stands."""
+    """pmdarima's AIC, or infinity if it cannot fit. If it can fit no order, the screening's stands."""
     from pmdarima.arima import ARIMA
 
     order = tuple(fit.arima.orders[model].tolist())
     exact = ARIMA(order, start_params=fit.parameters(model), with_intercept=False, method="nm")
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of a start that it finds doubtful
+        warnings.simplefilter("ignore")  # pmdarima warns of a start that it finds doubtful.
         try:
             # The fast estimate is so near the likeliest that the search ends at its first look.
             aic = float(exact.fit(fit.errors[model], maxfun=1, cov_type="none", low_memory=True).aic())

@@ -23,29 +23,27 @@ class Pressure:
     today: Floats
     yesterday: Floats
     week_ago: Floats
-    week: Floats  # the mean of the last 7 days
-    month: Floats  # and of the last 28
+    week: Floats  # The mean of the last 7 days.
+    month: Floats  # The mean of the last 28 days.
 
     @staticmethod
     @shared
     def of(window: Window, rows: Ints) -> "Pressure":
         parts = np.zeros((5, len(rows), 24))
         for values, weight in zip(window.hourly, regressor_weights(window, rows).T, strict=True):
-            days = [values[rows - lag] for lag in (0, 1, 7)] + [
-                trailing_mean(values, n, rows) for n in (7, 28)
-            ]
+            days = [values[rows - lag] for lag in (0, 1, 7)]
+            days += [trailing_mean(values, count, rows) for count in (7, 28)]
             parts += weight[:, None] * days
         return Pressure(*parts)
 
 
 @shared
 def regressor_weights(window: Window, rows: Ints) -> Floats:
-    """As (days, regressors): a regression of day-to-day price moves on the regressors' changes."""
+    """The slopes of day-to-day price moves on the regressors' changes, as (days, regressors)."""
     count = len(window.hourly)
     changes = np.diff(window.hourly[:, : window.days], axis=1).transpose(1, 0, 2)
-    moves = np.arcsinh(
-        np.diff(window.prices, axis=0) / PriceScale.of(window, np.arange(1, window.days)).scale
-    )
+    scale = PriceScale.of(window, np.arange(1, window.days)).scale
+    moves = np.arcsinh(np.diff(window.prices, axis=0) / scale)
     products = changes @ np.concatenate([changes.transpose(0, 2, 1), moves[..., None]], axis=2)
     means = trailing_mean(products.reshape(len(moves), -1), WEIGHING_DAYS, rows - 1)
     means = means.reshape(len(rows), count, count + 1)

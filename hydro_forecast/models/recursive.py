@@ -19,7 +19,7 @@ from hydro_forecast.models.window import Window, recent_window
 NextDay = Callable[[Window], Floats]
 T = TypeVar("T")
 
-RECENT_DAYS = WEIGHING_DAYS + 29  # a price scale looks back 28 days, and a move one more
+RECENT_DAYS = WEIGHING_DAYS + 29  # A price scale looks back 28 days, and a move one more.
 FEWEST_TRAINING_DAYS = 21
 
 

@@ -12,10 +12,10 @@ from hydro_forecast.models.window import Window
 
 CURVE_DAYS = 28
 HALF_LIFE_DAYS = 7
-BANDWIDTH = 0.5  # in standard deviations of the pressure
+BANDWIDTH = 0.5  # The kernel's width, in standard deviations of the pressure.
 RIDGE = 0.0075
 OTHER_KIND_OF_DAY = 0.3
-_BATCH_DAYS = 8  # small enough for the processor's cache
+_BATCH_DAYS = 8  # A batch of so many days fits the processor's cache.
 
 _apart = np.abs(np.arange(24)[:, None] - np.arange(24))
 _NEAR_HOURS = np.exp(-0.5 * (np.minimum(_apart, 24 - _apart) / 2) ** 2) + 0.02
@@ -58,7 +58,7 @@ class SupplyCurve:
 
 
 def _local_lines(pressure: Singles, prices: Singles, day_weights: Singles) -> Floats:
-    """As (days, 2, 24): at each hour of today and yesterday, a weighted regression of price on pressure."""
+    """A weighted regression of price on pressure at each hour of today and yesterday, as (days, 2, 24)."""
     count = len(pressure)
     wanted, past = pressure[:, :2].reshape(count, 48), pressure[:, 1:].reshape(count, -1)
     weights = past[:, None] - wanted[..., None]

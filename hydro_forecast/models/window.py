@@ -21,7 +21,7 @@ class Window:
     first_day: date
     prices: Floats  # (days, 24)
     complete: Flags  # (days,): nothing of this day had to be taken from an earlier one
-    names: tuple[str, ...]  # of the regressors in use
+    names: tuple[str, ...]  # The names of the regressors in use.
     regressors: Floats  # (regressors, days + 1, 24), as known when each day was bid
     daily: Flags  # (regressors,)
     weekday: Ints  # (days + 7,), Monday is 0
@@ -40,7 +40,7 @@ class Window:
 
     @property
     def rest(self) -> Ints:
-        """0 on a working day, 1 on a Saturday, and 2 on a Sunday or holiday."""
+        """The kind of each day: 0 for a working day, 1 for a Saturday, and 2 for a Sunday or holiday."""
         return np.where(self.holiday, 2, np.maximum(self.weekday - 4, 0))
 
     def with_issued(self, later: Floats) -> Floats:
@@ -153,7 +153,7 @@ def _held(table: Floats, days: int) -> Floats:
     """Each gap takes the value of `days` days before, which may itself have been taken so."""
     cells, back = table.flatten(), days * table.shape[1]
     missing = np.isnan(cells)
-    first = int(missing.argmin())  # nothing can be taken from before the first value
+    first = int(missing.argmin())  # Nothing can be taken from before the first value.
     gaps = first + np.flatnonzero(missing[first:])
     # Each round looks twice as far back, from the gaps that are left.
     while len(gaps := gaps[np.isnan(cells[gaps]) & (gaps >= first + back)]):

@@ -4,7 +4,6 @@ from hydro_forecast.readers.loading import load_series, read_series
 from hydro_forecast.readers.opening.files import blaming, decode, read_bytes
 from hydro_forecast.readers.printing import to_csv_text
 from hydro_forecast.readers.source import Quantity, Reading, SeriesSource
-from hydro_forecast.readers.values.conversion import standard_unit
 from hydro_forecast.readers.values.numbers import evident_mark, is_number, parse_numbers
 
 __all__ = [
@@ -19,6 +18,5 @@ __all__ = [
     "parse_numbers",
     "read_bytes",
     "read_series",
-    "standard_unit",
     "to_csv_text",
 ]

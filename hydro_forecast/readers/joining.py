@@ -59,7 +59,7 @@ def join(parts: Sequence[tuple[Path, Points]], duplicates: str | None, notes: li
 def join_issues(
     parts: Sequence[tuple[Path, Points]], duplicates: str | None, notes: list[str]
 ) -> tuple[pd.Series, pd.DataFrame]:
-    """For parts with issue times: the series of each step's latest issue, and the values of all issues."""
+    """The series of each step's latest issue, and the values of all issues, from parts with issue times."""
     daily = parts[0][1].daily
     pool = _without_repeats(_pooled(parts), duplicates, notes)
     if not daily:
@@ -68,13 +68,8 @@ def join_issues(
     ranked = pool.take(np.lexsort((pool.issued, filled, pool.starts)))
     latest = ranked.take(np.append(np.diff(ranked.starts) > 0, True))
     pool = pool.take(filled)
-    issues = pd.DataFrame(
-        {
-            "issued": _index(pool.issued, daily=False),
-            "time": _index(pool.starts, daily=daily),
-            "value": pool.values,
-        }
-    )
+    issued, times = _index(pool.issued, daily=False), _index(pool.starts, daily=daily)
+    issues = pd.DataFrame({"issued": issued, "time": times, "value": pool.values})
     return _series(latest, duplicates, notes), issues.sort_values(["issued", "time"], ignore_index=True)
 
 
@@ -101,21 +96,20 @@ def _pooled(parts: Sequence[tuple[Path, Points]]) -> _Pool:
                 f"{path}: of this file and {parts[0][0]}, one has dates and the other times of day. "
                 "List only one kind in `file`."
             )
+    every = [points for _, points in parts]
     return _Pool(
-        starts=np.concatenate([points.starts for _, points in parts]),
-        values=np.concatenate([points.values for _, points in parts]),
-        steps=np.concatenate([points.steps for _, points in parts]),
-        lines=np.concatenate([points.lines for _, points in parts]),
-        part=np.repeat(np.arange(len(parts)), [len(points.starts) for _, points in parts]),
-        issued=np.concatenate(
-            [0 * points.starts if points.issued is None else points.issued for _, points in parts]
-        ),
+        starts=np.concatenate([points.starts for points in every]),
+        values=np.concatenate([points.values for points in every]),
+        steps=np.concatenate([points.steps for points in every]),
+        lines=np.concatenate([points.lines for points in every]),
+        part=np.repeat(np.arange(len(parts)), [len(points.starts) for points in every]),
+        issued=np.concatenate([0 * p.starts if p.issued is None else p.issued for p in every]),
         parts=parts,
     )
 
 
 def _with_every_step_length(pool: _Pool) -> _Pool:
-    """Files of a single row get their step from the others."""
+    """The pool with a step for every row. A file of a single row gets its step from the others."""
     if pool.steps.all():
         return pool
     times, first, index = np.unique(pool.starts, return_index=True, return_inverse=True)

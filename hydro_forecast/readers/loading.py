@@ -1,4 +1,4 @@
-"""From a `SeriesSource` to a `Reading`."""
+"""Read the files that a `SeriesSource` names, and join them into a `Reading`."""
 
 import os
 import re
@@ -220,7 +220,7 @@ def _read_content(path: Path, content: bytes, request: Request) -> _Part:
 
 
 def _check_meant(column: Column, source: SeriesSource, quantity: Quantity | None) -> None:
-    """A study is never priced on another auction than the day-ahead one unless it says so."""
+    """Refuse the prices of another auction than the day-ahead one, unless the study asks for them."""
     if quantity == "price" and not mentions(source.column or "", "intraday sequence 2 3"):
         raise DataError(f"{column.name!r} {column.caution}. Set `column` to that name if you do want it.")
 
@@ -238,7 +238,7 @@ def _notes(parts: list[_Part]) -> list[str]:
 
 
 def _check_alike(parts: list[_Part], source: SeriesSource, notes: list[str]) -> None:
-    """Files that are joined have to hold the same thing."""
+    """Refuse to join files that do not hold the same thing."""
     differences: dict[str, list[str | None]] = {
         "areas": [part.column.area for part in parts],
         "kinds of value": [part.column.caution or "is a day-ahead value" for part in parts],

@@ -6,14 +6,14 @@ from collections.abc import Iterable
 
 
 def plain(text: str) -> str:
-    """Small letters without accents: `Dänemark m³` gives `danemark m3`."""
+    """The text in small letters without accents: `Dänemark m³` gives `danemark m3`."""
     if text.isascii():
         return text.lower()
     return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)).casefold()
 
 
 def split_camel_case(text: str) -> str:
-    """`SpotPriceEUR` gives `Spot Price EUR`; `kWh` and `MWh` stay whole."""
+    """The name with spaces between its words: `SpotPriceEUR` gives `Spot Price EUR`, but `kWh` stays."""
     return re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
 
 

@@ -34,10 +34,10 @@ class Request:
 
 
 class Rows:
-    """For a dataclass whose arrays all have one entry per row."""
+    """A base for a dataclass whose arrays all have one entry per row."""
 
     def take(self, rows: Ints | Mask) -> Self:
-        """The same, with only `rows`."""
+        """A copy that has only `rows`."""
         arrays = {name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
         return replace(self, **arrays)  # type: ignore[type-var]
 

@@ -22,8 +22,7 @@ def to_csv_text(series: pd.Series, timezone: str | None) -> str:
     index = pd.DatetimeIndex(series.index)
     if index.tz is None:
         first_midnight = np.ones(len(index), dtype=bool)
-        index = index.tz_localize(
-            find_timezone(timezone or "UTC"), ambiguous=first_midnight, nonexistent="shift_forward"
-        )
+        zone = find_timezone(timezone or "UTC")
+        index = index.tz_localize(zone, ambiguous=first_midnight, nonexistent="shift_forward")
     rows = map(",".join, zip(utc_labels(index), number_labels(series), strict=True))
     return "\n".join(["time_utc,value", *rows, ""])

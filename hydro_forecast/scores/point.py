@@ -63,7 +63,7 @@ def diebold_mariano(forecast: pd.Series, benchmark: pd.Series, realised: pd.Seri
     The variance allows for correlation between nearby days (Newey-West). NaN with fewer than seven days,
     or where the difference in loss never varies.
     """
-    from scipy.special import stdtr  # scipy.stats takes seconds to import
+    from scipy.special import stdtr  # scipy.stats takes seconds to import.
 
     losses = []
     for prices in (benchmark, forecast):
@@ -80,7 +80,7 @@ def diebold_mariano(forecast: pd.Series, benchmark: pd.Series, realised: pd.Seri
 
 
 def _scored_steps(forecast: pd.Series, realised: pd.Series, timezone: str) -> pd.DataFrame:
-    """Columns day, hours, forecast and realised. The forecast must have every step of its days."""
+    """A table of day, hours, forecast and realised. The forecast must have every step of its days."""
     problems = market_checks.timezone_problems(timezone) + market_checks.price_problems("forecast", forecast)
     if not (isinstance(realised, pd.Series) and realised.isna().all()):
         problems += market_checks.price_problems("realised", realised)
@@ -92,10 +92,8 @@ def _scored_steps(forecast: pd.Series, realised: pd.Series, timezone: str) -> pd
     first, last = (forecast.index[i].tz_convert(timezone).date() for i in (0, -1))
     days = (last - first).days + 1
     grid = Grid.of(market_checks.tidy(realised), first, days, timezone)
-    steps = pd.DataFrame(
-        {"day": grid.day, "hours": grid.step_s[grid.day] / HOUR_S, "realised": grid.values},
-        utc_index(grid.start_s),
-    )
+    columns = {"day": grid.day, "hours": grid.step_s[grid.day] / HOUR_S, "realised": grid.values}
+    steps = pd.DataFrame(columns, utc_index(grid.start_s))
     steps["forecast"] = forecast.reindex(steps.index)
     steps = steps[steps["realised"].notna() & (steps.groupby("day")["forecast"].transform("count") > 0)]
     if len(skipped := steps.index[steps["forecast"].isna()]):

@@ -30,13 +30,8 @@ def price_quantiles(market: Market, forecast: Forecast, first: date, last: date)
         prices.append(np.clip(record.rows["price"].to_numpy()[:, None] + spread, *record.limits))
     times = pd.DatetimeIndex(pd.concat(rows)["time"])
     order = times.argsort()
-    return pd.DataFrame(
-        {
-            "time": times[order].repeat(len(QUANTILES)),
-            "quantile": np.tile(QUANTILES, len(times)),
-            "price": np.vstack(prices)[order].ravel(),
-        }
-    )
+    columns = {"time": times[order].repeat(len(QUANTILES)), "quantile": np.tile(QUANTILES, len(times))}
+    return pd.DataFrame(columns | {"price": np.vstack(prices)[order].ravel()})
 
 
 def price_scenarios(

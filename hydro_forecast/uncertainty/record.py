@@ -32,8 +32,8 @@ class Record:
     errors: Floats  # (days, leads, clock steps): the price less its forecast
     prices: Floats  # (days, clock steps)
     limits: Limits
-    rows: pd.DataFrame  # those of `Forecast.prices` for `day`
-    cells: tuple[Ints, Ints]  # the lead and clock step of each of `rows`
+    rows: pd.DataFrame  # The rows of `Forecast.prices` for `day`.
+    cells: tuple[Ints, Ints]  # The lead and clock step of each of `rows`.
 
     @property
     def whole(self) -> Ints:
@@ -85,9 +85,8 @@ def records(market: Market, forecast: Forecast, first: date, last: date, leads: 
 
 def _record(history: History, forecasts: Floats, rows: pd.DataFrame) -> Record:
     _, leads, slots = forecasts.shape
-    grid = Grid.of(
-        history._step_prices, history.day - timedelta(LOOK_BACK_DAYS), LOOK_BACK_DAYS, history.timezone
-    )
+    first = history.day - timedelta(LOOK_BACK_DAYS)
+    grid = Grid.of(history._step_prices, first, LOOK_BACK_DAYS, history.timezone)
     values = grid.filled(hindsight=False)
     prices = _by_clock(history.timezone, grid.day, grid.start_s, grid.step_s[grid.day], values, slots)
     ahead = np.vstack([prices, np.full((leads, slots), np.nan)])

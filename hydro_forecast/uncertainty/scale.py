@@ -9,9 +9,9 @@ from hydro_forecast.uncertainty.record import Record
 
 ERROR_HALF_LIFE_DAYS = 3.0
 PRICE_HALF_LIFE_DAYS = 7.0
-YESTERDAY_HALF_LIFE_DAYS = 0.1  # so short that the latest day with prices alone counts
+YESTERDAY_HALF_LIFE_DAYS = 0.1  # This is so short that only the latest day with prices counts.
 NEARBY_HOURS = 1.5
-EQUAL_SHARE = 0.2  # of the weight, spread over all signs alike: it steadies the fit and keeps it above zero
+EQUAL_SHARE = 0.2  # This share of the weight goes to all signs alike, to steady the fit above zero.
 TINY = 1e-9
 
 
@@ -23,13 +23,12 @@ def error_scale(record: Record) -> Floats:
     """
     from scipy.optimize import nnls
 
-    signs = np.stack(
-        [sign / np.nanmean(sign, axis=(0, 2), keepdims=True) for sign in _signs(record)], axis=-1
-    )
+    relative = [sign / np.nanmean(sign, axis=(0, 2), keepdims=True) for sign in _signs(record)]
+    signs = np.stack(relative, axis=-1)
     sizes = np.abs(record.errors[:, 0])
     known = ~np.isnan(sizes)
     x, y = signs[:-1, 0][known], sizes[known] / (sizes[known].mean() + TINY)
-    rough = x.mean(axis=1)  # large errors scatter more, and so count for less
+    rough = x.mean(axis=1)  # Large errors scatter more, and so count for less.
     weights = nnls(x / rough[:, None], y / rough)[0]
     return np.asarray(signs @ ((1 - EQUAL_SHARE) * weights + EQUAL_SHARE / len(weights)))
 
@@ -43,10 +42,10 @@ def _signs(record: Record) -> list[Floats]:
     yesterday = _recent_mean(record.prices, YESTERDAY_HALF_LIFE_DAYS, forecasts[:, 0], 1e-6)[:, None]
     signs = [
         usual,  # the error at this time of day
-        lately[:, None],  # and around it in the last few days
+        lately[:, None],  # the error around that time in the last few days
         np.maximum(forecasts - week, 0),  # a forecast above the recent prices at this time of day
-        np.maximum(week - forecasts, 0),  # or below them
-        (forecasts - week.mean(axis=2, keepdims=True)) ** 2,  # far from their overall level
+        np.maximum(week - forecasts, 0),  # a forecast below them
+        (forecasts - week.mean(axis=2, keepdims=True)) ** 2,  # a forecast far from their overall level
         np.abs(forecasts - yesterday),
         np.abs(forecasts - forecasts.mean(axis=2, keepdims=True)).mean(axis=2, keepdims=True),  # a wide swing
     ]

@@ -95,7 +95,7 @@ def chunks(model: Model | str, start: date, end: date) -> list[tuple[date, date]
 
 
 def history_problems(market: Market, model: Model | str, start: date) -> list[str]:
-    """Says so if the market has too few days of prices before `start`. Nothing is fitted."""
+    """A problem if the market has too few days of prices before `start`. Nothing is fitted."""
     model = _as_model(model)
     needed = max(model.min_history_days, Model.min_history_days)
     whole = np.flatnonzero(whole_days(market._hourly))
@@ -152,12 +152,11 @@ def _tabulated(results: dict[date, DayForecast]) -> Forecast:
     }
     fallbacks = [(day, r.used, r.reason) for day, r in results.items() if r.reason]
     orders = sorted({order for r in results.values() for order in r.orders})
+    whole_numbers = dict.fromkeys(ChosenOrder._fields[1:], "int64")
     return Forecast(
         pd.DataFrame(prices),
         pd.DataFrame(fallbacks, columns=["day", "used", "reason"]).astype({"used": str, "reason": str}),
-        pd.DataFrame(orders, columns=ChosenOrder._fields).astype(
-            dict.fromkeys(ChosenOrder._fields[1:], "int64")
-        ),
+        pd.DataFrame(orders, columns=ChosenOrder._fields).astype(whole_numbers),
     )
 
 

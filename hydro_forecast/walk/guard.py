@@ -18,12 +18,12 @@ from hydro_forecast.models.base import CannotForecast, Note
 
 BLOCK_DAYS = 28
 YEAR_DAYS = 364
-SPIKE = 4.0  # spreads from the median of four weeks; a spread holds the middle 80 % of their prices
+SPIKE = 4.0  # A spike is so many spreads from four weeks' median. A spread is their prices' middle 80 %.
 EXTREME = 10.0
-JUMP = 5.0  # widths of a regressor's range, beyond that range
-NEAR = 0.25  # widths of the prices' range, beyond that range
-MOVED = 0.1  # the same widths, between the two answers
-RUNAWAY = 2.0  # widths of a year's range, beyond that range
+JUMP = 5.0  # A jump leaves a regressor's range by so many of its widths.
+NEAR = 0.25  # A forecast is near the prices' range within this share of its width.
+MOVED = 0.1  # Two answers differ if they are this share of that width apart.
+RUNAWAY = 2.0  # A runaway forecast leaves a year's range by so many of its widths.
 
 Leads = list[Floats]
 """The prices of each day of a horizon."""
@@ -90,7 +90,7 @@ def _range(values: Floats) -> tuple[float, float, float]:
 
 
 def without_spikes(block: Floats, spreads: float, *, is_last: bool = True) -> Floats:
-    """Each spike becomes the nearest price that its hour had otherwise.
+    """The prices, with each spike replaced by the nearest price that its hour had otherwise.
 
     The last day's median may be a level that is here to stay. Up to twice that is no spike, and that day's
     spikes are not taken back beyond it.
@@ -112,7 +112,7 @@ def without_spikes(block: Floats, spreads: float, *, is_last: bool = True) -> Fl
 
 
 def _quantiles(values: Floats, *shares: float) -> Floats:
-    """As `np.quantile`, which is slow on so few values."""
+    """The quantiles that `np.quantile` would give. That function is slow on so few values."""
     last = len(values) - 1
     return np.interp([share * last for share in shares], np.arange(last + 1), np.sort(values))
 
@@ -153,4 +153,4 @@ def _calmed(history: History, spreads: float) -> tuple[History, str]:
     # What a model fits on this history must not reach other days.
     memory = dict(history._memory)
     calm = replace(history, _prices=prices, _step_prices=steps, _regressors=regressors, _memory=memory)
-    return calm, f"without {' and '.join(causes)}" * bool(causes)
+    return calm, f"without {' and '.join(causes)}" if causes else ""

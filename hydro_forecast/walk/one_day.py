@@ -19,7 +19,7 @@ from hydro_forecast.models.window import recent_window
 from hydro_forecast.walk.guard import EXTREME, Leads, steadied, within_limits, without_spikes
 from hydro_forecast.walk.within_hour import WithinHour
 
-LEVEL_MEMORY = 0.8  # the share of a day's unusual price level that lasts to the next day
+LEVEL_MEMORY = 0.8  # The share of a day's unusual price level that lasts to the next day.
 
 _Answer = tuple[Leads, list[Note], tuple[ChosenOrder, ...]]
 
@@ -52,7 +52,7 @@ def forecast_day(model: Model, history: History, step_s: int) -> DayForecast:
 
 
 def _guarded(model: Model, history: History, steps_s: list[Ints], *, stands_in: bool) -> _Answer:
-    """`naive` is the yardstick of accuracy, so it repeats a spike unless it stands in for another model."""
+    """The model's answer, steadied and within limits. As the yardstick, `naive` may repeat a spike."""
     prices, notes, orders = _answer(model, history, steps_s)
     if stands_in or not isinstance(model, Naive | FileForecast):
         trusted = not isinstance(model, BuiltIn)
@@ -110,7 +110,7 @@ def _ask(model: Model, history: History) -> Prediction:
         if isinstance(answer, pd.Series) and isinstance(answer.index, pd.DatetimeIndex):
             return Prediction(answer)
         return Prediction(np.asarray(_in_hour_order(answer), float))
-    except Exception as error:  # a user's model may raise anything; the day's fallback records it
+    except Exception as error:  # A user's model may raise anything. The fallback records it.
         raise CannotForecast(f"{type(error).__name__}: {error}") from error
 
 
@@ -149,16 +149,15 @@ def _extended(hourly: Floats, history: History) -> Floats:
     if len(hourly) == history.horizon_days:
         return hourly
     recent = without_spikes(recent_window(history, 28, names=()).prices, EXTREME)
-    usual = np.array(
-        [recent[len(recent) - 7 + lead :: -7].mean(axis=0) for lead in range(history.horizon_days)]
-    )
+    leads = range(history.horizon_days)
+    usual = np.array([recent[len(recent) - 7 + lead :: -7].mean(axis=0) for lead in leads])
     last = len(hourly) - 1
     fading = LEVEL_MEMORY ** np.arange(1, history.horizon_days - last)
     return np.vstack([hourly, usual[last + 1 :] + (hourly[last] - usual[last]).mean() * fading[:, None]])
 
 
 def _resampled(day: Grid, step_s: int) -> Floats:
-    """Longer steps hold their price, and shorter ones are averaged."""
+    """The prices in steps of another length. Longer steps hold their price, and shorter ones are averaged."""
     own_s = int(day.step_s[0])
     if own_s >= step_s:
         return np.repeat(day.values, own_s // step_s)

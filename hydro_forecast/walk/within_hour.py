@@ -21,14 +21,13 @@ class WithinHour:
 
     @classmethod
     def fit(cls, history: History, step_s: int) -> "WithinHour":
-        """Hours stay flat until a complete day with such steps has been seen."""
+        """Learn from the recent days. Hours stay flat until a complete day with such steps has been seen."""
         parts = HOUR_S // step_s
         flat = cls(np.zeros((2, parts)), np.zeros((24, parts)))
         if parts == 1:
             return flat
-        grid = Grid.of(
-            history._step_prices, history.day - timedelta(RECENT_DAYS), RECENT_DAYS, history.timezone
-        )
+        first = history.day - timedelta(RECENT_DAYS)
+        grid = Grid.of(history._step_prices, first, RECENT_DAYS, history.timezone)
         table = grid.by_clock(grid.filled(hindsight=False), 24 * parts)
         rows = np.flatnonzero((grid.step_s <= step_s) & whole_days(table))
         if not len(rows):

@@ -21,7 +21,7 @@ from hydro_forecast.readers.layouts.table import table_columns
 from hydro_forecast.readers.points import Column, Request
 from hydro_forecast.readers.tables.documents import Document
 
-# In the order in which they are tried: those that are no table of dated rows come first.
+# They are tried in this order, so those that are no table of dated rows come first.
 LAYOUTS: dict[str, Callable[[Document, Request], list[Column] | None]] = {
     "ENTSO-E XML": entsoe_xml.columns,
     "ZRXP": zrxp.columns,

@@ -30,9 +30,5 @@ def _marked(column: Column, preferred: str) -> Column:
         return column
     # The two data sets name their price differently, and a study joins them.
     aliases = [f"{name}{currency} {column.area}" for name in ("SpotPrice", "DayAheadPrice")]
-    return replace(
-        column,
-        aliases=(*column.aliases, *aliases),
-        units=(f"{currency}/MWh",),
-        secondary=currency != preferred,
-    )
+    names, units = (*column.aliases, *aliases), (f"{currency}/MWh",)
+    return replace(column, aliases=names, units=units, secondary=currency != preferred)

@@ -67,6 +67,5 @@ def _marked(column: Column) -> Column:
         caution = OTHER_AUCTION
     elif mentions(column.name, "actual intraday current"):
         caution = NOT_DAY_AHEAD
-    return replace(
-        column, caution=caution, secondary=column.secondary or mentions(column.name, "cta cty mba")
-    )
+    secondary = column.secondary or mentions(column.name, "cta cty mba")
+    return replace(column, caution=caution, secondary=secondary)

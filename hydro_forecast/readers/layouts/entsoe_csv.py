@@ -26,9 +26,8 @@ def columns(document: Document, request: Request) -> list[Column] | None:
         return None
     found = (table.find("area"), table.find("productiontype"), table.find("sequence"))
     keys = tuple(column for column in found if column is not None)
-    empty = [
-        c for c in range(table.grid.width) if all(map(is_missing, table.grid.distinct(c, table.body, 9)))
-    ]
+    grid = table.grid
+    empty = [c for c in range(grid.width) if all(map(is_missing, grid.distinct(c, table.body, 9)))]
     # The old price export names its area in a last header with no cells below it.
     areas = [c for c in empty if _AREA.fullmatch(table.names[c])]
     periods = [c for c, name in enumerate(table.names) if mentions(name, "period")]
@@ -36,9 +35,8 @@ def columns(document: Document, request: Request) -> list[Column] | None:
         date_order="dmy", decimal=".", keys=keys, key_label=sequence_label, ignored=(*areas, *periods)
     )
     if request.source.time_column is None:
-        request = replace(
-            request, source=request.source.model_copy(update={"time_column": table.names[time]})
-        )
+        source = request.source.model_copy(update={"time_column": table.names[time]})
+        request = replace(request, source=source)
     stated = " ".join(table.names[column] for column in areas)
     empty_names = tuple(table.names[column] for column in empty if table.names[column])
     return [_marked(column, stated, empty_names) for column in table_columns(table, request, dialect)]

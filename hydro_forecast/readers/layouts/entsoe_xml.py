@@ -112,7 +112,8 @@ def _subject(root: Element, series: Element) -> _Subject:
     unit = _text(series, "quantity_Measure_Unit.name")
     forecast = "Forecast" if process.startswith("A3") or process == "A01" else ""
     name = f"{_PROCESSES.get(process, process)} {what} {forecast} [{_UNITS.get(unit, unit)}] {area}"
-    return _Subject(" ".join(name.split()), area, NOT_DAY_AHEAD * (process in ("A16", "A18", "A40")), False)
+    caution = NOT_DAY_AHEAD if process in ("A16", "A18", "A40") else ""
+    return _Subject(" ".join(name.split()), area, caution, False)
 
 
 def _period(element: Element, number: int, *, repeats: bool) -> _Period:
@@ -122,9 +123,8 @@ def _period(element: Element, number: int, *, repeats: bool) -> _Period:
         raise DataError(f"period {number} has the resolution {resolution!r}. Download hours, or finer steps.")
     step = sum(int(n or 0) * unit for n, unit in zip(found.groups(), (MINUTE, HOUR, DAY), strict=True))
     try:
-        first, last = (
-            datetime.fromisoformat(_text(element, f"timeInterval/{tag}")) for tag in ("start", "end")
-        )
+        ends = _text(element, "timeInterval/start"), _text(element, "timeInterval/end")
+        first, last = map(datetime.fromisoformat, ends)
         valid = first.tzinfo and last.tzinfo and first < last and first.year >= 1800 and last.year <= 2200
     except ValueError:
         valid = False
@@ -138,9 +138,8 @@ def _values(period: _Period) -> Floats:
     values = np.full(period.count, np.nan)
     for point in period.element.iter("Point"):
         position = _text(point, "position")
-        amount = next(
-            (c.text or "" for c in point if c.tag == "quantity" or c.tag.endswith("rice.amount")), ""
-        )
+        amounts = (c.text or "" for c in point if c.tag == "quantity" or c.tag.endswith("rice.amount"))
+        amount = next(amounts, "")
         try:
             index, value = int(position) - 1, float(amount)
         except ValueError:
@@ -158,7 +157,7 @@ def _values(period: _Period) -> Floats:
 
 
 def _preferred(periods: list[_Period], is_price: bool, request: Request) -> list[_Period]:
-    """Of two resolutions for one day, the finer; but until October 2025 the coupled auction was hourly."""
+    """The periods in each day's finest resolution; but hourly prices while the coupled auction was hourly."""
 
     def yields(period: _Period, other: _Period) -> bool:
         hourly = is_price and period.start < QUARTER_HOUR_AUCTION

@@ -26,9 +26,8 @@ def usgs(document: Document, request: Request) -> list[Column] | None:
     table = document.table
     if table.find("agencycd") is None or table.find("siteno") is None:
         return None
-    found = table_columns(
-        table, request, Dialect(decimal="." if table.grid.separator == "\t" else None, gaps=_USGS_GAPS)
-    )
+    decimal = "." if table.grid.separator == "\t" else None
+    found = table_columns(table, request, Dialect(decimal=decimal, gaps=_USGS_GAPS))
     return [_with_parameter(column) for column in found]
 
 

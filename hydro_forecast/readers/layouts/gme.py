@@ -31,9 +31,8 @@ def columns(document: Document, request: Request) -> list[Column] | None:
         return None
     table = document.table if document.xml is None else _as_table(document.xml)
     hour, period = table.find("ora", "orahour"), table.find("periodo")
-    if (
-        table.find("data", "datadate", "datadateyyyymmdd") is None
-    ):  # the English export is told from a user's own table by its last header
+    if table.find("data", "datadate", "datadateyyyymmdd") is None:
+        # The English export is told from a user's own table by its last header.
         if table.keys[:1] != ["date"] or table.names[-1] != "€/MWh":
             return None
         hour, period = table.find("hour"), table.find("period")
@@ -101,7 +100,7 @@ def _stamps(
         per_hour = next((n for n in (1, 2, 4) if ((periods - 1) // n + 1 == hours).all()), None)
         if per_hour:
             position[members], step[members] = periods - 1, HOUR // per_hour
-        elif periods.min() >= 1 and periods.max() == 4:  # counted within the hour
+        elif periods.min() >= 1 and periods.max() == 4:  # The periods are counted within the hour.
             position[members], step[members] = (hours - 1) * 4 + periods - 1, HOUR // 4
         else:
             raise DataError(

@@ -137,15 +137,14 @@ class _Reader:
     def _name(self, column: int) -> str:
         table = self.table
         name, detail = table.names[column], table.details[column]
-        if not name and detail:  # under a merged cell
+        if not name and detail:  # The column lies under a merged cell.
             name = next(filter(None, reversed(table.names[:column])), "")
         shared = table.names.count(name) > 1
         if detail and (shared or not table.names[column] or not (is_missing(detail) or parse_unit(detail))):
             name = f"{name} {detail}"
         elif shared and name:
-            unique = [table.groups[c] for c in self.valued if table.names[c] == name].count(
-                table.groups[column]
-            ) == 1
+            groups = [table.groups[c] for c in self.valued if table.names[c] == name]
+            unique = groups.count(table.groups[column]) == 1
             name = f"{table.groups[column]} {name}" if unique else f"{name} (column {column + 1})"
         return name.strip() or f"column {column + 1}"
 
@@ -157,28 +156,25 @@ class _Reader:
         if table.keys[column] in _CALENDAR_NAMES or names_unit(table.keys[column]):
             return False
         cells = table.grid.distinct(column, table.body, 50)
-        cells = [
-            cell for cell in cells if not is_missing(cell) and (is_number(cell) or cell not in self.gaps)
-        ]
+        cells = [c for c in cells if not is_missing(c) and (is_number(c) or c not in self.gaps)]
         if not cells:  # An empty column still counts, or its neighbour would be read in its place.
             return bool(name) and not mentions(name, REMARK_WORDS)
         if not name and column < self.axis.date and all(cell.isdigit() for cell in cells):
-            return False  # row numbers
+            return False  # These are row numbers.
         if any(map(is_number, cells)):
             return not (mentions(name, REMARK_WORDS) and wanted is None)
         digits = len(cells) > 20 and all(re.search(r"\d", cell) for cell in cells)
         return digits and bool(parse_unit(name) or mentions(name, _VALUE_WORDS))
 
     def _check_overflow(self) -> None:
-        """An unquoted decimal comma in a comma-separated file would cut every number in two."""
+        """Refuse numbers that an unquoted decimal comma has cut in two in a comma-separated file."""
         table = self.table
         if table.grid.separator != "," or not any(table.names):
             return
         named = max(c for c in range(table.grid.width) if table.names[c] or table.details[c])
         beyond = list(range(named + 1, table.grid.width))
-        remarks = [
-            c for c in range(1, named + 1) if c - 1 in self.valued and mentions(table.names[c], PROSE_WORDS)
-        ]
+        after_values = [c for c in range(1, named + 1) if c - 1 in self.valued]
+        remarks = [c for c in after_values if mentions(table.names[c], PROSE_WORDS)]
         for column in beyond + [
             c for c in remarks if all(map(str.isdigit, table.sample(c) + table.sample(c - 1)))
         ]:
@@ -190,7 +186,7 @@ class _Reader:
                 )
 
     def _note_short_rows(self) -> None:
-        """Such a row may lack its last cells, or one in the middle, which would shift the others."""
+        """Note the rows that have too few cells. If one lacks a cell in the middle, the others shift."""
         grid, rows = self.table.grid, self.dated[0]
         short = rows[grid.lengths[rows] <= max(self.valued, default=0)]
         if len(self.valued) > 1 and not self.axis.across and 0 < len(short) < len(rows):
@@ -224,14 +220,10 @@ class _Reader:
     def _find_keys(self) -> tuple[int, ...]:
         """The columns of text without which many rows would share a time, or any rows of two auctions."""
         grid, (rows, dates) = self.table.grid, self.dated
-        texts = [
-            c
-            for c in dict.fromkeys([*self.texts, *self.codes])
-            if 1 < len(grid.distinct(c, rows)) <= _MOST_KEYS
-        ]
-        texts.sort(
-            key=lambda c: mentions(self.table.names[c], REMARK_WORDS) or names_unit(self.table.keys[c])
-        )
+        candidates = dict.fromkeys([*self.texts, *self.codes])
+        texts = [c for c in candidates if 1 < len(grid.distinct(c, rows)) <= _MOST_KEYS]
+        table = self.table
+        texts.sort(key=lambda c: mentions(table.names[c], REMARK_WORDS) or names_unit(table.keys[c]))
         if not texts:
             return ()
         frame = pd.DataFrame({-1: dates.wall})
@@ -255,9 +247,8 @@ class _Reader:
 
     def _numbers(self, texts: Texts, place: Callable[[int], str]) -> Numbers:
         request = self.request
-        return parse_numbers(
-            texts, place, request.notes, request.source.decimal, partial(self._mark, texts), self.gaps
-        )
+        mark = partial(self._mark, texts)
+        return parse_numbers(texts, place, request.notes, request.source.decimal, mark, self.gaps)
 
     def _mark(self, texts: Texts) -> str | None:
         """The decimal mark for numbers that are all like 1.234: the other columns', or the layout's."""
@@ -273,9 +264,8 @@ class _Reader:
         zone, elapsed = self.axis.zone or self.dialect.zone, self.dialect.label is not None
         if (column := self.axis.issued) is not None:
             grid, own = table.grid, stated_zone(table.names[column])
-            issued = issue_times(
-                grid.cells(column, rows), grid.lines[rows], grid.noun, self.request, own or zone
-            )
+            cells = grid.cells(column, rows)
+            issued = issue_times(cells, grid.lines[rows], grid.noun, self.request, own or zone)
             stamps = replace(stamps, issued=np.repeat(issued, len(stamps.day) // len(rows)))
         points = to_points(
             stamps, numbers.values, self.request, zone=zone, marks_end=marks_end, elapsed=elapsed
@@ -289,9 +279,8 @@ class _Reader:
             stamps = self.dialect.label(rows, dates)
         else:
             stamps = add_labels(table, axis, rows, dates, self.request)
-        numbers = self._numbers(
-            table.grid.cells(column, rows), lambda row: f"{dates.place(row)}, column {self._name(column)!r}"
-        )
+        cells = table.grid.cells(column, rows)
+        numbers = self._numbers(cells, lambda row: f"{dates.place(row)}, column {self._name(column)!r}")
         self._check_ranges(table.sample(axis.date if axis.label is None else axis.label))
         return self._points(stamps, numbers, rows, axis.marks_end or self.dialect.marks_end)
 
@@ -307,9 +296,7 @@ class _Reader:
         dates = self.dated[1].take(np.repeat(members, len(across)))
         names = [hour_label(table.names[column]) or "" for column in across]
         texts = np.column_stack([table.grid.cells(column, rows) for column in across]).ravel()
-        numbers = self._numbers(
-            texts, lambda cell: f"{dates.place(cell)}, column {names[cell % len(names)]!r}"
-        )
+        numbers = self._numbers(texts, lambda i: f"{dates.place(i)}, column {names[i % len(names)]!r}")
         self._check_ranges(names)
         labels = np.tile(np.array(names, dtype=object), len(rows))
         stamps = with_times_of_day(dates, labels, self.request.source.hours)

@@ -51,11 +51,11 @@ def _blocks(text: str) -> list[_Block]:
     blocks = [_Block()]
     for number, line in enumerate(map(str.strip, text.split("\n")), 1):
         if line.startswith("#"):
-            if blocks[-1].rows:  # the zone is stated once, for the whole file
+            if blocks[-1].rows:  # The zone is stated once, for the whole file.
                 blocks.append(_Block({key: value for key, value in blocks[-1].fields.items() if key == "TZ"}))
             found = (_FIELD.fullmatch(part.strip()) for part in re.split(r"[|;]\*[|;]", line[1:]))
             fields = {match[1]: match[2].strip() for match in found if match}
-            if any(key in blocks[-1].fields for key in fields if key != "TZ"):  # the last block was empty
+            if any(key in blocks[-1].fields for key in fields if key != "TZ"):  # The last block was empty.
                 blocks[-1] = _Block({key: value for key, value in blocks[-1].fields.items() if key == "TZ"})
             blocks[-1].fields |= fields
         elif line:

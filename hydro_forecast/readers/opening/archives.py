@@ -54,7 +54,7 @@ def unpack(content: bytes, member: str | None) -> list[tuple[str, bytes]]:
 
 
 def check_method(member: zipfile.ZipInfo) -> None:
-    """Python unpacks the other methods in pieces of any size, which no limit can stop."""
+    """Refuse an unusual compression. Python unpacks those in pieces of any size, which no limit can stop."""
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise DataError("is packed by an unusual method. Unpack it, and name its files in `file`.")
 

@@ -71,7 +71,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
             raise DataError(f"there is no such file. {_suggest(path)}")
         check_limit(path.stat().st_size, limit, "bytes")
         with path.open("rb") as file:
-            content = file.read(limit + 1)  # a pipe has no size to check beforehand
+            content = file.read(limit + 1)  # A pipe has no size to check beforehand.
     except OSError as error:
         raise DataError(
             f"cannot be read ({error.strerror}). Check its permissions, and close it in other programs."

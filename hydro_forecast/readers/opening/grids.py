@@ -22,7 +22,7 @@ from hydro_forecast.readers.values.stamps import is_date
 
 HEAD_ROWS = 300
 _SEPARATORS = "\t;,|"
-_BATCH_ROWS = 500  # small batches keep the garbage collector idle
+_BATCH_ROWS = 500  # Small batches keep the garbage collector idle.
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +48,8 @@ class Grid:
         return self.rows(np.arange(min(HEAD_ROWS, len(self.lines))))
 
     def rows(self, rows: Ints) -> list[list[str]]:
-        return [
-            list(row) for row in zip(*(array.take(rows).to_pylist() for array in self.arrays), strict=True)
-        ]
+        columns = (array.take(rows).to_pylist() for array in self.arrays)
+        return [list(row) for row in zip(*columns, strict=True)]
 
     def cells(self, column: int, rows: Ints) -> Texts:
         texts: Texts = self.arrays[column].take(rows).to_numpy(zero_copy_only=False)
@@ -67,7 +66,7 @@ class Grid:
         return replace(self, arrays=arrays, lines=self.lines[:row], lengths=self.lengths[:row])
 
     def with_column(self, texts: Texts) -> "Grid":
-        """The same, with a last column that holds `texts`."""
+        """The same grid, with a last column that holds `texts`."""
         return replace(self, arrays=(*self.arrays, pa.array(texts, pa.string())))
 
     def place(self, row: int) -> str:
@@ -90,11 +89,8 @@ def grid_from_rows(rows: Iterable[tuple[int, Sequence[str]]], noun: str, separat
         lines += numbers
         lengths += map(len, cells)
     arrays = [pa.concat_arrays(chunk) for chunk in chunks]
-    return _tidy(
-        Grid(
-            tuple(arrays), np.array(lines, dtype=np.int64), np.array(lengths, dtype=np.int64), noun, separator
-        )
-    )
+    line_numbers, cell_counts = np.array(lines, dtype=np.int64), np.array(lengths, dtype=np.int64)
+    return _tidy(Grid(tuple(arrays), line_numbers, cell_counts, noun, separator))
 
 
 def _tidy(grid: Grid) -> Grid:

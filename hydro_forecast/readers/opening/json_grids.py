@@ -64,7 +64,8 @@ def _parse(text: str) -> Any:
         except json.JSONDecodeError as error:
             if error.msg != "Extra data":
                 raise
-            return json.loads("[" + ",\n".join(filter(str.strip, text.split("\n"))) + "]")  # a record a line
+            # The file may hold one record on each line.
+            return json.loads("[" + ",\n".join(filter(str.strip, text.split("\n"))) + "]")
     except ValueError as error:
         raise DataError(f"is not valid JSON ({error}). Download it again.") from error
 
@@ -124,9 +125,8 @@ def _side_by_side(node: dict[str, Any], about: _Fields) -> Iterator[_Records]:
     times = next((values for values in lists.values() if _is_time(cell_text(values[0]))), None)
     if times:
         columns = {key: map(cell_text, values) for key, values in lists.items() if len(values) == len(times)}
-        yield _Records(
-            [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)], about
-        )
+        rows = zip(*columns.values(), strict=True)
+        yield _Records([dict(zip(columns, row, strict=True)) for row in rows], about)
 
 
 def _named(rows: list[Any], names: Any) -> list[_Fields]:

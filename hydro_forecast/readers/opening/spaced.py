@@ -45,9 +45,8 @@ def count_spaced(sample: list[str]) -> int:
 
 def has_decimal_commas(sample: list[str]) -> bool:
     """Whether `2024-06-01 12,5` is a date and a number, and not a date with its hour, a comma and 5."""
-    rows = [
-        re.fullmatch(r"(\S+) +\d+,\d+", line.strip()) for line in sample if "," in line and line[0] != "#"
-    ]
+    lines = [line.strip() for line in sample if "," in line and line[0] != "#"]
+    rows = [re.fullmatch(r"(\S+) +\d+,\d+", line) for line in lines]
     dates = [row[1] for row in rows if row]
     return len(rows) == len(set(dates)) > 0
 
@@ -69,10 +68,10 @@ def spaced_rows(text: str) -> Iterator[tuple[int, list[str]]]:
                     "not show which is which. Write NA for a missing value, and numbers without spaces."
                 )
         apart = max(len(_cells(lines[row][1])) for row in run[:300])
-        for row in range(max(run[0] - 2, 0), run[0]):  # the names, and perhaps their units
+        for row in range(max(run[0] - 2, 0), run[0]):  # These hold the names, and perhaps their units.
             headers[row] = _header(lines[row][1], width, apart, data[0])
     for row, (number, line) in enumerate(lines):
-        mistyped = row > runs[0][0] and line.lstrip()[0].isdigit()  # a date, which is refused with its line
+        mistyped = row > runs[0][0] and line.lstrip()[0].isdigit()  # Such a date is refused later.
         yield number, rows[row] or (_cells(line) if mistyped else headers.get(row)) or [line.strip()]
 
 

@@ -43,7 +43,7 @@ def cell_text(value: object) -> str:
         return text if "e" in text or "n" in text else f"{text}e0"
     if isinstance(value, datetime):
         if value.year == 1900 and value.timetuple().tm_yday == 1:
-            return "24:00"  # one whole day, in a cell formatted as a time
+            return "24:00"  # This is one whole day, in a cell formatted as a time.
         return value.isoformat()
     if isinstance(value, date | time):
         return value.isoformat()
@@ -68,7 +68,7 @@ def sheets(content: bytes) -> dict[str, Grid]:
                 first = sheet.start[0] + 1 if sheet.start else 1
                 rows = [[cell_text(value) for value in row] for row in sheet.to_python()]
                 noun = f"sheet {entry.name!r}, row"
-                if sheet.width == 1 and any(row[0] for row in rows):  # a CSV opened with the wrong separator
+                if sheet.width == 1 and any(row[0] for row in rows):  # It is a CSV that was not split.
                     grids[entry.name] = grid_from_text("\n" * (first - 1) + "\n".join(chain(*rows)), noun)
                 else:
                     grids[entry.name] = grid_from_rows(enumerate(rows, first), noun)
@@ -87,7 +87,7 @@ def _check_archive(content: bytes) -> None:
         limits.check_limit(unpacked, limits.MAX_UNPACKED_BYTES, "bytes when unpacked")
         for member in members:
             check_method(member)
-            with archive.open(member) as stream:  # fails if it is longer than it says
+            with archive.open(member) as stream:  # Reading fails if it is longer than it says.
                 while stream.read(limits.MEGABYTE):
                     pass
             if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member.filename):
@@ -116,7 +116,7 @@ def parquet_grid(content: bytes) -> Grid:
         for name, column in zip(table.column_names, table.columns, strict=True):
             if pa.types.is_timestamp(column.type):
                 texts = column.cast(pa.string()).fill_null("").to_pylist()
-            elif pa.types.is_float32(column.type):  # by way of text, or 0.1 becomes 0.10000000149
+            elif pa.types.is_float32(column.type):  # Without going by text, 0.1 becomes 0.10000000149.
                 texts = list(map(cell_text, column.cast(pa.string()).cast(pa.float64()).to_pylist()))
             else:
                 texts = list(map(cell_text, column.to_pylist()))

@@ -110,9 +110,7 @@ def _issue_column(table: Table, wanted: str | None) -> int | None:
     if wanted is None:
         return None
     found = [column for column, key in enumerate(table.keys) if key == squeezed(wanted)]
-    found = found or [
-        column for column in table.dated if set(words(wanted)) <= set(words(table.names[column]))
-    ]
+    found = found or [c for c in table.dated if set(words(wanted)) <= set(words(table.names[c]))]
     if len(found) != 1:
         choices = listing(table.names[column] for column in table.dated)
         raise DataError(f"`issued` {wanted!r} does not name one column. Set it to one of {choices}.")
@@ -120,7 +118,7 @@ def _issue_column(table: Table, wanted: str | None) -> int | None:
 
 
 def _zone(table: Table, headers: list[str], request: Request) -> str | None:
-    """Markets say CET and mean local time. Gauges, and a station's time reference, mean what they say."""
+    """The zone that the table states. By CET markets mean local time, and gauges mean standard time."""
     line = _zone_line(table.title)
     texts = [*headers, _zone_cells(table), line]
     exact = request.quantity in WATER or mentions(line, "zeitbezug")
@@ -257,7 +255,7 @@ def read_dates(table: Table, axis: Axis, request: Request, usual_order: str | No
 
 
 def _unmerged(dates: Texts, labels: Texts) -> Texts:
-    """A date that is written only beside its day's first hour holds for the hours below it."""
+    """The dates, with one that stands only beside its day's first hour repeated for the hours below."""
     empty = dates == ""
     if empty.mean() < 0.5:
         return dates

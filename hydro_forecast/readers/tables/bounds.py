@@ -48,7 +48,7 @@ def end_of_table(grid: Grid, first: int, anchor: int, names: list[str]) -> int:
         return count
     set_off = grid.lines[rows] > grid.lines[rows - 1] + 1
     numbers = np.zeros(len(rows), dtype=bool)
-    for array in grid.arrays[1:]:  # the first may count the rows, footnotes too
+    for array in grid.arrays[1:]:  # The first column may count the rows, footnotes too.
         numbers |= pc.match_substring_regex(array.take(rows), r"^[^\pL]*\d").to_numpy(zero_copy_only=False)
     last = _last_dated(grid, anchor)
     texts = ~numbers | (set_off & (grid.cells(anchor, rows) != ""))
@@ -106,8 +106,5 @@ def _counting(head: list[list[str]], column: int) -> list[list[int]]:
         return hour_number(head[row][column]) is not None or time_of_day(head[row][column]) is not None
 
     runs = [list(rows) for flag, rows in groupby(range(len(head)), is_label) if flag]
-    return [
-        run
-        for run in runs
-        if [hour_number(head[r][column]) for r in run[:2]] in ([0, 1], [1, 2], [None, None])
-    ]
+    beginnings = [0, 1], [1, 2], [None, None]
+    return [run for run in runs if [hour_number(head[r][column]) for r in run[:2]] in beginnings]

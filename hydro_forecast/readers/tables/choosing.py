@@ -36,11 +36,8 @@ def choose_column(columns: Sequence[Column], request: Request) -> Column:
 def _fitting(columns: list[Column], request: Request) -> list[Column]:
     """The one column in a unit that is needed, if all others state that they are not."""
     units = [parse_unit(" ".join(column.units)) for column in columns]
-    fitting = [
-        (column, unit)
-        for column, unit in zip(columns, units, strict=True)
-        if not unit or unit.kind == request.quantity
-    ]
+    paired = zip(columns, units, strict=True)
+    fitting = [(column, unit) for column, unit in paired if not unit or unit.kind == request.quantity]
     # One price in two currencies has one name, unlike the prices of two zones.
     if len({frozenset(words(column.name)) - _money(column) for column, _ in fitting}) == 1:
         fitting = [(column, unit) for column, unit in fitting if not unit or unit.is_in(request.currency)]
@@ -56,9 +53,8 @@ def _names(column: Column) -> list[str]:
 
 
 def _zones(column: Column) -> set[Zone]:
-    return {zone for text in _names(column) for zone in zones_in(text)} or set(
-        filter(None, map(known_zone, column.tags))
-    )
+    named = {zone for text in _names(column) for zone in zones_in(text)}
+    return named or set(filter(None, map(known_zone, column.tags)))
 
 
 def _matching(columns: Sequence[Column], wanted: str) -> list[Column]:
@@ -70,7 +66,7 @@ def _matching(columns: Sequence[Column], wanted: str) -> list[Column]:
     tests: list[Callable[[str], bool]] = [
         lambda name: name == wanted,
         lambda name: squeezed(name) == key,
-        lambda name: squeezed(re.split(r"\[|\((?=[^)]*/)", name)[0]) == key,  # without its unit
+        lambda name: squeezed(re.split(r"\[|\((?=[^)]*/)", name)[0]) == key,  # the name without its unit
         lambda name: any(key in accumulate(words(name)[start:]) for start in range(len(words(name)))),
         lambda name: parts <= set(words(name)),
     ]

@@ -44,7 +44,7 @@ class Table:
     notes: tuple[str, ...] = ()
 
     def with_column(self, name: str, texts: Texts) -> "Table":
-        """The same, with a last column that holds one of `texts` for each row of the grid."""
+        """The same table, with a last column that holds one of `texts` for each row of the grid."""
         headers = {"names": [*self.names, name], "details": [*self.details, ""], "groups": [*self.groups, ""]}
         return replace(self, grid=self.grid.with_column(texts), **headers)  # type: ignore[arg-type]
 
@@ -54,7 +54,7 @@ class Table:
 
     @cached_property
     def keys(self) -> list[str]:
-        """The names, for comparing."""
+        """The columns' names in the form in which they are compared."""
         return [squeezed(name) for name in self.names]
 
     def find(self, *keys: str) -> int | None:
@@ -165,7 +165,7 @@ def _has_header_below(head: list[list[str]], row: int, dated: list[bool]) -> boo
 
 
 def _start_of_numbers(head: list[list[str]], time_column: str | None) -> tuple[int, int] | None:
-    """Where dates are plain numbers, or a year, a month and a day, only the header can tell."""
+    """The first row of data and its date column, where dates are plain numbers and the header must tell."""
     for row, cells in enumerate(head[:-1]):
         for column, name in enumerate(cells):
             if not name or name[0].isdigit():
@@ -210,7 +210,7 @@ def _is_unit(cell: str) -> bool:
 
 
 def _spread(row: list[str]) -> list[str]:
-    """Merged cells hold their text in the first column only."""
+    """The row with each text repeated to its right, since merged cells hold it in their first column."""
     spread = [""]
     for cell in row:
         spread.append(cell or spread[-1])

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 from hydro_forecast.errors import DataError
 from hydro_forecast.readers.points import DAY, Request
-from hydro_forecast.readers.source import Quantity
 from hydro_forecast.readers.values.units import Unit
 
 _STANDARD = {"price": "{}/MWh", "capacity": "{}/MW/h", "flow": "m3/s", "volume": "m3", "level": "m"}
@@ -20,11 +19,6 @@ class Conversion:
     note: str = ""
 
 
-def standard_unit(quantity: Quantity, currency: str = "EUR") -> str:
-    """The unit in which a study counts `quantity`, with money in `currency` (a code such as NOK)."""
-    return _STANDARD[quantity].format(currency)
-
-
 def conversion(unit: Unit | None, request: Request) -> Conversion:
     """Combine the file's unit with `scale`.
 
@@ -35,12 +29,12 @@ def conversion(unit: Unit | None, request: Request) -> Conversion:
     if unit is None:
         return Conversion(scale, None)
     if quantity == "volume" and unit.label.endswith("/d") and unit.kind == "flow" and unit.factor:
-        unit = Unit(unit.label, "volume", unit.factor * DAY)  # a day's release
-    if quantity == "capacity" and unit.kind == "price":  # per MWh is per MW and hour
+        unit = Unit(unit.label, "volume", unit.factor * DAY)  # The volume is a day's release.
+    if quantity == "capacity" and unit.kind == "price":  # A price per MWh is one per MW and hour.
         unit = replace(unit, kind="capacity")
     if quantity is None and unit.kind != "price":
         return Conversion(scale, unit.label)
-    target = standard_unit(quantity or "price", currency)
+    target = _STANDARD[quantity or "price"].format(currency)
     if unit.kind != (quantity or "price"):
         raise DataError(
             f"the column is in {unit.label}, but a {quantity} in {target} is needed. Choose another "

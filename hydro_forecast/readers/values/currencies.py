@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Money:
-    """`codes` are the currencies that `label` can stand for, and `factor` its worth in them."""
+    """A mention of money. `label` can stand for the currencies in `codes`, and is worth `factor` in them."""
 
     label: str
     codes: tuple[str, ...]

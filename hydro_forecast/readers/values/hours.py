@@ -31,8 +31,8 @@ def time_of_day(text: str) -> Clock | None:
     text = plain(text)
     if found := _RANGE.fullmatch(text):
         return parse_clock(found[1])
-    text = re.sub(r"^(?:1899-12-3[01]|1900-01-0[01])[t ]", "", text)  # a spreadsheet's time with no date
-    text = re.sub(r"^(\d\d?)[ab]:", r"\1:", text)  # 2A:00 and 2B:00, the hour that occurs twice
+    text = re.sub(r"^(?:1899-12-3[01]|1900-01-0[01])[t ]", "", text)  # A spreadsheet's time may have no date.
+    text = re.sub(r"^(\d\d?)[ab]:", r"\1:", text)  # 2A:00 and 2B:00 are the hour that occurs twice.
     return parse_clock(text) if re.match(r"\d\d?[:h]\d\d|\d\d? ?[ap]m", text) else None
 
 
@@ -48,9 +48,8 @@ def is_range(text: str) -> bool:
 
 def closing_midnights(dates: Stamps, clock: Ints, hours: str | None) -> Mask:
     """The rows of 00:00 that follow their own date's last hour, and that `hours` says stand for 24:00."""
-    late = np.concatenate([[False, False], (clock[1:-1] >= 22 * HOUR) & (clock[:-2] < clock[1:-1])])[
-        : len(clock)
-    ]
+    after_a_late_hour = (clock[1:-1] >= 22 * HOUR) & (clock[:-2] < clock[1:-1])
+    late = np.concatenate([[False, False], after_a_late_hour])[: len(clock)]
     closing: Mask = (clock == 0) & late & (dates.day == np.roll(dates.day, 2))
     closing &= dates.issue == np.roll(dates.issue, 2)
     if 2 * closing.sum() <= (clock == 0).sum() or hours == "0-23":
@@ -96,9 +95,8 @@ def _first_number(numbers: Ints, hours: str | None, periods: bool) -> int:
     if numbers.max() in (48, 50, 96, 100) or (numbers == 24).sum() > (numbers > 25).sum():
         return 1
     raise DataError(
-        f"its {'periods' if periods else 'hours'} run from {numbers.min()} to {numbers.max()}, "
-        "so they may count "
-        'from 0 or from 1. Set `hours` to "0-23" or "1-24".'
+        f"its {'periods' if periods else 'hours'} run from {numbers.min()} to {numbers.max()}, so they may "
+        'count from 0 or from 1. Set `hours` to "0-23" or "1-24".'
     )
 
 
@@ -111,9 +109,8 @@ def steps_by_count(dates: Stamps, position: Ints) -> Ints:
     if not whole.iloc[-1]:
         row = int(position.argmax())
         raise DataError(
-            f"{dates.place(row)}: a day with {position[row] + 1} periods has no step of 60, "
-            "30 or 15 minutes. "
-            "Correct the number, or add the rest of the day."
+            f"{dates.place(row)}: a day with {position[row] + 1} periods has no step of 60, 30 or 15 "
+            "minutes. Correct the number, or add the rest of the day."
         )
     steps = (HOUR / (counts / 24).round()).where(whole).bfill()
     return steps.reindex(dates.day).to_numpy(dtype=np.int64)

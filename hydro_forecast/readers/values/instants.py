@@ -1,4 +1,4 @@
-"""From times as written to UTC: which zone, which day, and what happens at a clock change."""
+"""Turn times as written into UTC: which zone, which day, and what happens at a clock change."""
 
 from dataclasses import replace
 from datetime import datetime, timedelta, tzinfo
@@ -32,13 +32,11 @@ def to_points(
     zone = stamps.zone or zone
     if _is_daily(stamps):
         days = _market_days(stamps, zone, request)
-        return Points(
-            days * DAY, values, np.zeros_like(days), stamps.lines, True, stamps.noun, (), stamps.issued
-        )
+        no_step = np.zeros_like(days)
+        return Points(days * DAY, values, no_step, stamps.lines, True, stamps.noun, (), stamps.issued)
     if not stamps.step.any():
-        closing = closing_midnights(
-            stamps, stamps.clock, request.source.hours or ("1-24" if marks_end else None)
-        )
+        hours = request.source.hours or ("1-24" if marks_end else None)
+        closing = closing_midnights(stamps, stamps.clock, hours)
         stamps = replace(stamps, clock=np.where(closing, DAY, stamps.clock))
     filled = ~np.isnan(values)
     shift = _end_shift(stamps, marks_end, request)
@@ -48,9 +46,8 @@ def to_points(
     if shift.any() and _misfits(stamps.wall - shift, filled, clock) <= _misfits(stamps.wall, filled, clock):
         stamps, shift = replace(stamps, clock=stamps.clock - shift), np.zeros_like(shift)
     starts, real = _localise(stamps, values, clock, elapsed, request)
-    return Points(
-        starts - shift, values, stamps.step, stamps.lines, False, stamps.noun, (), stamps.issued
-    ).take(real)
+    points = Points(starts - shift, values, stamps.step, stamps.lines, False, stamps.noun, (), stamps.issued)
+    return points.take(real)
 
 
 def _offset(zone: tzinfo, wall: int, fold: int = 0) -> int:
@@ -170,9 +167,8 @@ def _choose_zone(stamps: Stamps, filled: Mask, shift: Ints, stated: str | None, 
     if stated and given:
         own, other = find_timezone(stated), find_timezone(given)
         # Headers say CET for winter time all year, and UTC+1 for local time: there `timezone` decides.
-        differ = any(
-            _offset(own, wall) != _offset(other, wall) for wall in stamps.wall[[0, len(filled) // 2, -1]]
-        )
+        samples = stamps.wall[[0, len(filled) // 2, -1]]
+        differ = any(_offset(own, wall) != _offset(other, wall) for wall in samples)
         if fixed or (stated != "UTC" and other.utcoffset(None)):
             if differ:
                 request.notes.append(
@@ -217,9 +213,8 @@ def _localise(
         # A day counts elapsed steps if it uses the number of the skipped hour, or runs past 24 hours.
         telling = filled & (unreal | ((length > DAY) & (stamps.clock >= DAY)))
         counted = np.isin(stamps.day, stamps.day[telling]) | (length == DAY) | (numbering == "elapsed")
-        skips = (
-            filled & ~counted & (length < DAY) & (stamps.clock >= length)
-        ).any()  # as 1, 2, 4 ... 24 does
+        # A short day that is numbered 1, 2, 4 ... 24 skips an hour.
+        skips = (filled & ~counted & (length < DAY) & (stamps.clock >= length)).any()
         if numbering is None and not skips:
             _check_numbering(stamps, filled & ~counted & (length > DAY), twice)
         starts = np.where(counted, midnight + stamps.clock, starts)
@@ -241,7 +236,7 @@ def _localise(
 
 
 def _check_numbering(stamps: Stamps, doubtful: Mask, twice: Mask) -> None:
-    """A day of 25 hours that has only the numbers of an ordinary day does not say which hour it lacks."""
+    """Refuse a day of 25 hours with an ordinary day's numbers, which do not say which hour it lacks."""
     for day, issue in np.unique(np.column_stack([stamps.day, stamps.issue])[doubtful], axis=0):
         rows = (stamps.day == day) & (stamps.issue == issue)
         repeated = stamps.clock[rows & twice]

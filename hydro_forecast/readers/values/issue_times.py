@@ -63,6 +63,5 @@ def issue_time_in_name(path: Path, request: Request) -> int:
     part = found[0].groupdict("")
     clock = f"{part['hour'] or '00'}:{part['minute'] or '00'}:{part['second'] or '00'}"
     text = f"{part['date'].replace('_', '-')} {clock}{part['half']} {part['zone']}".strip()
-    return int(
-        issue_times(np.array([text], dtype=object), np.ones(1, np.int64), "its name, date", request)[0]
-    )
+    cells, lines = np.array([text], dtype=object), np.ones(1, np.int64)
+    return int(issue_times(cells, lines, "its name, date", request)[0])

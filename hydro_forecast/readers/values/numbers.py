@@ -76,7 +76,7 @@ def evident_mark(texts: Iterable[str]) -> str | None:
 
 
 def _gap_key(text: str) -> str:
-    """-999, -999.000 and -999,0 are one mark."""
+    """The form in which marks for a gap are compared, so that -999, -999.000 and -999,0 are one."""
     text = text.lower().replace(",", ".").replace("−", "-")
     return text.removesuffix("e0").rstrip("0").removesuffix(".") if "." in text else text
 
@@ -96,12 +96,8 @@ def parse_numbers(
     codes, found = pd.factorize(texts)
     distinct: list[str] = found.tolist()
     named = set(map(_gap_key, gaps))
-    marked = (
-        {code for code, text in enumerate(distinct) if text and _gap_key(text) in named} if named else set()
-    )
-    cells = {
-        code: _bare(text) for code, text in enumerate(distinct) if not (is_missing(text) or code in marked)
-    }
+    marked = {code for code, text in enumerate(distinct) if named and text and _gap_key(text) in named}
+    cells = {i: _bare(text) for i, text in enumerate(distinct) if not (is_missing(text) or i in marked)}
     marks = {code: _marks(digits) for code, (digits, _) in cells.items()}
 
     def cell(code: int) -> str:
@@ -120,14 +116,8 @@ def parse_numbers(
     dropped = str.maketrans(mark, ".", " '" + ".,".replace(mark, ""))
     for code, (digits, _) in cells.items():
         if marks[code] and mark not in marks[code]:
-            raise DataError(
-                f"{cell(code)} does not have the decimal mark {mark!r}, "
-                + (
-                    "which `decimal` gives."
-                    if decimal
-                    else "unlike the numbers above it. Use one throughout."
-                )
-            )
+            why = "which `decimal` gives." if decimal else "unlike the numbers above it. Use one throughout."
+            raise DataError(f"{cell(code)} does not have the decimal mark {mark!r}, {why}")
         exact = _SCIENTIFIC.fullmatch(digits)
         value = float(digits if exact else digits.translate(dropped)) if marks[code] else math.inf
         if not math.isfinite(value):

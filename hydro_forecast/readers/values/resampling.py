@@ -56,13 +56,8 @@ def _hourly_means(points: Points, request: Request) -> Points:
         f"its {len(times):,} readings are at irregular times, and became time-weighted hourly means of a "
         f"straight line between them; more than {longest / HOUR:.0f} hours without a reading are a gap"
     )
-    return replace(
-        points,
-        starts=hours[:-1],
-        values=np.add.reduceat(areas, edges) / HOUR,
-        steps=np.full(len(edges), HOUR),
-        lines=points.lines[before[edges]],
-    )
+    means, steps = np.add.reduceat(areas, edges) / HOUR, np.full(len(edges), HOUR)
+    return replace(points, starts=hours[:-1], values=means, steps=steps, lines=points.lines[before[edges]])
 
 
 def _each_time_once(points: Points, request: Request) -> Points:
@@ -106,7 +101,7 @@ def _by_the_hour(points: Points, unit: Unit | None, request: Request) -> Points:
 
 
 def _with_blocks(points: Points, request: Request) -> Points:
-    """Blocks follow the clock, so that at a clock change one is an hour shorter or longer."""
+    """The points with their blocks' lengths. At a clock change, a block is an hour shorter or longer."""
     times, index = np.unique(points.starts, return_inverse=True)
     spacing = np.diff(times)
     usual = int(np.quantile(spacing, 0.5, method="lower")) if len(spacing) else 0

@@ -107,15 +107,15 @@ def day_number(year: int, month: int, day: int) -> int:
 
 @lru_cache(maxsize=4_096)
 def parse_clock(text: str) -> Clock | None:
-    """`13:15`, `1:15 PM`, `T13:15:00+01:00`, `02:00 (CEST)` and the like; no text is midnight."""
+    """Read `13:15`, `1:15 PM`, `T13:15:00+01:00`, `02:00 (CEST)` and the like. No text is midnight."""
     found = _CLOCK.fullmatch(" ".join(plain(text).split()))
     if not found:
         return None
     hour, minute, second = int(found["h"] or 0), int(found["m"] or 0), (found["s"] or "0").replace(",", ".")
     if found["half"] in ("am", "pm"):
-        hour = hour % 12 + 12 * (found["half"] == "pm")
+        hour = hour % 12 + (12 if found["half"] == "pm" else 0)
     seconds = hour * HOUR + minute * MINUTE + round(float(second))
-    if min(seconds % MINUTE, -seconds % MINUTE) <= 1:  # a spreadsheet's 00:59:59.999
+    if min(seconds % MINUTE, -seconds % MINUTE) <= 1:  # A spreadsheet may write 00:59:59.999.
         seconds = round(seconds / MINUTE) * MINUTE
     if minute > 59 or seconds > DAY:
         return None
@@ -144,7 +144,7 @@ def _split(text: str) -> tuple[str, str]:
 
 
 def _day(text: str, order: str) -> int:
-    if iso := _ISO_DAY.fullmatch(text):  # most are, and a file may have tens of thousands
+    if iso := _ISO_DAY.fullmatch(text):  # Most dates are ISO, and a file may have very many.
         return day_number(*map(int, iso.groups()))
     fields = re.findall(r"\d+|[^\W\d_]+", plain(text))
     if len(fields) == 1:
@@ -175,9 +175,8 @@ def is_date(text: str) -> bool:
 def dates_in(text: str) -> list[str]:
     """The whole dates that stand among the words of a title."""
     found = re.findall(rf"(?<![\d.])(?:{_DATE.pattern}|(?:19|20)\d{{6}})(?!\d)", text[:1_000])
-    return [
-        day for day in (date_from_number(day.rstrip(".")) for day in found) if len(day) > 7 and is_date(day)
-    ]
+    days = (date_from_number(day.rstrip(".")) for day in found)
+    return [day for day in days if len(day) > 7 and is_date(day)]
 
 
 def _days(texts: Sequence[str], order: str | None, usual: str | None) -> Ints:
@@ -200,7 +199,7 @@ def _date_order(texts: Sequence[str], usual: str | None) -> str:
     readings = {order: np.array([_day(text, order) for text in texts]) for order in ("dmy", "mdy", "ymd")}
     failures = {order: int((days == NO_DAY).sum()) for order, days in readings.items()}
     orders = [order for order in readings if failures[order] == min(failures.values())]
-    if "ymd" in orders[1:]:  # with two-digit years, the wrong reading spreads a month over decades
+    if "ymd" in orders[1:]:  # With two-digit years, the wrong reading spreads a month over decades.
         spans = {order: np.ptp(readings[order]) for order in orders}
         year_first = spans.pop("ymd")
         if year_first < min(spans.values()):
@@ -253,9 +252,8 @@ def _split_in_bulk(texts: Texts, dates: dict[str, int], rests: dict[str, int]) -
     for width in np.unique(widths[date_codes >= 0]).tolist():
         rows = (widths == width) & (date_codes >= 0)
         tails = pc.utf8_slice_codeunits(starts.filter(rows), width).dictionary_encode()
-        codes = [
-            rests.setdefault(_split(f"2000-01-01 {t}")[1], len(rests)) for t in tails.dictionary.to_pylist()
-        ]
+        texts = tails.dictionary.to_pylist()
+        codes = [rests.setdefault(_split(f"2000-01-01 {text}")[1], len(rests)) for text in texts]
         rest_codes[rows] = np.array(codes)[tails.indices.to_numpy()]
     return date_codes, rest_codes
 
@@ -274,10 +272,8 @@ def parse_stamps(
     date_codes, rest_codes = _split_in_bulk(texts, dates, rests)
     for row in np.flatnonzero(date_codes < 0):
         day, rest = _split(texts[row])
-        date_codes[row], rest_codes[row] = (
-            dates.setdefault(day, len(dates)),
-            rests.setdefault(rest, len(rests)),
-        )
+        date_codes[row] = dates.setdefault(day, len(dates))
+        rest_codes[row] = rests.setdefault(rest, len(rests))
     days = _days(list(dates), order, usual_order)[date_codes]
     return with_clocks(days, [parse_clock(rest) for rest in rests], rest_codes, lines, noun)
 

@@ -52,7 +52,7 @@ def _agreed(found: Iterable[Unit | None]) -> Unit | None:
         return parse_unit(f"{partial[0].money.label}/{full[0].label}")
     if len(full) == 1:
         units = full + [unit for unit in partial if not _completes(full[0], unit)]
-        if len(units) == 1 and partial and full[0].money and partial[0].money:  # $/MWh beside USD
+        if len(units) == 1 and partial and full[0].money and partial[0].money:  # USD says which $ is meant.
             return _narrowed(full[0], partial[0])
     if len(units) > 1:
         raise DataError(f"states both {units[0].label} and {units[1].label}. Set `unit` to the right one.")
@@ -84,7 +84,7 @@ def _bracketed(text: str, quantity: Quantity) -> list[str]:
     claims = []
     for found in _BRACKETS.finditer(text):
         inside = re.sub(r"^[ie]n ", "", (found[1] or found[2]).strip())
-        if re.fullmatch(r"(?i)[pq]\d+|hbv|swat|lstm|gfs|ecmwf", inside):  # a quantile, or a model
+        if re.fullmatch(r"(?i)[pq]\d+|hbv|swat|lstm|gfs|ecmwf", inside):  # It names a quantile or a model.
             continue
         if known_zone(inside) or mentions(inside, _NO_UNITS) or not re.search(r"[^\W\d_]", inside):
             continue

@@ -87,14 +87,14 @@ _LENGTHS = {
 
 @dataclass(frozen=True)
 class Unit:
-    """`factor` converts to the `kind`'s standard unit, within the currency; None if that is unknown."""
+    """A unit. `factor` converts to its kind's standard one within the currency, or is None if unknown."""
 
     label: str
     kind: Quantity | None = None
     factor: float | None = 1.0
     money: Money | None = None
-    partial: bool = False  # a currency alone, which a fuller statement may complete
-    per: str = ""  # of a price for capacity: "step", or "" where it says only per MW
+    partial: bool = False  # Whether it is a currency alone, which a fuller statement may complete.
+    per: str = ""  # A price for capacity is per "step", or per "" where it says only per MW.
 
     def is_in(self, currency: str) -> bool:
         """Whether this can be money of `currency`, or is no money at all."""
@@ -172,9 +172,8 @@ def _capacity(money: Money, prefix: str, rest: str) -> Unit:
         return replace(unit, label=f"{label}/step", per="step")
     for pattern, (name, seconds) in _DURATIONS.items():
         if re.fullmatch(pattern, found[1]):
-            return replace(
-                unit, label=f"{label}/{name}", factor=(unit.factor or 1) * 3_600 / seconds, per=name
-            )
+            factor = (unit.factor or 1) * 3_600 / seconds
+            return replace(unit, label=f"{label}/{name}", factor=factor, per=name)
     return Unit(f"{label}/{found[1]}") if re.match(r"\)? ?(?:/|per |-)", rest) else unit
 
 
