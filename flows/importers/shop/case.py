@@ -19,7 +19,7 @@ LONGEST_DAYS = 1100
 
 
 class _TextLoader(yaml.SafeLoader):  # type: ignore[misc]
-    """Builds only text, lists and tables, so that a lake named `No` or `01` keeps its name."""
+    """A loader of text, lists and tables alone, so that a lake named `No` or `01` keeps its name."""
 
     yaml_implicit_resolvers: ClassVar[dict[str, Any]] = {}
 
@@ -78,7 +78,7 @@ class Item:
         return [_number(entry, f"{self}: {key}") for entry in (value if isinstance(value, list) else [value])]
 
     def curves(self, key: str) -> list[Curve]:
-        """In the order of their `ref`."""
+        """The attribute's curves, in the order of their `ref`."""
         value, place, found = self._take(key) or [], f"{self}: {key}", []
         for entry in value if isinstance(value, list) else [value]:
             if not isinstance(entry, dict) or not all(isinstance(entry.get(axis), list) for axis in "xy"):
@@ -97,7 +97,7 @@ class Item:
         return np.where((steps == steps[:, :1]).all(axis=1), steps[:, 0], steps.mean(axis=1))
 
     def _by_minute(self, key: str) -> Floats:
-        """Each value holds until the next."""
+        """The attribute's value in each minute. Each given value holds until the next."""
         value, place, steps = self._take(key), f"{self}: {key}", self.steps
         minutes = np.arange(len(steps.starts) * steps.minutes)
         if not isinstance(value, dict):
@@ -171,7 +171,7 @@ def _load(file: Path) -> dict[str, Any]:
 
 
 def read_case(files: Sequence[Path], timezone: str) -> Case:
-    """Later files add to earlier ones and replace their attributes, as they do in SHOP."""
+    """Read the files as one case. Later ones add to earlier ones and replace attributes, as in SHOP."""
     time: dict[str, Any] = {}
     objects: dict[tuple[str, str], dict[str, Any]] = {}
     lists: dict[str, list[Any]] = {"connections": [], "commands": []}
@@ -186,11 +186,8 @@ def read_case(files: Sequence[Path], timezone: str) -> Case:
             if not isinstance(more := content.get(key) or [], list):
                 raise InputError(f"{file}: {key}: must be a list")
             entries += more
-        notes += [
-            f"{file.name}: the section {key} is left out"
-            for key in content
-            if key not in ("time", "model", *lists)
-        ]
+        unknown = [key for key in content if key not in ("time", "model", *lists)]
+        notes += [f"{file.name}: the section {key} is left out" for key in unknown]
     steps = _steps(time, timezone, notes)
     items = [Item(kind, name, attributes, steps) for (kind, name), attributes in objects.items()]
     connections = [_table(entry, "connections") for entry in lists["connections"]]

@@ -1,4 +1,4 @@
-"""A SHOP case in; a system file, its series and its prices out."""
+"""Turn a SHOP case into a system file, its series and its prices."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -76,7 +76,8 @@ def _convert(case: Case, name: str, source: str) -> tuple[dict[str, str], list[s
     notes, writer = left_out(case), Writer(case.steps)
     heading = [f"Imported from SHOP: {source}. Its times were taken as {case.steps.timezone}."]
     heading += ["Money is in the case's own currency. Comments name the attributes in SHOP."]
-    heading += ["", "Not carried over:", *(f"- {note}" for note in notes)] * bool(notes)
+    if notes:
+        heading += ["", "Not carried over:", *(f"- {note}" for note in notes)]
     texts = {SYSTEM: writer.system(heading, sections)}
     texts |= {} if prices is None else {PRICES: writer.csv({"price": prices})}
     return texts | ({SERIES: writer.csv(writer.columns)} if writer.columns else {}), notes
@@ -115,7 +116,5 @@ def _checked(texts: dict[str, str], timezone: str) -> System:
         sources, file = Sources(timezone), Path(folder) / SYSTEM
         system = read_system(file, sources)
     if system is None:
-        raise InputError(
-            *(problem.replace(f"{file}: ", "as a system file, ") for problem in sources.problems)
-        )
+        raise InputError(*(p.replace(f"{file}: ", "as a system file, ") for p in sources.problems))
     return system

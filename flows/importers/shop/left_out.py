@@ -2,7 +2,7 @@
 
 import re
 
-from flows.importers.shop.case import Case, Item
+from flows.importers.shop.case import Case
 
 CARRIED = ("reservoir", "plant", "generator", "pump", "gate", "market")
 RESULTS = re.compile(
@@ -26,20 +26,20 @@ def left_out(case: Case) -> list[str]:
         if item.kind == "objective":
             results.add("objective")
         elif item.kind not in CARRIED:
-            found.append(f"{item}: is left out" + f", with {', '.join(unread)}" * bool(unread))
+            found.append(
+                f"{item}: is left out, with {', '.join(unread)}" if unread else f"{item}: is left out"
+            )
         else:
             results |= {key for key in unread if RESULTS.fullmatch(key)}
             harmless |= {key for key in unread if WITHOUT_EFFECT.fullmatch(key)}
-            found += _rules(item, [key for key in unread if key not in results | harmless])
+            if rules := [key for key in unread if key not in results | harmless]:
+                found.append(f"{item}: {', '.join(rules)}: left out, so the schedule does not heed it")
     found += case.notes
     for what, names in (
         ("Labels and settings of SHOP's search, which change nothing here", sorted(harmless)),
         ("SHOP's results", sorted(results)),
         ("SHOP's commands", list(dict.fromkeys(case.commands))),
     ):
-        found += [f"{what}: {', '.join(names)}"] * bool(names)
+        if names:
+            found.append(f"{what}: {', '.join(names)}")
     return list(dict.fromkeys(found))
-
-
-def _rules(item: Item, keys: list[str]) -> list[str]:
-    return [f"{item}: {', '.join(keys)}: left out, so the schedule does not heed it"] * bool(keys)

@@ -33,9 +33,8 @@ def plant_sections(plant: Item, course: Watercourse, buy_premium: Floats) -> lis
     section.add("from", course.above(plant).name)
     section.add("to", below and below.name)
     section.add("delay_h", below and delay_h(plant), unless=0)
-    section.add(
-        "tailwater_m", _tailwater(plant, course), "outlet_line" + ", or the lake if higher" * bool(below)
-    )
+    source = "outlet_line, or the lake if higher" if below else "outlet_line"
+    section.add("tailwater_m", _tailwater(plant, course), source)
     section.add("tunnel_loss_s2_m5", sum(plant.numbers("main_loss")), "main_loss", unless=0)
     losses = {_penstock(unit): penstock_loss(plant, unit) for unit in units}
     section.add("penstock_loss_s2_m5", dict(sorted(losses.items())), "penstock_loss")
@@ -81,7 +80,7 @@ def penstock_loss(plant: Item, unit: Item) -> float:
 
 
 def turbine_curves(unit: Item) -> list[Curve]:
-    """Efficiency, as a share, over flow: one curve for each net head."""
+    """A unit's efficiency, as a share, over its flow: one curve for each net head."""
     curves = unit.curves("turb_eff_curves")
     if not curves or len({curve.ref for curve in curves}) < len(curves):
         raise unit.refusal("turb_eff_curves", "needs a curve, and at most one for each head")
@@ -111,13 +110,11 @@ def _unit_sections(unit: Item, plant: Item, course: Watercourse, pumping_fee: Fl
     least, most = np.array([(curve.x[0], curve.x[-1]) for curve in curves]).T
 
     committed = unit.series("committed_in", flag="committed_flag")
-    out = (unit.series("maintenance_flag", 0.0) + plant.series("maintenance_flag", 0.0) > 0) | (
-        committed == 0
-    )
+    maintained = unit.series("maintenance_flag", 0.0) + plant.series("maintenance_flag", 0.0) > 0
+    out = maintained | (committed == 0)
     available = InTime(np.where(out, 0.0, np.fmin(unit.series("max_q_constr"), most.max())), most.max())
-    machine.add(
-        "max_flow_m3s", available, "where turb_eff_curves end" + "; 0 while it is out" * bool(out.any())
-    )
+    outages = "; 0 while it is out" if out.any() else ""
+    machine.add("max_flow_m3s", available, f"where turb_eff_curves end{outages}")
     machine.add("min_flow_m3s", least.min(), "where they begin", unless=0)
     if np.ptp(least) or np.ptp(most):
         by_head = {"head_m": [curve.ref for curve in curves], "min_m3s": least, "max_m3s": most}
@@ -127,37 +124,33 @@ def _unit_sections(unit: Item, plant: Item, course: Watercourse, pumping_fee: Fl
         course.case.notes.append(f"{unit}: p_min, p_max: at fixed speed, its power follows from the head")
     else:
         low, high = unit.number("p_min", 0.0), unit.number("p_max", 0.0) or math.inf
-        machine.add(
-            "unit_min_power_mw", InTime(np.fmax(unit.series("min_p_constr"), low), low), "p_min", unless=0
-        )
+        least_mw = InTime(np.fmax(unit.series("min_p_constr"), low), low)
+        machine.add("unit_min_power_mw", least_mw, "p_min", unless=0)
         if np.isfinite(limit := np.fmin(unit.series("max_p_constr"), high)).any():
             machine.add("unit_max_power_mw", InTime(limit.clip(max=1e4), min(high, 1e4)), "p_max")
     machine.add("must_run", InTime(((committed == 1) & ~out) * 1.0, 0.0), "committed_in", unless=0)
     if pumps:
-        machine.add(
-            "cost_eur_mwh",
-            InTime.usually(pumping_fee),
-            "consumption_fee, and buy_price above sale_price",
-            unless=0,
-        )
+        source = "consumption_fee, and buy_price above sale_price"
+        machine.add("cost_eur_mwh", InTime.usually(pumping_fee), source, unless=0)
     if _starts_and_stops(machine, unit, course):
-        table.add(
-            "initial_flow_m3s", -most.min() if pumps else least.max() or most.min(), "initial_state: running"
-        )
+        flow = -most.min() if pumps else least.max() or most.min()
+        table.add("initial_flow_m3s", flow, "initial_state: running")
     _efficiencies(machine, unit)
     _note_heads_off_the_curves(unit, plant, course)
     return [table, machine] if pumps else [table]
 
 
 def _starts_and_stops(machine: Section, unit: Item, course: Watercourse) -> bool:
-    """Add their costs, and tell whether the unit is running at the start."""
+    """Add the costs of starts and stops, and tell whether the unit is running at the start."""
     start, stop = unit.series("startcost", 0.0), unit.series("stopcost", 0.0)
     if not stop.any() and "set stop_cost_from_start_cost /on" in course.case.commands:
         stop = start
     state, usual = unit.number("initial_state", -1.0), InTime.usually(start).default
     if state < 0:
         start = np.append(0.0, start[1:])
-    comment = "startcost" + "; with no initial_state, SHOP's first step is free of it" * (state < 0)
+    comment = (
+        "startcost; with no initial_state, SHOP's first step is free of it" if state < 0 else "startcost"
+    )
     machine.add("start_cost_eur", InTime(start, usual), comment, unless=0)
     machine.add("stop_cost_eur", InTime.usually(stop), "stopcost", unless=0)
     return state > 0
@@ -170,9 +163,8 @@ def _efficiencies(machine: Section, unit: Item) -> None:
     flows = np.unique(np.concatenate([curve.x for curve in curves]))
     flows = flows if len(flows) > 1 else np.append(0.0, flows)
     rows = [np.interp(flows, curve.x, curve.y) for curve in curves]
-    by_head = (
-        {"head_m": [curve.ref for curve in curves], "values": rows} if len(rows) > 1 else {"values": rows[0]}
-    )
+    heads = [curve.ref for curve in curves]
+    by_head = {"head_m": heads, "values": rows} if len(rows) > 1 else {"values": rows[0]}
     machine.add("efficiency", {"flow_m3s": flows} | by_head, "turb_eff_curves")
 
 

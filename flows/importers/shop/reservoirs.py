@@ -12,7 +12,7 @@ MM3 = 1e6
 
 
 def level_curve(reservoir: Item) -> Curve:
-    """Volume in m3, and level."""
+    """The reservoir's level over its volume in m3."""
     curves = reservoir.curves("vol_head")
     if len(curves) != 1 or len(curves[0].x) < 2 or (np.diff(curves[0].y) < 0).any():
         raise reservoir.refusal("vol_head", "must be one curve of two points or more, whose level rises")
@@ -44,7 +44,8 @@ def reservoir_section(reservoir: Item, course: Watercourse) -> Section:
         by_level = np.interp(reservoir.series(f"{side}_head_constr"), curve.y, curve.x)
         by_volume = reservoir.series(f"{side}_vol_constr") * MM3
         limit = tighter(np.where(np.isnan(by_volume), by_level, by_volume), own)
-        source += f", with {side}_vol_constr or {side}_head_constr" * bool((limit != own).any())
+        if (limit != own).any():
+            source += f", with {side}_vol_constr or {side}_head_constr"
         section.add(f"{side}_volume_m3", InTime(limit, own), source, unless=0 if side == "min" else None)
     section.add("initial_volume_m3", initial_volume_m3(reservoir), f"at {initial_level_m(reservoir):g} m")
     section.add("inflow_m3s", InTime(reservoir.series("inflow", 0.0, flag="none")), unless=0)
@@ -54,16 +55,15 @@ def reservoir_section(reservoir: Item, course: Watercourse) -> Section:
 
 
 def _outlets(section: Section, reservoir: Item, course: Watercourse, highest_m3: float) -> None:
-    """All that leaves past the plants is one spill here, with one destination."""
+    """Add the gates and spillways. All that leaves past the plants becomes one spill, to one place."""
     gates, spillways = (course.gates(reservoir, overflow=overflow) for overflow in (False, True))
     notes, leading = course.case.notes, gates or spillways
     for gate in gates + spillways:
-        if by_level := [
-            key for key, value in gate.attributes.items() if key.startswith("functions_") and value
-        ]:
-            raise gate.refusal(
-                by_level[0], "a flow that follows the levels cannot be described: give max_discharge"
-            )
+        for key, value in gate.attributes.items():
+            if key.startswith("functions_") and value:
+                raise gate.refusal(
+                    key, "a flow that follows the levels cannot be described: give max_discharge"
+                )
     routes = [(course.below(gate), delay_h(gate)) for gate in gates + spillways]
     if any(route != routes[0] for route in routes[: len(leading)]):
         names = " and ".join(gate.name for gate in leading)
@@ -92,10 +92,8 @@ def _outlets(section: Section, reservoir: Item, course: Watercourse, highest_m3:
         most += np.where(np.isnan(planned), capacity, planned)
     section.add("min_spill_m3s", InTime.usually(least), "its gates' min_flow or schedule", unless=0)
     if gates and np.isfinite(most).any():
-        unlimited = np.nan_to_num(most, posinf=1e5)
-        section.add(
-            "max_spill_m3s", InTime.usually(unlimited), "its gates' max_discharge, max_flow or schedule"
-        )
+        limit = InTime.usually(np.nan_to_num(most, posinf=1e5))
+        section.add("max_spill_m3s", limit, "its gates' max_discharge, max_flow or schedule")
         notes.append(
             f"{reservoir}: overflow counts toward its gates' limit, so raise max_spill_m3s for a flood"
         )

@@ -54,7 +54,7 @@ def _marginal_eur_m3(reservoir: Item | None, course: Watercourse, seen: tuple[It
 
 
 def _first_plant(reservoir: Item, course: Watercourse) -> Item | None:
-    """The first that generates with its water."""
+    """The first plant that generates with the reservoir's water."""
     lake: Item | None = reservoir
     for _ in course.case.of("reservoir"):
         if lake is None:
@@ -68,7 +68,7 @@ def _first_plant(reservoir: Item, course: Watercourse) -> Item | None:
 
 
 def _best_yield_mwh_m3(plant: Item, course: Watercourse) -> float:
-    """With one generator alone, at the highest efficiency that any of them has."""
+    """The energy in a m³ with one generator running alone, at the highest efficiency that any has."""
     if given_kwh_m3 := plant.number("prod_factor", 0.0):
         return given_kwh_m3 / 1000
     points = []

@@ -38,9 +38,8 @@ class Watercourse:
             Connection(self._end(c, "from"), self._end(c, "to"), str(c.get("connection_type", "standard")))
             for c in case.connections
         )
-        self.connections = [
-            c for c in dict.fromkeys(found) if {c.source.kind, c.target.kind} <= {*_CARRY_WATER}
-        ]
+        kinds = set(_CARRY_WATER)
+        self.connections = [c for c in dict.fromkeys(found) if {c.source.kind, c.target.kind} <= kinds]
         for c in self.connections:
             kinds = {c.source.kind, c.target.kind}
             if kinds not in (
@@ -56,9 +55,8 @@ class Watercourse:
             if sum(unit in self.units(plant) for plant in case.of("plant")) != 1:
                 raise InputError(f"{unit}: must be connected to one plant")
         for outlet in case.of("plant") + case.of("gate"):
-            above = {
-                c.source for c in self.connections if c.target is outlet and c.source.kind == "reservoir"
-            }
+            sources = {c.source for c in self.connections if c.target is outlet}
+            above = {source for source in sources if source.kind == "reservoir"}
             if len(above) != 1 or len(self._next(outlet, "reservoir")) > 1:
                 raise InputError(f"{outlet}: must be connected from one reservoir, and to at most one")
 
@@ -71,9 +69,8 @@ class Watercourse:
         return found[0]
 
     def _next(self, item: Item, kind: str) -> list[Item]:
-        return list(
-            dict.fromkeys(c.target for c in self.connections if c.source is item and c.target.kind == kind)
-        )
+        targets = (c.target for c in self.connections if c.source is item and c.target.kind == kind)
+        return list(dict.fromkeys(targets))
 
     def above(self, outlet: Item) -> Item:
         return next(c.source for c in self.connections if c.target is outlet and c.source.kind == "reservoir")
@@ -90,9 +87,8 @@ class Watercourse:
         return [gate for gate in self._next(reservoir, "gate") if (gate in spillways) == overflow]
 
     def units(self, plant: Item) -> list[Item]:
-        joined = {
-            end for c in self.connections if plant in (c.source, c.target) for end in (c.source, c.target)
-        }
+        links = [(c.source, c.target) for c in self.connections]
+        joined = {end for ends in links if plant in ends for end in ends}
         return [unit for unit in self.case.of("generator") + self.case.of("pump") if unit in joined]
 
 
@@ -104,8 +100,6 @@ def delay_h(outlet: Item) -> float | dict[str, list[float]]:
     hours, shares = waves[0].x * outlet.steps.unit_h, waves[0].y
     if len(waves) > 1 or not np.isclose(shares.sum(), [1, 100], rtol=1e-3).any():
         raise outlet.refusal("shape_discharge", "must be one curve, whose shares add up to 1")
-    return (
-        float(hours[0])
-        if len(hours) == 1
-        else {"hours": hours.tolist(), "shares": (shares / shares.sum()).tolist()}
-    )
+    if len(hours) == 1:
+        return float(hours[0])
+    return {"hours": hours.tolist(), "shares": (shares / shares.sum()).tolist()}

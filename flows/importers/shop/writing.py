@@ -28,7 +28,7 @@ class InTime:
 
     @classmethod
     def usually(cls, values: Floats) -> "InTime":
-        """With its commonest value as the default."""
+        """The values, with the commonest as their default."""
         return cls(values, float(pd.Series(values).mode().iloc[-1]))
 
 
@@ -40,7 +40,7 @@ class Section:
     keys: dict[str, tuple[Any, str]] = field(default_factory=dict)
 
     def add(self, key: str, value: Any, comment: str = "", *, unless: float | None = None) -> None:
-        """Nothing is added for None, or for a value that is `unless` throughout."""
+        """Add a key, unless its value is None or equals `unless` throughout."""
         plain = value.values if isinstance(value, InTime) else value
         if value is not None and not (unless is not None and np.all(plain == unless)):
             self.keys[key] = value, comment
@@ -54,14 +54,16 @@ class Writer:
     def system(self, heading: list[str], sections: list[Section]) -> str:
         lines = [f"# {line}".rstrip() for text in heading for line in _wrapped(text)]
         for section in sections:
-            lines += ["", *[f"[{'.'.join(map(_key, section.path))}]"] * bool(section.path)]
+            lines.append("")
+            if section.path:
+                lines.append(f"[{'.'.join(map(_key, section.path))}]")
             for key, (value, comment) in section.keys.items():
                 given = self._in_time(value, (*section.path, key)) if isinstance(value, InTime) else value
                 line = f"{key} = {_value(given)}"
                 if comment and ("\n" in line or len(line + comment) > WIDTH - 4):
                     lines += [f"# {comment}", line]
                 else:
-                    lines.append(line + f"  # {comment}" * bool(comment))
+                    lines.append(f"{line}  # {comment}" if comment else line)
         return "\n".join(lines) + "\n"
 
     def _in_time(self, given: InTime, path: tuple[str, ...]) -> Any:
@@ -90,7 +92,8 @@ class Writer:
 
 def _wrapped(text: str) -> list[str]:
     printable = "".join(c if c.isprintable() else " " for c in text)
-    return textwrap.wrap(printable, WIDTH - 2, subsequent_indent="  " * text.startswith("-")) or [""]
+    indent = "  " if text.startswith("-") else ""
+    return textwrap.wrap(printable, WIDTH - 2, subsequent_indent=indent) or [""]
 
 
 def _key(name: str) -> str:
