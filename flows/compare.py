@@ -14,13 +14,15 @@ from flows.store.stored_run import StoredRun
 
 
 def compare(paths: Sequence[Path], out: Path | None) -> tuple[Path, Document]:
-    """The page's path and contents. A fleet stands for its studies. A run alone follows its previous."""
+    """Write the comparison, and return its path and contents.
+
+    A fleet stands for its studies. A single run is compared with the one that it replaced.
+    """
     folders = [folder for path in paths for folder in _runs_in(path)]
     if len(folders) == 1 and Folder(folders[0]).kind() is not None:
         if Folder(earlier := previous(folders[0].absolute())).kind() is None:
-            raise InputError(
-                f"{paths[0]}: has no {earlier.name} beside it. Name a second run to compare with."
-            )
+            advice = "Name a second run to compare with."
+            raise InputError(f"{paths[0]}: has no {earlier.name} beside it. {advice}")
         folders.insert(0, earlier)
     runs, problems = list[StoredRun](), list[str]()
     for folder in folders:
@@ -64,11 +66,10 @@ def _names(folders: Sequence[Path]) -> list[str]:
 
 
 def _page_path(out: Path) -> Path:
-    """Only an earlier comparison is written over."""
+    """The path of the page that `out` asks for. Only an earlier comparison is written over."""
     path = out if out.suffix == ".html" else out / COMPARISON
-    ours = path.is_file() and all(
-        mark in path.read_bytes() for mark in (PRODUCT.encode(), b'"about">Comparison')
-    )
+    content = path.read_bytes() if path.is_file() else b""
+    ours = PRODUCT.encode() in content and b'"about">Comparison' in content
     if taken := [p for p in (path, path.with_suffix(".xlsx")) if p.exists() and not ours]:
         raise InputError(
             f"{taken[0]}: is there already, and is no comparison. Choose another name with --out."

@@ -27,7 +27,7 @@ from hydro_opt.optimiser import Effort
 def schedule_file(
     system_file: Path, source: SeriesSource, out: Path, *, constant_head: bool, effort: Effort, currency: str
 ) -> Run:
-    """`source.timezone` is also the zone of the system's dates, and of the days and months of the result."""
+    """The best schedule as a run. `source.timezone` is also that of the system's dates and of its days."""
     timezone = source.timezone or "UTC"
     sources = Sources(source.timezone, currency)
     sources.problems += [f"--{p}" for p in timezone_problems(timezone) + currency_problems(currency)]
@@ -43,15 +43,10 @@ def schedule_file(
 
     realised = prices.set_index("time")["price"]
     system = on_guide(system, guided, realised.index[0].tz_convert(timezone).date(), timezone)
+    search = {"time_limit_s": effort.time_limit_s, "mip_gap": effort.mip_gap}
+    options: dict[str, Any] = {"constant_head": constant_head, **search}
     try:
-        found = schedule(
-            system,
-            realised,
-            timezone=timezone,
-            constant_head=constant_head,
-            time_limit_s=effort.time_limit_s,
-            mip_gap=effort.mip_gap,
-        )
+        found = schedule(system, realised, timezone=timezone, **options)
     except PlantError as error:
         raise InputError(*(f"{system_file}: {problem}" for problem in error.problems)) from error
 
@@ -64,21 +59,19 @@ def schedule_file(
             "The prices do not begin at midnight UTC, and yet days and the system's dates are taken in UTC. "
             "Give --timezone for local days."
         )
-    notes += [
-        f"The price at {time:%Y-%m-%dT%H:%MZ} was interpolated." for time in prices["time"][prices["filled"]]
-    ]
+    filled = prices["time"][prices["filled"]]
+    notes += [f"The price at {time:%Y-%m-%dT%H:%MZ} was interpolated." for time in filled]
     daily = settle({PERFECT: found}, realised, timezone)
-    results: dict[Any, Any] = {
+    sums = daily.filter(["generated_mwh", "pumped_mwh", "start_cost", "stop_cost", "energy_cost", "spill_m3"])
+    ratio = 1.0 if found.revenue_eur > 0 else None
+    results = {
         "revenue": found.revenue_eur,
-        "ratio": 1.0 if found.revenue_eur > 0 else None,
+        "ratio": ratio,
         "captured": None,
-    }
-    results |= {
         "mae": 0.0,
-        **daily.filter(["generated_mwh", "pumped_mwh", "start_cost", "stop_cost", "energy_cost", "spill_m3"])
-        .sum()
-        .to_dict(),
+        **sums.sum().to_dict(),
     }
+    searches = found.days[["iterations", "converged", "mip_gap", "timed_out"]]
     return Run(
         summary=summary(
             "schedule",
@@ -91,15 +84,8 @@ def schedule_file(
             end=daily["day"].iloc[-1],
             layout=layout(system),
             strategies={PERFECT: results},
-            search=found.days[["iterations", "converged", "mip_gap", "timed_out"]].to_dict(orient="records")[
-                0
-            ],
-            settings={
-                "constant_head": constant_head,
-                "time_limit_s": effort.time_limit_s,
-                "mip_gap": effort.mip_gap,
-                "system": system,
-            },
+            search=searches.to_dict(orient="records")[0],
+            settings=options | {"system": system},
             inputs=sources.hashes,
         ),
         prices=prices,

@@ -65,7 +65,7 @@ def regressor_gaps(study: Study) -> list[tuple[dt.date, str]]:
 
 
 def _with_gaps(series: pd.Series, timezone: str) -> pd.Series:
-    """A market keeps gaps as absent rows. Here steps without a value become NaN."""
+    """The series with NaN in the steps that have no value. A market keeps those as absent rows."""
     if pd.DatetimeIndex(series.index).tz is None:
         return series
     first, last = (local_day(series.index[i], timezone) for i in (0, -1))
@@ -87,15 +87,15 @@ def series_lines(place: str, reading: Reading, timezone: str) -> list[str]:
         return f"{time.tz_convert(timezone):%Y-%m-%d %H:%M}" if time.tz else f"{time:%Y-%m-%d}"
 
     def listed(gaps: list[Gap], fate: str) -> list[str]:
-        shown = [f"{when(gap.start)} ({_length(gap)})" for gap in gaps[:GAPS_SHOWN]]
-        more = f" and {len(gaps) - GAPS_SHOWN} more" * (len(gaps) > GAPS_SHOWN)
-        return [f"{len(gaps)} gap{'s' * (len(gaps) > 1)}, {fate}: {', '.join(shown)}{more}"] * bool(gaps)
+        shown = _first_few([f"{when(gap.start)} ({_length(gap)})" for gap in gaps], GAPS_SHOWN)
+        return [f"{len(gaps)} {'gaps' if len(gaps) > 1 else 'gap'}, {fate}: {shown}"] if gaps else []
 
     cover = describe(reading.series)
-    files = reading.files[0].name + f" and {len(reading.files) - 1} more" * (len(reading.files) > 1)
+    files = _first_few([file.name for file in reading.files], 1)
+    unit = f" in {reading.unit}" if reading.unit else ""
     lines = [
-        f"{files} ({reading.layout}), column {reading.column}{f' in {reading.unit}' * bool(reading.unit)}",
-        f"{when(cover.first)} to {when(cover.last)}, {cover.steps}{', no gaps' * (not cover.gaps)}",
+        f"{files} ({reading.layout}), column {reading.column}{unit}",
+        f"{when(cover.first)} to {when(cover.last)}, {cover.steps}{'' if cover.gaps else ', no gaps'}",
     ]
     if reading.issues is not None:
         issued = reading.issues["issued"]
@@ -104,9 +104,16 @@ def series_lines(place: str, reading: Reading, timezone: str) -> list[str]:
     filled = [g for g in cover.gaps if _is_filled(g, LONGEST_HOLD_DAYS if of_market else PLANT_HOLD_DAYS)]
     lines += listed(filled, "filled by interpolation" if cover.first.tz else "filled with the value before")
     fate = "too long to fill, so " + ("a fallback is used" if of_market else "no period may span it")
-    if place.startswith(("market.prices", "actual.")):
-        fate = "too long to fill, so the day is not scored" + " for actual" * place.startswith("actual.")
+    if place.startswith("market.prices"):
+        fate = "too long to fill, so the day is not scored"
+    elif place.startswith("actual."):
+        fate = "too long to fill, so the day is not scored for actual"
     return lines + listed([gap for gap in cover.gaps if gap not in filled], fate)
+
+
+def _first_few(texts: list[str], count: int) -> str:
+    shown = ", ".join(texts[:count])
+    return f"{shown} and {len(texts) - count} more" if len(texts) > count else shown
 
 
 def _is_filled(gap: Gap, hold_days: int) -> bool:

@@ -18,7 +18,7 @@ class Lake:
 
 @dataclass(frozen=True)
 class Station:
-    """Power and yield are those at full flow, with the reservoirs half full."""
+    """A plant's main figures. Power and yield are those at full flow, with the reservoirs half full."""
 
     name: str
     source: str
@@ -28,12 +28,12 @@ class Station:
     power_mw: float
     energy_kwh_m3: float
     storage_h: float
-    """For how long its reservoir's storage feeds its full flow."""
+    """The time for which its reservoir's storage feeds its full flow."""
     pump_mw: float
 
 
 def layout(system: System) -> dict[str, list[Lake] | list[Station]]:
-    """Its `reservoirs` from the top down, and its `plants`."""
+    """The system's `reservoirs` from the top down, and its `plants`."""
     network = Network(system)
     line, room = Timeline.nominal(network), network.highest_m3 - network.lowest_m3
     heads = nominal_heads_m(line)
@@ -58,7 +58,6 @@ def layout(system: System) -> dict[str, list[Lake] | list[Station]]:
                 pump_mw=float(rated_mw @ pumps),
             )
         )
-    lakes = [
-        Lake(network.names[r], float(room[r]), network.reservoirs[r].spill_to) for r in network.from_the_top
-    ]
+    names, reservoirs = network.names, network.reservoirs
+    lakes = [Lake(names[r], float(room[r]), reservoirs[r].spill_to) for r in network.from_the_top]
     return {"reservoirs": lakes, "plants": stations}

@@ -10,13 +10,13 @@ from hydro_forecast.market import is_wind_or_solar, regressor_issues
 from hydro_forecast.models import BuiltIn, has_issue_times, known_forecast
 
 TOO_GOOD = 0.15
-"""As a share of the error of last week's prices. The best published day-ahead forecasts have about 0.35."""
+"""An error below this share of that of last week's prices is suspect. The best published is about 0.35."""
 FEWEST_DAYS = 3
 SAME_PRICE = 0.006
 
 
 def late_regressors(study: Study) -> list[str]:
-    """Wind and solar forecasts that a model takes as known for the day being bid."""
+    """A warning of wind and solar forecasts that a model takes as known for the day being bid."""
     readings, late = origin(study).sources.readings, []
     used = {name for key in study.models for name in market_of(study, key).regressors}
     for name, regressor in study.market.regressors.items():
@@ -29,8 +29,9 @@ def late_regressors(study: Study) -> list[str]:
     if not late:
         return []
     effect = "the figures are" if used & set(late) else "a model that uses them would score"
+    noun = "Regressors" if len(late) > 1 else "Regressor"
     return [
-        f"Regressor{'s' * (len(late) > 1)} {', '.join(late)}: taken as known at the gate, with no lag or "
+        f"{noun} {', '.join(late)}: taken as known at the gate, with no lag or "
         "issue time. ENTSO-E's wind and solar forecasts are due only at 18:00, six hours after the auction. "
         f"If these are those, or copies of them, {effect} better than any bid could have been. Set "
         "`lag_days` = 1, or name the issue times with `issued`."
@@ -50,7 +51,7 @@ def vendor_forecasts(study: Study) -> dict[str, pd.Series]:
 
 
 def too_good(study: Study, forecasts: Mapping[str, pd.Series]) -> list[str]:
-    """Day-ahead forecasts that are closer to the prices than anyone can be before the auction."""
+    """Warnings of forecasts that are closer to the prices than anyone can be before the auction."""
     return [
         f"model {name}: {sign} {_remedy(study, name)}"
         for name, forecast in forecasts.items()

@@ -26,7 +26,7 @@ OVERFULL = 1.1
 
 
 def read_meters(file: Path, keys: StudyKeys, sources: Sources, system: System) -> Meters | None:
-    """A reservoir that `[actual]` does not measure takes the readings of `[live]`."""
+    """The study's meters. A reservoir that `[actual]` does not measure takes the readings of `[live]`."""
     if keys.actual is None:
         return None
     found: dict[str, dict[str, pd.Series]] = {key: {} for key in _QUANTITIES}
@@ -54,7 +54,7 @@ def read_meters(file: Path, keys: StudyKeys, sources: Sources, system: System) -
 def _as_volumes(
     file: Path, place: str, levels: pd.Series, system: System, name: str, sources: Sources
 ) -> pd.Series | None:
-    """A level that is off the curve becomes a volume that no reservoir has."""
+    """The volumes at these levels. A level off the curve becomes -1, which is later left out."""
     if name not in system.reservoirs or (curve := system.reservoirs[name].level_curve) is None:
         if place.startswith("actual"):
             sources.blame(file, [f"{place}: needs a reservoir of that name with a `level_curve`"])
@@ -122,7 +122,7 @@ def meter_warnings(study: Study) -> Iterator[str]:
     for place, name, series in _meters(study.actual):
         values, filled = sample(series, clock)
         if lacking := [day for day, own in clock.days.items() if np.isnan(values[own]).any()]:
-            when = str(lacking[0]) + f" to {lacking[-1]}" * (len(lacking) > 1)
+            when = f"{lacking[0]} to {lacking[-1]}" if len(lacking) > 1 else str(lacking[0])
             yield (
                 f"{place}: has long gaps on {len(lacking)} of the {len(clock.days)} days ({when}). "
                 f"Those are left out for {ACTUAL}, which is compared with the others on the rest."

@@ -51,14 +51,13 @@ def system_warnings(system: System) -> Iterator[str]:
 
 
 def _inflow_out_of_proportion(network: Network) -> Iterator[str]:
-    """Such as litres or cubic feet taken for cubic metres, or a day's volume for a flow."""
+    """Warn of an inflow in the wrong unit, such as litres, cubic feet or a day's volume."""
     for r, (name, reservoir) in enumerate(network.system.reservoirs.items()):
         inflow = reservoir.inflow_m3s
         usual = float(inflow.mean()) if isinstance(inflow, pd.Series) else float(np.mean(extent(inflow)))
         turbined = sum(x.design_flow_m3s for x in network.links if x.generates and x.upper == r)
-        fed = (
-            any(x.lower == r or (x.pumping and x.upper == r) for x in network.links) or r in network.spill_to
-        )
+        by_plant = any(x.lower == r or (x.pumping and x.upper == r) for x in network.links)
+        fed = by_plant or r in network.spill_to
         flow = turbined or network.largest_flow_m3s
         if usual > MOST_INFLOW * flow:
             size = f"{usual / flow:,.0f} times"
@@ -73,14 +72,12 @@ def _inflow_out_of_proportion(network: Network) -> Iterator[str]:
 
 
 def _levels_out_of_proportion(line: Timeline) -> Iterator[str]:
-    """Such as centimetres or feet taken for metres, or levels on two datums."""
+    """Warn of levels that seem to be in centimetres or feet, or on two datums."""
     network = line.network
     for r in network.having("level_curve"):
         low, high = network.reservoirs[r].level_m(np.array([network.lowest_m3[r], network.highest_m3[r]]))
-        place, room_m3 = (
-            f"reservoirs.{network.names[r]}.level_curve",
-            network.highest_m3[r] - network.lowest_m3[r],
-        )
+        place = f"reservoirs.{network.names[r]}.level_curve"
+        room_m3 = network.highest_m3[r] - network.lowest_m3[r]
         if high > HIGHEST_LEVEL_M or high - low > DEEPEST_M:
             yield f"{place}: runs from {low:,.6g} to {high:,.6g} m, as no reservoir's does. Is it in m?"
         elif high - low > 1 and room_m3 < SMALLEST_AREA_M2 * (high - low):
@@ -148,19 +145,16 @@ def _final_is_above_guide(study: Study, reservoir: Reservoir) -> bool:
     if final is None or guide is None:
         return False
     clock = Clock.of(study.market.steps(study.end), study.market.timezone)
-    return bool(
-        sample(final, clock, volume=True)[0][-1] > sample(guide, clock, volume=True)[0][-1] * (1 + 1e-6)
-    )
+    final_m3, guide_m3 = (sample(volume, clock, volume=True)[0][-1] for volume in (final, guide))
+    return bool(final_m3 > guide_m3 * (1 + 1e-6))
 
 
 def _inflow(study: Study) -> Iterator[str]:
     if study.inflow_forecast is None:
         return
     for name, reservoir in plant(study).reservoirs.items():
-        inflow = reservoir.inflow_m3s
-        measured = isinstance(inflow, pd.Series) and inflow.index.to_series().diff().median() < pd.Timedelta(
-            days=2
-        )
+        inflow, two_days = reservoir.inflow_m3s, pd.Timedelta(days=2)
+        measured = isinstance(inflow, pd.Series) and inflow.index.to_series().diff().median() < two_days
         if name not in study.inflow_forecast and not measured and any(extent(inflow)):
             yield (
                 f"operation.inflow_forecast: the inflow of {name} is not a daily or finer series, so it is "
@@ -169,9 +163,8 @@ def _inflow(study: Study) -> Iterator[str]:
 
 
 def _values(study: Study) -> Iterator[str]:
-    if not any(
-        isinstance(water_values(study, policy), ComputedValues) for policy in policies(study).values()
-    ):
+    values = (water_values(study, policy) for policy in policies(study).values())
+    if not any(isinstance(each, ComputedValues) for each in values):
         return
     system = plant(study)
     limits = [limit for r in system.reservoirs.values() for limit in (r.min_volume_m3, r.max_volume_m3)]
@@ -181,7 +174,7 @@ def _values(study: Study) -> Iterator[str]:
 
 
 def _given_values(study: Study) -> Iterator[str]:
-    """Values of water, and their volumes, that seem to be in another unit."""
+    """Warn of values of water, and of their volumes, that seem to be in another unit."""
     network = Network(plant(study))
     table = None if study.water_values is None else GivenValues(plant(study), study.water_values).rows
     worth_eur_m3 = energy_equivalent_mwh_m3(network) * study.market.prices.abs().mean()

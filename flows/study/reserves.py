@@ -135,9 +135,10 @@ def _forecast_warnings(study: Study, reserve: Reserve) -> Iterator[str]:
             "planned on the latest prices."
         )
     if blind:
+        others = f", or on {len(blind) - 1} others" if len(blind) > 1 else ""
         yield (
             f"prices: there are none in the week before {blind[0]}, so the models offer no capacity that "
-            f"day{f', or on {len(blind) - 1} others' * (len(blind) > 1)}. Add earlier prices."
+            f"day{others}. Add earlier prices."
         )
     if exact and sum(map(int, exact)) > len(exact) / 2:
         yield "forecast: equals the realised prices on most days, so it was hardly known before the auction."

@@ -85,10 +85,8 @@ def _described(model: type[BaseModel], error: ErrorDetails) -> list[str]:
     kind = error["type"]
     if kind == "extra_forbidden":
         keys, known = [str(key) for key in error["loc"]], _keys_at(model, error["loc"][:-1])
-        hint = did_you_mean(keys[-1].lower(), known) or f" The keys here are {', '.join(known)}." * bool(
-            known
-        )
-        text = f"unknown key.{hint or ' Remove or correct it.'}"
+        hint = f" The keys here are {', '.join(known)}." if known else " Remove or correct it."
+        text = f"unknown key.{did_you_mean(keys[-1].lower(), known) or hint}"
     elif kind.startswith("date_"):
         text = f"{error['input']!r} is not a date: write it as 2018-01-31"
     elif kind in _WORDING or cause is not None:
@@ -104,5 +102,5 @@ def _keys_at(kind: Any, place: Place) -> list[str]:
         fields = {field.alias or name: field.annotation for name, field in kind.model_fields.items()}
         return _keys_at(fields.get(str(place[0])), place[1:]) if place else list(fields)
     if get_origin(kind) in (dict, tuple):
-        return _keys_at(get_args(kind)[get_origin(kind) is dict], place[1:]) if place else []
+        return _keys_at(get_args(kind)[1 if get_origin(kind) is dict else 0], place[1:]) if place else []
     return list(dict.fromkeys(key for member in get_args(kind) for key in _keys_at(member, place)))
