@@ -109,8 +109,9 @@ def warnings(study: Study) -> Iterator[str]:
             usual = np.nan if series is None else series[series > 0].median()
             if usual < USUAL_SHARE[0] * energy or usual > USUAL_SHARE[1] * energy > 0:
                 yield (
-                    f"reserves.{name}.{key}: the median is {usual:,.4g}, beside {energy:,.4g} EUR/MWh for "
-                    "energy. It is read per MW and hour: if it is per kW, block or day, state its `unit`."
+                    f"reserves.{name}.{key}: the median is {usual:,.4g}, beside {energy:,.4g} "
+                    f"{study.currency}/MWh for energy. It is read per MW and hour: if it is per kW, block or "
+                    "day, state its `unit`."
                 )
         if reserve.prices is not None:
             yield from (f"reserves.{name}.{text}" for text in _forecast_warnings(study, reserve))
@@ -133,9 +134,10 @@ def _forecast_warnings(study: Study, reserve: Reserve) -> Iterator[str]:
             "planned on the latest prices."
         )
     if blind:
+        others = f", or on {len(blind) - 1} others" if len(blind) > 1 else ""
         yield (
             f"prices: there are none in the week before {blind[0]}, so the models offer no capacity that "
-            f"day{f', or on {len(blind) - 1} others' * (len(blind) > 1)}. Add earlier prices."
+            f"day{others}. Add earlier prices."
         )
     if exact and sum(map(int, exact)) > len(exact) / 2:
         yield "forecast: equals the realised prices on most days, so it was hardly known before the auction."

@@ -31,7 +31,7 @@ _WEATHER_WORDS = "speed direction gust radiation irradiance irradiation ghi capa
 
 @dataclass(frozen=True)
 class Gap:
-    """Missing from `start` up to but not including `end`."""
+    """A stretch without values, from `start` up to but not including `end`."""
 
     start: pd.Timestamp
     end: pd.Timestamp
@@ -69,10 +69,10 @@ def describe(series: pd.Series) -> Coverage:
     changes = np.flatnonzero(np.diff(minutes)) + 1
     steps = [f"{minutes[0]:g} min" if len(minutes) else "one value"]
     # Europe's market days start shortly before midnight in UTC.
-    steps += [
-        f"{minutes[row]:g} min from {(index[row] + pd.Timedelta(hours=3)).date()}" for row in changes[:4]
-    ]
-    steps += [f"and {len(changes) - 4} more changes"] * (len(changes) > 4)
+    for row in changes[:4]:
+        steps.append(f"{minutes[row]:g} min from {(index[row] + pd.Timedelta(hours=3)).date()}")
+    if len(changes) > 4:
+        steps.append(f"and {len(changes) - 4} more changes")
     return Coverage(index[0], index[-1], ", ".join(steps), gaps)
 
 
@@ -102,12 +102,13 @@ def suspicions(
     lag_days: Mapping[str, int],
     limits: Limits | None = None,
     issued: Collection[str] = (),
+    currency: str = "EUR",
 ) -> list[str]:
     """Warnings about a study's series. `columns` and `lag_days` are by regressor, and may leave some out.
 
     The regressors in `issued` have issue times, which say when they were known.
     """
-    found: list[str | None] = [*price_suspicions("prices", prices, limits)]
+    found: list[str | None] = [*price_suspicions("prices", prices, limits, currency)]
     price_changes = cache(partial(_shifted_changes, prices))
     for name, series in regressors.items():
         lag = lag_days.get(name, 0)
@@ -116,16 +117,15 @@ def suspicions(
             continue
         if not series.empty and _likeness(series, price_changes, lag) > 0.95:
             found.append(
-                f"regressor {name!r} moves almost exactly with the price that it is to forecast. "
-                "If it comes from "
-                "the same auction, it is not known when bids are made: raise its `lag_days`, or remove it."
+                f"regressor {name!r} moves almost exactly with the price that it is to forecast. If it comes "
+                "from the same auction, it is not known when bids are made: raise its `lag_days`, or "
+                "remove it."
             )
         column = columns.get(name, name)
         if lag < 2 and mentions(column, _ACTUAL_WORDS):
             found.append(
-                f"regressor {name!r} reads {column!r}, "
-                "which looks like an actual and is not known when bids are "
-                "made. Use the day-ahead forecast, or set `lag_days` = 2."
+                f"regressor {name!r} reads {column!r}, which looks like an actual and is not known when bids "
+                "are made. Use the day-ahead forecast, or set `lag_days` = 2."
             )
     return [warning for warning in found if warning]
 
@@ -135,13 +135,10 @@ def is_wind_or_solar(name: str) -> bool:
     return mentions(name, _RENEWABLE_WORDS) and not mentions(name, _WEATHER_WORDS)
 
 
-def price_suspicions(label: str, prices: pd.Series, limits: Limits | None = None) -> list[str]:
-    """Warnings about realised or forecast prices."""
-    return [
-        found
-        for found in (_beyond_limits(label, prices, limits), _zeros(label, prices, are_prices=True))
-        if found
-    ]
+def price_suspicions(label: str, prices: pd.Series, limits: Limits | None, currency: str) -> list[str]:
+    """Warnings about realised or forecast prices, which are in `currency` per MWh."""
+    found = _beyond_limits(label, prices, limits, currency), _zeros(label, prices, are_prices=True)
+    return [warning for warning in found if warning]
 
 
 def flow_suspicions(label: str, flow: pd.Series) -> list[str]:
@@ -150,7 +147,7 @@ def flow_suspicions(label: str, flow: pd.Series) -> list[str]:
 
 
 def _lone_peaks(label: str, series: pd.Series) -> str | None:
-    """A code for missing values, such as 9999, and not a flood: that takes time to fall."""
+    """A warning of lone peaks. A flood takes time to fall, so these are codes for a gap, such as 9999."""
     sizes = series.dropna().abs()
     levels = sizes[sizes != sizes.shift()]
     around = pd.concat([levels.shift(1), levels.shift(-1)], axis=1).max(axis=1).clip(lower=levels.median())
@@ -167,22 +164,22 @@ def _when(time: pd.Timestamp) -> str:
     return f"{time:%Y-%m-%dT%H:%MZ}" if time.tz else f"{time:%Y-%m-%d}"
 
 
-def _beyond_limits(label: str, prices: pd.Series, limits: Limits | None) -> str | None:
+def _beyond_limits(label: str, prices: pd.Series, limits: Limits | None, currency: str) -> str | None:
     low, high = limits or EUROPEAN_LIMITS_EUR_MWH
     beyond = prices[(prices < low) | (prices > high)]
     if len(beyond):
         return (
-            f"{label}: {len(beyond)} lie beyond the market's limits of {low:,g} to {high:,g} EUR/MWh, first "
-            f"{beyond.iloc[0]:g} at {_when(beyond.index[0])}. Check the unit, "
+            f"{label}: {len(beyond)} lie beyond the market's limits of {low:,g} to {high:,g} {currency}/MWh, "
+            f"first {beyond.iloc[0]:g} at {_when(beyond.index[0])}. Check the unit, "
             "the currency and the decimal mark, or set the market's `price_limits`."
         )
     if prices.count() >= 23 and 0 < prices.abs().max() < 2:
-        return f'{label}: all are below 2 EUR/MWh. If they are per kWh, set `unit` = "EUR/kWh".'
+        return f'{label}: all are below 2 {currency}/MWh. If they are per kWh, set `unit` = "{currency}/kWh".'
     return None
 
 
 def _zeros(label: str, series: pd.Series, *, are_prices: bool) -> str | None:
-    """Zeros that stand for missing values.
+    """A warning of zeros that seem to stand for missing values.
 
     Nights and real zero prices are shorter than a day. A series that otherwise stays far from zero, such as
     load, has none at all. Real zero prices are approached gradually, and not from the usual level.
