@@ -155,7 +155,7 @@ def _as_run(study: Study, ledger: Ledger, waiting: dict[dt.date, str], actual: M
             table = table.assign(price=settled.realised[PRICES], filled=settled.filled, naive=settled.naive)
             messages += settled.notices
             if not settled.final:
-                messages.append("Provisional: perfect lacks prices for part of its horizon.")
+                messages.append("Provisional: perfect lacks prices or inflow for part of its horizon.")
         notices += [Notice(day, message) for message in messages]
         tables.append(table)
     prices = joined(tables)

@@ -129,10 +129,9 @@ def _settlement(
     values: Mapping[str, Floats],
 ) -> Settlement:
     market, follows, hindsight = book.study.market, book.ledger.before(day), Hindsight(operator)
-    last, measured_to = (
-        operator.horizon(day, operator.policy.lookahead_days, need_inflow=x)[-1] for x in (False, True)
-    )
-    known = last <= min(book.priced_to, measured_to) and not not_yet_priced(book.study, last)
+    last = operator.horizon(day, operator.policy.lookahead_days, need_inflow=False)[-1]
+    measured = not np.isnan(operator.line.inflow_m3s[:, operator.with_tail(day, last)]).any()
+    known = measured and last <= book.priced_to and not not_yet_priced(book.study, last)
     realised, edges = market.realised(day, day), operator.window(day, day).clock.edges
     starts, unaware = seconds(realised.prices.index), records.get(PERFECT_PRICE)
     return Settlement(

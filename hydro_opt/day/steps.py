@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hydro_opt.arrays import Floats
 from hydro_opt.day.operator import Operator
 from hydro_opt.day.record import DayRecord, Decisions
 from hydro_opt.day.strategies import Strategy
@@ -16,7 +17,7 @@ from hydro_opt.physics.limits import Breach, breaches, released_m3
 from hydro_opt.physics.simulator import simulate
 from hydro_opt.physics.state import State
 from hydro_opt.planning.checking import OFFER_RULE, POLICY_RULES, CheckedSchedule, checked
-from hydro_opt.planning.inflow import ExpectedInflow, KeptInflow
+from hydro_opt.planning.inflow import KeptInflow
 
 NOTABLE_H = 0.01
 """A day is listed if it misses more than so many hours of the system's power."""
@@ -44,15 +45,15 @@ def clear(operator: Operator, record: DayRecord) -> DayRecord:
     record = replace(record, sold_mw=sold)
     if record.is_firm:
         return replace(record, cleared=record.plan)
-    expected = KeptInflow(record.expected_inflow_m3s)
-    return replace(record, cleared=_delivering(operator, record, record.plan.start, expected))
+    return replace(record, cleared=_delivering(operator, record, record.plan.start, record.plan.inflow_m3s))
 
 
 def deliver(operator: Operator, record: DayRecord, real: State) -> DayRecord:
     """Deliver what was sold from the state that the day really starts in, on the real inflow."""
-    if record.foresaw(real, operator.line.inflow_m3s[:, operator.days[record.day]]):
+    inflow_m3s = operator.line.inflow_m3s[:, operator.days[record.day]]
+    if record.foresaw(real, inflow_m3s):
         return replace(record, delivered=record.cleared)
-    return replace(record, delivered=_delivering(operator, record, real, None))
+    return replace(record, delivered=_delivering(operator, record, real, inflow_m3s))
 
 
 def settle(operator: Operator, record: DayRecord) -> DayRecord:
@@ -80,12 +81,14 @@ def believed_end(operator: Operator, record: DayRecord, real_start: State | None
     )
 
 
-def _delivering(
-    operator: Operator, record: DayRecord, start: State, inflow: ExpectedInflow | None
-) -> Decisions:
-    """The plan's decisions where they still deliver the position, and otherwise new ones."""
+def _delivering(operator: Operator, record: DayRecord, start: State, inflow_m3s: Floats) -> Decisions:
+    """The plan's decisions where they still deliver the position, and otherwise new ones.
+
+    `inflow_m3s` is the day's own. That of its tail is still to come, and is taken as the plan expected it.
+    """
     plan, position = operator.played(record, record.plan), operator.position(record)
-    line = operator.timeline(record.day, record.day, inflow)
+    later_m3s = record.expected_inflow_m3s[:, len(position.power_mw) :]
+    line = operator.timeline(record.day, record.day, KeptInflow(np.hstack([inflow_m3s, later_m3s])))
     today = line.window(slice(0, len(position.power_mw)))
     again = simulate(today, start, record.plan.dispatch)
     schedule = replace(plan, simulation=again, breaches=breaches(again))
