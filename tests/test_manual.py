@@ -236,11 +236,14 @@ def test_the_run_folder_page_names_every_file_and_column(folder):
     add(Path("system.toml"), tomllib.loads(UNIT))
     hydro("backtest", "study.toml", "--out", "run", "--direct", "--workers=1")
     hydro("day-ahead", "study.toml", "--out", "live", "--direct", f"--day={FIRST_DAY}")
-    names = {*TABLES.values()}
+    names = {*TABLES.values(), *(column for columns in COLUMNS.values() for column in columns)}
+    declared = {file: COLUMNS[name] for name, file in TABLES.items()}
     for file in [*Path("run").iterdir(), *Path("live").glob("[!l]*/*"), *Path("live").iterdir()]:
         name = "/".join(file.parts[1:]).replace(str(FIRST_DAY), "DAY")
         if file.suffix in (".csv", ".parquet"):
-            names |= {name, *(pd.read_csv if file.suffix == ".csv" else pd.read_parquet)(file).columns}
+            columns = set((pd.read_csv if file.suffix == ".csv" else pd.read_parquet)(file))
+            assert columns <= set(declared.get(name, columns))
+            names |= {name, *columns}
         elif file.name == "summary.json":
             summary = json.loads(file.read_text(encoding="utf-8"))
             names |= {*summary, *summary["strategies"]["naive"]}

@@ -35,7 +35,7 @@ def curve_order(
 
 
 def _curve_points(rows: pd.DataFrame, limits: tuple[float, float]) -> list[dict[str, float]]:
-    """From the lowest price to the highest, on the exchange's ticks. There, selling is negative."""
+    """The points run from the lowest price to the highest, on the exchange's ticks. Selling is negative."""
     own = rows["price_eur_mwh"].to_numpy()
     prices = np.unique(np.clip([*limits, *own], *limits).round(PRICE_DECIMALS))
     # Toward zero, so that no more is offered than the plant can do.

@@ -1,4 +1,4 @@
-"""From forecasts, schedules and realised prices to a scored `Run`. Backtests and live runs share it."""
+"""Forecasts, schedules and realised prices become a scored `Run`, in backtests and live runs alike."""
 
 import datetime as dt
 from collections.abc import Iterable, Mapping

@@ -6,7 +6,7 @@ from flows.store.prices import local_days
 from hydro_opt.day import FLAT, PERFECT
 
 ALIKE = 2e-3
-"""Of a day's energy."""
+"""Two schedules count as alike if they differ by less than this share of a day's energy."""
 MOST_DAYS = 0.5
 """The share of a period's days from which it is said."""
 
@@ -23,12 +23,9 @@ def no_choice(schedules: pd.DataFrame, timezone: str) -> str:
     if forced.mean() < MOST_DAYS:
         return ""
     still = int((forced & (energy == 0)).sum())
-    ways = [
-        f"On {forced.sum() - still} it ran at its limit, or on the river as it came"
-        * bool(forced.sum() - still),
-        f"On {still} it stood still" * bool(still),
-    ]
+    ways = {"ran at its limit, or on the river as it came": forced.sum() - still, "stood still": still}
+    said = " ".join(f"On {days} it {way}." for way, days in ways.items() if days)
     return (
         f"The plant had no choice on {forced.sum()} of {len(forced)} days: knowing the prices changed "
-        f"nothing, so no forecast could. {'. '.join(filter(None, ways))}. Check its start, guide and inflow."
+        f"nothing, so no forecast could. {said} Check its start, guide and inflow."
     )

@@ -1,4 +1,4 @@
-"""From a study file to a `Study`, or to all of its problems at once."""
+"""A study file becomes a `Study`, or gives all of its problems at once."""
 
 import datetime as dt
 import os

@@ -81,7 +81,7 @@ def _importing_from(folder: Path) -> Iterator[list[Path]]:
             top = folder / name.partition(".")[0]
             path = Path(getattr(sys.modules[name], "__file__", None) or top)
             if path.exists() and (path.is_relative_to(top) or path == top.with_suffix(".py")):
-                imported += [path] * path.is_file()
+                imported += [path] if path.is_file() else []
                 del sys.modules[name]
 
 

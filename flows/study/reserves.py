@@ -18,7 +18,7 @@ from hydro_opt.markets import latest_prices, reserve_problems, vendor_prices
 from hydro_opt.system import Clock, capacity_prices
 
 USUAL_SHARE = (0.002, 2.0)
-"""Between which a typical capacity price lies, as a share of the typical price of energy."""
+"""A typical capacity price lies between these shares of the typical price of energy."""
 
 
 def read_reserves(file: Path, keys: StudyKeys, sources: Sources) -> dict[str, Reserve]:

@@ -1,4 +1,4 @@
-"""From a meter's power or flow to the units that ran, and the flow through each."""
+"""A meter's power or flow tells which units ran, and what flowed through each."""
 
 from itertools import product
 from math import prod
@@ -51,7 +51,8 @@ class Loading:
         wanted = np.maximum(direction * reading, 0)
 
         def flows_at(load: Floats) -> Floats:
-            """By link, choice, load and step. A load of -1 is no flow, 0 the least and 1 the most."""
+            """The flows by link, choice, load and step. A load of -1 is no flow, 0 the least and 1 the
+            most."""
             low, high = least[:, :, None], most[:, :, None]
             return np.asarray(low + np.where(load < 0, low, high - low) * load)
 
@@ -84,7 +85,7 @@ class Loading:
         return flows[:, chosen, np.arange(len(line))], self.counts[:, chosen]
 
     def _swallowing(self, near: Simulation) -> Floats:
-        """By link and step, the share of its design flow that a machine takes at that head."""
+        """The share of its design flow that each machine takes at each step's head."""
         line, head = near.timeline, near.head_m[self.rows]
         rated, design = line.rated_head_m[self.rows], self.unit_m3s * self.counts.max(axis=1).clip(min=1)
         turbine = np.sqrt(np.divide(head.clip(min=0), rated, out=np.ones_like(head), where=rated > 0))

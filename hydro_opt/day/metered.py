@@ -26,7 +26,8 @@ MOST_ROUNDS = 12
 UNLISTED = 1e-4
 """Of a reservoir's size: so small a breach of its limits is the rounding of the meters."""
 ACCURACY = 0.005
-"""Of a meter. A limit counts as broken only if it is with readings so much higher, and so much lower."""
+"""A meter may be off by this share. So a limit counts as broken only if it still is with readings that much
+higher, and that much lower."""
 STORAGE_COLUMNS = ["day", "reservoir", "measured_m3", "simulated_m3"]
 
 

@@ -11,7 +11,7 @@ from hydro_opt.system.sampling import Clock
 
 @dataclass(frozen=True)
 class Quantity:
-    """So many MW in each step, at any price."""
+    """An offer of so many MW in each step, at any price."""
 
     power_mw: Floats
 

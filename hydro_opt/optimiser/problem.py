@@ -50,7 +50,7 @@ class Borrowing:
     """
 
     volume_m3: Floats
-    """Positive to borrow, and negative to lend."""
+    """A volume is positive if it is borrowed, and negative if it is lent."""
     eur_m3: Floats
 
 
@@ -67,7 +67,7 @@ class Capacity:
     """The most that each plant may hold, by product, plant and step."""
 
     def having_sold(self, held_mw: Floats) -> "Capacity":
-        """With each plant bound to just this in the first steps."""
+        """The same capacity, with each plant bound to hold just this in the first steps."""
         most, owed, by_plant = self.most_mw.copy(), self.owed_mw.copy(), self.plant_mw.copy()
         steps = held_mw.shape[-1]
         most[:, :steps] = owed[:, :steps] = held_mw.sum(axis=1)
@@ -119,9 +119,9 @@ class Solution:
     water_value_eur_m3: Floats
     """The marginal value in each reservoir and step. NaN where a rule gave way and so sets it."""
     target_value_eur_m3: Floats
-    """For each reservoir, what one more m3 of room under the first target would earn."""
+    """What one more m3 of room under the first target would earn in each reservoir."""
     objective_eur: float
-    """By the true equations, and up to a constant that is the same at any prices."""
+    """The objective by the true equations, up to a constant that is the same at any prices."""
     gave_way: bool
     search: Search
     held_mw: Floats | None = None

@@ -52,7 +52,7 @@ class Shape:
     """Every rule may give way, and not only the end volume."""
     products: tuple[Product, ...] = ()
     blocks: tuple[tuple[int, ...], ...] = ()
-    """For each product, the first step of each block."""
+    """The first step of each block of each product."""
 
 
 @dataclass(frozen=True)

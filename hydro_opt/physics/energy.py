@@ -73,7 +73,7 @@ def technical_minimum_m3s(line: Timeline) -> Floats:
 
 
 def downstream(network: Network, link_yield: Floats) -> Floats:
-    """For each reservoir, the yields summed along its best way out of the system."""
+    """The yields summed along each reservoir's best way out of the system."""
 
     @cache
     def below(r: int | None) -> Floats:
@@ -95,7 +95,7 @@ def nominal_heads_m(nominal: Timeline, fill: float = 0.5) -> Floats:
 
 
 def nominal_yields_mwh_m3(network: Network) -> Floats:
-    """Of each link, at full flow and with reservoirs half full."""
+    """The yield of each link at full flow, with the reservoirs half full."""
     nominal = Timeline.nominal(network)
     return yields_mwh_m3(nominal, nominal_heads_m(nominal), np.ones(1))[:, 0, 0]
 

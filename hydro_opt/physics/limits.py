@@ -14,7 +14,8 @@ from hydro_opt.system import Link
 from hydro_opt.system.sampling import Clock
 
 TOLERANCE = 1e-6
-"""Of the largest plant's flow (for volumes: over one hour), or of a power limit."""
+"""A limit may be passed by this share of the largest plant's flow, of an hour of that flow, or of the
+power."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Breach:
     rule: str
     message: str
     may_give_way: bool
-    """True for the rules that a drought or a flood can force; false for what a machine cannot do."""
+    """A drought or a flood can force some rules to give way, but never what a machine cannot do."""
 
 
 class _Check(NamedTuple):
@@ -61,8 +62,8 @@ def _message(check: _Check, margin: float, clock: Clock) -> str:
     worst, least = _amount(amounts.max(), check.unit), _amount(amounts.min(), check.unit)
     since, until = clock.label(edges[first + (check.unit == "m3")]), clock.label(edges[last + 1])
     when = f"at {since}" if since == until else f"from {since} to {until}"
-    when += f", in {len(amounts)} of those steps" * (len(amounts) <= last - first)
-    return f"{check.text}: {'up to ' * (worst != least)}{worst} {check.word} {when}"
+    when += f", in {len(amounts)} of those steps" if len(amounts) <= last - first else ""
+    return f"{check.text}: {worst if worst == least else f'up to {worst}'} {check.word} {when}"
 
 
 def _amount(value: float, unit: str) -> str:
@@ -139,7 +140,7 @@ def released_m3(simulation: Simulation) -> Floats:
 
 def _who(link: Link) -> str:
     unit = "" if link.unit is None else f"unit {link.unit} of "
-    return f"{'the pump of ' * link.pumping}{unit}plant {link.name}"
+    return f"{'the pump of ' if link.pumping else ''}{unit}plant {link.name}"
 
 
 def _machines(simulation: Simulation) -> Iterator[_Check]:
@@ -190,10 +191,8 @@ def _units(simulation: Simulation, k: int) -> Iterator[_Check]:
     """The power of each running unit, and the units that must run."""
     line = simulation.timeline
     link, units = line.network.links[k], simulation.dispatch.units[k]
-    each, who = (
-        np.abs(simulation.power_mw[k]) / np.maximum(units, 1),
-        "a unit of " * (link.units > 1) + _who(link),
-    )
+    each = np.abs(simulation.power_mw[k]) / np.maximum(units, 1)
+    who = f"a unit of {_who(link)}" if link.units > 1 else _who(link)
     limits = [
         ("maximum power", "breaks its", each - line.unit_max_power_mw[k], "over"),
         ("minimum power", "breaks its", line.unit_min_power_mw[k] * (units > 0) - each, "short"),

@@ -13,7 +13,7 @@ from hydro_opt.system.reserves import Product
 from hydro_opt.system.timeline import Timeline
 
 TOLERANCE = 1e-5
-"""Of the MW, or the water, that the capacity needs."""
+"""Capacity may lack this share of the MW, or of the water, that it needs."""
 RANGE_ROUNDS = 12
 """A range of flow is read at the net head that it leaves, which repeated substitution finds."""
 TOP_SHARE = 0.2
@@ -93,7 +93,7 @@ def range_mw(simulation: Simulation, units: Ints) -> tuple[Floats, Floats]:
 
 
 def headroom_mw(simulation: Simulation, pumps_first: bool = False) -> Floats:
-    """By plant and step: the room upward, the room downward, and the room upward with stopped turbines."""
+    """The room upward, downward, and upward with stopped turbines, each by plant and step."""
     line, network = simulation.timeline, simulation.timeline.network
     links, power = network.links, np.abs(simulation.power_mw)
     units = spinning_units(line, simulation.dispatch.units, pumps_first)
@@ -142,7 +142,7 @@ def _uses(products: Sequence[Product]) -> Floats:
 
 
 def needed_m3(line: Timeline, products: Sequence[Product], held_mw: Floats) -> Floats:
-    """By reservoir and step: the water above its least volume, and the room below its most."""
+    """The water above each reservoir's least volume and the room below its most that each step needs."""
     hours = np.array([[x.up * x.hold_h, x.down * x.hold_h] for x in products]).T
     moved = np.tensordot(hours, held_mw, 1) * water_m3_mwh(line)
     needed = np.zeros((2, len(line.network.names), len(line)))

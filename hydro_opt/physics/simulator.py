@@ -37,7 +37,7 @@ class Simulation:
 
     @property
     def cost_eur(self) -> Floats:
-        """Of starts, stops and energy together, by link and step."""
+        """The cost of starts, stops and energy together, by link and step."""
         return self.start_cost_eur + self.stop_cost_eur + self.energy_cost_eur
 
 

@@ -27,7 +27,7 @@ class State:
     flow_m3s: dict[str, float]
     """Each plant's or named unit's flow in the step before, by its link's key; negative when it pumped."""
     units: dict[str, int]
-    """Likewise the running units."""
+    """The units that ran in the step before, with the same keys and signs."""
     transit: tuple[Parcel, ...] = ()
     release_credit_m3: dict[str, float] = field(default_factory=dict)
     """Budget not yet used (or, if negative, used in advance) under look-ahead."""
@@ -39,7 +39,7 @@ class State:
 
     @classmethod
     def initial(cls, network: Network, start_s: float = 0.0) -> "State":
-        """At the instant `start_s`. Each plant has run at its initial flow for as long as its river is."""
+        """The state at `start_s`. Each plant has run at its initial flow for as long as its river is."""
         flows = dict.fromkeys((link.key for link in network.links), 0.0)
         units, transit = dict.fromkeys(flows, 0), list[Parcel]()
         for link in network.links:
@@ -140,12 +140,13 @@ class Rules:
 
     targets: tuple[Target, ...]
     spill_eur_m3: Floats
-    """For each reservoir, the price of spilling water that it could hold. Infinite forbids it."""
+    """The price of spilling water that each reservoir could hold. An infinite one forbids it."""
     end_values: tuple[EndValue, ...] = ()
 
     @classmethod
     def standing_alone(cls, line: Timeline, volume_m3: Floats, values: tuple[EndValue, ...] = ()) -> "Rules":
-        """For a period that nothing follows. It sees every use of its water, so only pumps must not waste."""
+        """The rules of a period that nothing follows. It sees every use of its water, so may spill freely,
+        unless the water is a pump's."""
         network = line.network
         forbidden = (network.pumped_from | network.pumped_into) & ~network.gated
         return cls((Target.of_volume(len(line), volume_m3),), np.where(forbidden, np.inf, 0.0), values)

@@ -6,7 +6,7 @@ import pandas as pd
 from hydro_opt.system.sampling import HOUR_S, Clock, instants
 
 COSTS = ("start_cost", "stop_cost", "energy_cost")
-"""With `_eur`, the columns of a schedule. The last two are there only where the system has such a cost."""
+"""With `_eur`, these are columns of a schedule. A system has the last two only if it has such costs."""
 
 
 def step_hours(prices: pd.Series) -> pd.Series:

@@ -23,7 +23,7 @@ def checked_prices(prices: pd.Series, *, gaps: bool = False) -> pd.Series:
 
 
 def checked_forecast(frame: pd.DataFrame) -> pd.DataFrame:
-    """With `day` as dates. Each day's forecast has one finite price for each of consecutive steps."""
+    """The frame with `day` as dates. Each day's forecast needs one finite price for each of its steps."""
     if absent := [name for name in ("day", "time", "price") if name not in frame]:
         raise PlantError(f"`forecast` lacks the column {', '.join(absent)}: give day, time and price")
     frame = frame.assign(

@@ -136,7 +136,7 @@ class RuleBook:
         self._mwh_m3 = energy_equivalent_mwh_m3(network)
 
     def spill_price_eur_m3(self, prices: Floats) -> Floats:
-        """Of spill that a reservoir could hold: its energy at the mean price, if its water has no value.
+        """Spill that a reservoir could hold costs its energy at the mean price, if its water has no value.
 
         It is forbidden to spill such water out of the system, out of a pump's circuit or round a budget.
         """

@@ -16,7 +16,7 @@ LONGEST_TAIL_DAYS = 4
 SETTLING_H = 12
 """Left between what the horizon's flows decide and the tail's end, whose own last hours are distorted."""
 DISCOUNT = 0.002
-"""For each day, so that water is not put off to a tail that would pay just the same."""
+"""Each day of a tail pays this share less, so that water is not put off to a tail that would pay the same."""
 
 
 def tail_days(network: Network) -> int:

@@ -48,7 +48,7 @@ class Schedule(Operation):
         power = wide(self.schedules, "plant", "power_mw").add_suffix(" (MW)")
         volume = wide(self.reservoirs, "reservoir", "volume_m3").add_suffix(" (m3)")
         table = power.join(volume).to_html(float_format="{:,.2f}".format, max_rows=30)
-        return f"<p>Revenue: <b>{self.revenue_eur:,.2f} EUR</b></p>{table}"
+        return f"<p>Revenue: <b>{self.revenue_eur:,.2f}</b></p>{table}"
 
 
 def schedule(

@@ -46,7 +46,8 @@ class Link:
     @property
     def place(self) -> str:
         """Its table in the system file."""
-        return f"plants.{self.name}" + f".unit.{self.unit}" * (self.unit is not None) + ".pump" * self.pumping
+        place = f"plants.{self.name}" if self.unit is None else f"plants.{self.name}.unit.{self.unit}"
+        return f"{place}.pump" if self.pumping else place
 
     @property
     def initial_flow_m3s(self) -> float:
@@ -158,7 +159,8 @@ class Network:
             if (ramp := reservoir.max_outflow_ramp_m3s_per_h) is not None:
                 turbined = sum(self.links[k].design_flow_m3s for k in self.turbines_of(r))
                 binding.append((turbined or self.largest_flow_m3s) / extent(ramp)[0])
-            binding += [24.0] * (reservoir.max_level_change_m_per_day is not None)
+            if reservoir.max_level_change_m_per_day is not None:
+                binding.append(24.0)
         return float(self.travel_h.max()) + max(binding, default=0.0)
 
     def turbines_of(self, r: int) -> list[int]:
@@ -196,7 +198,8 @@ class Network:
                 fed = tuple(k for k in own if self.links[k].unit in on_it)
                 losses[fed] = losses.get(fed, 0.0) + loss
             rising = plant.unit and extent(plant.tailwater_rise_m_per_m3s)[1]
-            tailraces += [own] * bool(not pumping and (rising or plant.tailwater_curve))
+            if not pumping and (rising or plant.tailwater_curve):
+                tailraces.append(own)
         return [
             Waterway(links, loss, links in tailraces)
             for links, loss in losses.items()

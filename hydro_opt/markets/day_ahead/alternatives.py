@@ -36,7 +36,7 @@ class Schedules:
     power_mw: Floats
     """The system's."""
     flow_m3s: Floats
-    """Of each link, and then of each reservoir's spill."""
+    """The flow of each link, and then each reservoir's spill."""
     units: Floats
     running_cost_eur: Floats
 
@@ -63,7 +63,7 @@ class Bidding:
 
     @property
     def steps(self) -> int:
-        """Of the day that is bid."""
+        """The number of steps in the day that is bid."""
         return self.plan.problem.first_day
 
     @cached_property

@@ -13,14 +13,15 @@ from hydro_opt.planning.policy import Policy
 
 SCENARIOS = 60
 SHIFTS = (0.3, 0.7, 1.2, 2.0, 3.5)
-"""At which the plant's response is found, in usual errors."""
+"""The plant's response is found with prices moved by these multiples of the usual error."""
 STRETCHES = (1.0, 1.4, 2.0, 3.0, 5.0)
-"""Of a price's distance from the forecast. A surprise that lasts raises the water's value too."""
+"""A stair is tried so many times as far from the forecast, since a lasting surprise moves water's value
+too."""
 MARGINS = (0.0, 0.15, 0.4, 0.8, 1.5, 3.0)
-"""By which a price must pass the break-even before the plan is left, in usual errors."""
+"""A price must pass the break-even by so many usual errors before the plan is left."""
 TICK = 0.01
 SMALLEST_STEP = 1e-3
-"""Of the largest power."""
+"""A stair below this share of the largest power is left out."""
 
 
 def curves(bidding: Bidding, policy: Policy) -> Curves:
@@ -94,7 +95,7 @@ def _break_even(bidding: Bidding, responses: Responses, schedules: Schedules, le
 
 
 def _merged(position: Floats, height: Floats, most: int) -> Floats:
-    """At most so many stairs in each step: the two that differ least are joined, until few are left."""
+    """In each step the two stairs that differ least are joined, until no more than `most` are left."""
     position = position.copy()
     for at, rise in zip(position.T, height.T, strict=True):
         while len(places := np.unique(at[rise > 0])) > most:

@@ -42,7 +42,7 @@ class EarningsEstimate:
         return np.array(routing), np.array(spent)
 
     def earnings_eur(self, schedules: Schedules, chosen: Ints) -> tuple[Floats, Floats]:
-        """By offer and scenario: the sales, and all else. `chosen` is by offer, scenario and step."""
+        """The sales and all else, by offer and scenario. `chosen` is by offer, scenario and step."""
         line, steps = self.line, np.arange(len(self.line))
         prices = self.bidding.scenarios[:, : len(steps)]
         flows = schedules.flow_m3s[chosen, :, steps]  # by offer, scenario, step and flow
@@ -63,7 +63,7 @@ class EarningsEstimate:
         return sales, self._later_eur(kept) - costs
 
     def _beyond_the_reservoirs(self, extra_m3: Floats) -> tuple[Floats, Floats, Floats]:
-        """In each step the energy that is missed, and the same signed as sales; and the energy spilled."""
+        """The energy that is missed in each step, the same signed as sales, and the energy spilled."""
         line, network = self.line, self.line.network
         change = np.diff(self.day.volume_m3, prepend=self.day.start.volumes(network)[:, None]).T + extra_m3
         low, high = (
@@ -94,7 +94,8 @@ class EarningsEstimate:
         )
 
     def _volume_limits_m3(self) -> tuple[Floats, Floats]:
-        """At each step's end, less the water and the room that its reserves, or the next step's, need."""
+        """The limits at each step's end, less the water and room that its reserves or the next step's
+        need."""
         line, capacity, held = (
             self.line,
             self.bidding.plan.problem.capacity,

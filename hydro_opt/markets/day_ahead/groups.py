@@ -13,9 +13,10 @@ from hydro_opt.planning import tail
 from hydro_opt.planning.policy import Policy
 
 SHIFTS = (0.7, 2.0)
-"""At which the worth of the water left is found, in usual errors."""
+"""The worth of the water left is found with prices moved by these multiples of the usual error."""
 CAUTIONS = (0.0, 1.0, 2.0, 4.0, 8.0)
-"""Against selling more or less than the plan, since a surprise that lasts moves the water's value too."""
+"""These weigh against selling more or less than the plan, since a lasting surprise moves water's value
+too."""
 FARTHEST = 1000
 """In a market without price limits, no price is taken to be more times the scenarios' largest."""
 

@@ -62,7 +62,7 @@ def _series_problems(reserve: Reserve, product: Product, clock: Clock, need_pric
 
 
 def _plant_problems(product: Product, network: Network) -> Iterator[str]:
-    """Judged at the widest limits that the plants ever have, with the reservoirs half full."""
+    """The plants are judged at the widest limits that they ever have, with the reservoirs half full."""
     line = Timeline.nominal(network)
     idle = Dispatch(0 * line.max_flow_m3s, np.zeros(line.max_flow_m3s.shape, np.int64), line.min_spill_m3s)
     simulation = replace(simulate(line, State.initial(network), idle), head_m=nominal_heads_m(line))

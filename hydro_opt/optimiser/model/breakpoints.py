@@ -35,10 +35,10 @@ class Spacing:
 
 
 FINEST = Spacing(16, 1.4)
-"""For programmes that take longer to set up than to solve. It spares them a refinement."""
+"""This spares a refinement in programmes that take longer to set up than to solve."""
 FINE = Spacing(8, 2.3)
 COARSE = Spacing(4, 5)
-"""For large programmes. It halves their size, and a few more refinements make up for it."""
+"""This halves the size of a large programme, and a few more refinements make up for it."""
 STRAIGHT = Spacing(2, 1)
 """Where power is proportional to flow."""
 
@@ -55,7 +55,7 @@ def on_corners(flow: Floats, corners: Floats, *, keep_middle: bool) -> Floats:
 
 
 def slopes(x: Floats, y: Floats) -> Floats:
-    """Of each segment, by mode, segment and step.
+    """The slope of each segment, by mode, segment and step.
 
     At a negative price, or on a rising efficiency curve, a later segment can pay more than an earlier one
     and would be filled first. The concave envelope keeps them in order.

@@ -50,7 +50,7 @@ class Mode:
     high_m3s: float
     low_mw: float
     high_mw: float
-    """Of one unit: the stretch between two forbidden ranges."""
+    """One unit's power lies between these two, which are the edges of forbidden ranges."""
     committed: bool
     """It needs a binary in every step."""
     switched: bool

@@ -106,7 +106,7 @@ def fixed_parameters(problem: Problem, scales: Scales) -> dict[str, Floats]:
 
 
 def missed_price(scales: Scales, penalty: float) -> float:
-    """Of power that is not delivered: more than its water is worth, even in the plant that yields least."""
+    """Undelivered power costs more than its water is worth, even in the plant that yields least."""
     yields = scales.link_worth[scales.design_m3s > NO_MACHINE_M3S]
     return float(GIVE_WAY["delivery"] * penalty / max(yields.min(), 0.02 * yields.max()))
 

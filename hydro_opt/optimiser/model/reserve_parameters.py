@@ -38,7 +38,7 @@ class Reserves:
         self._last: tuple[Point, Floats] | None = None
 
     def _by_block(self, reduce: np.ufunc, values: Floats) -> Floats:
-        """From an array by product and, last, by step, to one whose first axis runs over all blocks."""
+        """An array by product and step is reduced to one whose first axis runs over all blocks."""
         return np.concatenate([reduce.reduceat(x.T, at) for x, at in zip(values, self.first, strict=True)])
 
     def fixed(self, penalty: float) -> dict[str, Floats]:
@@ -97,7 +97,7 @@ class Reserves:
         return np.asarray(power)
 
     def _ends_mw(self, point: Point) -> Floats:
-        """By mode and step, without sign: the least power, the most, and the most with all turbines."""
+        """The least power, the most, and the most with all turbines, by mode and step and without sign."""
         if self._last is None or not (self.steady or self._last[0] is point):
             links, units = self.line.network.links, spinning_units(self.line, point.dispatch.units)
             every = np.where([[x.pumping] for x in links], units, [[x.units] for x in links])
@@ -111,7 +111,7 @@ class Reserves:
         return self._last[1]
 
     def _room_mw(self, ends: Floats, power: Floats) -> Floats:
-        """By kind of room, mode, breakpoint and step. A machine with one working point has none."""
+        """The room by kind, mode, breakpoint and step. A machine with one working point has none."""
         least, most, full = ends[:, :, None]
         ranged, pumping = most - least > NO_RANGE_MW, self.pumping[:, None, None]
         more, less = (most - power) * ranged, (power - least) * ranged
@@ -165,7 +165,7 @@ class Reserves:
         }
 
     def lacking(self, point: Point, on: Bools, held_mw: Floats) -> Floats:
-        """By step, in the model's unit: the most by which a plant's true headroom falls short."""
+        """The most by which a plant's true headroom falls short in each step, in the model's unit."""
         network, (ends, power) = self.line.network, self._at(point)
         on = on | [[not mode.switched] for mode in self.modes]
         room = self.of_plant @ (self._room_mw(ends, power[:, None])[:, :, 0] * on)

@@ -78,7 +78,7 @@ def headroom(b: Builder) -> None:
 
 
 def _stopped_power(b: Builder) -> dict[tuple[int, int], Any]:
-    """By plant and step: that of the turbines which stand still, and which no running pump excludes."""
+    """The power of the turbines that stand still and that no running pump excludes, by plant and step."""
     power: dict[tuple[int, int], Any] = {}
     if not any(product.standstill for product in b.shape.products):
         return power

@@ -7,7 +7,7 @@ from hydro_opt.optimiser.model.parameters import Scales, flood_m3s
 from hydro_opt.optimiser.problem import Problem
 
 LARGEST_RELEASE = 10
-"""Over a crest, in multiples of all that can flow in: a bound that the binary needs."""
+"""The binary of a crest needs a bound on the spill, which is so many times all that can flow in."""
 
 
 def river_parameters(problem: Problem, scales: Scales) -> dict[str, Floats]:

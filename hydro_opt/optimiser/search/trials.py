@@ -147,7 +147,7 @@ class Trials:
         return bool(self.strict.any() or self.crested)
 
     def let_limits_move(self) -> bool:
-        """From now on, choose modes with units' limits that follow the head. Whether that is a change."""
+        """Let the units' limits follow the head when modes are chosen, and say whether that is a change."""
         changes = not self.caps.limits_move and any(self.caps.of_a_unit)
         self.caps.limits_move = True
         return changes

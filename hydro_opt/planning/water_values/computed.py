@@ -44,11 +44,11 @@ PRICE_OUTCOMES = ((1 - DEAR_WEEKS, 1 / (1 + DEAR_WEEKS)), (DEAR_WEEKS, 2 / (1 + 
 class _Solved:
     pattern: PricePattern
     value: Floats
-    """By week and grid point, at a price level of 1."""
+    """The value by week and grid point, at a price level of 1."""
 
 
 class ComputedValues:
-    """Solved anew on the first day of each quarter, from what was known then, and scaled every day."""
+    """They are solved on the first day of each quarter, from what was known then, and scaled every day."""
 
     def __init__(self, system: System, prices: pd.Series, timezone: str) -> None:
         self.network, self.timezone = Network(system), timezone
@@ -118,7 +118,7 @@ class ComputedValues:
         return self._solved[solved_on]
 
     def _machines(self, nominal: Timeline) -> tuple[Floats, Floats, Floats, Bools]:
-        """For each step of load of each machine: MW of store moved, MW traded, what its cost adds to the
+        """Each machine's steps of load: the MW of store moved, the MW traded, what its cost adds to the
         price that it gets or pays, and whether it pumps."""
         load = np.linspace(0, 1, LOAD_STEPS + 1)[1:]
         yields, rows = yields_mwh_m3(nominal, nominal_heads_m(nominal), load)[:, :, 0], []
@@ -143,7 +143,7 @@ class ComputedValues:
         return np.asarray(np.array(yields) @ room / (self.weights @ room))
 
     def _inflows_mwh(self, solved_on: dt.date) -> Floats:
-        """By year and week: the inflow less the environmental flow, for each whole year that is known."""
+        """The inflow less the environmental flow, by year and week, for each whole year that is known."""
         last = pd.Timestamp(solved_on) - pd.Timedelta(days=KNOWN_LAG_DAYS)
         days = pd.date_range(last - pd.DateOffset(years=INFLOW_YEARS) + pd.Timedelta(days=1), last)
         noons = seconds(days) + 43200

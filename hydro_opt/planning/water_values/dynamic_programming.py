@@ -25,7 +25,7 @@ class Stage:
     segment_eur_mwh: Floats
     pumpable_mwh: float = 0.0
     pumping_cost_eur: float = 0.0
-    """Of pumping all that can be pumped."""
+    """The cost of pumping all that can be pumped."""
     price_outcomes: tuple[tuple[float, float], ...] = ((1.0, 1.0),)
     """Each outcome's probability, and its factor on all of the week's prices."""
 

@@ -29,7 +29,7 @@ class PricePattern:
 
     @classmethod
     def of(cls, hourly: pd.Series) -> "PricePattern":
-        """From hourly prices on local time, all of them known."""
+        """The pattern of hourly prices on local time, all of which are known."""
         hourly = hourly.iloc[-SEASON_YEARS * 8766 :]
         daily = hourly.abs().resample("D").mean().clip(lower=LOWEST_LEVEL_EUR_MWH)
         days = pd.DatetimeIndex(daily.index)

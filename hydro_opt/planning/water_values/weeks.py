@@ -11,12 +11,12 @@ WEEKS = 52
 
 
 def week_of(dates: pd.DatetimeIndex) -> Ints:
-    """From 0."""
+    """The week of each day, counted from 0."""
     return np.asarray(np.minimum((dates.day_of_year.to_numpy() - 1) // 7, WEEKS - 1), dtype=np.int64)
 
 
 def on_day(by_week: Floats, day: dt.date) -> Floats:
-    """Between the rows for the start of the day's week and the start of the next."""
+    """A day's values lie between the rows for the start of its week and the start of the next."""
     elapsed = day.timetuple().tm_yday - 1
     week = min(elapsed // 7, WEEKS - 1)
     share = (elapsed - 7 * week) / (7 if week < WEEKS - 1 else 9)
