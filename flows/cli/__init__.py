@@ -2,13 +2,15 @@
 
 import os
 import sys
+import threading
 from collections.abc import Callable
 
 import typer
 
 from flows.cli import data, plants, reading, runs, service
 from flows.cli.failures import explain
-from flows.work.garbage import collect_rarely
+
+PREFECT_EXIT_WAIT_S = 20
 
 app = typer.Typer(
     help="What a day-ahead price forecast is worth to a hydropower producer, in money.",
@@ -54,9 +56,16 @@ def _options(
 
 
 def main() -> None:
-    collect_rarely()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or its idle threads spin on the workers' cores
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name that the terminal's code page lacks must not end a run
             stream.reconfigure(errors="replace")
-    app(prog_name="hydro")
+    try:
+        app(prog_name="hydro")
+    except SystemExit as end:
+        # As Python ends, Prefect sends its last records. To a server that has gone, that takes many minutes.
+        if "prefect" in sys.modules:
+            timer = threading.Timer(PREFECT_EXIT_WAIT_S, os._exit, [end.code or 0])
+            timer.daemon = True
+            timer.start()
+        raise

@@ -38,9 +38,9 @@ def init(
     found = find_zone(zone) if zone else None
     file = write_study(folder, found, source)
     if found and found.name not in OPEN_ZONES and source != Service.ENTSOE:
-        instead = ", so the study uses ENTSO-E, which needs a token in ENTSOE_API_TOKEN" * (source is None)
+        instead = "" if source else ", so the study uses ENTSO-E, which needs a token in ENTSOE_API_TOKEN"
         warn([f"Energy-Charts forbids commercial use of its prices for {found.name}{instead}."])
-    say(f"Wrote {file} and {file.with_name('system.toml')}{', with simulated data' * (not zone)}. Next:")
+    say(f"Wrote {file} and {file.with_name('system.toml')}{'' if zone else ', with simulated data'}. Next:")
     for command in ("fetch" if zone else "check", "backtest"):
         say(f"  hydro {command} {options.quoted(file)}")
 
@@ -83,7 +83,7 @@ def check(
     warn(plausibility.warnings(loaded) + coverage.short_series(loaded) + coverage.plant_fillings(loaded))
     warn(leaks.too_good(loaded, leaks.vendor_forecasts(loaded)))
     realised = loaded.market.realised(loaded.start, loaded.end)
-    say(f"\nNo problems{' (simulated data)' * loaded.simulated}.", "bold")
+    say(f"\nNo problems{' (simulated data)' if loaded.simulated else ''}.", "bold")
     say(f"{loaded.start} to {loaded.end}: {len(realised.prices):,} steps, models {', '.join(loaded.models)}.")
     say(f"Prices to interpolate: {len(realised.filled)}. Days left unscored: {len(realised.unscored_days)}.")
     if loaded.system is None:

@@ -5,68 +5,49 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, wait
 from contextlib import contextmanager
 
-from flows.cli.terminal import say, warn
-from flows.orchestration.caller import UnderWay
-from flows.orchestration.launch import Launched
+from flows.cli.terminal import say
+from flows.errors import RunError
+from flows.orchestration.caller import Caller
 
-STARTING = "Starting Prefect, which takes longest the first time. --direct does without it."
-UNNOTICED_S = 1.5
-
-
-@contextmanager
-def quiet_server(launched: Launched | None = None) -> Iterator[None]:
-    """Logs still reach the server. They reach the terminal only if PREFECT_LOGGING_LEVEL asks for that."""
-    from flows.orchestration.server import server
-
-    if "PREFECT_LOGGING_LEVEL" not in os.environ:
-        for handler in logging.getLogger().handlers:
-            handler.setLevel(logging.CRITICAL)
-    with server(process=launched):
-        yield
+_IMPATIENT = {"PREFECT_API_REQUEST_TIMEOUT": "10", "PREFECT_CLIENT_MAX_RETRIES": "2"}
+"""By default, Prefect spends seven minutes on each request to a server that does not answer."""
 
 
-@contextmanager
-def followed(under_way: UnderWay, flow: Callable[[], None], launched: Launched | None) -> Iterator[None]:
-    """Start Prefect and call `flow` in another thread, while the block runs the backtest.
+def through_prefect(flow: Callable[[], None], caller: Caller) -> RunError | None:
+    """Call a flow, and return why Prefect failed, if it did. A failure of the flow's own work is raised.
 
-    If Prefect fails, the backtest still ends and is saved. The failure is raised after that.
+    Prefect's log reaches the terminal only if PREFECT_LOGGING_LEVEL asks for that.
     """
-    recorded = Future[None]()
-
-    def follow() -> None:
-        try:
-            with quiet_server(launched):
-                flow()
-        except BaseException as error:  # noqa: BLE001 - raised again below
-            if not under_way.runs.done():
-                warn([f"The backtest goes on without a record in Prefect. {error}"])
-            recorded.set_exception(error)
-        else:
-            recorded.set_result(None)
-
-    threading.Thread(target=follow, daemon=True).start()
+    say("Starting Prefect, which takes longest the first time. --direct does without it.", "dim")
+    for name, value in _IMPATIENT.items():
+        os.environ.setdefault(name, value)
+    caller.attach()
     try:
         with _terminated_as_interrupted():
-            yield
-    except BaseException as error:
-        if not under_way.runs.done():
-            under_way.runs.set_exception(error)
-        if launched and isinstance(error, KeyboardInterrupt):
-            launched.awaited = False
-        raise
-    finally:
-        if not wait([recorded], UNNOTICED_S).done:
-            say("Waiting for Prefect to record the run. --direct does without it.", "dim")
-            wait([recorded])
-    recorded.result()
+            from flows.orchestration.server import server
+
+            if "PREFECT_LOGGING_LEVEL" not in os.environ:
+                for handler in logging.getLogger().handlers:
+                    handler.setLevel(logging.CRITICAL)
+            with server():
+                flow()
+    except Exception as error:  # noqa: BLE001 - Prefect and its libraries fail in many ways
+        trouble = error
+    else:
+        return None
+    if caller.failure is not None:
+        raise caller.failure
+    if isinstance(trouble, RunError):
+        return trouble
+    reason = str(trouble).partition("\n")[0]
+    return RunError(f"Prefect could not record the run ({type(trouble).__name__}: {reason}).")
 
 
 @contextmanager
 def _terminated_as_interrupted() -> Iterator[None]:
-    """Only the main thread hears of SIGTERM, and the flow would be shown as running for ever."""
+    """Treat SIGTERM as Ctrl-C, so that the flow's end is recorded before its server is stopped."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -13,17 +13,14 @@ from flows.cli.options import Direct, End, Models, NoCache, Out, Start, StudyFil
 
 def demo(out: Out = None, direct: Direct = False, workers: Workers = None, no_cache: NoCache = False) -> None:
     """Show what a forecast and a curve bid are worth, on a simulated market and river."""
-    from flows.cli.head_start import head_start
+    from flows.backtest.fleet import Fleet
+    from flows.cli.backtesting import run_fleet
+    from flows.study.examples import DEMO_END, write_demo
 
-    with head_start(direct=direct, workers=workers) as started:
-        from flows.backtest.fleet import Fleet
-        from flows.cli.backtesting import run_fleet
-        from flows.study.examples import DEMO_END, write_demo
-
-        with TemporaryDirectory() as folder:
-            study = write_demo(Path(folder))
-            fleet = Fleet.load([study], out or Path("runs/demo"), "backtest", end=DEMO_END, keep=out is None)
-        run_fleet(fleet, [Path("demo")], started, cached=not no_cache)
+    with TemporaryDirectory() as folder:
+        study = write_demo(Path(folder))
+        fleet = Fleet.load([study], out or Path("runs/demo"), "backtest", end=DEMO_END, keep=out is None)
+    run_fleet(fleet, [Path("demo")], direct=direct, workers=workers, cached=not no_cache)
 
 
 def backtest(
@@ -44,17 +41,16 @@ def backtest(
     """Forecast, schedule, re-price and report: the main job."""
     if dask and direct:
         raise typer.BadParameter("Dask is reached through Prefect: leave out --direct", param_hint="--dask")
-    from flows.cli.head_start import head_start
+    from flows.backtest.fleet import Fleet
+    from flows.cli.backtesting import run_fleet
 
     keep = out is None
     out = out or (options.default_out(studies[0]) if len(studies) == 1 else Path("runs/fleet"))
     overrides = options.date(start), options.date(end), options.names(models)
-    with head_start(studies, overrides[2], direct=direct, workers=workers, dask=dask) as started:
-        from flows.backtest.fleet import Fleet
-        from flows.cli.backtesting import run_fleet
-
-        fleet = Fleet.load(studies, out, "backtest", *overrides, keep=keep)
-        run_fleet(fleet, studies, started, cached=not no_cache, overrides=overrides)
+    fleet = Fleet.load(studies, out, "backtest", *overrides, keep=keep)
+    run_fleet(
+        fleet, studies, direct=direct, workers=workers, cached=not no_cache, dask=dask, overrides=overrides
+    )
 
 
 def forecast(
@@ -67,16 +63,13 @@ def forecast(
     no_cache: NoCache = False,
 ) -> None:
     """Forecast prices and score their accuracy; needs no plant."""
-    from flows.cli.head_start import head_start
+    from flows.backtest.fleet import Fleet
+    from flows.cli.backtesting import run_fleet
 
     overrides = options.date(start), options.date(end), options.names(models)
-    with head_start([study], overrides[2], direct=True, workers=workers, schedules=False) as started:
-        from flows.backtest.fleet import Fleet
-        from flows.cli.backtesting import run_fleet
-
-        folder = out or options.default_out(study, "-forecast")
-        fleet = Fleet.load([study], folder, "forecast", *overrides, keep=out is None)
-        run_fleet(fleet, [study], started, cached=not no_cache)
+    folder = out or options.default_out(study, "-forecast")
+    fleet = Fleet.load([study], folder, "forecast", *overrides, keep=out is None)
+    run_fleet(fleet, [study], direct=True, workers=workers, cached=not no_cache)
 
 
 def schedule(
@@ -173,7 +166,7 @@ def report(
         compare([folder])
         return
     path, written = write_report(folder, month, options.date(day))
-    say(written.title + " (simulated data)" * written.simulated, "bold")
+    say(f"{written.title} (simulated data)" if written.simulated else written.title, "bold")
     say(" ".join(written.lead))
     say(f"Report: {path}\nWorkbook: {path.with_suffix('.xlsx')}")
 
@@ -195,7 +188,7 @@ def compare(
     from flows.compare import compare as compared
 
     path, written = compared(runs, out)
-    say(written.title + " (simulated data)" * written.simulated, "bold")
+    say(f"{written.title} (simulated data)" if written.simulated else written.title, "bold")
     say(" ".join(written.lead))
     for table in written.tables():
         show_table(table)

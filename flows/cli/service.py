@@ -20,11 +20,12 @@ def day_ahead(
     direct: Direct = False,
 ) -> None:
     """Forecast and schedule one day, and settle earlier ones."""
-    from flows.cli.quiet_prefect import STARTING, quiet_server
+    from flows.cli.quiet_prefect import through_prefect
     from flows.cli.terminal import say, show_table, warn
     from flows.errors import InputError
     from flows.live.daily import run_day
     from flows.live.inputs import day_after, live_keys, prepare
+    from flows.orchestration.caller import Caller
     from flows.report.closing import closing_table
     from flows.store.folder import Folder
     from flows.study.loading import read_study
@@ -33,17 +34,21 @@ def day_ahead(
     bid_day = options.date(day) or day_after(dt.datetime.now(dt.UTC), keys)
     if problems := Folder(out).problems("live"):
         raise InputError(*problems)
-    if direct:
-        loaded, late = prepare(study, bid_day, say)
-        morning = run_day(loaded, out, late, catch_up=catch_up)
-    else:
+
+    def flow() -> None:
+        from flows.orchestration.daily import day_ahead_flow
+
+        day_ahead_flow(str(study), str(out), bid_day, catch_up)
+
+    caller = Caller()
+    if not direct:
         if keys.market.download is None:
             read_study(study, "live", start=bid_day, end=bid_day)  # a mistake need not wait for the server
-        say(STARTING, "dim")
-        with quiet_server():
-            from flows.orchestration.daily import day_ahead_flow
-
-            morning = day_ahead_flow(str(study), str(out), bid_day, catch_up).value
+        if trouble := through_prefect(flow, caller):
+            warn([f"The bid goes on without a record in Prefect. {trouble}"])
+    if (morning := caller.morning) is None:
+        loaded, late = prepare(study, bid_day, say)
+        morning = run_day(loaded, out, late, catch_up=catch_up)
     if len(morning.run.daily):
         show_table(closing_table(morning.run))
     show_table(morning.table())

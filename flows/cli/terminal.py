@@ -67,8 +67,9 @@ def show_run(run: Run, folder: Path) -> None:
             show_table(table_in(table, currency_of(run)))
     notices = run.notices.fillna("").itertuples(index=False)
     messages = [f"{day}: {message}" if day else message for day, message in notices]
-    more = len(messages) - NOTICES_SHOWN
-    warn(messages[:NOTICES_SHOWN] + [f"and {counted(more, 'more notice')}, in the report."] * (more > 0))
+    warn(messages[:NOTICES_SHOWN])
+    if (more := len(messages) - NOTICES_SHOWN) > 0:
+        warn([f"and {counted(more, 'more notice')}, in the report."])
     if phrases := exceptions(view):
         warn([f"{'; '.join(phrases)}. The report lists them."])
     say(f"Report: {folder / 'report.html'}")

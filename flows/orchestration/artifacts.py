@@ -11,7 +11,7 @@ from flows.report.document import Table
 
 def slug(text: str) -> str:
     """Prefect's keys take ASCII alone. A hash tells apart names that would lose a letter."""
-    lost = f"-{zlib.crc32(text.encode()):08x}" * (not text.isascii())
+    lost = "" if text.isascii() else f"-{zlib.crc32(text.encode()):08x}"
     letters = unicodedata.normalize("NFKD", text.lower()).encode("ascii", "ignore").decode()
     return (re.sub(r"[^a-z0-9]+", "-", letters).strip("-") or "study") + lost
 

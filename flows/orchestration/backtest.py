@@ -9,7 +9,7 @@ from prefect.runtime import flow_run
 from flows.backtest.fleet import Fleet
 from flows.orchestration.artifacts import publish
 from flows.orchestration.caller import Caller
-from flows.orchestration.tasks import adopting, on_dask, on_this_machine
+from flows.orchestration.tasks import on_dask, on_this_machine
 from flows.orchestration.work_pool import refuse_lost
 from flows.report.closing import closing_table
 from flows.work.pool import worker_count
@@ -18,7 +18,8 @@ from flows.work.runner import Runner
 
 def _run_name() -> str:
     names = [Path(study).stem for study in flow_run.parameters["studies"]]
-    return f"backtest {', '.join(names[:3])}{f' and {len(names) - 3} more' * (len(names) > 3)}"
+    more = f" and {len(names) - 3} more" if len(names) > 3 else ""
+    return f"backtest {', '.join(names[:3])}{more}"
 
 
 @flow(name="hydro-backtest", flow_run_name=_run_name, persist_result=False)
@@ -33,17 +34,11 @@ def backtest_flow(
 ) -> None:
     """Forecast, schedule, re-price and report each study, into the folder `out`."""
     refuse_lost(out, studies)
-    shared = Caller.current()
-    fleet = shared.fleet or Fleet.load([Path(s) for s in studies], Path(out), "backtest", start, end, models)
-    if shared.under_way is not None:
-        with adopting(worker_count(workers)) as adopt:
-            for job in shared.under_way.jobs():
-                adopt(*job)
-        shared.runs = shared.under_way.runs.result()
-    else:
-        with on_dask(dask) if dask else on_this_machine(worker_count(workers)) as begin:
-            shared.runs = fleet.run(Runner(begin, shared.cache, shared.watcher))
-    if shared.cache is not None and shared.cache.trouble:
-        get_run_logger().warning(shared.cache.trouble)
-    for run in shared.runs.values():
+    caller = Caller.current()
+    fleet = caller.fleet or Fleet.load([Path(s) for s in studies], Path(out), "backtest", start, end, models)
+    with on_dask(dask) if dask else on_this_machine(worker_count(workers)) as begin, caller.own_work():
+        caller.runs = fleet.run(Runner(begin, caller.cache, caller.watcher))
+    if caller.cache is not None and caller.cache.trouble:
+        get_run_logger().warning(caller.cache.trouble)
+    for run in caller.runs.values():
         publish(closing_table(run), f"backtest {run.summary['name']}")

@@ -4,14 +4,15 @@ import datetime as dt
 from dataclasses import replace
 from pathlib import Path
 
-from prefect import flow, get_run_logger, task
-from prefect.cache_policies import NO_CACHE
+from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 
 from flows.live.daily import Morning, run_day
 from flows.live.inputs import day_after, live_keys, prepare
 from flows.orchestration.artifacts import publish
+from flows.orchestration.caller import Caller
 from flows.orchestration.opaque import Opaque
+from flows.orchestration.tasks import as_task
 from flows.orchestration.work_pool import refuse_lost
 from flows.report.closing import closing_table
 from flows.report.writing import LAST, write_report
@@ -37,20 +38,19 @@ def day_ahead_flow(
 ) -> Opaque[Morning]:
     """Refresh the data, bid a day (by default tomorrow), and settle earlier days, in the folder `out`."""
     refuse_lost(out, [study])
-    log, day = get_run_logger(), _day(study, day)
+    log, day, caller = get_run_logger(), _day(study, day), Caller.current()
 
-    @task(
-        name="refresh inputs", task_run_name=f"inputs for {day}", cache_policy=NO_CACHE, persist_result=False
-    )
     def refresh() -> Opaque[tuple[Study, list[str]]]:
-        return Opaque(prepare(Path(study), day, log.info))
+        with caller.own_work():
+            return Opaque(prepare(Path(study), day, log.info))
 
-    @task(name="bid and settle", task_run_name=f"bid {day}", cache_policy=NO_CACHE, persist_result=False)
     def bid() -> Opaque[Morning]:
-        return Opaque(run_day(loaded, Path(out), late, catch_up=catch_up))
+        with caller.own_work():
+            caller.morning = run_day(loaded, Path(out), late, catch_up=catch_up)
+        return Opaque(caller.morning)
 
-    loaded, late = refresh().value
-    morning = bid().value
+    loaded, late = as_task("refresh inputs", f"inputs for {day}", refresh)().value
+    morning = as_task("bid and settle", f"bid {day}", bid)().value
     for message in morning.warnings():
         log.warning(message)
     publish(morning.table(), f"bid {loaded.name}")
@@ -69,7 +69,7 @@ def monthly_flow(folder: str, month: str | None = None) -> str:
     """Write the report of a month, by default the last full one, in a live folder or a backtest's."""
     refuse_lost(folder)
     path, report = write_report(Path(folder), month or LAST)
-    label = " (simulated data)" * report.simulated
+    label = " (simulated data)" if report.simulated else ""
     publish(
         replace(report.tables()[0], title=report.title + label), f"month {report.title.rpartition(',')[0]}"
     )

@@ -3,52 +3,47 @@
 import socket
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
-from prefect import task
+from prefect import Task
 from prefect.cache_policies import NO_CACHE
-from prefect.futures import PrefectFuture
+from prefect.futures import wait
 from prefect.settings import get_current_settings
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from flows.errors import InputError, RunError
 from flows.orchestration.opaque import Opaque
 from flows.versions import versions
-from flows.work.pool import Start, Wait, processes
-from flows.work.runner import Note, noting
-from flows.work.worker import run_packed
+from flows.work.pool import Start, Wait, Workers, run_packed
 
+T = TypeVar("T")
 DASK_WAIT_S = 15
 DASK_WORKER_WAIT_S = 120
 
 
-def _task(stage: str, work: Callable[..., Opaque[object]]) -> Any:
-    return task(name=stage, task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False)(work)
+def as_task(name: str, run_name: str, work: Callable[..., Opaque[T]]) -> Task[..., Opaque[T]]:
+    """A task that Prefect neither caches nor stores. Its retries are left to Prefect's settings."""
+    return Task(work, name=name, task_run_name=run_name, cache_policy=NO_CACHE, persist_result=False)
 
 
 @contextmanager
-def adopting(workers: int) -> Iterator[Note]:
-    """Makes a task of a job that has been started, or has even ended. Its worker need not import Prefect."""
+def on_this_machine(count: int) -> Iterator[Start]:
+    """Each task runs its job in a worker process, which need not import Prefect, and waits for it."""
 
-    def adopt(stage: str, name: str, wait: Wait) -> None:
-        tasks.append(threads.submit(_task(stage, _awaited), {"name": name, "wait": Opaque(wait)}))
+    def work(name: str, job: Opaque[bytes]) -> Opaque[object]:
+        return Opaque(workers.run(name, job.value))
 
-    tasks: list[PrefectFuture[Any]] = []
-    with ThreadPoolTaskRunner[Any](max_workers=workers) as threads:
-        yield adopt
-        for each in tasks:  # leaving would cancel those that have not begun
-            each.wait()
+    def submit(stage: str, name: str, job: bytes) -> Wait:
+        task = as_task(stage, "{name}", work).with_options(retry_condition_fn=lambda *_: not workers.stopped)
+        future = threads.submit(task, {"name": name, "job": Opaque(job)})
+        futures.append(future)
+        return lambda: future.result().value
 
-
-def _awaited(name: str, wait: Opaque[Wait]) -> Opaque[object]:
-    return Opaque(wait.value())
-
-
-@contextmanager
-def on_this_machine(workers: int) -> Iterator[Start]:
-    with adopting(workers) as adopt, processes(workers) as start:
-        yield noting(start, adopt)
+    futures: list[Any] = []
+    with ThreadPoolTaskRunner[Any](max_workers=count) as threads, Workers() as workers:
+        yield submit
+        wait(futures)  # leaving would cancel those that have not begun
 
 
 @contextmanager
@@ -60,7 +55,7 @@ def on_dask(address: str) -> Iterator[Start]:
         return Opaque(run_packed(job))
 
     def submit(stage: str, name: str, job: bytes) -> Wait:
-        future: Any = cluster.submit(_task(stage, work), {"name": name, "job": job})
+        future: Any = cluster.submit(as_task(stage, "{name}", work), {"name": name, "job": job})
         return lambda: future.result().value
 
     with DaskTaskRunner(address=address) as cluster:

@@ -22,7 +22,6 @@ from flows.study.value_table import read_value_table
 from flows.study.variants import read_plant, read_variants
 from hydro_forecast import DataError, Market, Regressor
 from hydro_forecast.market import holiday_problems, timezone_problems
-from hydro_forecast.models import MODELS
 from hydro_opt import Imbalance
 
 
@@ -59,16 +58,6 @@ def read_keys(file: Path, sources: Sources) -> tuple[StudyKeys, dict[str, Any]]:
     keys, problems = salvage(StudyKeys, tables)
     sources.blame(file, problems)
     return keys or StudyKeys(), tables
-
-
-def libraries_of(file: Path, models: Sequence[str] | None) -> list[str]:
-    """What a study's built-in models import. A fault in the file is left for `read_study` to report."""
-    try:
-        keys, _ = read_keys(file, Sources())
-    except (InputError, OSError):
-        return []
-    kinds = [str(keys.model.get(name, {}).get("kind", name)) for name in models or keys.listed_models]
-    return [library for kind in kinds for library in getattr(MODELS.get(kind), "libraries", ())]
 
 
 def read_study(

@@ -2,7 +2,7 @@
 
 import pickle
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future, as_completed
 from contextvars import copy_context
 from typing import Any, Protocol, TypeVar
@@ -15,8 +15,6 @@ from flows.work.jobs import Job
 from flows.work.pool import Start, Wait
 
 T = TypeVar("T")
-Note = Callable[[str, str, Wait], object]
-"""Is told of a started job: its stage, its name, and how to wait for it."""
 
 
 class Watcher(Protocol):
@@ -79,15 +77,6 @@ def as_finished(groups: Mapping[str, Sequence[Future[T]]]) -> Iterator[str]:
             if not left[name] or future.exception():
                 del left[name]
                 yield name
-
-
-def noting(start: Start, note: Note) -> Start:
-    def noted(stage: str, name: str, job: bytes) -> Wait:
-        wait = start(stage, name, job)
-        note(stage, name, wait)
-        return wait
-
-    return noted
 
 
 def _packed(job: Job[object], name: str) -> bytes:
