@@ -1,8 +1,11 @@
 """A small study on simulated data, and the `hydro` command in this process."""
 
 import datetime as dt
+import os
+import signal
 import subprocess
 import sys
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from typer.testing import CliRunner
@@ -82,10 +85,34 @@ def command(*arguments):
     return [sys.executable, "-m", "flows", *map(str, arguments)]
 
 
+@contextmanager
+def running(arguments, stop=signal.SIGTERM, grace_s=20, **options):
+    """A process in a group of its own. At the end it is asked to stop, and then the whole group is killed."""
+    # A shell has its background jobs ignore Ctrl-C. A child would inherit that, but it inherits no handler.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    with subprocess.Popen(arguments, start_new_session=True, **options) as process:
+        try:
+            yield process
+        finally:
+            process.send_signal(stop)
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(grace_s)
+            process.kill()
+            if sys.platform != "win32":
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
+
+
+def finished(arguments, status=0, **options):
+    """All that a process printed. Its output ends only when every process that shares it has ended."""
+    with running(arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, **options) as process:
+        output = process.communicate(timeout=600)[0].decode()
+    assert process.returncode == status, output
+    return output
+
+
 def hydro_process(*arguments, status=0, **options):
-    done = subprocess.run(command(*arguments), capture_output=True, encoding="utf-8", timeout=600, **options)
-    output = done.stdout + done.stderr
-    assert done.returncode == status, output
+    output = finished(command(*arguments), status, **options)
     assert "Traceback" not in output
     assert "Warning" not in output
     return output

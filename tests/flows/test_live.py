@@ -1,5 +1,4 @@
 import datetime as dt
-import subprocess
 
 import pandas as pd
 import pytest
@@ -7,7 +6,7 @@ import pytest
 from flows import backtest, open_run
 from flows.live import inputs
 from hydro_forecast.simulated import simulate_market
-from tests.flows.desk import INFLOW, MARKET, command, contents, hydro
+from tests.flows.desk import INFLOW, MARKET, command, contents, hydro, running
 
 FIRST = dt.date(2023, 3, 21)
 
@@ -102,11 +101,11 @@ def test_missed_days_are_reported_and_caught_up_without_selling_water_twice(desk
 
 def test_two_runs_at_once_leave_both_days(desk):
     options = "--out", desk.folder / "live", "--direct"
-    both = [
-        subprocess.Popen(command("day-ahead", desk.study, "--day", day, *options), stdout=subprocess.DEVNULL)
-        for day in ("2023-03-21", "2023-03-22")
-    ]
-    assert [process.wait() for process in both] == [0, 0]
+    first, second = (
+        command("day-ahead", desk.study, "--day", f"2023-03-{day}", *options) for day in (21, 22)
+    )
+    with running(first) as one, running(second) as other:
+        assert [one.wait(300), other.wait(300)] == [0, 0]
     assert len(open_run(desk.folder / "live").daily) == 2 * 4
 
 

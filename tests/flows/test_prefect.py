@@ -10,9 +10,9 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
-from http.server import BaseHTTPRequestHandler, HTTPServer
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from importlib import import_module
 from pathlib import Path
 
@@ -23,7 +23,7 @@ import yaml
 
 from flows import backtest, open_run
 from hydro_forecast.simulated import simulate_market
-from tests.flows.desk import command, contents, hydro_process
+from tests.flows.desk import command, contents, finished, hydro_process, running
 
 
 def until(look, process):
@@ -50,13 +50,17 @@ def client(address):
     return httpx.Client(base_url=f"{address}/api", transport=Retrying(), trust_env=False, timeout=120)
 
 
-def started(stack, arguments, log, stop=signal.SIGTERM, **options):
-    process = subprocess.Popen(
-        arguments, stdout=stack.enter_context(log.open("w")), stderr=subprocess.STDOUT, **options
-    )
-    stack.callback(process.wait, 120)
-    stack.callback(process.send_signal, stop)
-    return process
+def started(stack, arguments, log, **options):
+    output = stack.enter_context(log.open("w"))
+    return stack.enter_context(running(arguments, stdout=output, stderr=subprocess.STDOUT, **options))
+
+
+def own_server(stack, folder):
+    """A process that holds a server until its input closes, and the server's address."""
+    script = "from flows.orchestration.server import server\nwith server() as at: print(at); open(0).read()"
+    log = folder / "server.log"
+    serving = started(stack, [sys.executable, "-uc", script], log, stop=signal.SIGINT, stdin=subprocess.PIPE)
+    return serving, until(lambda: re.search(r"http://127.0.0.1:\d+", log.read_text()), serving)[0]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -128,14 +132,8 @@ def test_served_deployments_run_on_schedule_and_a_dask_cluster_gives_the_local_f
 def test_prefect_yaml_bids_on_a_process_work_pool_and_an_out_that_would_be_lost_is_refused(desk, tmp_path):
     config = (Path(__file__).parents[2] / "prefect.yaml").read_text(encoding="utf-8")
     (desk.folder / "prefect.yaml").write_text(config, encoding="utf-8")
-    script = (
-        "from flows.orchestration.server import server\nwith server() as address: print(address); input()"
-    )
     with ExitStack() as stack:
-        log = tmp_path / "server.log"
-        serving = started(stack, [sys.executable, "-uc", script], log, signal.SIGINT, stdin=subprocess.PIPE)
-        stack.callback(serving.stdin.close)
-        address = until(lambda: re.search(r"http://127.0.0.1:\d+", log.read_text()), serving)[0]
+        _, address = own_server(stack, tmp_path)
         api = stack.enter_context(client(address))
         environment = os.environ | {"PREFECT_API_URL": f"{address}/api", "DO_NOT_TRACK": "1"}
         prefect = [sys.executable, "-m", "prefect", "--no-prompt"]
@@ -143,7 +141,7 @@ def test_prefect_yaml_bids_on_a_process_work_pool_and_an_out_that_would_be_lost_
         quick = environment | {"PREFECT_WORKER_QUERY_SECONDS": "1"}
         working = started(stack, worker, tmp_path / "worker.log", env=quick, cwd=tmp_path)
         until(lambda: api.get("/work_pools/hydro").is_success, working)
-        subprocess.run([*prefect, "deploy", "--all"], cwd=desk.folder, env=environment, check=True)
+        finished([*prefect, "deploy", "--all"], cwd=desk.folder, env=environment)
         deployments = {
             d["name"]: d["id"] for d in api.post("/deployments/filter").json() if d["work_pool_name"]
         }
@@ -165,53 +163,193 @@ def test_prefect_yaml_bids_on_a_process_work_pool_and_an_out_that_would_be_lost_
     assert "deleted when the run ends" in lost["message"]
 
 
-LATE_IMPORT = """
+FRAIL = """
+import os, pathlib, time
 from hydro_forecast import Model
 
 class Mine(Model):
     def predict(self, history):
         import beside_the_study
-        return beside_the_study.last_day(history)
+        calls = pathlib.Path(beside_the_study.__file__).with_name("calls")
+        is_first = not calls.exists()
+        with calls.open("a") as file:
+            print(time.time(), file=file)
+        if is_first:
+            os._exit(1)
+        return history.prices[-24:].to_numpy()
 """
 
 
-def test_jobs_that_began_before_the_commands_own_server_are_its_tasks(desk, tmp_path):
-    """The first worker also starts before the study is read, and must still find the modules beside it."""
-    (desk.folder / "mine.py").write_text(LATE_IMPORT)
-    (desk.folder / "beside_the_study.py").write_text(
-        "last_day = lambda history: history.prices[-24:].to_numpy()"
-    )
+def recorded(query):
+    with closing(sqlite3.connect(Path(os.environ["PREFECT_HOME"]) / "prefect.db")) as database:
+        return database.execute(query).fetchall()
+
+
+@pytest.fixture
+def frail(desk):
+    """The arguments of a backtest whose model imports a module late, and kills its process the first time."""
+    (desk.folder / "mine.py").write_text(FRAIL)
+    (desk.folder / "beside_the_study.py").touch()
     desk.edit(desk.study, '"ar"', '"mine:Mine"')
-    environment = os.environ | {"PREFECT_HOME": str(tmp_path / "prefect")}
-    hydro_process(
-        "backtest", desk.study, "--out", tmp_path / "run", "--workers", 1, "--no-cache", env=environment
-    )
-    assert open_run(tmp_path / "run").fallbacks["day"].nunique() <= 1  # the day of the clock change
-    with closing(sqlite3.connect(tmp_path / "prefect" / "prefect.db")) as database:
-        assert database.execute("select state_type from flow_run").fetchall() == [("COMPLETED",)]
-        tasks = database.execute("select name, state_type from task_run").fetchall()
-    assert [state for _, state in tasks] == ["COMPLETED"] * 7
-    assert any(name.endswith("perfect under guide") for name, _ in tasks)
+    return "backtest", desk.study, "--out", desk.folder / "run", "--workers", 2, "--no-cache"
 
 
-def test_missing_credentials_give_a_message_and_cost_no_result(desk):
-    class Guarded(BaseHTTPRequestHandler):
+def last_run():
+    """The state of the newest flow run, and its tasks."""
+    [(run, state)] = recorded("select id, state_type from flow_run order by created desc limit 1")
+    columns = ["name", "state_type", "run_count", "start_time", "end_time"]
+    rows = recorded(f"select {', '.join(columns)} from task_run where flow_run_id = '{run}'")
+    return state, pd.DataFrame(rows, columns=columns)
+
+
+def test_a_task_whose_job_fails_once_succeeds_on_a_retry_and_its_time_covers_the_job(desk, frail):
+    hydro_process(*frail, env=os.environ | {"PREFECT_TASKS_DEFAULT_RETRIES": "1"})
+    assert open_run(desk.folder / "run").fallbacks["day"].nunique() <= 1  # the day of the clock change
+    state, tasks = last_run()
+    assert state == "COMPLETED"
+    assert set(tasks["state_type"]) == {"COMPLETED"}
+    assert tasks["name"].str.endswith("perfect under guide").any()
+    [retried] = tasks[tasks["run_count"] > 1].itertuples()
+    assert (retried.name, retried.run_count) == ("città è mine:Mine 2023-03-21 to 2023-03-30", 2)
+    calls = pd.to_datetime([float(line) for line in (desk.folder / "calls").read_text().split()], unit="s")
+    assert len(calls) == 1 + 10
+    assert pd.Timestamp(retried.start_time) < calls[0] < calls[-1] < pd.Timestamp(retried.end_time)
+
+
+def test_by_default_a_killed_worker_fails_the_run_and_is_not_taken_for_a_failure_of_prefect(desk, frail):
+    output = hydro_process(*frail, status=1)
+    assert "Error: A worker process died during città è mine:Mine" in output
+    assert "without a record" not in output
+    assert len((desk.folder / "calls").read_text().split()) == 1
+    assert last_run()[0] == "FAILED"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_backtest_says_so_waits_for_no_retry_and_is_not_left_running(desk, frail, number):
+    desk.edit(desk.folder / "mine.py", "os._exit(1)", "time.sleep(600)")
+    retrying = {"PREFECT_TASKS_DEFAULT_RETRIES": "1", "PREFECT_TASKS_DEFAULT_RETRY_DELAY_SECONDS": "600"}
+    options = {"env": os.environ | retrying, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with running(command(*frail), **options) as process:
+        until((desk.folder / "calls").exists, process)
+        (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
+        output = process.communicate(timeout=120)[0].decode()
+    assert process.returncode == 1
+    assert output.rstrip().endswith("run again to go on.")
+    assert "Traceback" not in output
+    assert last_run()[0] == "CRASHED"
+
+
+@contextmanager
+def answering(status, headers=()):
+    """The address of a server that gives this answer to all but a question about its health."""
+
+    class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
-            self.send_response(200 if self.path.endswith("/health") else 401)
+            self.send_response(200 if self.path.endswith("/health") else status)
+            for header in headers:
+                self.send_header(*header)
             self.end_headers()
 
         def do_POST(self):
             self.do_GET()
 
-    with HTTPServer(("127.0.0.1", 0), Guarded) as server:
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        environment = os.environ | {"PREFECT_API_URL": f"http://127.0.0.1:{server.server_port}/api"}
+        try:
+            yield f"http://127.0.0.1:{server.server_port}/api"
+        finally:
+            server.shutdown()
+
+
+def test_missing_credentials_give_a_message_and_cost_no_result(desk):
+    with answering(401) as url:
+        environment = os.environ | {"PREFECT_API_URL": url}
         output = hydro_process(
             "backtest", desk.study, "--out", desk.folder / "run", status=1, env=environment
         )
-        server.shutdown()
+    assert output.index("Report: ") < output.index("Error: ")
     assert "Set PREFECT_API_AUTH_STRING" in output
     assert open_run(desk.folder / "run").results["revenue"]["ar"] > 0
+
+
+def bid(desk, status=0, day="2023-03-21", **environment):
+    arguments = "day-ahead", desk.study, "--day", day, "--out", desk.folder / "live"
+    impatient = {"PREFECT_CLIENT_MAX_RETRIES": "0"}
+    return hydro_process(*arguments, status=status, env=os.environ | impatient | environment)
+
+
+def assert_bid_without_prefect(desk, output, reason):
+    assert re.search(f"The bid goes on without a record in Prefect.*{reason}", output), output
+    assert "had been bid before" not in output
+    assert len(pd.read_csv(desk.folder / "live" / "bids" / "2023-03-21.csv")) == 24
+
+
+@pytest.mark.parametrize(
+    ("status", "headers", "reason"),
+    [(401, [], "wants credentials"), (503, [("Prefect-Maintenance", "true")], "does not answer")],
+)
+def test_a_server_that_refuses_costs_no_bid(desk, status, headers, reason):
+    with answering(status, headers) as url:
+        assert_bid_without_prefect(desk, bid(desk, PREFECT_API_URL=url), reason)
+
+
+@pytest.mark.parametrize(("listens", "reason"), [(False, "ConnectError"), (True, "ReadTimeout")])
+def test_a_server_that_is_not_there_or_never_answers_costs_no_bid(desk, listens, reason):
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        if listens:
+            silent.listen()
+        url = f"http://127.0.0.1:{silent.getsockname()[1]}/api"
+        output = bid(desk, PREFECT_API_URL=url, PREFECT_API_REQUEST_TIMEOUT="1")
+    assert_bid_without_prefect(desk, output, reason)
+
+
+def test_an_embedded_server_that_fails_costs_no_bid(desk, tmp_path):
+    (tmp_path / "prefect").mkdir()
+    (tmp_path / "prefect" / "prefect.db").write_text("This is no database.")
+    assert_bid_without_prefect(desk, bid(desk, PREFECT_HOME=str(tmp_path / "prefect")), "did not start")
+
+
+OUTLASTS_THE_SERVER = """
+import pathlib, time
+from hydro_forecast import Model
+
+class Mine(Model):
+    def predict(self, history):
+        folder = pathlib.Path({folder!r})
+        (folder / "bidding").touch()
+        while not (folder / "gone").exists():
+            time.sleep(0.1)
+        return history.prices[-24:].to_numpy()
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_a_server_that_goes_away_in_the_middle_costs_no_bid(desk, tmp_path):
+    (desk.folder / "mine.py").write_text(OUTLASTS_THE_SERVER.format(folder=str(tmp_path)), encoding="utf-8")
+    desk.edit(desk.study, '"ar"', '"mine:Mine"')
+    arguments = command("day-ahead", desk.study, "--day", "2023-03-21", "--out", desk.folder / "live")
+    with ExitStack() as stack:
+        serving, address = own_server(stack, tmp_path)
+        environment = os.environ | {"PREFECT_API_URL": f"{address}/api", "PREFECT_CLIENT_MAX_RETRIES": "0"}
+        bidding = started(stack, arguments, tmp_path / "bid.log", env=environment)
+        until((tmp_path / "bidding").exists, bidding)
+        serving.communicate(timeout=120)
+        (tmp_path / "gone").touch()
+        assert bidding.wait(300) == 0
+    output = (tmp_path / "bid.log").read_text(encoding="utf-8")
+    assert "Traceback" not in output
+    assert_bid_without_prefect(desk, output, "could not record the run")
+
+
+def test_a_failure_of_the_bid_is_not_taken_for_prefects(desk):
+    assert "without a record" not in bid(desk, PREFECT_CLIENT_MAX_RETRIES="5")
+    assert last_run()[0] == "COMPLETED"
+    output = bid(desk, 2, "2023-05-20", PREFECT_CLIENT_MAX_RETRIES="5")
+    assert "too long before 2023-05-20 to bid on" in output
+    assert "without a record" not in output
+    assert last_run()[0] == "FAILED"
 
 
 def dask_cluster(stack, folder):

@@ -16,7 +16,7 @@ from flows import InputError, backtest, open_run
 from flows.store import folder as folder_module
 from flows.store.files import TABLES
 from flows.store.folder import Folder
-from tests.flows.desk import command, contents, hydro
+from tests.flows.desk import command, contents, finished, hydro, running
 
 FORMAT_1 = Path(__file__).parent / "format_1"
 
@@ -35,16 +35,11 @@ def test_a_backtest_interrupted_and_killed_at_several_points_ends_like_one_that_
     environment = os.environ | {"HYDRO_CACHE_DIR": str(jobs.parent)}
 
     def stopped(condition, send, number):
-        process = subprocess.Popen(
-            arguments,
-            env=environment,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            start_new_session=True,
-        )
-        when(condition, process)
-        send(process.pid, number)
-        return process.communicate(timeout=60)[0].decode(), process.returncode  # ends only with every worker
+        with running(arguments, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
+            when(condition, process)
+            send(process.pid, number)
+            output = process.communicate(timeout=60)[0].decode()  # it ends only with every worker
+        return output, process.returncode
 
     output, status = stopped(lambda: any(jobs.glob("*-*.job")), os.killpg, signal.SIGINT)
     assert status == 1
@@ -55,7 +50,7 @@ def test_a_backtest_interrupted_and_killed_at_several_points_ends_like_one_that_
         stopped(lambda: len(list(jobs.glob("*-*.job"))) > done, os.kill, signal.SIGKILL)[1] == -signal.SIGKILL
     )
     stopped((out / ".staging").exists, os.kill, signal.SIGKILL)
-    assert "Reused 7 of 7" in subprocess.check_output(arguments, env=environment, text=True)
+    assert "Reused 7 of 7" in finished(arguments, env=environment)
     backtest(desk.study, tmp_path / "through", workers=1, cache=False)
     assert contents(out) == contents(tmp_path / "through")
 

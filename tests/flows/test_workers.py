@@ -1,21 +1,16 @@
-"""The worker processes: what they share, and what happens when one fails."""
+"""The worker processes, and what happens when one fails."""
 
 import os
-import subprocess
-import sys
 import time
 from dataclasses import dataclass
-from functools import partial
-from importlib import import_module
 
 import cloudpickle
+import numpy as np
 import pytest
+import threadpoolctl
 
 from flows.errors import InputError, RunError
-from flows.study.loading import libraries_of
 from flows.work.pool import processes
-
-PREPARE = partial(import_module, "numpy.random")
 
 
 def packed(work):
@@ -40,32 +35,23 @@ def meeting(folder, then):
     return packed(work)
 
 
-@pytest.mark.parametrize("can_fork", [False, True] if sys.platform == "linux" else [False])
-def test_early_workers_are_prepared_and_draw_their_own_random_numbers(tmp_path, monkeypatch, can_fork):
-    monkeypatch.setattr("flows.work.pool.CAN_FORK", can_fork)
-    job = meeting(tmp_path, lambda: (sys.modules["numpy.random"].random(), os.getppid()))
-    with processes(2, PREPARE) as start:
-        waits = [start("stage", "name", job) for _ in range(2)]
-        numbers, parents = zip(*(wait() for wait in waits), strict=True)
+def test_workers_run_side_by_side_with_one_thread_and_their_own_random_numbers(tmp_path, monkeypatch):
+    def look():
+        return np.random.random(), {pool["num_threads"] for pool in threadpoolctl.threadpool_info()}  # noqa: NPY002
+
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    with processes(2) as start:
+        waits = [start("stage", "name", meeting(tmp_path, look)) for _ in range(2)]
+        numbers, threads = zip(*(wait() for wait in waits), strict=True)
     assert len(set(numbers)) == 2
-    assert parents.count(os.getpid()) == (1 if can_fork else 2)
+    assert threads == ({1}, {1})
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
-@pytest.mark.parametrize(("loaded", "forked"), [("numpy", True), ("pandas", False)])
-def test_only_a_process_that_has_just_begun_is_forked_and_its_worker_has_one_thread(loaded, forked):
-    script = f"""
-import sys, types, cloudpickle, threadpoolctl, {loaded}
-from flows.work.pool import processes
-sys.marked = True
-def look():
-    return hasattr(sys, "marked"), max(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
-with processes(1, dict) as start:
-    print(*start("stage", "name", cloudpickle.dumps(types.SimpleNamespace(run=look)))())
-"""
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
-    said = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True, timeout=60)
-    assert said == f"{forked} 1\n"
+def test_a_worker_that_died_is_replaced():
+    with processes(1) as start:
+        with pytest.raises(RunError, match="died during the first"):
+            start("stage", "the first", packed(lambda: os._exit(1)))()
+        assert start("stage", "the second", packed(lambda: "done"))() == "done"
 
 
 @pytest.mark.parametrize("first_dies", [False, True])
@@ -75,7 +61,7 @@ def test_a_worker_that_dies_is_reported_and_the_other_finishes(tmp_path, first_d
         return os._exit(1) if os.getpid() == pids[not first_dies] else "done"
 
     outcomes = set()
-    with processes(2, PREPARE) as start:
+    with processes(2) as start:
         for wait in [start("stage", "the job", meeting(tmp_path, answer)) for _ in range(2)]:
             try:
                 outcomes.add(wait())
@@ -98,7 +84,7 @@ def test_a_jobs_error_keeps_its_kind_and_its_place_and_the_worker_goes_on():
 
 
 def test_a_failure_in_the_caller_ends_the_jobs_that_are_under_way(tmp_path):
-    with pytest.raises(KeyError), processes(2, PREPARE) as start:
+    with pytest.raises(KeyError), processes(2) as start:
         waits = [start("stage", "name", meeting(tmp_path, lambda: time.sleep(600))) for _ in range(3)]
         while len(list(tmp_path.iterdir())) < 2:
             time.sleep(0.01)
@@ -106,11 +92,3 @@ def test_a_failure_in_the_caller_ends_the_jobs_that_are_under_way(tmp_path):
     for wait in waits:
         with pytest.raises(RunError):
             wait()
-
-
-def test_the_libraries_to_import_ahead_are_those_of_the_models_that_will_run(tmp_path):
-    study = tmp_path / "study.toml"
-    study.write_text('models = ["ar", "long", "mine:Model"]\n[model.long]\nkind = "arimax"\n')
-    assert libraries_of(study, None) == ["pmdarima"]
-    assert libraries_of(study, ["ar"]) == []
-    assert libraries_of(tmp_path / "absent.toml", None) == []
