@@ -16,5 +16,9 @@ class InputError(ValueError):
         return "\n".join(self.problems)
 
 
+class NoFullMonth(InputError):
+    """The last full month was asked of a run that has not covered one yet."""
+
+
 class RunError(RuntimeError):
     """Work that could not be finished although its input was good: a server is down, or a worker died."""

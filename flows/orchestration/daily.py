@@ -7,6 +7,7 @@ from pathlib import Path
 from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 
+from flows.errors import NoFullMonth
 from flows.live.daily import Morning, run_day
 from flows.live.inputs import day_after, live_keys, prepare
 from flows.orchestration.artifacts import publish
@@ -16,6 +17,7 @@ from flows.orchestration.tasks import as_task
 from flows.orchestration.work_pool import refuse_lost
 from flows.report.closing import closing_table
 from flows.report.writing import LAST, write_report
+from flows.store.folder import Folder
 from flows.study.study import Study
 
 
@@ -65,13 +67,26 @@ def _monthly_name() -> str:
 
 
 @flow(name="hydro-monthly-report", flow_run_name=_monthly_name, persist_result=False)
-def monthly_flow(folder: str, month: str | None = None) -> str:
-    """Write the report of a month, by default the last full one, in a live folder or a backtest's."""
+def monthly_flow(folder: str, month: str | None = None) -> str | None:
+    """Write the report of a month, by default the last full one, in a live folder or a backtest's.
+
+    It returns the report's path, or None if no month was named and none is full yet.
+    """
     refuse_lost(folder)
-    path, report = write_report(Path(folder), month or LAST)
+    log = get_run_logger()
+    if not month and Folder(folder).kind() is None and not Folder(folder).problems("live"):
+        log.info("Nothing has been bid in %s yet, so there is no month to report.", folder)
+        return None
+    try:
+        path, report = write_report(Path(folder), month or LAST)
+    except NoFullMonth:
+        if month:
+            raise
+        log.info("%s has no full month yet, so there is none to report.", folder)
+        return None
     label = " (simulated data)" if report.simulated else ""
     publish(
         replace(report.tables()[0], title=report.title + label), f"month {report.title.rpartition(',')[0]}"
     )
-    get_run_logger().info("Wrote %s", path)
+    log.info("Wrote %s", path)
     return str(path)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flows.errors import InputError
+from flows.errors import InputError, NoFullMonth
 from flows.report.bootstrap import daily_worth
 from flows.store.prices import accuracies, local_days, scored_prices
 from flows.store.stored_run import StoredRun
@@ -40,7 +40,7 @@ def last_full_month(run: StoredRun) -> str:
         period = pd.Period(month)
         if start <= period.start_time.date() and period.end_time.date() <= end:
             return month
-    raise InputError(
+    raise NoFullMonth(
         f"the run has no full month yet: it is scored from {start} to {end}. Name a month instead."
     )
 

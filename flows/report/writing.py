@@ -32,7 +32,7 @@ def write_report(path: Path, month: str | None, day: dt.date | None = None) -> t
             month = last_full_month(run) if month == LAST else month
             report = document(run, month) if day is None else day_document(run, day)
         except InputError as error:
-            raise InputError(f"{path}: {error}") from error
+            raise type(error)(f"{path}: {error}") from error
         files = report_files(report, month if day is None else str(day))
         folder.commit(files)
     return path / next(iter(files)), report

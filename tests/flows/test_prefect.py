@@ -23,7 +23,7 @@ import yaml
 
 from flows import backtest, open_run
 from hydro_forecast.simulated import simulate_market
-from tests.flows.desk import command, contents, finished, hydro_process, running
+from tests.flows.desk import command, contents, finished, hydro, hydro_process, running
 
 
 def until(look, process):
@@ -350,6 +350,29 @@ def test_a_failure_of_the_bid_is_not_taken_for_prefects(desk):
     assert "too long before 2023-05-20 to bid on" in output
     assert "without a record" not in output
     assert last_run()[0] == "FAILED"
+
+
+MONTHLY = """
+import sys
+from flows.orchestration.daily import monthly_flow
+from flows.orchestration.server import server
+
+absent, young, other = sys.argv[1:]
+with server():
+    for arguments in [absent], [young], [young, "2023-02"], [absent, "2023-02"], [other]:
+        monthly_flow(*arguments, return_state=True)
+"""
+
+
+def test_the_monthly_flow_completes_before_there_is_a_full_month_unless_one_is_named(desk, tmp_path):
+    live = tmp_path / "live"
+    hydro("day-ahead", desk.study, "--day", "2023-03-21", "--out", live, "--direct")
+    output = finished([sys.executable, "-c", MONTHLY, tmp_path / "absent", live, desk.folder])
+    runs = recorded("select state_type from flow_run order by created desc limit 5")[::-1]
+    assert runs == [("COMPLETED",)] * 2 + [("FAILED",)] * 3
+    for words in ("Nothing has been bid", "so there is none to report", "no figures for the month '2023-02'"):
+        assert words in output
+    assert "no full month yet" in hydro("report", live, "--month", "last", status=2)
 
 
 def dask_cluster(stack, folder):
