@@ -1,5 +1,6 @@
 """Jobs on this machine: in loky's worker processes, or in the caller's own."""
 
+import atexit
 import os
 import pickle
 import signal
@@ -122,4 +123,5 @@ def _serve(lifeline: Connection) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    atexit.register(os._exit, 0)  # as a forked process ends; unloading the libraries takes a second
     threading.Thread(target=watch, daemon=True).start()
