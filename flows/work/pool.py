@@ -22,7 +22,7 @@ from flows.errors import RunError
 
 Wait = Callable[[], object]
 Start = Callable[[str, str, bytes], Wait]
-"""Starts a packed job, given its stage and its name. What it returns waits for the result."""
+"""A function that starts a packed job, given its stage and its name, and returns a way to wait for it."""
 
 _QUIET_TRACKER = "ignore:resource_tracker"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

@@ -18,7 +18,7 @@ T = TypeVar("T")
 
 
 class Watcher(Protocol):
-    """Follows the progress of groups of jobs."""
+    """A watcher follows the progress of groups of jobs."""
 
     def expect(self, group: str, jobs: int) -> None: ...
 
