@@ -4,17 +4,20 @@ import datetime as dt
 from dataclasses import replace
 from pathlib import Path
 
-from prefect import flow, get_run_logger, task
-from prefect.cache_policies import NO_CACHE
+from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 
+from flows.errors import NoFullMonth
 from flows.live.daily import Morning, run_day
 from flows.live.inputs import day_after, live_keys, prepare
 from flows.orchestration.artifacts import publish
+from flows.orchestration.caller import Caller
 from flows.orchestration.opaque import Opaque
+from flows.orchestration.tasks import as_task
 from flows.orchestration.work_pool import refuse_lost
 from flows.report.closing import closing_table
 from flows.report.writing import LAST, write_report
+from flows.store.folder import Folder
 from flows.study.study import Study
 
 
@@ -37,20 +40,19 @@ def day_ahead_flow(
 ) -> Opaque[Morning]:
     """Refresh the data, bid a day (by default tomorrow), and settle earlier days, in the folder `out`."""
     refuse_lost(out, [study])
-    log, day = get_run_logger(), _day(study, day)
+    log, day, caller = get_run_logger(), _day(study, day), Caller.current()
 
-    @task(
-        name="refresh inputs", task_run_name=f"inputs for {day}", cache_policy=NO_CACHE, persist_result=False
-    )
     def refresh() -> Opaque[tuple[Study, list[str]]]:
-        return Opaque(prepare(Path(study), day, log.info))
+        with caller.own_work():
+            return Opaque(prepare(Path(study), day, log.info))
 
-    @task(name="bid and settle", task_run_name=f"bid {day}", cache_policy=NO_CACHE, persist_result=False)
     def bid() -> Opaque[Morning]:
-        return Opaque(run_day(loaded, Path(out), late, catch_up=catch_up))
+        with caller.own_work():
+            caller.morning = run_day(loaded, Path(out), late, catch_up=catch_up)
+        return Opaque(caller.morning)
 
-    loaded, late = refresh().value
-    morning = bid().value
+    loaded, late = as_task("refresh inputs", f"inputs for {day}", refresh)().value
+    morning = as_task("bid and settle", f"bid {day}", bid)().value
     for message in morning.warnings():
         log.warning(message)
     publish(morning.table(), f"bid {loaded.name}")
@@ -65,13 +67,26 @@ def _monthly_name() -> str:
 
 
 @flow(name="hydro-monthly-report", flow_run_name=_monthly_name, persist_result=False)
-def monthly_flow(folder: str, month: str | None = None) -> str:
-    """Write the report of a month, by default the last full one, in a live folder or a backtest's."""
+def monthly_flow(folder: str, month: str | None = None) -> str | None:
+    """Write the report of a month, by default the last full one, in a live folder or a backtest's.
+
+    It returns the report's path, or None if no month was named and none is full yet.
+    """
     refuse_lost(folder)
-    path, report = write_report(Path(folder), month or LAST)
-    label = " (simulated data)" * report.simulated
+    log = get_run_logger()
+    if not month and Folder(folder).kind() is None and not Folder(folder).problems("live"):
+        log.info("Nothing has been bid in %s yet, so there is no month to report.", folder)
+        return None
+    try:
+        path, report = write_report(Path(folder), month or LAST)
+    except NoFullMonth:
+        if month:
+            raise
+        log.info("%s has no full month yet, so there is none to report.", folder)
+        return None
+    label = " (simulated data)" if report.simulated else ""
     publish(
         replace(report.tables()[0], title=report.title + label), f"month {report.title.rpartition(',')[0]}"
     )
-    get_run_logger().info("Wrote %s", path)
+    log.info("Wrote %s", path)
     return str(path)

@@ -1,4 +1,4 @@
-"""A day is settled on the terms that it was bid under, in new live folders and in those of earlier releases."""
+"""A day is settled on the terms that it was bid under, in new live folders and in older ones."""
 
 import datetime as dt
 import shutil
