@@ -30,6 +30,7 @@ class Operator(Planner):
             terms.system, terms.steps, terms.timezone, terms.policy, terms.values, terms.last_day, models
         )
         self.terms, self._imbalance_prices = terms, imbalance_prices
+        self._played: dict[Decisions, CheckedSchedule] = {}
         self.day_ahead = DayAheadMarket(self, prices, terms.gate, terms.imbalance, terms.price_limits)
         markets: list[Marketplace] = [self.day_ahead]
         if terms.reserves and terms.policy.reserves:  # they close no later than the day-ahead auction
@@ -44,7 +45,9 @@ class Operator(Planner):
         return prices_on_steps(self._imbalance_prices, self.line.clock)
 
     def played(self, record: DayRecord, decisions: Decisions) -> CheckedSchedule:
-        return decisions.played(self.window(record.day, record.day))
+        if decisions not in self._played:
+            self._played[decisions] = decisions.played(self.window(record.day, record.day))
+        return self._played[decisions]
 
     def position(self, record: DayRecord) -> Position:
         """The net position that the day's sales add up to."""

@@ -2,7 +2,7 @@
 
 The model is read once. Every bound, cost and coefficient must be affine in the parameters, so that
 one sparse product refreshes them all. Pyomo's own persistent interface visits each parameter in
-Python, which costs several times the solve; the tests hold the two to the same solved.
+Python, which costs several times the solve; the tests hold the two to the same answer.
 """
 
 from collections.abc import Iterable, Mapping
