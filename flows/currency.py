@@ -12,6 +12,12 @@ import pandas as pd
 EUR = "EUR"
 _KEY = r"\b((?:water_|start_|stop_)?(?:value|cost)|(?:imbalance_)?least|storage_price)_({})(_mwh|_m3)?\b"
 """The keys of study files, system files and summary.json that name the money."""
+_BY_NAME = (
+    "reservoirs plants unit penstock_loss_s2_m5 model models regressors reserves compare compare_systems "
+    "inflow_forecast volume_m3 level_m power_mw flow_m3s strategies"
+)
+_NAME_LEVELS = dict.fromkeys(_BY_NAME.split(), 1) | {"policies": 2}
+"""The tables whose entries bear a user's names, with the number of levels that do. Names are not keys."""
 
 
 def currency_problems(currency: object) -> list[str]:
@@ -34,11 +40,16 @@ def in_keys(problem: str, currency: str, was: str = EUR) -> str:
     return re.sub(_KEY.format(was.lower()), rf"\1_{currency.lower()}\3", problem)
 
 
-def with_keys(tree: Any, currency: str, was: str = EUR) -> Any:
+def with_keys(tree: Any, currency: str, was: str = EUR, name_levels: int = 0) -> Any:
     """Nested tables with their keys renamed."""
     if currency == was or not isinstance(tree, dict):
         return tree
-    return {key_in(key, currency, was): with_keys(value, currency, was) for key, value in tree.items()}
+    if name_levels:
+        return {name: with_keys(value, currency, was, name_levels - 1) for name, value in tree.items()}
+    return {
+        key_in(key, currency, was): with_keys(value, currency, was, _NAME_LEVELS.get(key, 0))
+        for key, value in tree.items()
+    }
 
 
 def with_columns(table: pd.DataFrame, currency: str, was: str = EUR) -> pd.DataFrame:
@@ -48,15 +59,16 @@ def with_columns(table: pd.DataFrame, currency: str, was: str = EUR) -> pd.DataF
     return table.rename(columns=lambda name: re.sub(rf"_{was.lower()}(?=_|$)", f"_{currency.lower()}", name))
 
 
-def foreign_keys(tree: Any, currency: str, place: str = "") -> list[str]:
+def foreign_keys(tree: Any, currency: str, place: str = "", name_levels: int = 0) -> list[str]:
     """A problem for each key that names other money than the study's."""
     found = []
     for key, value in tree.items() if isinstance(tree, dict) else ():
         named = re.fullmatch(_KEY.format("[a-z]{3}"), key)
-        if named and named[2] != currency.lower():
+        if named and not name_levels and named[2] != currency.lower():
             found.append(
                 f"{place}{key}: is in {named[2].upper()}, but money is counted in {currency}. Give "
                 f"`{key_in(key, currency, named[2])}`, or set the currency to {named[2].upper()}."
             )
-        found += foreign_keys(value, currency, f"{place}{key}.")
+        below = name_levels - 1 if name_levels else _NAME_LEVELS.get(key, 0)
+        found += foreign_keys(value, currency, f"{place}{key}.", below)
     return found

@@ -53,7 +53,7 @@ def schedule_file(
 
     limits = None if currency == EUR else (-math.inf, math.inf)
     doubtful = [*price_suspicions("prices", realised, limits, currency), *system_warnings(system)]
-    notes = [key_in(note, currency) for note in [*sources.notes, *doubtful, *found.notes]]
+    notes = [*sources.notes, *doubtful, *(key_in(note, currency) for note in found.notes)]
     notes += _free_water(system, currency)
     if source.timezone is None and realised.index[0] != realised.index[0].floor("D"):
         notes.append(

@@ -54,7 +54,7 @@ def check(
     ] = None,
 ) -> None:
     """Report every problem in a study or a system file, what its data covers, and the plant."""
-    from flows.cli.plants import check_system, show_plant
+    from flows.cli.plants import check_system, show_plant, show_readings
     from flows.cli.terminal import say, warn
     from flows.errors import InputError
     from flows.study import coverage, leaks, plausibility
@@ -70,14 +70,10 @@ def check(
     sources = Sources()
     try:
         loaded = read_study(study, "any", sources=sources)
-    except InputError as error:
-        loaded, failure = None, error
-    for place, reading in sources.readings.items():
-        say(place, "bold")
-        for line in coverage.series_lines(place, reading, sources.timezone or "UTC"):
-            say(f"  {line}")
-    if loaded is None:
-        raise failure
+    except InputError:
+        show_readings(sources)
+        raise
+    show_readings(sources)
     if loaded.system is not None:
         show_plant(loaded.system)
     warn(plausibility.warnings(loaded) + coverage.short_series(loaded) + coverage.plant_fillings(loaded))

@@ -9,6 +9,7 @@ import typer
 from flows.cli import options
 
 if TYPE_CHECKING:
+    from flows.study.sources import Sources
     from hydro_opt import System
 
 
@@ -54,24 +55,30 @@ def show_plant(system: "System") -> None:
         say(f"  {line}")
 
 
+def show_readings(sources: "Sources") -> None:
+    from flows.cli.terminal import say
+    from flows.currency import key_in
+    from flows.study.coverage import series_lines
+
+    for place, reading in sources.readings.items():
+        say(key_in(place, sources.currency), "bold")
+        for line in series_lines(place, reading, sources.timezone or "UTC"):
+            say(f"  {line}")
+
+
 def check_system(file: Path, timezone: str | None) -> None:
     """Report every problem in a system file, and draw it. Its money is in the currency that its keys name."""
     from flows.cli.terminal import say, warn
-    from flows.study import coverage
     from flows.study.plant_warnings import system_warnings
     from flows.study.sources import Sources
     from flows.study.system_file import currency_in, read_system
     from hydro_forecast.market import timezone_problems
 
-    sources = Sources(
-        timezone, currency_in(file), problems=[f"--{p}" for p in timezone_problems(timezone or "UTC")]
-    )
+    bad_zone = [f"--{problem}" for problem in timezone_problems(timezone or "UTC")]
+    sources = Sources(timezone, currency_in(file), problems=bad_zone)
     sources.raise_problems()
     system = read_system(file, sources)
-    for place, reading in sources.readings.items():
-        say(place, "bold")
-        for line in coverage.series_lines(place, reading, timezone or "UTC"):
-            say(f"  {line}")
+    show_readings(sources)
     sources.raise_problems()
     assert system is not None
     show_plant(system)

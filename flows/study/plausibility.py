@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from flows.currency import EUR, key_in
+from flows.currency import EUR
 from flows.study import reserves
 from flows.study.guide import guide_at
 from flows.study.leaks import late_regressors
@@ -38,7 +38,7 @@ def warnings(study: Study) -> list[str]:
         found += [*_of_plant(on_own_plant(study)), *meter_warnings(study), *reserves.warnings(study)]
         for name in study.compare_systems:
             found += [f"compare.{name}: {w}" for w in _of_plant(variant(study, name)) if w not in found]
-    return [*(key_in(note, study.currency) for note in origin(study).sources.notes), *found]
+    return [*origin(study).sources.notes, *found]
 
 
 def _of_plant(study: Study) -> list[str]:

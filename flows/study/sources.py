@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from flows.currency import EUR, currency_problems, foreign_keys, in_keys, with_keys
+from flows.currency import EUR, currency_problems, foreign_keys, in_keys, key_in, with_keys
 from flows.errors import InputError
 from flows.study.toml_files import read_toml
 from hydro_forecast import DataError
@@ -37,6 +37,9 @@ class Sources:
     def blame(self, file: Path, problems: Iterable[str]) -> None:
         self.problems += [f"{file}: {problem}" for problem in problems]
 
+    def note(self, place: str, text: str) -> None:
+        self.notes.append(f"{key_in(place, self.currency)}: {text}")
+
     @contextmanager
     def blaming(self, file: Path, place: str) -> Iterator[None]:
         """Keep the problems of a block, and go on after it."""
@@ -62,7 +65,7 @@ class Sources:
             named = market.get("currency", EUR)
             self.currency = EUR if currency_problems(named) else named
         if foreign := foreign_keys(tables, self.currency):
-            self.problems += [f"{file}: {problem}" for problem in foreign]
+            self.blame(file, foreign)
             raise InputError(*self.problems)
         return dict(with_keys(tables, EUR, self.currency))
 
@@ -87,7 +90,8 @@ class Sources:
             reading = load_series(
                 source, file.parent, quantity=quantity, market_timezone=self.timezone, currency=self.currency
             )
-            self.notes += [f"{place}: {note}" for note in reading.notes]
+            for note in reading.notes:
+                self.note(place, note)
             if quantity == "price" and reading.issues is None:
                 reading = self._published(place, reading)
             self.readings[place], self.named[place] = reading, source

@@ -66,7 +66,7 @@ def is_system_file(file: Path) -> bool:
 
 
 def currency_in(file: Path) -> str:
-    """The one that the first key with money in it names."""
+    """The currency that the first key with money in it names."""
     text = re.sub(r"#.*", "", file.read_text(encoding="utf-8-sig"))
     key = re.search(
         r"\b(?:(?:start|stop)_cost_([a-z]{3})|(?:cost|water_value)_([a-z]{3})_m(?:wh|3))\s*=", text
@@ -113,7 +113,7 @@ def read_plant_series(file: Path, place: str, source: SeriesSource, sources: Sou
     series = sources.series(file, place, source, quantity)
     if series is None or not _at_month_ends(series):
         return series
-    sources.notes.append(f"{place}: its dates are month ends, so each value holds through its own month")
+    sources.note(place, "its dates are month ends, so each value holds through its own month")
     return series.set_axis(pd.DatetimeIndex(series.index).to_period("M").to_timestamp())
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from flows import backtest, load_study, open_run
+from flows import backtest, load_study, load_system, open_run, vary
 from tests.flows.desk import MARKET, Desk, hydro
 
 COSTS = "head_loss_m = 8\nmin_flow_m3s = 3\nstart_cost_{} = {}"
@@ -126,6 +126,37 @@ def test_warnings_name_the_studys_currency_and_its_keys(desk):
     for said in (scheduled, checked):
         assert 'all are below 2 NOK/MWh. If they are per kWh, set `unit` = "NOK/kWh"' in said
         assert "EUR" not in said
+
+
+def test_notes_on_a_series_spell_its_key_in_the_currency(desk):
+    in_kroner(desk)
+    costs = pd.Series(5.0, pd.date_range("2022-12-31", "2023-12-31", freq="ME", name="date"), name="cost")
+    (desk.folder / "cost.csv").write_text(costs.to_csv() + "Total,65\n", encoding="utf-8")
+    desk.edit(desk.system, "head_loss_m = 8", COSTS.format("nok", '{ file = "cost.csv" }'))
+    with pytest.warns(UserWarning) as caught:
+        load_system(desk.system, currency="NOK")
+    warned = "\n".join(str(warning.message) for warning in caught)
+    for said in (warned, hydro("check", desk.system), hydro("check", desk.study)):
+        assert "plants.station.start_cost_nok: its dates are month ends" in said
+        assert "plants.station.start_cost_nok: cost.csv: " in said
+        assert "_eur" not in said
+
+
+@pytest.mark.parametrize("name", ["cost_low", "cost_eur", "cost_nok"])
+def test_a_name_that_looks_like_a_key_is_only_a_name(desk, name):
+    in_kroner(desk, f"ceiling = false\n[compare.{name}]\nplants.{name}.start_cost_nok = 900")
+    desk.edit(desk.study, '["naive", "ar"]', f'["{name}"]\nmodel.{name}.kind = "naive"')
+    desk.edit(desk.system, "[plants.station]", f"[plants.{name}]")
+    desk.edit(desk.system, "head_loss_m = 8", COSTS.format("nok", 500))
+    study = load_study(desk.study, end=pd.Timestamp("2023-03-21").date())
+    assert vary(study, {f"plants.{name}.start_cost_nok": 7}).system.plants[name].start_cost_eur == 7
+    backtest(study, workers=1).save(desk.folder / "out")
+    summary = open_run(desk.folder / "out").summary
+    assert summary["settings"]["compare_systems"][name]["plants"][name]["start_cost_nok"] == 900
+    assert name in summary["strategies"]
+    assert name in summary["policies"][name]
+    desk.edit(desk.system, "start_cost_nok", "start_cost_sek")
+    assert f"plants.{name}.start_cost_sek: is in SEK" in hydro("check", desk.study, status=2)
 
 
 def test_other_money_than_the_studys_is_refused(tmp_path):
