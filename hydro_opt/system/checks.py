@@ -12,17 +12,23 @@ from hydro_opt.system.quantities import extent
 from hydro_opt.system.river_curves import TailwaterCurve
 
 Reservoirs = Mapping[str, Reservoir]
+ORDERED_FLOWS = (
+    ("min_spill_m3s", "max_spill_m3s"),
+    ("min_outflow_m3s", "max_outflow_m3s"),
+    ("min_spill_m3s", "max_outflow_m3s"),
+)
+"""Pairs of a reservoir's keys, of which the first may never be above the second."""
 
 
 def problems(reservoirs: Reservoirs, plants: Mapping[str, Plant]) -> list[str]:
     found = []
     for name, reservoir in reservoirs.items():
-        own = [*_volumes(reservoir), *_level_curve(reservoir), *_spill(reservoir, reservoirs)]
-        own += _river_rules(reservoir)
+        own = [*_volumes(reservoir), *_level_curve(reservoir)]
+        own += [*_unknown("spill_to", reservoir.spill_to, reservoirs), *_river_rules(reservoir)]
         found += [f"reservoirs.{name}.{problem}" for problem in own]
     for name, plant in plants.items():
-        own = list(_connections(plant, reservoirs)) or list(_head(plant, reservoirs))
-        own += machine_problems(plant)
+        unknown = [*_unknown("from", plant.source, reservoirs), *_unknown("to", plant.to, reservoirs)]
+        own = [*(unknown or _head(plant, reservoirs)), *machine_problems(plant)]
         found += [f"plants.{name}.{problem}" for problem in own]
     if not any(extent(plant.max_flow_m3s)[1] for plant in plants.values()):
         found.append("plants: no plant can generate: give one a `max_flow_m3s` above 0")
@@ -68,25 +74,13 @@ def _unknown(key: str, name: str | None, reservoirs: Reservoirs) -> Iterator[str
         yield f"{key}: there is no reservoir {name!r}: choose from {', '.join(reservoirs)}"
 
 
-def _spill(reservoir: Reservoir, reservoirs: Reservoirs) -> Iterator[str]:
-    yield from _unknown("spill_to", reservoir.spill_to, reservoirs)
-    most = reservoir.max_spill_m3s
-    if most is not None and extent(reservoir.min_spill_m3s)[1] > extent(most)[1]:
-        yield "min_spill_m3s: is above max_spill_m3s: lower it, or raise the maximum"
-
-
 def _river_rules(reservoir: Reservoir) -> Iterator[str]:
-    for key in ("min_outflow_m3s", "min_spill_m3s"):
-        least, most = getattr(reservoir, key), reservoir.max_outflow_m3s
+    for low, high in ORDERED_FLOWS:
+        least, most = getattr(reservoir, low), getattr(reservoir, high)
         if least is not None and most is not None and extent(least)[1] > extent(most)[1]:
-            yield f"{key}: is above max_outflow_m3s: lower it, or raise the maximum"
+            yield f"{low}: is above {high}: lower it, or raise the maximum"
     if reservoir.max_level_change_m_per_day is not None and reservoir.level_curve is None:
         yield "max_level_change_m_per_day: needs a `level_curve`"
-
-
-def _connections(plant: Plant, reservoirs: Reservoirs) -> Iterator[str]:
-    yield from _unknown("from", plant.source, reservoirs)
-    yield from _unknown("to", plant.to, reservoirs)
 
 
 def _head(plant: Plant, reservoirs: Reservoirs) -> Iterator[str]:

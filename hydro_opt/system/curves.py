@@ -1,5 +1,6 @@
 """Curves of a system file: level over volume, efficiency, energy over head and the value of stored water."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from itertools import pairwise
 from typing import Annotated, Literal, Self
@@ -32,13 +33,24 @@ def check_rows(
         check_axis("flow_m3s", flow_m3s, name, length)
 
 
-def is_curve(value: object, kind: type[Table]) -> bool:
-    """Whether a key that may vary in time holds a curve instead."""
-    return isinstance(value, kind) or (isinstance(value, dict) and not {"periods", "default"} & set(value))
+def curve_or(kind: type[Table], otherwise: Callable[[object], object]) -> PlainValidator:
+    """The validator of a key that holds either a curve of this kind, or a value that `otherwise` parses."""
+
+    def validate(value: object) -> object:
+        is_curve = isinstance(value, dict) and not {"periods", "default"} & set(value)
+        return kind.model_validate(value) if is_curve or isinstance(value, kind) else otherwise(value)
+
+    return PlainValidator(validate)
+
+
+def between_heads(rows: list[Floats], heads_m: tuple[float, ...], head_m: Floats) -> Floats:
+    """The straight line between the rows of the nearest two heads. It is flat beyond the outer ones."""
+    shares = (np.interp(head_m, heads_m, corner) for corner in np.eye(len(rows)))
+    return np.asarray(sum(share * row for share, row in zip(shares, rows, strict=True)))
 
 
 def extended(x: Floats, xs: tuple[float, ...], ys: tuple[float, ...]) -> Floats:
-    """Linear between the points, and along the outer segments beyond them."""
+    """The straight lines between the points, which go on along the outer segments beyond them."""
     return np.asarray(np.interp(x, *_with_far_ends(xs, ys)))
 
 
@@ -152,7 +164,7 @@ def volume_at(curve: AnyLevelCurve, level_m: float) -> float:
 
 
 class EfficiencyTable(Table):
-    """Efficiency over one unit's flow, or with `head_m` one row for each net head. Flat beyond its edges."""
+    """Efficiency over one unit's flow, or with `head_m` one row for each net head, flat beyond its edges."""
 
     flow_m3s: tuple[float, ...]
     head_m: tuple[float, ...] | None = None
@@ -166,10 +178,7 @@ class EfficiencyTable(Table):
 
     def at(self, unit_flow_m3s: Floats, head_m: Floats) -> Floats:
         rows = [np.interp(unit_flow_m3s, self.flow_m3s, row) for row in np.atleast_2d(np.array(self.values))]
-        if self.head_m is None:
-            return np.asarray(rows[0])
-        shares = (np.interp(head_m, self.head_m, corner) for corner in np.eye(len(rows)))
-        return np.asarray(sum(share * row for share, row in zip(shares, rows, strict=True)))
+        return np.asarray(rows[0]) if self.head_m is None else between_heads(rows, self.head_m, head_m)
 
 
 def check_fraction(lowest: float, highest: float) -> None:
@@ -178,18 +187,10 @@ def check_fraction(lowest: float, highest: float) -> None:
         raise ValueError(f"an efficiency lies between 0 and 1, not at {worst:g}: write 88 % as 0.88")
 
 
-def _parse_efficiency(value: object) -> Varying | EfficiencyTable:
-    if is_curve(value, EfficiencyTable):
-        return EfficiencyTable.model_validate(value)
+def fraction(value: object) -> Varying:
     quantity = positive(parse(value))
     check_fraction(*extent(quantity))
     return quantity
-
-
-def _parse_energy(value: object) -> Varying | PolynomialCurve:
-    if is_curve(value, PolynomialCurve):
-        return PolynomialCurve.model_validate(value)
-    return positive(parse(value))
 
 
 class ValueCurve(Table):
@@ -210,13 +211,7 @@ class ValueCurve(Table):
         return self
 
 
-def _parse_water_value(value: object) -> Varying | ValueCurve:
-    if is_curve(value, ValueCurve):
-        return ValueCurve.model_validate(value)
-    return parse(value)
-
-
 LevelCurve = Annotated[AnyLevelCurve, PlainValidator(parse_level_curve)]
-Efficiency = Annotated[Varying | EfficiencyTable, PlainValidator(_parse_efficiency)]
-Energy = Annotated[Varying | PolynomialCurve, PlainValidator(_parse_energy)]
-WaterValue = Annotated[Varying | ValueCurve, PlainValidator(_parse_water_value)]
+Efficiency = Annotated[Varying | EfficiencyTable, curve_or(EfficiencyTable, fraction)]
+Energy = Annotated[Varying | PolynomialCurve, curve_or(PolynomialCurve, lambda value: positive(parse(value)))]
+WaterValue = Annotated[Varying | ValueCurve, curve_or(ValueCurve, parse)]

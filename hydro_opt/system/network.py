@@ -36,7 +36,7 @@ class Link:
     design_flow_m3s: float
     """The highest `max_flow_m3s`. Head loss refers to it, so that derating does not change the losses."""
     unit: str | None = None
-    """Its name, if it is a named unit."""
+    """The name of its unit, if that has one."""
 
     @property
     def key(self) -> str:
@@ -126,9 +126,8 @@ class Network:
         self.pumped_from = np.isin(rows, [x.lower for x in self.links if x.pumping and x.lower is not None])
         self.pumped_into = np.isin(rows, [x.upper for x in self.links if x.pumping])
         turbined = np.isin(rows, [x.upper for x in self.links if x.generates])
-        self.spills = np.array(
-            [r.max_spill_m3s is None or extent(r.max_spill_m3s)[1] > 0 for r in self.reservoirs]
-        )
+        most_spill = [reservoir.max_spill_m3s for reservoir in self.reservoirs]
+        self.spills = np.array([most is None or extent(most)[1] > 0 for most in most_spill])
         self.spills_on = np.array([target is not None for target in self.spill_to])
         self.gated = self.spills_on & ~turbined & ~self.pumped_from
         """Reservoirs that feed another by their spill alone."""
@@ -185,7 +184,7 @@ class Network:
 
     @cached_property
     def waterways(self) -> list[Waterway]:
-        """Those that carry the same links are one. Pumped and turbined flow are counted apart."""
+        """The waterways. Those with the same links are one. Pumped and turbined flow are counted apart."""
         losses: dict[tuple[int, ...], float] = {}
         tailraces = []
         for (row, plant), pumping in product(enumerate(self.system.plants.values()), (False, True)):
@@ -233,11 +232,8 @@ class Network:
         """For each pair of links, whether they are a pump and a turbine that may not run together."""
 
         def excludes(pump: Link, turbine: Link) -> bool:
-            if (
-                not pump.pumping
-                or turbine.pumping
-                or (pump.upper, pump.lower) != (turbine.upper, turbine.lower)
-            ):
+            same_way = (pump.upper, pump.lower) == (turbine.upper, turbine.lower)
+            if not pump.pumping or turbine.pumping or not same_way:
                 return False
             tables = (pump.machine, pump.plant, turbine.machine, turbine.plant)
             return pump.key == turbine.key or not any(table.short_circuit for table in tables)

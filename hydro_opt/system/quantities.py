@@ -100,18 +100,16 @@ def _is_number(value: object) -> bool:
 
 
 def time_index(index: pd.Index) -> pd.Index:
-    """As a DatetimeIndex if it holds times or dates in another form, such as pyarrow's or Python's."""
+    """The index as a DatetimeIndex, if it holds times or dates in another form, such as pyarrow's."""
     if isinstance(index, pd.DatetimeIndex | pd.MultiIndex) or not len(index):
         return index
     values = index.tolist()
     if not all(isinstance(value, dt.date) for value in values):
         return index
     zoned = {getattr(value, "tzinfo", None) is not None for value in values}
-    return (
-        pd.DatetimeIndex(pd.to_datetime(values, utc=True in zoned), name=index.name)
-        if len(zoned) == 1
-        else index
-    )
+    if len(zoned) > 1:
+        return index
+    return pd.DatetimeIndex(pd.to_datetime(values, utc=True in zoned), name=index.name)
 
 
 def in_time_order(table: Indexed) -> Indexed:

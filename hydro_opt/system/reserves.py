@@ -1,7 +1,7 @@
 """Reserve products: what each asks of a plant, its blocks, and its prices on a run's steps."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -46,35 +46,31 @@ class Reserve:
     obligation_mw: Varying = 0.0
 
     def __post_init__(self) -> None:
-        if problems := self._problems():
+        if problems := list(self._problems()):
             raise PlantError(*problems)
 
-    def _problems(self) -> list[str]:
+    def _problems(self) -> Iterator[str]:
         try:
             least, most = extent(parse(self.obligation_mw))
         except ValueError as error:
-            return [f"obligation_mw: {error}"]
-        wrong = {
-            f"direction: there is no {self.direction!r}: choose up, down or both": (
-                self.direction not in get_args(Direction)
-            ),
-            f"block_h: {self.block_h:g} does not divide a day: choose from {str(BLOCKS_H)[1:-1]}": (
-                self.block_h not in BLOCKS_H
-            ),
-            "max_mw: must be a number above 0": not 0 < self.max_mw < math.inf,
-            "hold_h: must be a number of 0 or more": not 0 <= self.hold_h < math.inf,
-            "obligation_mw: must not be negative": least < 0,
-            f"obligation_mw: {most:g} is above max_mw, which includes it: raise max_mw": most
-            > self.max_mw
-            > 0,
-            "prices: is missing: name them, or state an obligation_mw": (
-                self.prices is None and (not most or self.forecast is not None)
-            ),
-            "standstill: counts only upward: remove it, or change the direction": (
-                self.standstill and self.direction == "down"
-            ),
-        }
-        return [problem for problem, found in wrong.items() if found]
+            yield f"obligation_mw: {error}"
+            return
+        if self.direction not in get_args(Direction):
+            yield f"direction: there is no {self.direction!r}: choose up, down or both"
+        if self.block_h not in BLOCKS_H:
+            yield f"block_h: {self.block_h:g} does not divide a day: choose from {str(BLOCKS_H)[1:-1]}"
+        if not 0 < self.max_mw < math.inf:
+            yield "max_mw: must be a number above 0"
+        if not 0 <= self.hold_h < math.inf:
+            yield "hold_h: must be a number of 0 or more"
+        if least < 0:
+            yield "obligation_mw: must not be negative"
+        if most > self.max_mw > 0:
+            yield f"obligation_mw: {most:g} is above max_mw, which includes it: raise max_mw"
+        if self.prices is None and (not most or self.forecast is not None):
+            yield "prices: is missing: name them, or state an obligation_mw"
+        if self.standstill and self.direction == "down":
+            yield "standstill: counts only upward: remove it, or change the direction"
 
 
 @dataclass(frozen=True)
@@ -103,7 +99,9 @@ class Product:
 
     def blocks(self, clock: Clock) -> Ints:
         """The first step of each block. The hour that autumn repeats lengthens a block of over an hour."""
-        local = seconds(clock.local[:-1]) if self.block_h > 1 else clock.edges[:-1] + _offset_s(clock)
+        local = seconds(clock.local[:-1])
+        if self.block_h <= 1:
+            local = clock.edges[:-1] + (local[0] - clock.edges[0])
         return np.flatnonzero(np.diff(local // round(self.block_h * HOUR_S), prepend=-1))
 
     def through_blocks(self, reduce: np.ufunc, values: Floats, clock: Clock) -> Floats:
@@ -111,10 +109,6 @@ class Product:
         first = self.blocks(clock)
         lengths = np.diff(first, append=values.shape[-1])
         return np.repeat(reduce.reduceat(values, first, axis=-1), lengths, axis=-1)
-
-
-def _offset_s(clock: Clock) -> int:
-    return int(seconds(clock.local[:1])[0] - clock.edges[0])
 
 
 def capacity_prices(prices: pd.Series | None, clock: Clock) -> Floats:

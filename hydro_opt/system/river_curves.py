@@ -3,10 +3,10 @@
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import NonNegativeFloat, PlainValidator, TypeAdapter, model_validator
+from pydantic import NonNegativeFloat, TypeAdapter, model_validator
 
 from hydro_opt.arrays import Floats
-from hydro_opt.system.curves import check_axis, extended, is_curve
+from hydro_opt.system.curves import check_axis, curve_or, extended
 from hydro_opt.system.quantities import Table, Varying, parse
 
 
@@ -52,23 +52,10 @@ def lags(delay: float | SpreadDelay) -> list[tuple[float, float]]:
     """Each travel time in hours, with its share of the water."""
     if not isinstance(delay, SpreadDelay):
         return [(delay, 1.0)]
-    return [
-        (h, share / sum(delay.shares)) for h, share in zip(delay.hours, delay.shares, strict=True) if share
-    ]
+    total = sum(delay.shares)
+    return [(hours, share / total) for hours, share in zip(delay.hours, delay.shares, strict=True) if share]
 
 
 _HOURS: TypeAdapter[float] = TypeAdapter(NonNegativeFloat, config={"allow_inf_nan": False})
-
-
-def _parse_delay(value: object) -> float | SpreadDelay:
-    return (
-        SpreadDelay.model_validate(value) if is_curve(value, SpreadDelay) else _HOURS.validate_python(value)
-    )
-
-
-def _parse_tailwater(value: object) -> Varying | TailwaterCurve:
-    return TailwaterCurve.model_validate(value) if is_curve(value, TailwaterCurve) else parse(value)
-
-
-Delay = Annotated[float | SpreadDelay, PlainValidator(_parse_delay)]
-Tailwater = Annotated[Varying | TailwaterCurve, PlainValidator(_parse_tailwater)]
+Delay = Annotated[float | SpreadDelay, curve_or(SpreadDelay, _HOURS.validate_python)]
+Tailwater = Annotated[Varying | TailwaterCurve, curve_or(TailwaterCurve, parse)]

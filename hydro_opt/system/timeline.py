@@ -1,107 +1,65 @@
 """A system's limits, inflows and coefficients as arrays over a run's steps."""
 
 from dataclasses import dataclass, field, fields
+from typing import Annotated, get_args
 
 import numpy as np
 
 from hydro_opt.arrays import Bools, Floats
 from hydro_opt.errors import PlantError
+from hydro_opt.system.checks import ORDERED_FLOWS
 from hydro_opt.system.network import Network
 from hydro_opt.system.quantities import Periods, Table, Varying, extent
 from hydro_opt.system.sampling import HOUR_S, Clock, sample
 
-RESERVOIR_KEYS = {  # with the value that stands for "not given"
-    "inflow_m3s": 0.0,
-    "min_volume_m3": 0.0,
-    "max_volume_m3": np.inf,
-    "min_spill_m3s": 0.0,
-    "max_spill_m3s": np.inf,
-    "final_volume_m3": -np.inf,
-    "guide_volume_m3": -np.inf,
-    "daily_release_m3": np.inf,
-    "water_value_eur_m3": 0.0,
-    "min_outflow_m3s": 0.0,
-    "max_outflow_m3s": np.inf,
-    "max_outflow_ramp_m3s_per_h": np.inf,
-    "max_level_change_m_per_day": np.inf,
-    "crest_volume_m3": -np.inf,
-}
-MACHINE_KEYS = {
-    "max_flow_m3s": 0.0,
-    "min_flow_m3s": 0.0,
-    "max_power_mw": np.inf,
-    "efficiency": 0.0,
-    "energy_kwh_m3": 0.0,
-    "mw_per_m3s_m": 0.0,
-    "head_loss_m": 0.0,
-    "start_cost_eur": 0.0,
-    "max_ramp_m3s_per_h": np.inf,
-    "flow_drop_m3s_per_m": 0.0,
-    "cost_eur_mwh": 0.0,
-    "stop_cost_eur": 0.0,
-    "unit_min_power_mw": 0.0,
-    "unit_max_power_mw": np.inf,
-    "generator_efficiency": 1.0,
-    "must_run": 0.0,
-}
-PLANT_KEYS = {
-    "tailwater_m": 0.0,
-    "tailwater_rise_m_per_m3s": 0.0,
-    "rated_head_m": 0.0,
-    "joint_max_flow_m3s": np.inf,
-    "joint_max_power_mw": np.inf,
-}
-ABSENT = RESERVOIR_KEYS | MACHINE_KEYS | PLANT_KEYS
-ORDERED_KEYS = (
-    ("min_volume_m3", "max_volume_m3"),
-    ("min_spill_m3s", "max_spill_m3s"),
-    ("min_outflow_m3s", "max_outflow_m3s"),
-    ("min_spill_m3s", "max_outflow_m3s"),
-)
-"""Pairs of a reservoir's keys, of which the first may never be above the second."""
+RESERVOIR, MACHINE, PLANT = "reservoir", "machine", "plant"
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """Each array has a row for each reservoir or each link, and a column for each step."""
+    """Each array has a row for each reservoir or each link, and a column for each step.
+
+    It is declared with the kind of table that gives its key, and the value that stands for "not given". Live
+    folders hash the arrays in this order, so a new one goes last.
+    """
 
     network: Network
     clock: Clock
-    inflow_m3s: Floats
-    min_volume_m3: Floats
-    max_volume_m3: Floats
-    min_spill_m3s: Floats
-    max_spill_m3s: Floats
-    final_volume_m3: Floats
-    guide_volume_m3: Floats
-    daily_release_m3: Floats
-    water_value_eur_m3: Floats
-    max_flow_m3s: Floats
-    min_flow_m3s: Floats
-    max_power_mw: Floats
-    efficiency: Floats
-    energy_kwh_m3: Floats
-    mw_per_m3s_m: Floats
-    head_loss_m: Floats
-    start_cost_eur: Floats
-    max_ramp_m3s_per_h: Floats
-    flow_drop_m3s_per_m: Floats
-    tailwater_m: Floats
-    tailwater_rise_m_per_m3s: Floats
-    rated_head_m: Floats
-    min_outflow_m3s: Floats
-    max_outflow_m3s: Floats
-    max_outflow_ramp_m3s_per_h: Floats
-    max_level_change_m_per_day: Floats
-    crest_volume_m3: Floats
-    cost_eur_mwh: Floats
-    stop_cost_eur: Floats
-    unit_min_power_mw: Floats
-    unit_max_power_mw: Floats
-    generator_efficiency: Floats
-    must_run: Floats
-    joint_max_flow_m3s: Floats
-    joint_max_power_mw: Floats
+    inflow_m3s: Annotated[Floats, RESERVOIR, 0.0]
+    min_volume_m3: Annotated[Floats, RESERVOIR, 0.0]
+    max_volume_m3: Annotated[Floats, RESERVOIR, np.inf]
+    min_spill_m3s: Annotated[Floats, RESERVOIR, 0.0]
+    max_spill_m3s: Annotated[Floats, RESERVOIR, np.inf]
+    final_volume_m3: Annotated[Floats, RESERVOIR, -np.inf]
+    guide_volume_m3: Annotated[Floats, RESERVOIR, -np.inf]
+    daily_release_m3: Annotated[Floats, RESERVOIR, np.inf]
+    water_value_eur_m3: Annotated[Floats, RESERVOIR, 0.0]
+    max_flow_m3s: Annotated[Floats, MACHINE, 0.0]
+    min_flow_m3s: Annotated[Floats, MACHINE, 0.0]
+    max_power_mw: Annotated[Floats, MACHINE, np.inf]
+    efficiency: Annotated[Floats, MACHINE, 0.0]
+    energy_kwh_m3: Annotated[Floats, MACHINE, 0.0]
+    mw_per_m3s_m: Annotated[Floats, MACHINE, 0.0]
+    head_loss_m: Annotated[Floats, MACHINE, 0.0]
+    start_cost_eur: Annotated[Floats, MACHINE, 0.0]
+    max_ramp_m3s_per_h: Annotated[Floats, MACHINE, np.inf]
+    flow_drop_m3s_per_m: Annotated[Floats, MACHINE, 0.0]
+    tailwater_m: Annotated[Floats, PLANT, 0.0]
+    tailwater_rise_m_per_m3s: Annotated[Floats, PLANT, 0.0]
+    rated_head_m: Annotated[Floats, PLANT, 0.0]
+    min_outflow_m3s: Annotated[Floats, RESERVOIR, 0.0]
+    max_outflow_m3s: Annotated[Floats, RESERVOIR, np.inf]
+    max_outflow_ramp_m3s_per_h: Annotated[Floats, RESERVOIR, np.inf]
+    max_level_change_m_per_day: Annotated[Floats, RESERVOIR, np.inf]
+    crest_volume_m3: Annotated[Floats, RESERVOIR, -np.inf]
+    cost_eur_mwh: Annotated[Floats, MACHINE, 0.0]
+    stop_cost_eur: Annotated[Floats, MACHINE, 0.0]
+    unit_min_power_mw: Annotated[Floats, MACHINE, 0.0]
+    unit_max_power_mw: Annotated[Floats, MACHINE, np.inf]
+    generator_efficiency: Annotated[Floats, MACHINE, 1.0]
+    must_run: Annotated[Floats, MACHINE, 0.0]
+    joint_max_flow_m3s: Annotated[Floats, PLANT, np.inf]
+    joint_max_power_mw: Annotated[Floats, PLANT, np.inf]
     missing: dict[str, Bools] = field(default_factory=dict)
     """The steps without a value, by the key that lacks them. Windows do not keep this or `filled`."""
     filled: dict[str, Bools] = field(default_factory=dict)
@@ -116,10 +74,10 @@ class Timeline:
         missing: dict[str, Bools] = {}
         filled: dict[str, Bools] = {}
 
-        def row(place: str, table: Table, key: str, absent: float) -> Floats:
+        def row(place: str, table: Table, key: str) -> Floats:
             value = getattr(table, key, None)
             if not isinstance(value, Varying) or isinstance(value, Table) != isinstance(value, Periods):
-                value = absent  # not given, or a curve, which is evaluated where it is used
+                value = ABSENT[key]  # not given, or a curve, which is evaluated where it is used
             if typical:
                 low, high = extent(value)
                 value = low if "min_" in key else high if "max_" in key else (low + high) / 2
@@ -129,15 +87,16 @@ class Timeline:
                     found[f"{place}.{key.removeprefix('joint_')}"] = steps
             return values
 
-        groups: list[tuple[dict[str, float], list[tuple[str, Table]]]] = [
-            (RESERVOIR_KEYS, [(f"reservoirs.{n}", r) for n, r in network.system.reservoirs.items()]),
-            (MACHINE_KEYS, [(link.place, link.machine) for link in network.links]),
-            (PLANT_KEYS, [(f"plants.{link.name}", link.plant) for link in network.links]),
-        ]
+        tables: dict[str, list[tuple[str, Table]]] = {
+            RESERVOIR: [(f"reservoirs.{n}", r) for n, r in network.system.reservoirs.items()],
+            MACHINE: [(link.place, link.machine) for link in network.links],
+            PLANT: [(f"plants.{link.name}", link.plant) for link in network.links],
+        }
         arrays = {
-            key: np.array([row(name, table, key, absent) for name, table in tables])
-            for keys, tables in groups
-            for key, absent in keys.items()
+            key: np.array([row(place, table, key) for place, table in tables[kind]])
+            for kind in tables
+            for key in EVERY_ARRAY
+            if _DECLARED[key][0] == kind
         }
         return cls(network, clock, missing=missing, filled=filled, **arrays)
 
@@ -163,7 +122,7 @@ class Timeline:
             for key, gaps in self.missing.items()
             if gaps[steps].any() and (need_inflow or not key.endswith(".inflow_m3s"))
         ]
-        for low, high in ORDERED_KEYS:
+        for low, high in (("min_volume_m3", "max_volume_m3"), *ORDERED_FLOWS):
             crossed = getattr(self, low)[:, steps] > getattr(self, high)[:, steps]
             found += [
                 f"reservoirs.{name}.{low}: is above {high} at {label(edges[row.argmax()])}: correct one"
@@ -186,4 +145,6 @@ class Timeline:
         ]
 
 
-EVERY_ARRAY = [f.name for f in fields(Timeline) if f.name in ABSENT]
+_DECLARED = {f.name: get_args(f.type)[1:] for f in fields(Timeline) if get_args(f.type)[:1] == (Floats,)}
+ABSENT: dict[str, float] = {key: absent for key, (_, absent) in _DECLARED.items()}
+EVERY_ARRAY = list(_DECLARED)

@@ -4,11 +4,11 @@ from itertools import pairwise
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import AfterValidator, PlainValidator, model_validator
+from pydantic import AfterValidator, model_validator
 
 from hydro_opt.arrays import Floats
-from hydro_opt.system.curves import check_axis, check_fraction, check_rows, is_curve
-from hydro_opt.system.quantities import Table, Varying, extent, parse, positive
+from hydro_opt.system.curves import between_heads, check_axis, check_fraction, check_rows, curve_or, fraction
+from hydro_opt.system.quantities import Table, Varying, positive
 
 
 class PowerTable(Table):
@@ -34,19 +34,16 @@ class PowerTable(Table):
     def at(self, unit_flow_m3s: Floats, head_m: Floats) -> Floats:
         flows = np.array([0.0, *self.flow_m3s])
         beyond = np.maximum(unit_flow_m3s / flows[-1], 1)
-        rows = [
-            np.interp(unit_flow_m3s, flows, [0.0, *row]) * beyond
-            for row in np.atleast_2d(np.array(self.power_mw))
-        ]
+        powers = np.atleast_2d(np.array(self.power_mw))
+        rows = [np.interp(unit_flow_m3s, flows, [0.0, *row]) * beyond for row in powers]
         if self.head_m is None:
             return np.asarray(rows[0])
-        shares = (np.interp(head_m, self.head_m, corner) for corner in np.eye(len(rows)))
-        within = sum(share * row for share, row in zip(shares, rows, strict=True))
+        within = between_heads(rows, self.head_m, head_m)
         return np.asarray(within * head_m / np.clip(head_m, self.head_m[0], self.head_m[-1]))
 
 
 class GeneratorTable(Table):
-    """A generator's or a motor's efficiency over one unit's electric power. Flat beyond its edges."""
+    """A generator's or a motor's efficiency over one unit's electric power, flat beyond its edges."""
 
     power_mw: tuple[float, ...]
     values: tuple[float, ...]
@@ -66,7 +63,7 @@ class GeneratorTable(Table):
 
 
 class FlowRange(Table):
-    """The least and the most flow of one running unit, over the net head. Flat beyond its edges."""
+    """The least and the most flow of one running unit, over the net head, flat beyond its edges."""
 
     head_m: tuple[float, ...]
     min_m3s: tuple[float, ...]
@@ -87,19 +84,11 @@ class FlowRange(Table):
         return np.asarray(np.interp(head_m, self.head_m, self.max_m3s))
 
 
-def _parse_generator(value: object) -> Varying | GeneratorTable:
-    if is_curve(value, GeneratorTable):
-        return GeneratorTable.model_validate(value)
-    quantity = positive(parse(value))
-    check_fraction(*extent(quantity))
-    return quantity
-
-
 def _ordered(ranges: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
     if any(a >= b for a, b in pairwise([0.0, *(edge for pair in ranges for edge in pair)])):
         raise ValueError("write ranges above 0 that rise and do not touch, as [[20, 35], [50, 55]]")
     return ranges
 
 
-GeneratorEfficiency = Annotated[Varying | GeneratorTable, PlainValidator(_parse_generator)]
+GeneratorEfficiency = Annotated[Varying | GeneratorTable, curve_or(GeneratorTable, fraction)]
 PowerRanges = Annotated[tuple[tuple[float, float], ...], AfterValidator(_ordered)]
