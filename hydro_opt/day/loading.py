@@ -20,7 +20,7 @@ STANDSTILL = 0.05
 
 
 def links_of(network: Network, meter: str) -> list[int]:
-    """Those behind the meter of a plant, or of a named unit ("plant/unit")."""
+    """The links behind the meter of a plant, or of a named unit ("plant/unit")."""
     return [k for k, link in enumerate(network.links) if meter in (link.name, link.key)]
 
 
@@ -74,9 +74,8 @@ class Loading:
         flows = flows_at(load[:, None])[:, :, 0] * beyond
 
         mw = self._power_mw(flows[:, :, None], near)[:, :, 0]
-        spent_mwh = (
-            np.tensordot(self.sign, flows, 1) * 3600 * self.yield_mwh_m3 - mw.sum(axis=0)
-        ) * line.hours
+        drawn_mw = np.tensordot(self.sign, flows, 1) * 3600 * self.yield_mwh_m3
+        spent_mwh = (drawn_mw - mw.sum(axis=0)) * line.hours
         cost = spent_mwh * worth_eur_mwh + (np.abs(mw) * line.cost_eur_mwh[self.rows][:, None]).sum(axis=0)
         misfit = np.abs(load - load.clip(0, 1)) + beyond - 1 + self._outside(flows, np.abs(mw), near)
         misfit = np.where((wanted > 0) & (load > STANDSTILL - 1), misfit, np.inf)
@@ -95,8 +94,7 @@ class Loading:
     def _power_mw(self, flows: Floats, near: Simulation) -> Floats:
         line, every = near.timeline, near.dispatch.flow_m3s[:, None, None] + 0 * flows[:1]
         every[self.rows] = flows
-        before = np.column_stack([near.start.volumes(self.network), near.volume_m3[:, :-1]])
-        stored, powers = before + self.network.end_share * (near.volume_m3 - before), []
+        stored, powers = near.stored_m3, []
         for k, units in zip(self.rows, self.counts, strict=True):
             spill = near.dispatch.spill_m3s[self.network.links[k].upper]
             head = net_head_m(line, k, every, near.head_m[k], spill, stored)

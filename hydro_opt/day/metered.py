@@ -24,7 +24,7 @@ from hydro_opt.system.timeline import Timeline
 MOST_ROUNDS = 12
 """Flows follow from heads, and heads from flows. A few rounds settle both."""
 UNLISTED = 1e-4
-"""Of a reservoir's size: so small a breach of its limits is the rounding of the meters."""
+"""A breach of a reservoir's limits below this share of its size is the rounding of the meters."""
 ACCURACY = 0.005
 """A meter may be off by this share. So a limit counts as broken only if it still is with readings that much
 higher, and that much lower."""
@@ -64,11 +64,8 @@ def play_meters(meters: Meters, days: Mapping[dt.date, tuple[Operator, State]]) 
     Storage follows that strategy through days that a meter lacks.
     """
     plant_of = cache(lambda operator: _Plant(operator.line, meters))
-    schedules, storage, spans = (
-        dict[dt.date, CheckedSchedule](),
-        [],
-        list[tuple[Operator, list[CheckedSchedule]]](),
-    )
+    schedules, storage = dict[dt.date, CheckedSchedule](), []
+    spans: list[tuple[Operator, list[CheckedSchedule]]] = []
     ahead_m3, anchored = np.zeros(1), set[int]()
     for day, (operator, other) in days.items():
         plant, network, steps = plant_of(operator), operator.network, operator.days[day]
@@ -215,11 +212,10 @@ def _with_spill(line: Timeline, start: State, flow: Floats, units: np.ndarray) -
 
     for r in reversed(network.from_the_top):  # a reservoir that runs dry was fed over the dam above it
         if (below := network.spill_to[r]) is not None and network.spills[r]:
-            lacking = np.maximum.accumulate(
-                (line.min_volume_m3[below] - simulation.volume_m3[below]).clip(min=0)
-            )
+            short = line.min_volume_m3[below] - simulation.volume_m3[below]
+            lacking = np.maximum.accumulate(short.clip(min=0))
             ends, delay_s = line.clock.edges[1:], lags(network.reservoirs[r].spill_delay_h)[-1][0] * HOUR_S
-            fed = any(network.spill_to[up] == r for up in range(len(network.names)))
+            fed = r in network.spill_to
             spare = np.minimum.accumulate((simulation.volume_m3[r] - line.min_volume_m3[r])[::-1])[::-1]
             needed = np.interp(ends + delay_s, ends, lacking)
             simulation = spilling(r, needed if fed else np.minimum(needed, spare.clip(min=0)))

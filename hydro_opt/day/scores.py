@@ -27,19 +27,8 @@ NOISE = 1e-5
 
 
 def _sums(table: pd.DataFrame) -> list[str]:
-    return [
-        name
-        for name in (
-            *SUMS,
-            "stop_cost",
-            "energy_cost",
-            *IMBALANCE_SUMS,
-            *INCOME.values(),
-            "reserve_cost",
-            *SPLIT_SUMS,
-        )
-        if name in table
-    ]
+    optional = ["stop_cost", "energy_cost", *IMBALANCE_SUMS, *INCOME.values(), "reserve_cost"]
+    return [name for name in (*SUMS, *optional, *SPLIT_SUMS) if name in table]
 
 
 def trades(run: Operation, prices: pd.Series) -> pd.DataFrame:
@@ -118,9 +107,8 @@ def by_day(runs: Mapping[str, Operation], prices: pd.Series, timezone: str) -> p
         steps["spill_m3"] = run.reservoirs.groupby("time")["spill_m3s"].sum() * hours * HOUR_S
         days = steps.groupby(day).sum()
         # One search over several days has its change of storage on the first.
-        days["storage_change_mwh"] = run.days.set_index("day")["storage_change_mwh"].reindex(
-            days.index, fill_value=0.0
-        )
+        stored = run.days.set_index("day")["storage_change_mwh"]
+        days["storage_change_mwh"] = stored.reindex(days.index, fill_value=0.0)
         days["priced"] = steps["revenue"].notna().groupby(day).all()
         tables.append(days.reset_index().assign(strategy=strategy))
     table = pd.concat(tables, ignore_index=True)
@@ -137,14 +125,10 @@ def _income(table: pd.DataFrame, steps: pd.Index) -> pd.Series | float:
 
 def _refuse_other_steps(strategy: str, run: Operation, priced: pd.Index, timezone: str) -> None:
     """On the days that both have, the prices must have the schedule's steps."""
-    steps = [
-        pd.DatetimeIndex(times).tz_convert(timezone) for times in (run.schedules["time"].unique(), priced)
-    ]
-    days = [times.tz_localize(None).normalize() for times in steps]
-    own, paid = (
-        seconds(times[day.isin(other)]) for times, day, other in zip(steps, days, days[::-1], strict=True)
-    )
-    if not len(own) or not np.array_equal(own, paid):
+    own, paid = (pd.DatetimeIndex(x).tz_convert(timezone) for x in (run.schedules["time"].unique(), priced))
+    own_days, paid_days = (times.tz_localize(None).normalize() for times in (own, paid))
+    own, paid = own[own_days.isin(paid_days)], paid[paid_days.isin(own_days)]
+    if not len(own) or not np.array_equal(seconds(own), seconds(paid)):
         raise PlantError(f"the prices are not on the steps of the schedule of {strategy}: resample them")
 
 

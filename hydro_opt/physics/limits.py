@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -41,15 +42,11 @@ def breaches(simulation: Simulation, target: Target | None = None) -> list[Breac
     flow_margin = TOLERANCE * timeline.network.largest_flow_m3s
     margins = {"m3": flow_margin * 3600, "m3/s": flow_margin, "units": 0.0, "m": 1e-5}
     margins["MW"] = TOLERANCE * float(np.abs(simulation.power_mw).max())
-    checks = (
-        *_reservoirs(simulation),
-        *_river(simulation, margins["m3"]),
-        *_machines(simulation),
-        *_plants(simulation),
-    )
+    checks = [*_reservoirs(simulation), *_river(simulation, margins["m3"])]
+    checks += [*_machines(simulation), *_plants(simulation), *(_end(simulation, target) if target else ())]
     return [
         Breach(check.rule, _message(check, margins[check.unit], timeline.clock), check.may_give_way)
-        for check in (*checks, *(_end(simulation, target) if target else ()))
+        for check in checks
         if not check.excess.max() <= margins[check.unit]  # NaN is a breach too
     ]
 
@@ -72,48 +69,43 @@ def _amount(value: float, unit: str) -> str:
     return f"{value:,.0f} {unit}" if value >= 100 else f"{value:.3g} {unit}"
 
 
+def _cannot(reservoir: str, verb: str, rule: str, excess: Floats, unit: str, word: str) -> _Check:
+    return _Check(rule, f"reservoir {reservoir} cannot {verb} its {rule}", excess, unit, word)
+
+
 def _reservoirs(simulation: Simulation) -> Iterator[_Check]:
     line = simulation.timeline
     for r, name in enumerate(line.network.names):
         volume, spill = simulation.volume_m3[r], simulation.dispatch.spill_m3s[r]
-        for rule, verb, excess, unit, word in (
-            ("minimum volume", "keep", line.min_volume_m3[r] - volume, "m3", "short"),
-            ("maximum volume", "keep to", volume - line.max_volume_m3[r], "m3", "over"),
-            ("minimum spill", "release", line.min_spill_m3s[r] - spill, "m3/s", "short"),
-            ("maximum spill", "keep to", spill - line.max_spill_m3s[r], "m3/s", "over"),
-        ):
-            yield _Check(rule, f"reservoir {name} cannot {verb} its {rule}", excess, unit, word)
+        yield _cannot(name, "keep", "minimum volume", line.min_volume_m3[r] - volume, "m3", "short")
+        yield _cannot(name, "keep to", "maximum volume", volume - line.max_volume_m3[r], "m3", "over")
+        yield _cannot(name, "release", "minimum spill", line.min_spill_m3s[r] - spill, "m3/s", "short")
+        yield _cannot(name, "keep to", "maximum spill", spill - line.max_spill_m3s[r], "m3/s", "over")
 
 
 def _river(simulation: Simulation, margin_m3: float) -> Iterator[_Check]:
     line, network = simulation.timeline, simulation.timeline.network
-
-    def cannot(r: int, verb: str, rule: str, excess: Floats, unit: str, word: str) -> _Check:
-        return _Check(rule, f"reservoir {network.names[r]} cannot {verb} its {rule}", excess, unit, word)
-
+    names, outflow_m3s = network.names, partial(simulation.dispatch.outflow_m3s, network)
     for r in network.having("min_outflow_m3s"):
-        short = line.min_outflow_m3s[r] - simulation.dispatch.outflow_m3s(network, r)
-        yield cannot(r, "release", "minimum outflow", short, "m3/s", "short")
+        short = line.min_outflow_m3s[r] - outflow_m3s(r)
+        yield _cannot(names[r], "release", "minimum outflow", short, "m3/s", "short")
     for r in network.having("max_outflow_m3s"):
-        over = simulation.dispatch.outflow_m3s(network, r) - line.max_outflow_m3s[r]
-        yield cannot(r, "keep to", "maximum outflow", over, "m3/s", "over")
+        over = outflow_m3s(r) - line.max_outflow_m3s[r]
+        yield _cannot(names[r], "keep to", "maximum outflow", over, "m3/s", "over")
     for r in network.having("max_outflow_ramp_m3s_per_h"):
-        change = np.diff(
-            simulation.dispatch.outflow_m3s(network, r), prepend=simulation.start.outflow_before_m3s(line, r)
-        )
+        change = np.diff(outflow_m3s(r), prepend=simulation.start.outflow_before_m3s(line, r))
         over = np.abs(change) - line.max_outflow_ramp_m3s_per_h[r] * line.hours
-        yield cannot(r, "keep to", "outflow ramp", over, "m3/s", "over")
+        yield _cannot(names[r], "keep to", "outflow ramp", over, "m3/s", "over")
     for r in network.having("max_level_change_m_per_day"):
         hours, level = level_course(line, simulation.start, r, simulation.volume_m3[r])
         first = np.searchsorted(hours, hours - 24 - 1e-9)
         moved = [np.abs(level[first[i] : i] - level[i]).max() for i in range(len(hours))[-len(line) :]]
-        yield cannot(
-            r, "keep to", "daily level change", moved - line.max_level_change_m_per_day[r], "m", "over"
-        )
+        over = moved - line.max_level_change_m_per_day[r]
+        yield _cannot(names[r], "keep to", "daily level change", over, "m", "over")
     for r in network.having("crest_volume_m3"):
         below = simulation.volume_m3[r] < line.crest_volume_m3[r] - margin_m3
         spilled = (simulation.dispatch.spill_m3s[r] - line.min_spill_m3s[r]) * below
-        text = f"reservoir {network.names[r]} spills below its crest"
+        text = f"reservoir {names[r]} spills below its crest"
         yield _Check("crest", text, spilled, "m3/s", "over the environmental flow", False)
 
 
@@ -122,10 +114,8 @@ def _end(simulation: Simulation, target: Target) -> Iterator[_Check]:
     short = target.volume_m3 - simulation.volume_m3[:, -1]
     over = released_m3(simulation) - target.release_m3
     for r, name in enumerate(network.names):
-        text = f"reservoir {name} cannot reach its {target.name}"
-        yield _Check(target.name, text, short[r : r + 1], "m3", "short")
-        text = f"reservoir {name} cannot keep to its daily release"
-        yield _Check("daily release", text, over[r : r + 1], "m3", "over")
+        yield _cannot(name, "reach", target.name, short[r : r + 1], "m3", "short")
+        yield _cannot(name, "keep to", "daily release", over[r : r + 1], "m3", "over")
 
 
 def released_m3(simulation: Simulation) -> Floats:
@@ -193,24 +183,14 @@ def _units(simulation: Simulation, k: int) -> Iterator[_Check]:
     link, units = line.network.links[k], simulation.dispatch.units[k]
     each = np.abs(simulation.power_mw[k]) / np.maximum(units, 1)
     who = f"a unit of {_who(link)}" if link.units > 1 else _who(link)
-    limits = [
-        ("maximum power", "breaks its", each - line.unit_max_power_mw[k], "over"),
-        ("minimum power", "breaks its", line.unit_min_power_mw[k] * (units > 0) - each, "short"),
-    ]
-    limits += [
-        (
-            "forbidden range",
-            "runs in a",
-            np.minimum(each - low, high - each),
-            f"inside {low:g} to {high:g} MW",
-        )
-        for low, high in link.machine.forbidden_power_mw
-    ]
-    for rule, verb, excess, word in limits:
-        yield _Check(rule, f"{who} {verb} {rule}", excess, "MW", word, False)
-    yield _Check(
-        "must run", f"{_who(link)} cannot run when it must", line.must_run[k] - units, "units", "short"
-    )
+    over, short = each - line.unit_max_power_mw[k], line.unit_min_power_mw[k] * (units > 0) - each
+    yield _Check("maximum power", f"{who} breaks its maximum power", over, "MW", "over", False)
+    yield _Check("minimum power", f"{who} breaks its minimum power", short, "MW", "short", False)
+    for low, high in link.machine.forbidden_power_mw:
+        inside, word = np.minimum(each - low, high - each), f"inside {low:g} to {high:g} MW"
+        yield _Check("forbidden range", f"{who} runs in a forbidden range", inside, "MW", word, False)
+    lacking = line.must_run[k] - units
+    yield _Check("must run", f"{_who(link)} cannot run when it must", lacking, "units", "short")
 
 
 def _plants(simulation: Simulation) -> Iterator[_Check]:

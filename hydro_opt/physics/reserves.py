@@ -57,14 +57,10 @@ def spinning_units(line: Timeline, units: Ints, pumps_first: bool = False) -> In
 
 def _power_at(simulation: Simulation, flows: Floats, units: Ints) -> tuple[Floats, Floats]:
     """Each link's power without its sign, and its net head, at other flows and the same levels."""
-    line, network = simulation.timeline, simulation.timeline.network
-    before = np.hstack([simulation.start.volumes(network)[:, None], simulation.volume_m3[:, :-1]])
-    stored = before + network.end_share * (simulation.volume_m3 - before)
+    line, stored, spill = simulation.timeline, simulation.stored_m3, simulation.dispatch.spill_m3s
     power, net = np.zeros_like(flows), np.zeros_like(flows)
-    for k, link in enumerate(network.links):
-        net[k] = net_head_m(
-            line, k, flows, simulation.head_m[k], simulation.dispatch.spill_m3s[link.upper], stored
-        )
+    for k, link in enumerate(line.network.links):
+        net[k] = net_head_m(line, k, flows, simulation.head_m[k], spill[link.upper], stored)
         power[k] = np.abs(power_mw(line, k, flows[k], units[k], net[k])) * (flows[k] > 0)
     return power, net
 
@@ -118,9 +114,8 @@ def headroom_mw(simulation: Simulation, pumps_first: bool = False) -> Floats:
         room[::2, p] = np.minimum(room[::2, p], left.clip(min=0))
     for p, ks in network.jointly_limited("max_flow_m3s").items():
         left = line.joint_max_flow_m3s[ks[0]] - simulation.dispatch.flow_m3s[ks].sum(axis=0)
-        room[::2, p] = np.minimum(
-            room[::2, p], left.clip(min=0) * top_yield_mw_m3s(line, simulation.head_m, ks)
-        )
+        left_mw = left.clip(min=0) * top_yield_mw_m3s(line, simulation.head_m, ks)
+        room[::2, p] = np.minimum(room[::2, p], left_mw)
     return np.asarray(room)
 
 

@@ -40,6 +40,13 @@ class Simulation:
         """The cost of starts, stops and energy together, by link and step."""
         return self.start_cost_eur + self.stop_cost_eur + self.energy_cost_eur
 
+    @property
+    def stored_m3(self) -> Floats:
+        """The volumes at the moment of each step at which levels are taken."""
+        network = self.timeline.network
+        before = np.column_stack([self.start.volumes(network), self.volume_m3[:, :-1]])
+        return before + network.end_share * (self.volume_m3 - before)
+
 
 def simulate(timeline: Timeline, start: State, dispatch: Dispatch) -> Simulation:
     network = timeline.network
@@ -76,10 +83,8 @@ def simulate(timeline: Timeline, start: State, dispatch: Dispatch) -> Simulation
             for r in network.having("max_level_change_m_per_day")
         },
     )
-    starts, stops = (
-        started.clip(min=0) * timeline.start_cost_eur,
-        (-started).clip(min=0) * timeline.stop_cost_eur,
-    )
+    starts = started.clip(min=0) * timeline.start_cost_eur
+    stops = (-started).clip(min=0) * timeline.stop_cost_eur
     return Simulation(timeline, start, dispatch, volume, head, power, starts, end, net, stops)
 
 

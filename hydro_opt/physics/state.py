@@ -33,7 +33,7 @@ class State:
     """Budget not yet used (or, if negative, used in advance) under look-ahead."""
 
     outflow_m3s: dict[str, float] = field(default_factory=dict)
-    """In the step before, of each reservoir whose outflow has a ramp limit."""
+    """The outflow in the step before, of each reservoir whose outflow has a ramp limit."""
     earlier_levels: dict[str, tuple[tuple[float, float], ...]] = field(default_factory=dict)
     """Where a level's change is limited, its last 24 hours: (hours ago, metres above the present level)."""
 
@@ -74,7 +74,7 @@ class State:
         return max(sign * self.flow_m3s.get(link.key, 0.0), 0.0), max(sign * self.units.get(link.key, 0), 0)
 
     def outflow_before_m3s(self, line: Timeline, r: int) -> float:
-        """At a run's start it is the plants' flow and the environmental flow, or any higher minimum."""
+        """The last outflow. A run starts on the plants' and the environmental flow, or a higher minimum."""
         network = line.network
         turbined = sum(self.running(network.links[k])[0] for k in network.turbines_of(r))
         assumed = max(turbined + line.min_spill_m3s[r, 0], line.min_outflow_m3s[r, 0])

@@ -69,12 +69,9 @@ class InflowForecast:
             if name in self.given:
                 covered = self._take_given(name, line, inflow[r])
                 if not covered:
-                    when = (
-                        f"{today}, as issued before its gate" if isinstance(self.given[name], dict) else today
-                    )
-                    raise PlantError(
-                        f"the inflow forecast for reservoir {name} does not cover {when}: extend it"
-                    )
+                    issued = ", as issued before its gate" if isinstance(self.given[name], dict) else ""
+                    problem = f"does not cover {today}{issued}: extend it"
+                    raise PlantError(f"the inflow forecast for reservoir {name} {problem}")
                 anchor, value = covered[-1], float(inflow[r, days[covered[-1]]].mean())
             elif r in self.history:
                 anchor, value = self._last_reading(r, today)
@@ -121,9 +118,8 @@ class InflowForecast:
         origin = seconds(history.index[:1])[0] // 86400 + dt.date(1970, 1, 1).toordinal()
         years = np.round(np.arange(1, CLIMATE_YEARS + 1) * 365.25).astype(int)
         around = np.arange(-CLIMATE_HALF_WINDOW_DAYS, CLIMATE_HALF_WINDOW_DAYS + 1)
-        rows = (
-            np.array([day.toordinal() - origin for day in days])[:, None] + (around - years[:, None]).ravel()
-        )
+        own_rows = np.array([day.toordinal() - origin for day in days])
+        rows = own_rows[:, None] + (around - years[:, None]).ravel()
         known = (rows >= 0) & (rows < min(len(history), today.toordinal() - origin - KNOWN_LAG_DAYS + 1))
         values = np.where(known, history.to_numpy()[rows.clip(0, len(history) - 1)], np.nan)
         if not np.isfinite(values).any(axis=1).all():

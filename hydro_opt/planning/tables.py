@@ -147,7 +147,7 @@ def _per(value: Floats, energy: Floats) -> Floats:
 
 
 def _medians(rows: Floats, weights: Floats) -> Floats:
-    """Unlike a mean, one is not moved by a pump's pool, whose water is worth much and yields little."""
+    """Weighted medians. A mean would follow a pump's pool, whose water is worth much and yields little."""
     if not (used := weights > 0).any():
         return np.full(len(rows), np.nan)
     return np.asarray(np.quantile(rows[:, used], 0.5, axis=1, weights=weights[used], method="inverted_cdf"))

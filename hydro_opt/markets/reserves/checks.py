@@ -16,7 +16,7 @@ from hydro_opt.system.quantities import parse
 from hydro_opt.system.reserves import Product, Reserve, capacity_prices
 
 SAME_PRICE = 0.005
-"""In EUR per MW and hour: prices within a block may differ by their rounding."""
+"""Prices within a block may differ by their rounding, which is so many EUR per MW and hour."""
 
 
 def reserve_problems(

@@ -5,20 +5,14 @@ and every plant draws on that store.
 """
 
 import datetime as dt
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from hydro_opt.arrays import Bools, Floats
 from hydro_opt.errors import PlantError
-from hydro_opt.physics.energy import (
-    downstream,
-    energy_equivalent_mwh_m3,
-    nominal_heads_m,
-    ratings_mw,
-    yields_mwh_m3,
-)
+from hydro_opt.physics import energy_equivalent_mwh_m3, nominal_heads_m, ratings_mw
+from hydro_opt.physics.energy import downstream, yields_mwh_m3
 from hydro_opt.physics.state import EndValue
 from hydro_opt.planning.inflow import KNOWN_LAG_DAYS, daily_means
 from hydro_opt.planning.water_values.dynamic_programming import Stage, yearly_cycle
@@ -40,15 +34,8 @@ winter empties the reservoir weeks before the melt."""
 PRICE_OUTCOMES = ((1 - DEAR_WEEKS, 1 / (1 + DEAR_WEEKS)), (DEAR_WEEKS, 2 / (1 + DEAR_WEEKS)))
 
 
-@dataclass(frozen=True)
-class _Solved:
-    pattern: PricePattern
-    value: Floats
-    """The value by week and grid point, at a price level of 1."""
-
-
 class ComputedValues:
-    """They are solved on the first day of each quarter, from what was known then, and scaled every day."""
+    """Values that are solved as each quarter begins, from what was known then, and scaled every day."""
 
     def __init__(self, system: System, prices: pd.Series, timezone: str) -> None:
         self.network, self.timezone = Network(system), timezone
@@ -58,7 +45,7 @@ class ComputedValues:
         hourly = prices.resample("h").mean().dropna()
         self.hourly = hourly.set_axis(pd.DatetimeIndex(hourly.index).tz_convert(timezone).tz_localize(None))
         self._price_days = seconds(self.hourly.index) // 86400
-        self._solved: dict[dt.date, _Solved] = {}
+        self._solved: dict[dt.date, tuple[PricePattern, Floats]] = {}
 
     @property
     def valued(self) -> Bools:
@@ -89,7 +76,8 @@ class ComputedValues:
             )
         return found
 
-    def _solve(self, day: dt.date) -> _Solved:
+    def _solve(self, day: dt.date) -> tuple[PricePattern, Floats]:
+        """The quarter's pattern of prices, and the value by week and grid point at a price level of 1."""
         solved_on = self._solved_on(day)
         if solved_on not in self._solved:
             if problems := self.problems(day):
@@ -112,9 +100,7 @@ class ComputedValues:
                 )
                 for week, prices in enumerate(pattern.duration)
             ]
-            self._solved[solved_on] = _Solved(
-                pattern, yearly_cycle(self.grid_mwh, stages, self._head_gain(nominal))
-            )
+            self._solved[solved_on] = pattern, yearly_cycle(self.grid_mwh, stages, self._head_gain(nominal))
         return self._solved[solved_on]
 
     def _machines(self, nominal: Timeline) -> tuple[Floats, Floats, Floats, Bools]:
@@ -129,9 +115,8 @@ class ComputedValues:
             power = np.diff(yields[k] * flow, prepend=0)
             within = np.clip((most_mw[k] - np.cumsum(power)) / power + 1, 0, 1)
             fee = nominal.cost_eur_mwh[k, 0] * (1 if link.pumping else -1)
-            rows += [
-                (fall * flow[0] * w, p * w, fee, link.pumping) for p, w in zip(power, within, strict=True)
-            ]
+            for step_mw, share in zip(power, within, strict=True):
+                rows.append((fall * flow[0] * share, step_mw * share, fee, link.pumping))
         drawn, sold, fees, pumping = np.array([row for row in rows if row[0] > 0]).T
         return drawn, sold, fees, pumping.astype(bool)
 
@@ -167,8 +152,8 @@ class ComputedValues:
         return np.unique(weekly.dropna().to_numpy() * WEEK_HOURS, axis=0)
 
     def _value_eur(self, day: dt.date) -> Floats:
-        solved = self._solve(day)
-        return solved.value * solved.pattern.level_eur_mwh(self._known(day))
+        pattern, value = self._solve(day)
+        return value * pattern.level_eur_mwh(self._known(day))
 
     def end_values(self, day: dt.date, until: dt.date) -> tuple[EndValue, ...]:
         return (EndValue(self.weights, self.floor_mwh + self.grid_mwh, on_day(self._value_eur(day), until)),)
@@ -177,19 +162,15 @@ class ComputedValues:
         """The marginal values as known when `day` is bid, with all reservoirs equally full."""
         marginal = np.diff(self._value_eur(day), axis=1) / np.diff(self.grid_mwh)
         fill, network = self.grid_mwh[:-1] / self.grid_mwh[-1], self.network
-        return pd.concat(
-            (
-                pd.DataFrame(
-                    {
-                        "week": np.repeat(np.arange(1, WEEKS + 1), len(fill)),
-                        "reservoir": network.names[r],
-                        "volume_m3": np.tile(network.lowest_m3[r] + fill * room, WEEKS),
-                        "water_value_eur_m3": marginal.ravel() * self.weights[r],
-                        "water_value_eur_mwh": marginal.ravel(),
-                    }
-                )
-                for r, room in enumerate(network.highest_m3 - network.lowest_m3)
-                if room > 0 and self.weights[r] > 0
-            ),
-            ignore_index=True,
-        )
+        tables = []
+        for r, room in enumerate(network.highest_m3 - network.lowest_m3):
+            if room > 0 and self.weights[r] > 0:
+                columns = {
+                    "week": np.repeat(np.arange(1, WEEKS + 1), len(fill)),
+                    "reservoir": network.names[r],
+                    "volume_m3": np.tile(network.lowest_m3[r] + fill * room, WEEKS),
+                    "water_value_eur_m3": marginal.ravel() * self.weights[r],
+                    "water_value_eur_mwh": marginal.ravel(),
+                }
+                tables.append(pd.DataFrame(columns))
+        return pd.concat(tables, ignore_index=True)

@@ -20,7 +20,7 @@ class Stage:
     """One week. Each segment is a way to use water: generating with it, or not pumping it up."""
 
     inflows_mwh: Floats
-    """Equally likely, and known when the week's release is chosen."""
+    """The inflows are equally likely, and known when the week's release is chosen."""
     segment_mwh: Floats
     segment_eur_mwh: Floats
     pumpable_mwh: float = 0.0

@@ -54,12 +54,11 @@ class GivenValues:
 def _problems(table: pd.DataFrame, reservoirs: list[str]) -> list[str]:
     ordered = table.sort_values(["reservoir", "week", "volume_m3"])
     rise = ordered.groupby(["reservoir", "week"])["water_value_eur_m3"].diff()
+    unknown = ~table["reservoir"].isin(reservoirs)
     faults = {
         "has a cell without a number: fill it": ~np.isfinite(table[COLUMNS]).all(axis=1),
         f"has a week outside 1 to {WEEKS}: correct it": ~table["week"].isin(range(1, WEEKS + 1)),
-        f"names no reservoir of the system: choose from {', '.join(reservoirs)}": ~table["reservoir"].isin(
-            reservoirs
-        ),
+        f"names no reservoir of the system: choose from {', '.join(reservoirs)}": unknown,
         "repeats a week and volume: keep one": table.duplicated(["reservoir", "week", "volume_m3"]),
         "has a higher value than the volume below it: values must not rise with volume": (
             rise.sort_index() > 1e-9 * table["water_value_eur_m3"].abs().max()
@@ -75,7 +74,6 @@ def _curves(rows: pd.DataFrame, top_m3: float) -> tuple[Floats, Floats]:
     grid = marginal.index.to_numpy(dtype=float)
     grid = np.append(grid, max(top_m3, grid[-1] + 1))
     weeks = marginal.columns.to_numpy(dtype=float) - 1
-    slopes = np.array(
-        [np.interp(np.arange(WEEKS), weeks, row, period=WEEKS) for row in marginal.to_numpy()]
-    ).T
+    by_volume = [np.interp(np.arange(WEEKS), weeks, row, period=WEEKS) for row in marginal.to_numpy()]
+    slopes = np.array(by_volume).T
     return grid, np.hstack([np.zeros((WEEKS, 1)), np.cumsum(slopes * np.diff(grid), axis=1)])

@@ -44,10 +44,8 @@ class PricePattern:
 
         recent = hourly.iloc[-SHAPE_YEARS * 8766 :]
         hours = pd.DatetimeIndex(recent.index)
-        shape = (
-            recent.to_numpy()
-            / daily.rolling(29, center=True, min_periods=1).mean()[hours.normalize()].to_numpy()
-        )
+        level = daily.rolling(29, center=True, min_periods=1).mean()
+        shape = recent.to_numpy() / level[hours.normalize()].to_numpy()
         weeks, blocks = week_of(hours), []
         for week in range(WEEKS):
             alike = shape[(weeks - week + NEIGHBOUR_WEEKS) % WEEKS <= 2 * NEIGHBOUR_WEEKS]
