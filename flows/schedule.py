@@ -65,13 +65,7 @@ def schedule_file(
     daily = settle({PERFECT: found}, realised, timezone)
     sums = daily.filter(["generated_mwh", "pumped_mwh", "start_cost", "stop_cost", "energy_cost", "spill_m3"])
     ratio = 1.0 if found.revenue_eur > 0 else None
-    results = {
-        "revenue": found.revenue_eur,
-        "ratio": ratio,
-        "captured": None,
-        "mae": 0.0,
-        **sums.sum().to_dict(),
-    }
+    results = {"revenue": found.revenue_eur, "ratio": ratio, "captured": None, "mae": 0.0}
     searches = found.days[["iterations", "converged", "mip_gap", "timed_out"]]
     return Run(
         summary=summary(
@@ -84,7 +78,7 @@ def schedule_file(
             start=daily["day"].iloc[0],
             end=daily["day"].iloc[-1],
             layout=layout(system),
-            strategies={PERFECT: results},
+            strategies={PERFECT: results | sums.sum().to_dict()},
             search=searches.to_dict(orient="records")[0],
             settings=options | {"system": system},
             inputs=sources.hashes,

@@ -8,7 +8,7 @@ from hydro_opt.day import FLAT, PERFECT
 ALIKE = 2e-3
 """Two schedules count as alike if they differ by less than this share of a day's energy."""
 MOST_DAYS = 0.5
-"""The share of a period's days from which it is said."""
+"""The warning is given from this share of a period's days on."""
 
 
 def no_choice(schedules: pd.DataFrame, timezone: str) -> str:

@@ -28,10 +28,7 @@ def summary(kind: str, name: str, **entries: Any) -> dict[str, Any]:
 def study_summary(kind: str, study: Study, **figures: Any) -> dict[str, Any]:
     market, system = study.market, study.system
     settings: dict[str, Any] = {
-        "models": {
-            name: _model(study, name, model) | _regressors(study, name)
-            for name, model in study.models.items()
-        },
+        "models": {name: _model(study, name, model) for name, model in study.models.items()},
         "holidays": market.holidays,
         "gate": f"{market.gate:%H:%M}",
         "price_limits": market.price_limits,
@@ -66,21 +63,18 @@ def study_summary(kind: str, study: Study, **figures: Any) -> dict[str, Any]:
         "benchmark": benchmark(study) if study.models else None,
         "strategies": {},
     }
-    entries |= {} if system is None else {"layout": layout(system)}
-    return summary(
-        kind, study.name, **entries | figures, settings=settings, inputs=origin(study).sources.hashes
-    )
-
-
-def _regressors(study: Study, name: str) -> dict[str, Any]:
-    return {"regressors": study.model_regressors[name]} if name in study.model_regressors else {}
+    if system is not None:
+        entries["layout"] = layout(system)
+    inputs = origin(study).sources.hashes
+    return summary(kind, study.name, **entries | figures, settings=settings, inputs=inputs)
 
 
 def _model(study: Study, name: str, model: Model) -> dict[str, Any]:
+    regressors = {"regressors": study.model_regressors[name]} if name in study.model_regressors else {}
     if isinstance(model, BuiltIn):
-        return {"kind": model.kind, **vars(model)}
+        return {"kind": model.kind, **vars(model), **regressors}
     kind = "file" if isinstance(model, FileForecast) else f"{type(model).__module__}:{type(model).__name__}"
-    return {"kind": kind, **origin(study).keys.model.get(name, {})}
+    return {"kind": kind, **origin(study).keys.model.get(name, {}), **regressors}
 
 
 def plain(value: Any) -> Any:

@@ -16,26 +16,17 @@ _FORMULA = r"^(?=[=+\-@\t\r'])"
 def encode(name: str, table: pd.DataFrame) -> bytes:
     if name.endswith(".parquet"):
         return table.to_parquet(index=False)
-    texts = {
-        str(column): table[column]
-        .astype(str)
-        .str.replace(_FORMULA, "'", regex=True)
-        .where(table[column].notna())
-        for column in table
-        if pd.api.types.infer_dtype(table[column]) == "string"
-    }
+    texts = {}
+    for column, cells in table.items():
+        if pd.api.types.infer_dtype(cells) == "string":
+            texts[str(column)] = cells.astype(str).str.replace(_FORMULA, "'", regex=True).where(cells.notna())
     return table.assign(**texts).to_csv(index=False, lineterminator="\n").encode()
 
 
 def decode(path: Path) -> pd.DataFrame:
     if path.suffix == ".parquet":
         return pd.read_parquet(io.BytesIO(path.read_bytes()))
-    table = pd.read_csv(
-        path,
-        dtype=dict.fromkeys(_TEXT | _DATES, str),
-        keep_default_na=False,
-        na_values=[""],
-    )
+    table = pd.read_csv(path, dtype=dict.fromkeys(_TEXT | _DATES, str), keep_default_na=False, na_values=[""])
     for column in _TEXT & set(table):
         table[column] = table[column].str.removeprefix("'")
     for column in _DATES & set(table):

@@ -18,7 +18,7 @@ from flows.study.study import (
     origin,
     plant,
     policies,
-    steps,
+    timeline_of,
     variant,
     water_values,
 )
@@ -29,7 +29,7 @@ from hydro_forecast.walk import history_problems
 from hydro_opt import Imbalance, Meters, PlantError, Policy, Reserve, System
 from hydro_opt.day import REFERENCES
 from hydro_opt.planning import ComputedValues
-from hydro_opt.system import Clock, Network, Timeline
+from hydro_opt.system import Timeline
 
 Purpose = Literal["backtest", "forecast", "live", "values", "any"]
 """"any" is a backtest if the study has a system, and a forecast if not."""
@@ -65,8 +65,7 @@ def problems(study: Study, purpose: Purpose, *, complete: bool = True) -> list[s
 
 def _series(study: Study) -> tuple[list[str], list[str]]:
     """What the system's series lack over the period or, if nothing, what the inflow forecast does."""
-    clock = Clock.of(steps(study.market, study.start, study.end), study.market.timezone)
-    line = Timeline.of(Network(plant(study)), clock)
+    line = timeline_of(study)
     lacking = line.problems(slice(0, len(line)))
     return lacking, [] if lacking else _inflow_forecast(study, line)
 
@@ -91,15 +90,14 @@ def _types(study: Study) -> Iterator[str]:
     for key, kind, words in expected:
         if not isinstance(value := getattr(study, key), kind):
             yield f"{key}: is a {type(value).__name__}: pass {words}"
-    if isinstance(study.compare, Mapping) and not all(isinstance(p, Policy) for p in study.compare.values()):
-        yield 'compare: holds something that is no Policy: pass such as Policy("guide", 7)'
-    if isinstance(study.reserves, Mapping) and not all(
-        isinstance(x, Reserve) for x in study.reserves.values()
+    for key, kind, example in (
+        ("compare", Policy, 'Policy("guide", 7)'),
+        ("reserves", Reserve, "Reserve(direction=...)"),
+        ("compare_systems", System, "load_system(...)"),
     ):
-        yield "reserves: holds something that is no Reserve: pass such as Reserve(direction=...)"
-    others = study.compare_systems
-    if isinstance(others, Mapping) and not all(isinstance(system, System) for system in others.values()):
-        yield "compare_systems: holds something that is no System: pass such as load_system(...)"
+        named = getattr(study, key)
+        if isinstance(named, Mapping) and not all(isinstance(value, kind) for value in named.values()):
+            yield f"{key}: holds something that is no {kind.__name__}: pass such as {example}"
 
 
 def _period(study: Study, purpose: Purpose) -> Iterator[str]:
@@ -183,12 +181,11 @@ def _vendors(study: Study) -> Iterator[str]:
 
 def _reservoir_names(study: Study) -> Iterator[str]:
     reservoirs, live = plant(study).reservoirs, origin(study).keys.live
-    tables = {
-        "operation.inflow_forecast": list(study.inflow_forecast or {}),
-        "live.volume_m3": list(live.volume_m3),
-        "live.level_m": list(live.level_m),
-    }
-    for place, names in tables.items():
+    for place, names in (
+        ("operation.inflow_forecast", study.inflow_forecast or {}),
+        ("live.volume_m3", live.volume_m3),
+        ("live.level_m", live.level_m),
+    ):
         for name in names:
             if name not in reservoirs:
                 yield f"{place}.{name}: there is no such reservoir: choose from {', '.join(reservoirs)}"

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import pandas as pd
 
 from flows.currency import key_in
-from flows.study.study import Study, steps
+from flows.study.study import Study, timeline_of
 from hydro_forecast import FileForecast
 from hydro_forecast.market import LONGEST_HOLD_DAYS, Gap, Grid, describe, latest, local_day, utc_index
 from hydro_forecast.readers import Reading
 from hydro_opt.system import LONGEST_HOLD_DAYS as PLANT_HOLD_DAYS
-from hydro_opt.system import Clock, Network, Timeline
 
 GAPS_SHOWN = 3
 
@@ -76,8 +75,7 @@ def _with_gaps(series: pd.Series, timezone: str) -> pd.Series:
 def plant_fillings(study: Study) -> list[str]:
     if study.system is None:
         return []
-    clock = Clock.of(steps(study.market, study.start, study.end), study.market.timezone)
-    return [key_in(note, study.currency) for note in Timeline.of(Network(study.system), clock).fillings()]
+    return [key_in(note, study.currency) for note in timeline_of(study).fillings()]
 
 
 def series_lines(place: str, reading: Reading, timezone: str) -> list[str]:

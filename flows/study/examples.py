@@ -47,19 +47,12 @@ def write_study(folder: Path, zone: Zone | None = None, source: str | None = Non
     today = dt.date.today()
     start = (today.replace(day=1) - dt.timedelta(1)).replace(day=1, year=today.year - 1 - (today.month == 1))
     environment = Environment(undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True)
-    content = {
-        name: environment.from_string(
-            (files("hydro_data") / "templates" / f"{name}.jinja").read_text(encoding="utf-8")
-        ).render(
-            zone=zone,
-            source=source,
-            start=start,
-            gate=f"{gate:%H:%M}",
-            cron=f"{run_at.minute} {run_at.hour} * * *",
-            is_open=name in OPEN_ZONES,
-        )
-        for name in ("study.toml", "system.toml")
-    }
+    values = {"zone": zone, "source": source, "start": start, "is_open": name in OPEN_ZONES}
+    values |= {"gate": f"{gate:%H:%M}", "cron": f"{run_at.minute} {run_at.hour} * * *"}
+    content = {}
+    for file in ("study.toml", "system.toml"):
+        template = (files("hydro_data") / "templates" / f"{file}.jinja").read_text(encoding="utf-8")
+        content[file] = environment.from_string(template).render(values)
     if zone is None:
         market = simulate_market(FIRST_PRICE, LAST).rename_axis("time_utc")
         inflow = simulate_inflow(FIRST_INFLOW, LAST).rename_axis("date").round(3)

@@ -1,5 +1,6 @@
 """The keys of a study file. Those that a job needs are optional here, so that all else is still checked."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import date, time
 from typing import Annotated, Any, Literal
@@ -36,22 +37,19 @@ def _persistence(value: object) -> object:
     return {} if value == "persistence" else value
 
 
-def _gate(value: object) -> object:
-    if problems := gate_problems(value):
-        raise ValueError(problems[0].partition(": ")[2])
+def _checked_by(check: Callable[[object], list[str]]) -> BeforeValidator:
+    """A validator that raises the check's first problem, without the key that pydantic adds itself."""
+
+    def validate(value: object) -> object:
+        if problems := check(value):
+            raise ValueError(problems[0].partition(": ")[2])
+        return value
+
+    return BeforeValidator(validate)
+
+
+def _clock_time(value: object) -> object:
     return time.fromisoformat(value) if isinstance(value, str) else value
-
-
-def _currency(value: object) -> object:
-    if problems := currency_problems(value):
-        raise ValueError(problems[0].partition(": ")[2])
-    return value
-
-
-def _limits(value: object) -> object:
-    if problems := limit_problems(value):
-        raise ValueError(problems[0].partition(": ")[2])
-    return value
 
 
 Source = Annotated[SeriesSource, BeforeValidator(_file_alone)]
@@ -60,9 +58,9 @@ Source = Annotated[SeriesSource, BeforeValidator(_file_alone)]
 class MarketKeys(Keys):
     timezone: str | None = None
     holidays: str | None = None
-    currency: Annotated[str, BeforeValidator(_currency)] = EUR
-    gate: Annotated[time, BeforeValidator(_gate)] = DEFAULT_GATE
-    price_limits: Annotated[tuple[float, float] | None, BeforeValidator(_limits)] = None
+    currency: Annotated[str, _checked_by(currency_problems)] = EUR
+    gate: Annotated[time, BeforeValidator(_clock_time), _checked_by(gate_problems)] = DEFAULT_GATE
+    price_limits: Annotated[tuple[float, float] | None, _checked_by(limit_problems)] = None
     prices: Source | None = None
     regressors: dict[str, Annotated[RegressorKeys, BeforeValidator(_file_alone)]] = {}
     download: Download | None = None

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,7 @@ from flows.study.system_file import read_system
 from flows.study.validation import salvage
 from flows.study.value_table import read_value_table
 from flows.study.variants import read_variants
-from hydro_forecast import DataError, Market, Regressor
+from hydro_forecast import Market, Regressor
 from hydro_forecast.market import holiday_problems, timezone_problems
 from hydro_opt import Imbalance, Policy
 
@@ -77,8 +77,7 @@ def read_study(
     market = _read_market(file, keys, sources)
     system_file = beside(file, keys.system or "system")
     start = start or keys.start
-    planted = keys.system and purpose != "forecast"
-    system = read_system(system_file, sources) if planted else None
+    system = read_system(system_file, sources) if keys.system and purpose != "forecast" else None
     named, regressors = read_models(file, keys, models, sources)
     inflow, values = _read_operation(file, keys, sources) if purpose != "forecast" else (None, None)
     if purpose in ("live", "any"):
@@ -87,12 +86,9 @@ def read_study(
         for name, source in keys.live.level_m.items():
             sources.series(file, f"live.level_m.{name}", source, "level")
 
-    imbalance_prices = None
-    if keys.market.imbalance_prices and purpose != "forecast":
-        imbalance_prices = sources.series(
-            file, "market.imbalance_prices", keys.market.imbalance_prices, "price"
-        )
-
+    imbalance_prices, given = None, keys.market.imbalance_prices
+    if given and purpose != "forecast":
+        imbalance_prices = sources.series(file, "market.imbalance_prices", given, "price")
     meters = read_meters(file, keys, sources, system) if system and purpose != "values" else None
     reserves = read_reserves(file, keys, sources) if purpose not in ("forecast", "values") else {}
     compared = purpose in ("backtest", "any")
@@ -148,21 +144,15 @@ def _default_name(file: Path) -> str:
     return file.resolve().parent.name or file.stem if file.stem == "study" else file.stem
 
 
-def _missing(tables: dict[str, Any], purpose: checks.Purpose, *, has_start: bool) -> list[str]:
+def _missing(tables: dict[str, Any], purpose: checks.Purpose, *, has_start: bool) -> Iterator[str]:
+    if "system" not in tables and purpose in ("backtest", "live", "values"):
+        yield 'system: is missing: name the plant\'s file, as in system = "system.toml"'
+    if "start" not in tables and not has_start:
+        yield "start: is missing: give the first day, as in start = 2024-01-01"
     market = tables.get("market", {})
-    needed = {
-        'system: is missing: name the plant\'s file, as in system = "system.toml"': "system" not in tables
-        and purpose in ("backtest", "live", "values"),
-        "start: is missing: give the first day, as in start = 2024-01-01": not has_start
-        and "start" not in tables,
-        'market.timezone: is missing: add it under [market], as in timezone = "Europe/Rome"': (
-            isinstance(market, dict) and "timezone" not in market
-        ),
-        'market.prices: is missing: add it under [market], as in prices = { file = "prices.csv" }': (
-            isinstance(market, dict) and "prices" not in market
-        ),
-    }
-    return [problem for problem, lacking in needed.items() if lacking]
+    for key, example in (("timezone", '"Europe/Rome"'), ("prices", '{ file = "prices.csv" }')):
+        if isinstance(market, dict) and key not in market:
+            yield f"market.{key}: is missing: add it under [market], as in {key} = {example}"
 
 
 def _read_market(file: Path, keys: StudyKeys, sources: Sources) -> Market | None:
@@ -182,14 +172,10 @@ def _read_market(file: Path, keys: StudyKeys, sources: Sources) -> Market | None
     }
     if prices is None or sources.timezone is None:
         return None
-    try:
-        holidays = None if bad_holidays else given.holidays
-        return Market(
-            prices, sources.timezone, regressors, holidays, gate=given.gate, price_limits=given.price_limits
-        )
-    except DataError as error:
-        sources.blame(file, (f"market: {problem}" for problem in error.problems))
-        return None
+    holidays, limits = None if bad_holidays else given.holidays, given.price_limits
+    with sources.blaming(file, "market"):
+        return Market(prices, sources.timezone, regressors, holidays, gate=given.gate, price_limits=limits)
+    return None
 
 
 def _read_operation(
@@ -197,12 +183,11 @@ def _read_operation(
 ) -> tuple[dict[str, pd.Series] | None, pd.DataFrame | None]:
     operation, inflow, values = keys.operation, None, None
     if operation.inflow_forecast is not None:
-        inflow = {
-            name: series
-            for name, source in operation.inflow_forecast.items()
-            if (series := sources.forecasts(file, f"operation.inflow_forecast.{name}", source, "flow"))
-            is not None
-        }
+        inflow = {}
+        for name, source in operation.inflow_forecast.items():
+            series = sources.forecasts(file, f"operation.inflow_forecast.{name}", source, "flow")
+            if series is not None:
+                inflow[name] = series
     if operation.water_values is not None:
         with sources.blaming(file, "operation.water_values"):
             path = beside(file, operation.water_values)

@@ -8,12 +8,12 @@ import pandas as pd
 
 from flows.study.keys import StudyKeys
 from flows.study.sources import Sources
-from flows.study.study import Study, plant, steps
+from flows.study.study import Study, clock_of, plant
 from hydro_forecast.readers import Quantity
 from hydro_opt import System
 from hydro_opt.day import ACTUAL, Meters, links_of
 from hydro_opt.physics import nominal_heads_m, powers_mw
-from hydro_opt.system import Clock, Network, Timeline, extent, sample
+from hydro_opt.system import Network, Timeline, extent, sample
 
 _QUANTITIES: dict[str, Quantity | None] = {
     "power_mw": None,
@@ -113,7 +113,7 @@ def meter_warnings(study: Study) -> Iterator[str]:
     if study.actual is None:
         return
     network = Network(plant(study))
-    clock = Clock.of(steps(study.market, study.start, study.end), study.market.timezone)
+    clock = clock_of(study)
     nominal = Timeline.nominal(network)
     full = {
         "power_mw": powers_mw(nominal, nominal_heads_m(nominal), np.ones(1))[:, 0, 0],

@@ -9,19 +9,10 @@ from numpy.typing import ArrayLike
 from flows.currency import key_in
 from flows.study.study import Study, plant, policies, water_values
 from hydro_forecast.market import flow_suspicions
+from hydro_opt import System
 from hydro_opt.physics import energy_equivalent_mwh_m3, nominal_heads_m, powers_mw
 from hydro_opt.planning import ComputedValues, GivenValues, RuleBook
-from hydro_opt.system import (
-    Clock,
-    EfficiencyTable,
-    Network,
-    Reservoir,
-    System,
-    Timeline,
-    ValueCurve,
-    extent,
-    sample,
-)
+from hydro_opt.system import Clock, EfficiencyTable, Network, Reservoir, Timeline, ValueCurve, extent, sample
 
 MOST_INFLOW, LEAST_INFLOW = 10, 1 / 500
 """A reservoir's usual inflow, in multiples of its turbines' flow, beyond which its unit is in doubt."""
@@ -133,10 +124,13 @@ def _targets(study: Study) -> Iterator[str]:
             )
 
 
-def _unguided_policies(study: Study, reservoir: str) -> list[str]:
+def rule_books(study: Study) -> list[RuleBook]:
     network = Network(plant(study))
-    books = {p.name: RuleBook(network, p, water_values(study, p)) for p in policies(study).values()}
-    row = network.names.index(reservoir)
+    return [RuleBook(network, policy, water_values(study, policy)) for policy in policies(study).values()]
+
+
+def _unguided_policies(study: Study, reservoir: str) -> list[str]:
+    row, books = plant(study).row(reservoir), {book.policy.name: book for book in rule_books(study)}
     return [name for name, book in books.items() if not (book.guided | book.held_at_final)[row]]
 
 

@@ -9,23 +9,12 @@ from flows.study import reserves
 from flows.study.guide import guide_at
 from flows.study.leaks import late_regressors
 from flows.study.meters import meter_warnings
-from flows.study.plant_warnings import plant_warnings
-from flows.study.study import (
-    Study,
-    horizon_days,
-    on_own_plant,
-    origin,
-    plant,
-    policies,
-    steps,
-    variant,
-    water_values,
-)
+from flows.study.plant_warnings import plant_warnings, rule_books
+from flows.study.study import Study, horizon_days, on_own_plant, origin, plant, timeline_of, variant
 from hydro_forecast import FileForecast
 from hydro_forecast.market import latest, price_suspicions, regressor_issues, suspicions
 from hydro_forecast.models import has_issue_times
-from hydro_opt.planning import RuleBook
-from hydro_opt.system import Clock, Network, Timeline
+from hydro_opt.system import Network
 
 FAR, FORCED_DAYS = 0.02, 2
 """A start is far from the guide by this share of the reservoir, if it takes so many days to get there."""
@@ -48,11 +37,10 @@ def _of_plant(study: Study) -> list[str]:
 def _far_from_the_guide(study: Study) -> Iterator[str]:
     system, timezone = plant(study), study.market.timezone
     network = Network(system)
-    books = [RuleBook(network, policy, water_values(study, policy)) for policy in policies(study).values()]
-    guided = np.flatnonzero(np.any([book.guided for book in books], axis=0))
+    guided = np.flatnonzero(np.any([book.guided for book in rule_books(study)], axis=0))
     if not len(guided):
         return
-    line = Timeline.of(network, Clock.of(steps(study.market, study.start, study.end), timezone))
+    line = timeline_of(study)
     for r in guided.tolist():
         name, start = network.names[r], network.reservoirs[r].initial_volume_m3
         guide = guide_at(system, name, study.start, timezone)

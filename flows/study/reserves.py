@@ -10,7 +10,7 @@ import pandas as pd
 
 from flows.study.keys import ReserveKeys, StudyKeys
 from flows.study.sources import Sources
-from flows.study.study import Study, as_known, days, plant, policies, steps, variant
+from flows.study.study import Study, as_known, clock_of, days, plant, policies, variant
 from hydro_forecast.market import local_day
 from hydro_forecast.readers import SeriesSource
 from hydro_opt import PlantError, Reserve
@@ -22,7 +22,7 @@ USUAL_SHARE = (0.002, 2.0)
 
 
 def read_reserves(file: Path, keys: StudyKeys, sources: Sources) -> dict[str, Reserve]:
-    """Those that have no problems. The others' are left in `sources`."""
+    """The products that have no problems. Those of the others are left in `sources`."""
     found = {name: _read(file, f"reserves.{name}", given, sources) for name, given in keys.reserves.items()}
     return {name: reserve for name, reserve in found.items() if reserve is not None}
 
@@ -57,15 +57,11 @@ def known_reserves(study: Study, first: dt.date, last: dt.date) -> Mapping[str, 
     }
 
 
-def _clock(study: Study, first: dt.date, last: dt.date) -> Clock:
-    return Clock.of(steps(study.market, first, last), study.market.timezone)
-
-
 def problems(study: Study, *, live: bool) -> list[str]:
-    """A live bid needs no prices of its own day."""
+    """The products' problems. A live bid needs no prices of its own day."""
     if not study.reserves:
         return []
-    clock, found = _clock(study, study.start, study.end), list[str]()
+    clock, found = clock_of(study), list[str]()
     for name, policy in policies(study).items():
         if policy.reserves and not (live and policy is not study.policy):
             own = reserve_problems(study.reserves, plant(variant(study, name)), clock, need_prices=not live)
@@ -100,9 +96,7 @@ def warnings(study: Study) -> Iterator[str]:
             "have. Set `reserves = false` under [operation] to compare energy alone."
         )
     if study.policy.reserves:  # a live folder's past days were bid before their prices could be checked
-        yield from reserve_problems(
-            study.reserves, plant(study), _clock(study, study.start, study.end), need_prices=False
-        )
+        yield from reserve_problems(study.reserves, plant(study), clock_of(study), need_prices=False)
     energy = study.market.prices.abs().median()
     for name, reserve in known_reserves(study, study.start, study.end).items():
         for key, series in (("prices", reserve.prices), ("forecast", reserve.forecast)):

@@ -74,11 +74,9 @@ class Sources:
     ) -> pd.Series | None:
         """A series of what happened, or of a rule. It has one value for each step."""
         if source.issued is not None or source.issued_in_name:
-            problem = (
-                "has issue times, which only a model's forecast file, a regressor and an inflow forecast can "
-                f"use. Remove `{'issued_in_name' if source.issued_in_name else 'issued'}`."
-            )
-            self.blame(file, [f"{place}: {problem}"])
+            key = "issued_in_name" if source.issued_in_name else "issued"
+            users = "a model's forecast file, a regressor and an inflow forecast"
+            self.blame(file, [f"{place}: has issue times, which only {users} can use. Remove `{key}`."])
             return None
         return self.forecasts(file, place, source, quantity)
 

@@ -18,7 +18,7 @@ from hydro_forecast.market import LONGEST_HORIZON_DAYS, local_day, split_issues,
 from hydro_forecast.models import MODELS, has_issue_times, known_forecast
 from hydro_opt import Imbalance, Meters, Policy, Reserve, System
 from hydro_opt.planning import ComputedValues, GivenValues, InflowForecast, has_own_values
-from hydro_opt.system import Network
+from hydro_opt.system import Clock, Network, Timeline
 
 
 @dataclass(frozen=True)
@@ -91,11 +91,10 @@ class Study:
 
     def __post_init__(self) -> None:
         """Reservoirs that start on their guide follow `start`. Wrong types are left to the checks."""
+        dated = isinstance(self.market, Market) and type(self.start) is dt.date
 
         def started(system: Any) -> Any:
-            known = (
-                isinstance(system, System) and isinstance(self.market, Market) and type(self.start) is dt.date
-            )
+            known = dated and isinstance(system, System)
             return on_guide(system, self.start, self.market.timezone) if known else system
 
         object.__setattr__(self, "system", started(self.system))
@@ -152,9 +151,8 @@ def on_own_plant(study: Study) -> Study:
 
 def needs_errors(study: Study) -> bool:
     """Whether the models' earlier errors are needed, for quantiles or for an offer's scenarios."""
-    return study.quantiles or bool(
-        study.system and any(p.bid != "quantity" for p in policies(study).values())
-    )
+    offers = study.system is not None and any(p.bid != "quantity" for p in policies(study).values())
+    return study.quantiles or offers
 
 
 def benchmark(study: Study) -> str:
@@ -202,12 +200,10 @@ def as_known(market: Market, name: str, given: pd.Series, first: dt.date, last: 
     if (issues := split_issues(name, given)[1]) is None:
         return given
     held = 31 if issues.daily else 1  # days over which an earlier value may still hold
-    known = {
-        pd.Timestamp(day): issues.within(day - dt.timedelta(held), held + 31, market.timezone)
-        .before(market.gate_of(day))
-        .latest()
-        for day in days(first, last)
-    }
+    known = {}
+    for day in days(first, last):
+        near = issues.within(day - dt.timedelta(held), held + 31, market.timezone)
+        known[pd.Timestamp(day)] = near.before(market.gate_of(day)).latest()
     return pd.Series(pd.concat(known))
 
 
@@ -220,6 +216,14 @@ def water_values(study: Study, policy: Policy) -> ComputedValues | GivenValues |
     if has_own_values(plant(study)):
         return None
     return ComputedValues(plant(study), study.market.prices, study.market.timezone)
+
+
+def clock_of(study: Study) -> Clock:
+    return Clock.of(steps(study.market, study.start, study.end), study.market.timezone)
+
+
+def timeline_of(study: Study) -> Timeline:
+    return Timeline.of(Network(plant(study)), clock_of(study))
 
 
 def days(first: dt.date, last: dt.date) -> list[dt.date]:

@@ -44,9 +44,8 @@ def vary(base: Varied, changes: Mapping[str, Any]) -> Varied:
         sources.timezone, sources.currency = base.market.timezone, base.currency
     keys, problems = salvage(CompareKeys, with_keys(tables, EUR, sources.currency))
     if not isinstance(base, Study) and keys is not None:
-        problems += [
-            f"{key}: is a key of a study: vary that" for key in keys.model_fields_set - set(PLANT_KEYS)
-        ]
+        of_study = keys.model_fields_set - set(PLANT_KEYS)
+        problems += [f"{key}: is a key of a study: vary that" for key in of_study]
     sources.problems = foreign_keys(tables, sources.currency) or problems
     sources.raise_problems()
     assert keys is not None
@@ -54,9 +53,8 @@ def vary(base: Varied, changes: Mapping[str, Any]) -> Varied:
     if keys.changes_the_plant:
         system = _varied_system(system, keys, files, sources)
     if isinstance(base, Study):
-        return replace(
-            base, system=system, policy=keys.applied_to(base.policy), _origin=replace(files, sources=sources)
-        )
+        policy = keys.applied_to(base.policy)
+        return replace(base, system=system, policy=policy, _origin=replace(files, sources=sources))
     assert system is not None
     return system
 
@@ -84,8 +82,7 @@ def _varied_system(
     else:
         tables = _with_sources(_as_written(system, changes), changes, sources, "")
         found = system_of(merged(tables, changes), files.system_file, sources)
-        problems = [problem.removeprefix(f"{files.system_file}: ") for problem in sources.problems]
-        sources.problems = problems and (_misspelt(changes, system) or problems)
+        sources.problems = _of_changes(sources.problems, files.system_file, changes, system)
     sources.raise_problems()
     return found
 
@@ -98,9 +95,8 @@ def _as_written(system: System, changes: Tables) -> Tables:
         if "level_curve" in changes.get("reservoirs", {}).get(name, {}):
             written |= reservoir.given_levels()
         if isinstance(reservoir.initial_volume_m3, OnGuide):
-            written = {key: x for key, x in written.items() if key != "initial_level_m"} | {
-                "initial_volume_m3": GUIDE
-            }
+            written.pop("initial_level_m", None)
+            written["initial_volume_m3"] = GUIDE
         tables = merged(tables, {"reservoirs": {name: written}})
     return tables
 
@@ -139,9 +135,7 @@ def read_variants(file: Path, keys: StudyKeys, sources: Sources, main: System) -
         place, own = f"compare.{name}", Sources(sources.timezone, sources.currency)
         path, changes = beside(file, variant.system or keys.system or ""), variant.plant_changes
         system = read_system(path, own, _with_whole_paths(changes, file))
-        problems = [p if variant.system else p.removeprefix(f"{path}: ") for p in own.problems]
-        if problems and not variant.system:
-            problems = _misspelt(changes, main) or problems
+        problems = own.problems if variant.system else _of_changes(own.problems, path, changes, main)
         sources.blame(file, (f"{place}: {problem}" for problem in problems))
         sources.notes += [f"{place}: {note}" for note in own.notes if note not in sources.notes]
         sources.hashes |= {f"{place}.{k}": h for k, h in own.hashes.items() if h != sources.hashes.get(k)}
@@ -150,13 +144,18 @@ def read_variants(file: Path, keys: StudyKeys, sources: Sources, main: System) -
     return systems
 
 
-def _misspelt(changes: Tables, main: System) -> list[str]:
-    """A new name with too few keys to be a new plant or reservoir."""
-    return [
-        f"{kind}.{name}: the system has no such name."
-        + (did_you_mean(name, known) or f" It has {', '.join(known)}.")
-        for kind, needed in (("plants", {"from"}), ("reservoirs", {"max_volume_m3", "max_level_m"}))
-        for known in [list(getattr(main, kind))]
-        for name, table in changes.get(kind, {}).items()
-        if name not in known and not needed & set(table)
-    ]
+def _of_changes(problems: list[str], file: Path, changes: Tables, main: System) -> list[str]:
+    """The problems of a changed system, without its file's name.
+
+    A new name with too few keys to be a new plant or reservoir is misspelt, and is reported in their place.
+    """
+    if not problems:
+        return []
+    misspelt = []
+    for kind, needed in (("plants", {"from"}), ("reservoirs", {"max_volume_m3", "max_level_m"})):
+        known = list(getattr(main, kind))
+        for name, table in changes.get(kind, {}).items():
+            if name not in known and not needed & set(table):
+                hint = did_you_mean(name, known) or f" It has {', '.join(known)}."
+                misspelt.append(f"{kind}.{name}: the system has no such name.{hint}")
+    return misspelt or [problem.removeprefix(f"{file}: ") for problem in problems]
