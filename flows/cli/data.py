@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from flows.cli import options
-from flows.cli.options import day_option
+from flows.cli.options import day_option, option
 
 
 class Service(StrEnum):
@@ -50,7 +50,7 @@ def check(
         Path, typer.Argument(metavar="FILE", help="A study, or a system file.", show_default=False)
     ],
     timezone: Annotated[
-        str | None, typer.Option(metavar="ZONE", help="For a system file: the zone of times that carry none.")
+        str | None, option("ZONE", "For a system file: the zone of times that carry none.")
     ] = None,
 ) -> None:
     """Report every problem in a study or a system file, what its data covers, and the plant."""
@@ -91,7 +91,7 @@ def fetch(
         Path | None, typer.Argument(metavar="[STUDY]", help="A study with a download; by default study.toml.")
     ] = None,
     zone: Zone = None,
-    out: Annotated[str | None, typer.Option(metavar="FILE", help="With --zone, the CSV to add to.")] = None,
+    out: Annotated[str | None, option("FILE", "With --zone, the CSV to add to.")] = None,
     source: Source = None,
     start: Annotated[dt.datetime | None, day_option("By default the file's last day.")] = None,
     end: Annotated[dt.datetime | None, day_option("By default tomorrow.")] = None,
@@ -108,10 +108,8 @@ def fetch(
     from hydro_forecast import downloads
 
     if zone is not None and study is None:
-        download, folder = (
-            downloads.Download(zone=zone, file=out or f"{downloads.find_zone(zone).name}.csv"),
-            Path(),
-        )
+        csv = out or f"{downloads.find_zone(zone).name}.csv"
+        download, folder = downloads.Download(zone=zone, file=csv), Path()
     elif zone is not None or out is not None:
         raise typer.BadParameter("give a study, or else --zone and --out")
     else:
@@ -128,9 +126,8 @@ def fetch(
             raise InputError(f"{file}: market.download: is missing: add it under [market], as in {example}")
         download, folder = named, file.parent
     changes = {key: str(value) for key, value in (("source", source), ("url", url)) if value}
-    fetched = downloads.fetch(
-        download.model_copy(update=changes), folder, start=options.date(start), end=options.date(end)
-    )
+    download = download.model_copy(update=changes)
+    fetched = downloads.fetch(download, folder, start=options.date(start), end=options.date(end))
     warn(fetched.notes)
     say(
         f"{fetched.path}: {fetched.added:,} rows added and {fetched.revised:,} revised. Its prices run from "

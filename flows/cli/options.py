@@ -14,22 +14,20 @@ def day_option(text: str) -> Any:
     return typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help=text, show_default=False)
 
 
+def option(metavar: str, text: str, **more: Any) -> Any:
+    return typer.Option(metavar=metavar, help=text, **more)
+
+
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.", show_default=False)]
-Out = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="The folder for the results; by default under runs/.")
-]
+Out = Annotated[Path | None, option("DIR", "The folder for the results; by default under runs/.")]
 Start = Annotated[dt.datetime | None, day_option("The first day, in place of the study's.")]
 End = Annotated[dt.datetime | None, day_option("The last day, in place of the study's.")]
-Models = Annotated[str | None, typer.Option(metavar="A,B", help="The models, in place of the study's.")]
-Workers = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="Processes; by default one for each core.")
-]
+Models = Annotated[str | None, option("A,B", "The models, in place of the study's.")]
+Workers = Annotated[int | None, option("N", "Processes; by default one for each core.", min=1)]
 Direct = Annotated[bool, typer.Option("--direct", help="Run the same stages without Prefect.")]
 NoCache = Annotated[bool, typer.Option("--no-cache", help="Neither reuse nor keep finished work.")]
-Missing = Annotated[list[str] | None, typer.Option(metavar="MARK", help="A mark for a gap. May be repeated.")]
-Numbering = Annotated[
-    str | None, typer.Option(metavar="clock|elapsed", help="How hours are numbered at a clock change.")
-]
+Missing = Annotated[list[str] | None, option("MARK", "A mark for a gap. May be repeated.")]
+Numbering = Annotated[str | None, option("clock|elapsed", "How hours are numbered at a clock change.")]
 
 
 def date(moment: dt.datetime | None) -> dt.date | None:

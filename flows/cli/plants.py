@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from flows.cli import options
+from flows.cli.options import option
 
 if TYPE_CHECKING:
     from flows.study.sources import Sources
@@ -20,8 +21,8 @@ class Program(StrEnum):
 def import_(
     program: Annotated[Program, typer.Argument(metavar="shop", help="The program that the files are for.")],
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The case's YAML files, in order.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")],
-    timezone: Annotated[str, typer.Option(metavar="ZONE", help="The zone of the case's times.")] = "UTC",
+    out: Annotated[Path, option("DIR", "The folder to write to.")],
+    timezone: Annotated[str, option("ZONE", "The zone of the case's times.")] = "UTC",
 ) -> None:
     """Bring a plant over from SHOP.
 

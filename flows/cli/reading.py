@@ -5,41 +5,30 @@ from typing import Annotated
 
 import typer
 
-from flows.cli.options import Missing, Numbering
+from flows.cli.options import Missing, Numbering, option
+
+AS_HELP = "Convert as a study would: price, capacity, flow, volume or level."
 
 
 def read(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A file, or a glob in quotes.")],
-    column: Annotated[
-        str | None, typer.Option(metavar="NAME", help="A column's name, or part of it.")
-    ] = None,
-    timezone: Annotated[
-        str | None, typer.Option(metavar="ZONE", help="The zone of times without one.")
-    ] = None,
+    column: Annotated[str | None, option("NAME", "A column's name, or part of it.")] = None,
+    timezone: Annotated[str | None, option("ZONE", "The zone of times without one.")] = None,
     unit: Annotated[str | None, typer.Option(help="The unit of the numbers, such as ct/kWh.")] = None,
     scale: Annotated[float, typer.Option(help="A factor for every value.")] = 1.0,
-    time_column: Annotated[str | None, typer.Option(metavar="NAME", help="The column of times.")] = None,
-    date_order: Annotated[
-        str | None, typer.Option(metavar="dmy|mdy|ymd", help="How to read 01/02/2024.")
-    ] = None,
-    hours: Annotated[str | None, typer.Option(metavar="0-23|1-24", help="Hours mark starts or ends.")] = None,
-    decimal: Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark.")] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
-    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="Such as cp1250.")] = None,
-    duplicates: Annotated[
-        str | None, typer.Option(metavar="first|last", help="Which repeat to keep.")
-    ] = None,
-    quantity: Annotated[
-        str | None,
-        typer.Option(
-            "--as", metavar="KIND", help="Convert as a study would: price, capacity, flow, volume or level."
-        ),
-    ] = None,
-    currency: Annotated[str, typer.Option(metavar="CODE", help="The study's money, such as NOK.")] = "EUR",
+    time_column: Annotated[str | None, option("NAME", "The column of times.")] = None,
+    date_order: Annotated[str | None, option("dmy|mdy|ymd", "How to read 01/02/2024.")] = None,
+    hours: Annotated[str | None, option("0-23|1-24", "Hours mark starts or ends.")] = None,
+    decimal: Annotated[str | None, option(".|,", "The decimal mark.")] = None,
+    sheet: Annotated[str | None, option("NAME", "The sheet of a workbook.")] = None,
+    encoding: Annotated[str | None, option("NAME", "Such as cp1250.")] = None,
+    duplicates: Annotated[str | None, option("first|last", "Which repeat to keep.")] = None,
+    quantity: Annotated[str | None, typer.Option("--as", metavar="KIND", help=AS_HELP)] = None,
+    currency: Annotated[str, option("CODE", "The study's money, such as NOK.")] = "EUR",
     missing: Missing = None,
-    member: Annotated[str | None, typer.Option(metavar="NAME", help="The files to read in a zip.")] = None,
+    member: Annotated[str | None, option("NAME", "The files to read in a zip.")] = None,
     numbering: Numbering = None,
-    issued: Annotated[str | None, typer.Option(metavar="NAME", help="The column of issue times.")] = None,
+    issued: Annotated[str | None, option("NAME", "The column of issue times.")] = None,
     issued_in_name: Annotated[
         bool, typer.Option("--issued-in-name", help="Each file's name has its time of issue.")
     ] = False,

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from flows.cli import options
-from flows.cli.options import Direct, End, Models, NoCache, Out, Start, StudyFile, Workers, day_option
+from flows.cli.options import Direct, End, Models, NoCache, Out, Start, StudyFile, Workers, day_option, option
 
 
 def demo(out: Out = None, direct: Direct = False, workers: Workers = None, no_cache: NoCache = False) -> None:
@@ -33,9 +33,7 @@ def backtest(
     models: Models = None,
     workers: Workers = None,
     direct: Direct = False,
-    dask: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run the tasks on this Dask scheduler.")
-    ] = None,
+    dask: Annotated[str | None, option("ADDRESS", "Run the tasks on this Dask scheduler.")] = None,
     no_cache: NoCache = False,
 ) -> None:
     """Forecast, schedule, re-price and report: the main job."""
@@ -74,22 +72,20 @@ def forecast(
 
 def schedule(
     system: Annotated[Path, typer.Argument(metavar="SYSTEM", help="The system file.")],
-    prices: Annotated[str, typer.Option(metavar="FILE", help="The prices, from a day to a year of them.")],
+    prices: Annotated[str, option("FILE", "The prices, from a day to a year of them.")],
     out: Out = None,
-    column: Annotated[str | None, typer.Option(metavar="NAME", help="The column of prices.")] = None,
+    column: Annotated[str | None, option("NAME", "The column of prices.")] = None,
     timezone: Annotated[
-        str | None, typer.Option(metavar="ZONE", help="The zone of local times and dates; by default UTC.")
+        str | None, option("ZONE", "The zone of local times and dates; by default UTC.")
     ] = None,
     constant_head: Annotated[
         bool, typer.Option("--constant-head", help="Plan at the initial head, and earn on the true one.")
     ] = False,
-    time_limit: Annotated[
-        float, typer.Option(min=0.001, metavar="SECONDS", help="When the search stops.")
-    ] = 300,
+    time_limit: Annotated[float, option("SECONDS", "When the search stops.", min=0.001)] = 300,
     mip_gap: Annotated[
-        float, typer.Option(min=0, max=1, metavar="SHARE", help="The relative gap that will do for units.")
+        float, option("SHARE", "The relative gap that will do for units.", min=0, max=1)
     ] = 1e-5,
-    currency: Annotated[str, typer.Option(metavar="CODE", help="The money of the prices and costs.")] = "EUR",
+    currency: Annotated[str, option("CODE", "The money of the prices and costs.")] = "EUR",
     missing: options.Missing = None,
     numbering: options.Numbering = None,
 ) -> None:
@@ -104,26 +100,13 @@ def schedule(
     from hydro_opt.optimiser import Effort
 
     out = out or options.default_out(system, "-schedule")
-    given = {
-        "file": prices,
-        "column": column,
-        "timezone": timezone,
-        "missing": missing,
-        "numbering": numbering,
-    }
-    source, problems = salvage(
-        SeriesSource, {key: value for key, value in given.items() if value is not None}
-    )
+    keys = {"column": column, "timezone": timezone, "missing": missing, "numbering": numbering}
+    given = {key: value for key, value in keys.items() if value is not None}
+    source, problems = salvage(SeriesSource, {"file": prices, **given})
     if problems or source is None:
         raise InputError(*(f"--{problem}" for problem in problems))
-    run = schedule_file(
-        system,
-        source,
-        out,
-        constant_head=constant_head,
-        effort=Effort(time_limit, mip_gap),
-        currency=currency,
-    )
+    effort = Effort(time_limit, mip_gap)
+    run = schedule_file(system, source, out, constant_head=constant_head, effort=effort, currency=currency)
     run.save(out)
     show_table(water_value_table(View(run, None)))
     show_run(run, out)
@@ -150,7 +133,7 @@ def water_values(
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
     month: Annotated[
-        str | None, typer.Option(metavar="YYYY-MM", help='One month alone, or "last" for the last full one.')
+        str | None, option("YYYY-MM", 'One month alone, or "last" for the last full one.')
     ] = None,
     day: Annotated[dt.datetime | None, day_option("One day alone, step by step.")] = None,
 ) -> None:
@@ -178,8 +161,7 @@ def compare(
         ),
     ],
     out: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="The page; by default comparison.html in the last run."),
+        Path | None, option("FILE", "The page; by default comparison.html in the last run.")
     ] = None,
 ) -> None:
     """Show what differs between runs, and their money side by side."""
