@@ -42,12 +42,9 @@ def _best_model(view: View) -> str:
     """The name of the model that the report follows and, if there are others, why it is that one."""
     if len(view.models) < 2:
         return view.best
-    why = (
-        "the model that is bid"
-        if "bid_model" in view.summary
-        else f"the best of {len(view.models)} forecasts"
-    )
-    return f"{view.best}, {why},"
+    if "bid_model" in view.summary:
+        return f"{view.best}, the model that is bid,"
+    return f"{view.best}, the best of {len(view.models)} forecasts,"
 
 
 def _ratio_trend(view: View) -> list[str]:

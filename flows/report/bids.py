@@ -98,9 +98,8 @@ def _offered(view: View, table: str, model: str) -> tuple[pd.DataFrame, pd.DataF
 
 
 def _most_surprising_day(view: View) -> dt.date | None:
-    offered = [
-        rows["time"] for table in ("offers", "profiles") if len(rows := _offered(view, table, view.best)[0])
-    ]
+    tables = (_offered(view, table, view.best)[0] for table in ("offers", "profiles"))
+    offered = [rows["time"] for rows in tables if len(rows)]
     if not offered:
         return None
     forecast = view.run.forecasts[view.run.forecasts["model"] == view.best].set_index("time")["price"]

@@ -12,12 +12,7 @@ def inputs_section(view: View) -> Section | None:
     named = {name: model.pop("regressors", list(settings["regressors"])) for name, model in options.items()}
     # A user's class may have an option of that name, which can be anything.
     uses = {name: set(map(str, names)) for name, names in named.items() if isinstance(names, list)}
-    pairs = [
-        (more, fewer)
-        for more in uses
-        for fewer in uses
-        if options[more] == options[fewer] and uses[fewer] < uses[more]
-    ]
+    alike = [(one, other) for one in uses for other in uses if options[one] == options[other]]
     mae, has_money = view.accuracy["mae"], not view.daily.empty
     rows = [
         {
@@ -27,7 +22,8 @@ def inputs_section(view: View) -> Section | None:
             "mae": mae[more] - mae[fewer],
             "worth": view.results["total"][more] - view.results["total"][fewer] if has_money else None,
         }
-        for more, fewer in pairs
+        for more, fewer in alike
+        if uses[fewer] < uses[more]
     ]
     if not rows:
         return None

@@ -135,9 +135,8 @@ def operation_section(view: View) -> Section | None:
             of_variant=table["total"] - tables[main]["total"],
         )
         own = daily[variant][daily[variant]["strategy"] == best]
-        traces.append(
-            line(own["day"].astype(str), own["storage_change_mwh"].cumsum(), variant, nth_colour(i))
-        )
+        stored = own["storage_change_mwh"].cumsum()
+        traces.append(line(own["day"].astype(str), stored, variant, nth_colour(i)))
     every = pd.concat(rows, names=["variant"])
     columns = [
         Column("variant", "Policy"),

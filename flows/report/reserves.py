@@ -16,9 +16,8 @@ LEFT_OUT = (
 
 def reserves_section(view: View) -> Section | None:
     held = view.run.reserves
-    if held.empty:
-        return None
-    held = held[local_days(held["time"], view.timezone).isin(set(view.daily["day"]))]
+    if len(held):
+        held = held[local_days(held["time"], view.timezone).isin(set(view.daily["day"]))]
     if held.empty:
         return None
     return Section("Reserves", [_sentence(view), _income(view, held), _over_the_day(view, held), LEFT_OUT])

@@ -37,9 +37,8 @@ def _storage_chart(view: View, name: str, rows: pd.DataFrame) -> Chart:
         edge: dict[str, Any] = {"style": {"width": 0}, "hoverinfo": "skip"}
         low, high = (course(view.best, "volume_m3", how) for how in ("min", "max"))
         traces.append(line(*low, "lowest", stroke, showlegend=False, **edge))
-        traces.append(
-            line(*high, f"{view.best}, range in the day", stroke, **edge) | shaded(stroke, "tonexty")
-        )
+        highest = line(*high, f"{view.best}, range in the day", stroke, **edge)
+        traces.append(highest | shaded(stroke, "tonexty"))
     for strategy in dict.fromkeys([PERFECT, view.best, view.lead]):
         times, volume = course(strategy, "volume_m3")
         traces.append(line(times, volume, strategy, colour(strategy, view.models), style={"width": 1.5}))

@@ -69,9 +69,11 @@ class Item:
         if value is None and default is None:
             raise self.refusal(key, "is missing: add it, or name the file that has it too")
         found = math.nan if value is None else _number(value, f"{self}: {key}")
-        if math.isnan(found) and default is None:
+        if not math.isnan(found):
+            return found
+        if default is None:
             raise self.refusal(key, "is not a number")
-        return default if math.isnan(found) and default is not None else found
+        return default
 
     def numbers(self, key: str) -> list[float]:
         value = self._take(key) or []
@@ -104,14 +106,11 @@ class Item:
             return np.full(len(minutes), math.nan if value is None else _number(value, place))
         if any(isinstance(entry, list) and len(entry) != 1 for entry in value.values()):
             raise self.refusal(key, "has several scenarios: export one of them")
-        points = sorted(
-            (
-                (_instant(time, steps.timezone, place) - steps.starts[0]).total_seconds() / 60,
-                _number(entry[0] if isinstance(entry, list) else entry, place),
-            )
-            for time, entry in value.items()
-        )
-        times, values = np.array([(-np.inf, math.nan), *points]).T
+        points = [(-np.inf, math.nan)]
+        for time, entry in value.items():
+            minute = (_instant(time, steps.timezone, place) - steps.starts[0]).total_seconds() / 60
+            points.append((minute, _number(entry[0] if isinstance(entry, list) else entry, place)))
+        times, values = np.array(sorted(points)).T
         return np.asarray(values[np.searchsorted(times, minutes, side="right") - 1])
 
 
@@ -162,9 +161,8 @@ def _load(file: Path) -> dict[str, Any]:
     except OSError as error:
         raise InputError(f"{file}: cannot be read ({error.strerror}). Check its name.") from None
     except (yaml.YAMLError, RecursionError, ValueError) as error:
-        raise InputError(
-            f"{file}: is not plain YAML in UTF-8: {' '.join(str(error).split())[:300]}"
-        ) from None
+        reason = " ".join(str(error).split())[:300]
+        raise InputError(f"{file}: is not plain YAML in UTF-8: {reason}") from None
     if not isinstance(content, dict) or not {"time", "model", "connections", "commands"} & set(content):
         raise InputError(f"{file}: is not a SHOP case: it has no time, model, connections or commands")
     return content

@@ -26,9 +26,8 @@ def left_out(case: Case) -> list[str]:
         if item.kind == "objective":
             results.add("objective")
         elif item.kind not in CARRIED:
-            found.append(
-                f"{item}: is left out, with {', '.join(unread)}" if unread else f"{item}: is left out"
-            )
+            attributes = f", with {', '.join(unread)}" if unread else ""
+            found.append(f"{item}: is left out{attributes}")
         else:
             results |= {key for key in unread if RESULTS.fullmatch(key)}
             harmless |= {key for key in unread if WITHOUT_EFFECT.fullmatch(key)}

@@ -146,11 +146,10 @@ def _starts_and_stops(machine: Section, unit: Item, course: Watercourse) -> bool
     if not stop.any() and "set stop_cost_from_start_cost /on" in course.case.commands:
         stop = start
     state, usual = unit.number("initial_state", -1.0), InTime.usually(start).default
+    comment = "startcost"
     if state < 0:
         start = np.append(0.0, start[1:])
-    comment = (
-        "startcost; with no initial_state, SHOP's first step is free of it" if state < 0 else "startcost"
-    )
+        comment += "; with no initial_state, SHOP's first step is free of it"
     machine.add("start_cost_eur", InTime(start, usual), comment, unless=0)
     machine.add("stop_cost_eur", InTime.usually(stop), "stopcost", unless=0)
     return state > 0

@@ -17,9 +17,8 @@ def add_water_value(section: Section, reservoir: Item, course: Watercourse) -> N
         top = max(reservoir.number("max_vol"), table.x[-1] + np.diff(table.x)[-1]) * MM3
         volumes = np.append(table.x * MM3, top)
         totals = np.cumsum([volumes[0] * table.y[0], *np.diff(volumes) * table.y]) / MM3
-        section.add(
-            "water_value_eur_m3", {"volume_m3": volumes, "value_eur": totals}, "water_value_input, summed"
-        )
+        curve = {"volume_m3": volumes, "value_eur": totals}
+        section.add("water_value_eur_m3", curve, "water_value_input, summed")
     elif table is not None:
         section.add("water_value_eur_m3", table.y[0] / MM3, "water_value_input")
     elif "energy_value_input" in reservoir.attributes:

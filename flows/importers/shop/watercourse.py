@@ -17,7 +17,8 @@ UNSUPPORTED = {
     "river": "rivers are not read. Write it as a gate, or as its plant's time_delay.",
     "needle_combination": "a unit has one curve here. Give its generator the envelope as turb_eff_curves.",
 }
-_CARRY_WATER = ("reservoir", "plant", "gate", "generator", "pump")
+_CARRY_WATER = {"reservoir", "plant", "gate", "generator", "pump"}
+_MAY_JOIN = ({"reservoir", "plant"}, {"reservoir", "gate"}, {"plant", "generator"}, {"plant", "pump"})
 
 
 @dataclass(frozen=True)
@@ -38,19 +39,11 @@ class Watercourse:
             Connection(self._end(c, "from"), self._end(c, "to"), str(c.get("connection_type", "standard")))
             for c in case.connections
         )
-        kinds = set(_CARRY_WATER)
-        self.connections = [c for c in dict.fromkeys(found) if {c.source.kind, c.target.kind} <= kinds]
+        self.connections = [c for c in dict.fromkeys(found) if {c.source.kind, c.target.kind} <= _CARRY_WATER]
         for c in self.connections:
-            kinds = {c.source.kind, c.target.kind}
-            if kinds not in (
-                {"reservoir", "plant"},
-                {"reservoir", "gate"},
-                {"plant", "generator"},
-                {"plant", "pump"},
-            ):
-                raise InputError(
-                    f"connections: {c.source} leads to {c.target}: put a reservoir or a gate between"
-                )
+            if {c.source.kind, c.target.kind} not in _MAY_JOIN:
+                advice = "put a reservoir or a gate between"
+                raise InputError(f"connections: {c.source} leads to {c.target}: {advice}")
         for unit in case.of("generator") + case.of("pump"):
             if sum(unit in self.units(plant) for plant in case.of("plant")) != 1:
                 raise InputError(f"{unit}: must be connected to one plant")
