@@ -38,9 +38,8 @@ def _prices(
     prices: dict[int, float] = {}
     for piece in span.pieces(DAYS_PER_REQUEST, zone.timezone):
         last = piece.end - pd.Timedelta(minutes=1)
-        reply = service.get(
-            {"bzn": zone.name, "start": f"{piece.start:%Y-%m-%dT%H:%MZ}", "end": f"{last:%Y-%m-%dT%H:%MZ}"}
-        )
+        period = {"start": f"{piece.start:%Y-%m-%dT%H:%MZ}", "end": f"{last:%Y-%m-%dT%H:%MZ}"}
+        reply = service.get({"bzn": zone.name} | period)
         if reply.status not in (204, 404):
             prices |= _parse(service, reply, notes)
     times = [time for time in prices if span.start.timestamp() <= time < span.end.timestamp()]

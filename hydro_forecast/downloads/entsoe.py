@@ -14,7 +14,7 @@ import pandas as pd
 from pydantic import SecretStr
 
 from hydro_forecast.downloads.service import DownloadError, Product, Service, Span, is_loopback, parse_url
-from hydro_forecast.downloads.store import LOAD, OFFSHORE, PRICE, SOLAR, WIND
+from hydro_forecast.downloads.store import LOAD, OFFSHORE, PRICE, SOLAR, WIND, held
 from hydro_forecast.errors import DataError
 from hydro_forecast.readers.joining import join
 from hydro_forecast.readers.layouts import entsoe_xml
@@ -144,8 +144,8 @@ def _total_wind(
     """
     kept = stored.reindex(columns=[WIND, OFFSHORE])
     index = onshore.index if offshore is None else onshore.index.union(offshore.index)
-    at_sea = pd.Series(float("nan"), index) if offshore is None else _held(offshore, index)
-    on_land, begun = _held(onshore, index), at_sea.dropna().index.union(kept[OFFSHORE].dropna().index)
+    at_sea = pd.Series(float("nan"), index) if offshore is None else held(offshore, index)
+    on_land, begun = held(onshore, index), at_sea.dropna().index.union(kept[OFFSHORE].dropna().index)
     alone = pd.Series(index < begun[0] if len(begun) else True, index)
     if len(begun) and alone.any():
         notes.append(
@@ -162,12 +162,6 @@ def _total_wind(
             f"{WIND} is left as it was there."
         )
     return (on_land + at_sea.mask(alone, 0.0)).rename(WIND)
-
-
-def _held(series: pd.Series, index: pd.Index) -> pd.Series:
-    """The value of the step in which each of `index` lies."""
-    step = series.index[-1] - series.index[-2] if len(series) > 1 else pd.Timedelta(minutes=1)
-    return series.reindex(index, method="ffill").where(index < series.index[-1] + step)
 
 
 PRODUCTS = (Product((PRICE,), _prices), Product((LOAD,), _load), Product((SOLAR, WIND), _renewables))

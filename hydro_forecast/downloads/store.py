@@ -65,14 +65,19 @@ def _parse_row(row: list[str]) -> tuple[np.datetime64, list[float]] | None:
         return None
 
 
+def held(series: pd.Series, index: pd.Index) -> pd.Series:
+    """The value of the step in which each of `index` lies."""
+    step = series.index[-1] - series.index[-2] if len(series) > 1 else pd.Timedelta(minutes=1)
+    return series.reindex(index, method="ffill").where(index < series.index[-1] + step)
+
+
 def merged(stored: pd.DataFrame, downloaded: list[pd.Series]) -> pd.DataFrame:
     """`stored` with each new value in place of whatever lay in its step. A new gap removes nothing."""
     columns = {str(name): stored[name].dropna() for name in stored}
     for series in downloaded:
         new = series.dropna()
         old = columns.get(str(series.name), new)
-        step = series.index[-1] - series.index[-2] if len(series) > 1 else pd.Timedelta(minutes=1)
-        replaced = series.reindex(old.index, method="ffill").notna() & (old.index < series.index[-1] + step)
+        replaced = held(series, old.index).notna()
         columns[str(series.name)] = pd.concat([old[~replaced], new]).sort_index()
     frame = pd.concat(columns, axis=1, sort=True)
     return frame.reindex(columns=[name for name in COLUMNS if name in columns or name == PRICE])

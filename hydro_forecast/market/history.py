@@ -91,14 +91,13 @@ class History:
             raise ValueError(f"{day} is not between the second day with prices and {self.day}")
         midnight = pd.Timestamp(day).tz_localize(self.timezone, ambiguous=True, nonexistent="shift_forward")
         first, gate = day - timedelta(rows), gate_of(day, self._gate, self.timezone)
+        regressors = {n: t.known(first, rows + 1, gate, self.timezone) for n, t in self._regressors.items()}
         return replace(
             self,
             day=day,
             _step_prices=self._step_prices.iloc[: self._step_prices.index.searchsorted(midnight)],
             _prices=self._prices[:rows],
-            _regressors={
-                n: t.known(first, rows + 1, gate, self.timezone) for n, t in self._regressors.items()
-            },
+            _regressors=regressors,
             _holidays=self._holidays[: rows + LONGEST_HORIZON_DAYS],
         )
 

@@ -58,9 +58,8 @@ class Issues:
         return pd.Series(self.values, pd.MultiIndex.from_arrays(levels, names=["issued", "time"]))
 
     def digest(self) -> bytes:
-        return hashlib.sha256(
-            b"".join(a.tobytes() for a in (self.issued_s, self.time_s, self.values))
-        ).digest()
+        content = self.issued_s.tobytes() + self.time_s.tobytes() + self.values.tobytes()
+        return hashlib.sha256(content).digest()
 
     def _rows(self, rows: Flags | slice) -> "Issues":
         return Issues(self.issued_s[rows], self.time_s[rows], self.values[rows], self.daily)
@@ -79,9 +78,8 @@ def split_issues(name: str, given: pd.Series | Issues) -> tuple[pd.Series, Issue
         return given, None
     given = given.dropna()
     levels = [time_index(given.index.get_level_values(level)) for level in range(given.index.nlevels)]
-    if len(levels) != 2 or not all(
-        isinstance(each, pd.DatetimeIndex) and not each.hasnans for each in levels
-    ):
+    are_times = all(isinstance(each, pd.DatetimeIndex) and not each.hasnans for each in levels)
+    if len(levels) != 2 or not are_times:
         raise DataError(f"{name}: its index must have two levels of times: the issue time, then the step.")
     if pd.DatetimeIndex(levels[0]).tz is None:
         raise DataError(f"{name}: the issue times have no time zone. Give them one, with tz_localize.")

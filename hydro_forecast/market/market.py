@@ -25,7 +25,6 @@ from hydro_forecast.market.regressors import (
 )
 from hydro_forecast.market.steps import (
     Grid,
-    day_steps,
     epoch_s,
     first_rows,
     local_day,
@@ -127,7 +126,8 @@ class Market:
 
     def steps(self, day: date) -> pd.DatetimeIndex:
         """The UTC starts of the real steps of `day`, over its 23, 24 or 25 hours."""
-        return day_steps(day, self.step_s(day), self.timezone)
+        start, end = midnights_s(day, 1, self.timezone)
+        return utc_index(np.arange(start, end, self.step_s(day)))
 
     def realised(self, start: date, end: date) -> Realised:
         """The prices that settle the days `start` to `end`, with gaps of up to three hours interpolated."""

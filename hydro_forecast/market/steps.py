@@ -68,11 +68,6 @@ def first_rows(table: Floats, rows: int) -> Floats:
     return np.concatenate([table[:rows], np.full((max(rows - len(table), 0), table.shape[1]), np.nan)])
 
 
-def day_steps(day: date, step_s: int, timezone: str) -> pd.DatetimeIndex:
-    start, end = midnights_s(day, 1, timezone)
-    return utc_index(np.arange(start, end, step_s))
-
-
 @dataclass(frozen=True)
 class Grid:
     """A series on every step of consecutive local days, with NaN where it has no value."""

@@ -36,12 +36,11 @@ class Ensemble(Periodic):
         by_hour = self.trained(history, window, lambda then: trained_by_hour(then, learners))
         kernel = Kernel(self.window_days, self.retrain).fitted(history, window)
         daily = LEAR.train(window.tail(LEAR_WINDOW_DAYS), SHORTER_WINDOWS_DAYS[:2])
-        weekly = history.fitted_on(
-            self.training_day(history, "day" if self.retrain == "day" else "week"),
-            (self, window.names, LEAR),
-            lambda then: LEAR.train(
-                recent_window(then, self.window_days, window.names).tail(LEAR_WINDOW_DAYS),
-                SHORTER_WINDOWS_DAYS[2:],
-            ),
-        )
+
+        def train_longest(then: History) -> NextDay:
+            year = recent_window(then, self.window_days, window.names).tail(LEAR_WINDOW_DAYS)
+            return LEAR.train(year, SHORTER_WINDOWS_DAYS[2:])
+
+        trained_on = self.training_day(history, "day" if self.retrain == "day" else "week")
+        weekly = history.fitted_on(trained_on, (self, window.names, LEAR), train_longest)
         return lambda day: 0.6 * kernel(day) + by_hour(day) + 0.1 * (2 * daily(day) + weekly(day)) / 3

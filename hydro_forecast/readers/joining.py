@@ -188,9 +188,8 @@ def _every_step(pool: _Pool) -> Ints:
     if counts.sum() >= limits.MAX_STEPS:
         row = int(spacing.argmax())
         raise DataError(
-            f"{pool.place(row + 1)} jumps to {time_label(pool.starts[row + 1])}, "
-            "and the series would have more "
-            f"than the limit of {limits.MAX_STEPS:,} steps. Check the dates."
+            f"{pool.place(row + 1)} jumps to {time_label(pool.starts[row + 1])}, and the series would have "
+            f"more than the limit of {limits.MAX_STEPS:,} steps. Check the dates."
         )
     lengths = np.repeat(np.column_stack([step, following]).ravel(), counts)
     starts: Ints = pool.starts[0] + np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)

@@ -30,19 +30,7 @@ from hydro_forecast.readers.values.statements import stated_unit
 from hydro_forecast.readers.values.timezones import find_timezone
 from hydro_forecast.readers.values.units import Unit, parse_unit
 
-_MISSING_CODES = (
-    -99.0,
-    -99.9,
-    -99.99,
-    -999.0,
-    -999.9,
-    -999.99,
-    -9_999.0,
-    -9_999.9,
-    -99_999.0,
-    -777.0,
-    -999_999.0,
-)
+_MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9_999, -9_999.9, -99_999, -777, -999_999)
 
 
 @dataclass(frozen=True)
@@ -140,9 +128,8 @@ def read_series(
     try:
         source = SeriesSource(file=names, column=column, timezone=timezone, **keys)
     except ValidationError as error:
-        raise DataError(
-            *(f"`{problem['loc'][0]}`: {problem['msg']}." for problem in error.errors())
-        ) from None
+        problems = (f"`{problem['loc'][0]}`: {problem['msg']}." for problem in error.errors())
+        raise DataError(*problems) from None
     reading = load_series(source, Path(), quantity=quantity, currency=currency)
     reading.series.attrs["notes"] = reading.notes
     reading.series.attrs["unit"] = reading.unit

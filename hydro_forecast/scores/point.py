@@ -99,9 +99,8 @@ def _scored_steps(forecast: pd.Series, realised: pd.Series, timezone: str) -> pd
     if len(skipped := steps.index[steps["forecast"].isna()]):
         raise DataError(f"forecast: has no price for {skipped[0]}. Give it on the realised prices' steps.")
     finer = Grid.of(forecast, first, days, timezone).step_s < grid.step_s
-    if len(
-        mismatched := steps.index[finer[steps["day"]] & (steps.groupby("day")["day"].transform("size") > 22)]
-    ):
+    whole = steps.groupby("day")["day"].transform("size") > 22
+    if len(mismatched := steps.index[finer[steps["day"]] & whole]):
         raise DataError(f"forecast: its steps are shorter than the realised prices' at {mismatched[0]}.")
     return steps
 

@@ -55,14 +55,12 @@ def _guarded(model: Model, history: History, steps_s: list[Ints], *, stands_in: 
     """The model's answer, steadied and within limits. As the yardstick, `naive` may repeat a spike."""
     prices, notes, orders = _answer(model, history, steps_s)
     if stands_in or not isinstance(model, Naive | FileForecast):
-        trusted = not isinstance(model, BuiltIn)
-        prices, guarded = steadied(
-            prices,
-            history,
-            lambda calm: _answer(model, calm, steps_s)[0],
-            trusted=trusted,
-            last_resort=isinstance(model, Naive),
-        )
+
+        def again(calm: History) -> Leads:
+            return _answer(model, calm, steps_s)[0]
+
+        trusted, last_resort = not isinstance(model, BuiltIn), isinstance(model, Naive)
+        prices, guarded = steadied(prices, history, again, trusted=trusted, last_resort=last_resort)
         notes += guarded
     prices, clipped = within_limits(prices, history.price_limits)
     return prices, notes + clipped, orders

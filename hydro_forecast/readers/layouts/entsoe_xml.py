@@ -104,9 +104,8 @@ def _subject(root: Element, series: Element) -> _Subject:
     production = _text(series, "MktPSRType/psrType")
     if production:
         consumed = series.find("outBiddingZone_Domain.mRID") is not None
-        what = (
-            f"{'Consumption' if consumed else 'Generation'} {_PRODUCTION.get(production, '')} ({production})"
-        )
+        direction = "Consumption" if consumed else "Generation"
+        what = f"{direction} {_PRODUCTION.get(production, '')} ({production})"
     else:
         what = "Total Load" if _text(root, "type") == "A65" else f"Quantity {_text(series, 'businessType')}"
     unit = _text(series, "quantity_Measure_Unit.name")
@@ -146,9 +145,8 @@ def _values(period: _Period) -> Floats:
             index, value = -1, np.nan
         if not (0 <= index < period.count and np.isfinite(value) and np.isnan(values[index])):
             raise DataError(
-                f"period {period.number} has a point (position {position!r}, "
-                f"value {amount!r}) that is no number, "
-                f"is there twice, or lies outside its {period.count} steps. Download the file again."
+                f"period {period.number} has a point (position {position!r}, value {amount!r}) that is no "
+                f"number, is there twice, or lies outside its {period.count} steps. Download the file again."
             )
         values[index] = value
     if period.repeats:

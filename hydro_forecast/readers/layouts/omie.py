@@ -113,13 +113,7 @@ def _load(cells: _Cells, request: Request) -> Points:
             request.notes.append(
                 f"has {count} periods, read as hours, on a day that was traded in quarter-hours"
             )
-    numbers = parse_numbers(
-        cells.texts,
-        lambda row: f"line {cells.lines[row]}",
-        request.notes,
-        request.source.decimal,
-        lambda: cells.decimal,
-        request.source.missing,
-    )
     stamps = numbered_stamps(cells.days, cells.periods - 1, steps, cells.lines, "line")
+    decimal, gaps = request.source.decimal, request.source.missing
+    numbers = parse_numbers(cells.texts, stamps.place, request.notes, decimal, lambda: cells.decimal, gaps)
     return to_points(stamps, numbers.values, request, zone="Europe/Madrid", elapsed=True)

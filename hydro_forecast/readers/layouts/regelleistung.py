@@ -26,11 +26,9 @@ _ZONE = "Europe/Berlin"
 def columns(document: Document, request: Request) -> list[Column] | None:
     table = document.table
     product, tender = table.find("productname", "product"), table.find("tendernumber")
-    if (
-        product is None
-        or table.find("datefrom") is None
-        or not any(map(_BLOCK.fullmatch, table.sample(product)))
-    ):
+    if product is None or table.find("datefrom") is None:
+        return None
+    if not any(map(_BLOCK.fullmatch, table.sample(product))):
         return None
     keys = (product,) if tender is None else (product, tender)
     dialect = Dialect(_ZONE, keys=keys, key_label=_key_label, label=partial(_stamps, table, product))

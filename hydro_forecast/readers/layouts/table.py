@@ -32,19 +32,8 @@ from hydro_forecast.readers.values.stamps import Stamps
 from hydro_forecast.readers.values.timezones import stated_zone
 from hydro_forecast.readers.values.units import parse_unit
 
-_CALENDAR_NAMES = {
-    "weekday",
-    "week",
-    "wochentag",
-    "dayofweek",
-    "index",
-    "id",
-    "nr",
-    "row",
-    "unnamed0",
-    "hhmm",
-}
-_CALENDAR_NAMES |= YEAR_NAMES | MONTH_NAMES | DAY_NAMES
+_CALENDAR_NAMES = {"weekday", "week", "wochentag", "dayofweek", "index", "id", "nr", "row", "unnamed0"}
+_CALENDAR_NAMES |= YEAR_NAMES | MONTH_NAMES | DAY_NAMES | {"hhmm"}
 _VALUE_WORDS = "price preis prezzo precio prix pris value flow inflow"
 _MOST_KEYS = 200
 
@@ -119,9 +108,8 @@ class _Reader:
             if self.axis.across:
                 load, first = partial(self._load_across, members), table.names[self.axis.across[0]]
                 corner = f"{table.title}\n{table.names[self.axis.date]}\n{table.details[self.axis.across[0]]}"
-                found.append(
-                    Column(key or "value", load, (key, first), corner, () if key else (corner, first), area)
-                )
+                aliases: tuple[str, ...] = () if key else (corner, first)
+                found.append(Column(key or "value", load, (key, first), corner, aliases, area))
                 continue
             tags = self._tags(members)
             for column in self.valued:
@@ -175,9 +163,8 @@ class _Reader:
         beyond = list(range(named + 1, table.grid.width))
         after_values = [c for c in range(1, named + 1) if c - 1 in self.valued]
         remarks = [c for c in after_values if mentions(table.names[c], PROSE_WORDS)]
-        for column in beyond + [
-            c for c in remarks if all(map(str.isdigit, table.sample(c) + table.sample(c - 1)))
-        ]:
+        cut = [c for c in remarks if all(map(str.isdigit, table.sample(c) + table.sample(c - 1)))]
+        for column in beyond + cut:
             if number := next(filter(is_number, table.grid.distinct(column, table.body)), None):
                 row = table.first + int((table.grid.cells(column, table.body) == number).argmax())
                 raise DataError(
@@ -204,9 +191,8 @@ class _Reader:
         labels = []
         for column in keys:
             codes, texts = pd.factorize(self.table.grid.cells(column, rows))
-            named = (
-                f"{self.table.names[column]} " if self.dialect.keys is None and column in self.codes else ""
-            )
+            coded = self.dialect.keys is None and column in self.codes
+            named = f"{self.table.names[column]} " if coded else ""
             spelt = [self.dialect.key_label(named + " ".join(text.split())) for text in texts]
             labels.append(np.array(spelt, dtype=object)[codes])
         groups = pd.Series(rows).groupby(labels, sort=False).indices
@@ -267,9 +253,8 @@ class _Reader:
             cells = grid.cells(column, rows)
             issued = issue_times(cells, grid.lines[rows], grid.noun, self.request, own or zone)
             stamps = replace(stamps, issued=np.repeat(issued, len(stamps.day) // len(rows)))
-        points = to_points(
-            stamps, numbers.values, self.request, zone=zone, marks_end=marks_end, elapsed=elapsed
-        )
+        values = numbers.values
+        points = to_points(stamps, values, self.request, zone=zone, marks_end=marks_end, elapsed=elapsed)
         return replace(points, units=(*numbers.units, *units))
 
     def _load(self, column: int, members: Ints) -> Points:
@@ -285,9 +270,8 @@ class _Reader:
         return self._points(stamps, numbers, rows, axis.marks_end or self.dialect.marks_end)
 
     def _check_ranges(self, labels: list[str]) -> None:
-        if self.request.source.hours == "1-24" and any(
-            is_range(cell) or " - " in cell for cell in labels[:5]
-        ):
+        ranged = any(is_range(cell) or " - " in cell for cell in labels[:5])
+        if ranged and self.request.source.hours == "1-24":
             raise DataError("its times are ranges, which say where each step starts. Remove `hours`.")
 
     def _load_across(self, members: Ints) -> Points:

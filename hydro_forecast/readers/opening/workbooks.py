@@ -41,10 +41,8 @@ def cell_text(value: object) -> str:
             return str(int(number))
         text = repr(number)
         return text if "e" in text or "n" in text else f"{text}e0"
-    if isinstance(value, datetime):
-        if value.year == 1900 and value.timetuple().tm_yday == 1:
-            return "24:00"  # This is one whole day, in a cell formatted as a time.
-        return value.isoformat()
+    if isinstance(value, datetime) and value.date() == date(1900, 1, 1):
+        return "24:00"  # This is one whole day, in a cell formatted as a time.
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, timedelta):

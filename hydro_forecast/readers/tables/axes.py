@@ -68,15 +68,13 @@ def find_axis(table: Table, request: Request) -> Axis:
     issued = _issue_column(table, request.source.issued)
     date = _date_column(table, request.source.time_column, issued)
     parts: tuple[int, ...] = ()
+    month, day = table.find(*MONTH_NAMES), table.find(*DAY_NAMES)
     if table.keys[date] in YEAR_NAMES:
-        month, day = table.find(*MONTH_NAMES), table.find(*DAY_NAMES)
         if month is None:
             raise DataError("has a column of years, but none of months. Add a column of dates.")
         parts = (date, month) if day is None else (date, month, day)
-    elif (day := table.find(*DAY_NAMES)) not in (None, date) and YEAR_AND_MONTH.fullmatch(
-        table.sample(date)[0]
-    ):
-        parts = (date, day or 0)
+    elif day is not None and day != date and YEAR_AND_MONTH.fullmatch(table.sample(date)[0]):
+        parts = (date, day)
     taken = {*table.dated, *parts, date} | ({issued} if issued is not None else set())
     free = [column for column in range(table.grid.width) if column not in taken]
     across = [c for c in free if hour_label(table.names[c])]

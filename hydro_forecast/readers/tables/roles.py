@@ -36,23 +36,16 @@ def names_auction(name: str) -> bool:
 def is_code(name: str, cells: list[str]) -> bool:
     """Whether a column's whole numbers identify, count or grade the rows, and measure nothing."""
     filled = [cell for cell in cells if not is_missing(cell)]
-    if (
-        not name
-        or not filled
-        or not all(re.fullmatch(r"\d+(?:[.,]0)?", cell) for cell in filled)
-        or parse_unit(name)
-    ):
+    whole = all(re.fullmatch(r"\d+(?:[.,]0)?", cell) for cell in filled)
+    if not name or not filled or not whole or parse_unit(name):
         return False
     parts = words(name)
+    counts = 0 < len(parts) <= 2 and mentions(parts[0], f"{PERIOD_WORDS} {_AUCTION_WORDS}")
     return (
         bool(_IDENTIFIERS & set(parts[-1:]))
         or squeezed(name).endswith("nummer")
         or mentions(name, _GRADES)
-        or (
-            len(parts) <= 2
-            and mentions(parts[0] if parts else "", f"{PERIOD_WORDS} {_AUCTION_WORDS}")
-            and not mentions(name, "price value")
-        )
+        or (counts and not mentions(name, "price value"))
         or (mentions(name, TIME_WORDS) and all(len(cell) > 7 and is_date_number(cell) for cell in filled))
     )
 

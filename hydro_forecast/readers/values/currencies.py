@@ -48,12 +48,10 @@ _SPELLINGS = {
     r"yen": Money("¥", ("JPY", "CNY")),
 }
 _SPELLINGS |= {code: Money(code.upper(), (code.upper(),)) for code in _CODES.split()}
-_SPELLINGS |= {
-    rf"(?:(?<=price ){code}$|(?<=[(\[]){code}(?=[)\]])|^{code}$|{code}(?= ?(?:/|per )? ?[km]w))": Money(
-        code.upper(), (code.upper(),)
-    )
-    for code in _WORDLIKE_CODES.split()
-}
+for code in _WORDLIKE_CODES.split():
+    as_money = rf"(?:(?<=price ){code}$|(?<=[(\[]){code}(?=[)\]])|^{code}$|{code}(?= ?(?:/|per )? ?[km]w))"
+    _SPELLINGS[as_money] = Money(code.upper(), (code.upper(),))
+
 SIGNS = {
     "€": " eur ",
     "£": " gbp ",

@@ -224,9 +224,8 @@ def _localise(
         row = int((unreal & filled).argmax())
         day = time_label(stamps.day[row] * DAY, daily=True)
         raise DataError(
-            f"{stamps.place(row)} has a value for an hour that {day} does not have in {zone}. "
-            "Check `timezone` "
-            '("UTC+1" is winter time all year) and `hours`, or empty the cell.'
+            f"{stamps.place(row)} has a value for an hour that {day} does not have in {zone}. Check "
+            '`timezone` ("UTC+1" is winter time all year) and `hours`, or empty the cell.'
         )
     for day, issue in np.unique(np.column_stack([stamps.day, stamps.issue])[twice], axis=0):
         rows = np.flatnonzero((stamps.day == day) & (stamps.issue == issue))

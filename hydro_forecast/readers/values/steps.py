@@ -48,9 +48,8 @@ def infer_steps(times: Ints, lines: Ints, noun: str) -> Ints:
         if len(odd) or stray or usual % MINUTE or HOUR % usual:
             row = odd[0] if len(odd) and not stray else rest[0]
             raise DataError(
-                f"{noun} {lines[row + 1]} is {spacing[row] / MINUTE:g} "
-                f"minutes from {noun} {lines[row]}, which "
-                "fits no regular step. Correct the time, or average the data to hours or quarter-hours."
+                f"{noun} {lines[row + 1]} is {spacing[row] / MINUTE:g} minutes from {noun} {lines[row]}, "
+                "which fits no regular step. Correct the time, or average the data to hours or quarter-hours."
             )
         steps[rest] = usual
     steps[-1] = steps[-1] or steps[-2]

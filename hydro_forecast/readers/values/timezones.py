@@ -67,6 +67,5 @@ def stated_zone(header: str, *, standard_time: bool = False) -> str | None:
         return offset[0].upper()
     if re.search(r"\(TU\)", header):  # temps universel
         return "UTC"
-    return (
-        "UTC" if any(word == "gmt" or word.endswith("utc") or word == "utctime" for word in found) else None
-    )
+    is_utc = any(word in ("gmt", "utctime") or word.endswith("utc") for word in found)
+    return "UTC" if is_utc else None

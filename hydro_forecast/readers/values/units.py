@@ -36,10 +36,8 @@ _VOLUMES = {
     r"dm3": ("l", 1e-3),
     r"cm3": ("cm3", 1e-6),
     r"mm3": ("mm3", 1e-9),
-    r"m3|mc|cbm|cu\.? ?m(?![a-z])(?= ?/)|cubic met(?:er|re)s?|kubikk?meter|metres cubes|metri cubi": (
-        "m3",
-        1.0,
-    ),
+    r"m3|mc|cbm|cu\.? ?m(?![a-z])(?= ?/)|"
+    r"cubic met(?:er|re)s?|kubikk?meter|metres cubes|metri cubi": ("m3", 1.0),
     r"ft3|cu\.? ?ft|cubic f(?:ee|oo)t|cf(?= ?/)": ("ft3", _FOOT**3),
     r"ac(?:re)?[-. ]*(?:ft|feet|foot)": ("acre-ft", _ACRE_FOOT),
     r"megalit(?:er|re)s?": ("ML", 1e3),
@@ -78,10 +76,7 @@ _LENGTHS = {
     r"inch(?:es)?": ("in", 0.0254),
     r"met(?:er|re)s|(?<![\w ])met(?:er|re)|metr(?:i|os)|moh|mamsl|mahd|maod|mnap|"
     r"m\.? ?(?:a\.? ?s\.? ?l|s\.? ?[ln]\.? ?m|o\.? ?h|n\.? ?m|ue?\.? ?(?:nh?n|[am]|adria)|"
-    r"\+? ?nh?n|ngf|above)": (
-        "m",
-        1.0,
-    ),
+    r"\+? ?nh?n|ngf|above)": ("m", 1.0),
 }
 
 
@@ -194,9 +189,8 @@ def _water(text: str) -> Unit | None:
 def _volume_or_flow(label: str, cubic_metres: float, rest: str) -> Unit | None:
     for pattern, (name, seconds) in _DURATIONS.items():
         if found := re.match(rf"[·*]?{_PER}(?:{pattern})(?:-1)?{_END}", rest):
-            if more := re.match(
-                r" ?(?:/|per )? ?(km2|ha\b|mi2)|[- ](days?)\b| ?[x×*] ?(10+)", rest[found.end() :]
-            ):
+            after = rest[found.end() :]
+            if more := re.match(r" ?(?:/|per )? ?(km2|ha\b|mi2)|[- ](days?)\b| ?[x×*] ?(10+)", after):
                 return Unit(f"{label}/{name}{more[0]}")
             # Small letters may hide Mm3, but no river carries a million m³ a second.
             known = label != "mm3" or seconds == 1
@@ -216,13 +210,11 @@ def _other(text: str) -> Unit | None:
     if found := re.search(r"(?<![a-z0-9])\w+ ?/ ?(?:s|min|h|d|day|week|month|a|yr|year)(?![a-z0-9])", text):
         return Unit(found[0])
     # Gallons may be American or imperial, and ml may be ML in small letters.
-    if found := re.search(
-        rf"%|°\w?|(?<![a-z])(?:ml(?=/)|(?:m?gal(?:lons?)?|mgd|gp[mdh]|k?sfd|deg ?[cf]){_END})", text
-    ):
+    unusable = rf"%|°\w?|(?<![a-z])(?:ml(?=/)|(?:m?gal(?:lons?)?|mgd|gp[mdh]|k?sfd|deg ?[cf]){_END})"
+    if found := re.search(unusable, text):
         return Unit(found[0])
     for pattern, (label, metres) in _LENGTHS.items():
-        if found := re.search(
-            rf"(?<![a-z/:.-])(?:{pattern})(?![a-z0-9:-]|\.[a-z])((?: ?/ ?| per )[a-z]+)?", text
-        ):
+        length = rf"(?<![a-z/:.-])(?:{pattern})(?![a-z0-9:-]|\.[a-z])((?: ?/ ?| per )[a-z]+)?"
+        if found := re.search(length, text):
             return Unit(found[0]) if found[1] else Unit(label, "level", metres)
     return None
