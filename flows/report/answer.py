@@ -114,11 +114,8 @@ def cards(view: View) -> list[Card]:
 def results_section(view: View) -> Section:
     table, whole = view.results.copy(), view.month is None
     columns = [Column("strategy", "Strategy"), view.money_column("revenue", "Revenue")]
-    columns += [
-        Column("ratio", "Ratio", "percent"),
-        Column("captured", "Captured", "percent"),
-        view.money_column("shortfall", "Shortfall"),
-    ]
+    columns += [Column("ratio", "Ratio", "percent"), Column("captured", "Captured", "percent")]
+    columns.append(view.money_column("shortfall", "Shortfall"))
     if view.storage_differs and whole:
         columns.append(view.money_column("storage_value", "End storage", "signed"))
         columns.append(view.money_column("total", "Total"))

@@ -96,6 +96,7 @@ def read_study(
 
     if market is not None and start is not None:
         policy = keys.operation.applied_to(Policy())
+        kept = {name: x for name, x in keys.compare.items() if name in others or not x.changes_the_plant}
         study = Study(
             market=market,
             start=start,
@@ -103,11 +104,7 @@ def read_study(
             models=named,
             system=system,
             policy=policy,
-            compare={
-                name: other.applied_to(policy)
-                for name, other in keys.compare.items()
-                if name in others or not other.changes_the_plant
-            },
+            compare={name: other.applied_to(policy) for name, other in kept.items()},
             benchmark=keys.benchmark if not models or keys.benchmark in models else None,
             inflow_forecast=inflow,
             water_values=values,

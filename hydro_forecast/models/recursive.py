@@ -38,12 +38,9 @@ class Recursive(BuiltIn):
         next_day = self.fitted(history, window)
         recent = window.tail(RECENT_DAYS)
         prices = [next_day(recent)]
-        for regressors in later_regressors(window, history.horizon_days - 1):
-            recent = replace(
-                recent,
-                prices=np.vstack([recent.prices, prices[-1]]),
-                regressors=np.concatenate([recent.regressors, regressors[:, None]], axis=1),
-            )
+        for following in later_regressors(window, history.horizon_days - 1):
+            regressors = np.concatenate([recent.regressors, following[:, None]], axis=1)
+            recent = replace(recent, prices=np.vstack([recent.prices, prices[-1]]), regressors=regressors)
             prices.append(next_day(recent))
         return Prediction(np.array(prices), window.notes)
 

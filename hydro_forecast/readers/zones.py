@@ -66,31 +66,22 @@ ZONES = (
     Zone("SI", "Europe/Ljubljana", "SI", "10YSI-ELES-----O"),
     Zone("SK", "Europe/Bratislava", "SK", "10YSK-SEPS-----K"),
 )
-_ITALIAN_NAMES = {
-    "nord": "IT-North",
-    "cnor": "IT-Centre-North",
-    "csud": "IT-Centre-South",
-    "sud": "IT-South",
-    "cala": "IT-Calabria",
-    "sard": "IT-Sardinia",
-    "sici": "IT-Sicily",
-}
-# Other names and ENTSO-E's map codes. Germany is missing, since it has been in two zones.
+# Other names, GME's and ENTSO-E's codes. Germany is missing, since it has been in two zones.
 _OTHER_NAMES = {
     "AT": "austria", "BE": "belgium", "BG": "bulgaria", "CH": "switzerland", "CZ": "czechia czechrepublic",
     "DE-LU": "germanyluxembourg", "EE": "estonia", "ES": "spain espana", "FI": "finland",
     "FR": "france francia", "GR": "greece", "HR": "croatia", "HU": "hungary", "LT": "lithuania",
     "LV": "latvia", "ME": "montenegro", "NL": "netherlands", "PL": "poland", "PT": "portugal",
     "RO": "romania", "RS": "serbia", "SI": "slovenia", "SK": "slovakia",
-    "IT-Centre-North": "itcnorth", "IT-Centre-South": "itcsouth",
+    "IT-North": "nord itnord", "IT-Centre-North": "cnor itcnor itcnorth", "IT-South": "sud itsud",
+    "IT-Centre-South": "csud itcsud itcsouth", "IT-Calabria": "cala itcala", "IT-Sardinia": "sard itsard",
+    "IT-Sicily": "sici itsici",
 }  # fmt: skip
 
 
 @cache
 def _by_key() -> dict[str, Zone]:
     zones = {squeezed(text): zone for zone in ZONES for text in (zone.name, zone.eic)}
-    for key, name in _ITALIAN_NAMES.items():
-        zones[key] = zones[f"it{key}"] = zones[squeezed(name)]
     return zones | {key: zones[squeezed(name)] for name, keys in _OTHER_NAMES.items() for key in keys.split()}
 
 

@@ -149,11 +149,8 @@ class Network:
     @cached_property
     def decided_h(self) -> float:
         """The hours for which today's flows bind later ones: by travel, ramps and a level's change."""
-        binding = [
-            x.design_flow_m3s / extent(ramp)[0]
-            for x in self.links
-            if (ramp := x.machine.max_ramp_m3s_per_h) is not None
-        ]
+        ramps = [(x.design_flow_m3s, x.machine.max_ramp_m3s_per_h) for x in self.links]
+        binding = [flow / extent(ramp)[0] for flow, ramp in ramps if ramp is not None]
         for r, reservoir in enumerate(self.reservoirs):
             if (ramp := reservoir.max_outflow_ramp_m3s_per_h) is not None:
                 turbined = sum(self.links[k].design_flow_m3s for k in self.turbines_of(r))
@@ -208,11 +205,8 @@ class Network:
     @cached_property
     def from_the_top(self) -> list[int]:
         """The reservoirs, each after all that send water down to it."""
-        above = {
-            r: [x.upper for x in self.links if x.lower == r]
-            + [u for u, to in enumerate(self.spill_to) if to == r]
-            for r in range(len(self.names))
-        }
+        routes = [(x.upper, x.lower) for x in self.links] + list(enumerate(self.spill_to))
+        above = {r: [source for source, target in routes if target == r] for r in range(len(self.names))}
         return list(TopologicalSorter(above).static_order())
 
     @cached_property

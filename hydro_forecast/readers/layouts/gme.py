@@ -42,13 +42,8 @@ def columns(document: Document, request: Request) -> list[Column] | None:
     first = table.sample(counters[-1])[:30] or table.sample(counters[0])[:30]
     if not all(hour_number(cell) is not None for cell in first) or "0" in table.sample(counters[0]):
         return None
-    dialect = Dialect(
-        zone="Europe/Rome",
-        date_order="dmy",
-        decimal=",",
-        ignored=tuple(counters),
-        label=partial(_stamps, table, hour, period),
-    )
+    label = partial(_stamps, table, hour, period)
+    dialect = Dialect(zone="Europe/Rome", date_order="dmy", decimal=",", ignored=tuple(counters), label=label)
     return [_priced(column) for column in table_columns(table, request, dialect)]
 
 

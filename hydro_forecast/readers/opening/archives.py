@@ -72,13 +72,11 @@ def _names(content: bytes) -> list[str] | None:
         return None
     if len(set(names)) < len(names):
         raise DataError("has two files of the same name in it. Unpack it, and name the right one in `file`.")
-    hidden = (".", "~$", "__MACOSX")
-    return sorted(
-        name
-        for name in names
-        if not name.endswith("/")
-        and not any(part.startswith(hidden) for part in name.split("/") if part.strip("."))
-    )
+    return sorted(name for name in names if not name.endswith("/") and not _is_hidden(name))
+
+
+def _is_hidden(name: str) -> bool:
+    return any(part.startswith((".", "~$", "__MACOSX")) for part in name.split("/") if part.strip("."))
 
 
 def is_workbook(names: list[str]) -> bool:

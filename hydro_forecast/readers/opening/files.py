@@ -12,12 +12,10 @@ from hydro_forecast.errors import DataError
 from hydro_forecast.readers.limits import check_limit
 from hydro_forecast.readers.points import NoSeriesError
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
@@ -109,8 +107,8 @@ def decode(content: bytes, encoding: str | None = None) -> str:
 
 
 def _wide_encoding(content: bytes) -> str | None:
-    for mark, name in _MARKS:
-        if content.startswith(mark):
+    for name, marks in _MARKS.items():
+        if content.startswith(marks):
             return name
     even, odd = content[0:2000:2], content[1:2000:2]
     for zeros, letters, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):

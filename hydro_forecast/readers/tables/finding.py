@@ -110,12 +110,9 @@ def find_table(grid: Grid, time_column: str | None) -> Table:
         )
         grid = grid.until(end)
     title = "\n".join(" ".join(filter(None, row)) for row in above)
-    rows = grid.head[first:]
-    dated = [
-        column
-        for column in range(grid.width)
-        if column == anchor or mostly([is_date(row[column]) for row in rows[:30] if row[column]])
-    ]
+    rows = grid.head[first : first + 30]
+    of_dates = [mostly([is_date(row[column]) for row in rows if row[column]]) for column in range(grid.width)]
+    dated = [column for column in range(grid.width) if column == anchor or of_dates[column]]
     return Table(grid, first, names, details, groups, title, dated, tuple(notes))
 
 

@@ -21,17 +21,11 @@ from hydro_forecast.readers.values.timezones import abbreviated_zone
 NO_DAY = -(10**9)
 _EPOCH = date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH_DAYS = 25_569
-_MONTHS = {
-    start: number
-    for number, starts in enumerate(
-        [
-            *("jan gen ene", "feb fev", "mar mrz", "apr avr abr", "may mai mag maj", "jun giu juin"),
-            *("jul lug juil", "aug ago aou", "sep set", "oct okt ott out", "nov", "dec dez dic des"),
-        ],
-        1,
-    )
-    for start in starts.split()
-}
+_MONTH_STARTS = (
+    *("jan gen ene", "feb fev", "mar mrz", "apr avr abr", "may mai mag maj", "jun giu juin"),
+    *("jul lug juil", "aug ago aou", "sep set", "oct okt ott out", "nov", "dec dez dic des"),
+)
+_MONTHS = {start: number for number, starts in enumerate(_MONTH_STARTS, 1) for start in starts.split()}
 _NAME = r"[^\W\d_]{3,10}\.?"
 _ISO_DAY = re.compile(r"([0-9]{4})-([0-9]{2})-([0-9]{2})")
 _DATE = re.compile(
