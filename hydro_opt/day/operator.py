@@ -14,6 +14,7 @@ from hydro_opt.markets.reserves.market import ReserveMarket
 from hydro_opt.optimiser import Models
 from hydro_opt.planning.checking import CheckedSchedule
 from hydro_opt.planning.planner import Planner
+from hydro_opt.system.sampling import Clock
 
 
 class Operator(Planner):
@@ -49,10 +50,9 @@ class Operator(Planner):
             self._played[decisions] = decisions.played(self.window(record.day, record.day))
         return self._played[decisions]
 
-    def position(self, record: DayRecord) -> Position:
-        """The net position that the day's sales add up to."""
+    def position(self, record: DayRecord, clock: Clock) -> Position:
+        """The net position that the day's sales add up to. `clock` holds the day, and may hold its tail."""
         position = Position(np.zeros(record.plan.inflow_m3s.shape[1]))
-        clock = self.line.clock.window(self.with_tail(record.day, record.day))
         for market in self.markets:
             position = market.commit(position, record.sold_mw[market.name], clock)
         return position

@@ -25,7 +25,7 @@ NOTABLE_H = 0.01
 
 def offer(operator: Operator, strategy: Strategy, day: dt.date, believed: State) -> DayRecord:
     """Plan the day from the state that it is believed to start in, and make each market's offer."""
-    problem = operator.problem(day, believed, strategy.prices, strategy.inflow)
+    problem, inflow_m3s = operator.problem(day, believed, strategy.prices, strategy.inflow)
     for market in operator.markets:
         problem = market.opened(problem, strategy.prices.basis)
     plan, offers = operator.solve(problem), {}
@@ -33,8 +33,9 @@ def offer(operator: Operator, strategy: Strategy, day: dt.date, believed: State)
     for market in operator.markets:
         offers[market.name], found = market.offer(plan, strategy.prices)
         schedule = replace(schedule, breaches=schedule.breaches + found)
-    knows_inflow, inflow_m3s = strategy.inflow is None, problem.timeline.inflow_m3s
-    record = DayRecord(day, operator.terms, knows_inflow, inflow_m3s, Decisions.of(schedule), offers)
+    record = DayRecord(
+        day, operator.terms, strategy.inflow is None, inflow_m3s, Decisions.of(schedule), offers
+    )
     return record if problem.even else replace(record, plan=_with_budget(operator, record, schedule))
 
 
@@ -60,7 +61,7 @@ def settle(operator: Operator, record: DayRecord) -> DayRecord:
     """Count each market's cash at the realised prices, and that of the imbalance."""
     schedule = operator.played(record, record.latest)
     income = {m.name: m.income_eur(record.sold_mw[m.name], schedule) for m in operator.markets}
-    excess_mw = schedule.simulation.power_mw.sum(axis=0) - operator.position(record).power_mw
+    excess_mw = schedule.simulation.power_mw.sum(axis=0) - operator.position(record, schedule.clock).power_mw
     prices = operator.day_ahead.realised(schedule.clock), operator.imbalance_prices[operator.days[record.day]]
     received = imbalance_eur(record.terms.imbalance, excess_mw * schedule.clock.hours, *prices)
     return replace(record, income_eur=income, imbalance_eur=received)
@@ -86,9 +87,10 @@ def _delivering(operator: Operator, record: DayRecord, start: State, inflow_m3s:
 
     `inflow_m3s` is the day's own. That of its tail is still to come, and is taken as the plan expected it.
     """
-    plan, position = operator.played(record, record.plan), operator.position(record)
-    later_m3s = record.expected_inflow_m3s[:, len(position.power_mw) :]
+    later_m3s = record.expected_inflow_m3s[:, inflow_m3s.shape[1] :]
     line = operator.timeline(record.day, record.day, KeptInflow(np.hstack([inflow_m3s, later_m3s])))
+    line = operator.coarsened(line)
+    plan, position = operator.played(record, record.plan), operator.position(record, line.clock)
     today = line.window(slice(0, len(position.power_mw)))
     again = simulate(today, start, record.plan.dispatch)
     schedule = replace(plan, simulation=again, breaches=breaches(again))

@@ -39,7 +39,7 @@ def _rows(operator: Operator, record: DayRecord, schedule: CheckedSchedule) -> R
         and record.foresaw(record.latest.start, record.latest.inflow_m3s)
     )
     if record.cleared is not None and not certain:
-        sold_mw = operator.position(record).power_mw
+        sold_mw = operator.position(record, schedule.clock).power_mw
         received = sold_mw * np.nan if record.imbalance_eur is None else record.imbalance_eur
         rows["trades"] = {"time": schedule.clock.edges[:-1], "sold_mw": sold_mw, "imbalance_eur": received}
     return rows

@@ -84,4 +84,6 @@ def delivery_problem(
     later = tail.repeated(prices, line.clock)[steps:]
     delivery = Delivery(position.power_mw, prices + charge, charge - prices)
     prices = np.append(np.full(steps, usual), later)
-    return Problem(line, state, prices, rules, delivery=delivery, capacity=position.capacity)
+    return Problem(
+        line, state, prices, rules, delivery=delivery, capacity=position.capacity, kept_steps=steps
+    )

@@ -56,7 +56,7 @@ class Marketplace(Protocol):
         """What the offer sells at the realised prices."""
 
     def commit(self, position: Position, sold: Floats, clock: Clock) -> Position:
-        """The position with this sale added. `clock` holds the day and its tail."""
+        """The position with this sale added. `clock` holds the day, and may hold its tail."""
 
     def supplied(self, schedule: CheckedSchedule) -> Floats:
         """The most that could be sold here from a schedule, in the shape of `sold`."""

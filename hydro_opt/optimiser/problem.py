@@ -23,6 +23,10 @@ class Effort:
     """A problem with more curves than this, one for each mode and step, gives each fewer segments."""
     rounds: int = 4
     """How often the modes may be chosen anew."""
+    nodes: int | None = None
+    """Branch and bound stops after so many, once it has a schedule. Unlike a time, that repeats anywhere."""
+    rough_bands: bool = False
+    """Whether a unit's curve is first taken whole, and cut into bands only where that proves too rough."""
     restarts: int = 0
     """Further searches from seeded points: head makes the problem non-convex, with local optima."""
     finest_below: int = 0
@@ -90,6 +94,8 @@ class Problem:
     guess: tuple[Dispatch, Floats] | None = None
     """A schedule and its volumes, around which to linearise first."""
     capacity: Capacity | None = None
+    kept_steps: int | None = None
+    """Only so many steps are carried out, if not all. Later ones show what those leave behind."""
 
     @property
     def first_day(self) -> int:

@@ -62,6 +62,7 @@ class Stopping:
     absolute_gap: float
     heuristics: bool = True
     """Whether to search around good answers. Where units have limits on power, branching alone is quicker."""
+    nodes: int | None = None
 
 
 @dataclass(frozen=True)

@@ -51,12 +51,11 @@ def checked(problem: Problem, solution: Solution, steps: int) -> CheckedSchedule
     def played(steps: int) -> Simulation:
         return simulate(line.window(slice(0, steps)), problem.state, solution.dispatch.head(steps))
 
-    simulation = played(target.steps)
-    found = breaches(simulation, target)
-    refuse([breach for breach in found if not (solution.gave_way and breach.may_give_way)])
+    simulation = played(steps)
+    found = breaches(simulation, target if steps == target.steps else None)
     if steps < target.steps:
-        simulation = played(steps)
-        found = breaches(simulation) + [breach for breach in found if breach.rule in POLICY_RULES]
+        found += [breach for breach in breaches(played(target.steps), target) if breach.rule in POLICY_RULES]
+    refuse([breach for breach in found if not (solution.gave_way and breach.may_give_way)])
     values = solution.water_value_eur_m3[:, :steps]
     held = None
     if problem.capacity is not None and solution.held_mw is not None:

@@ -35,8 +35,12 @@ class ExpectedPrices(ABC):
 
 def on_steps(starts: Ints, prices: Floats, edges: Ints) -> Floats:
     """Along the last axis, each step takes the mean of the prices that start in it, or the one in force."""
-    first = np.searchsorted(starts, edges[:-1], side="right") - 1
-    count = np.maximum(np.searchsorted(starts, edges[1:]) - first, 1)
+    return on_spans(starts, prices, edges[:-1], edges[1:])
+
+
+def on_spans(starts: Ints, prices: Floats, begins: Ints, ends: Ints) -> Floats:
+    first = np.maximum(np.searchsorted(starts, begins, side="right") - 1, 0)
+    count = np.maximum(np.searchsorted(starts, ends) - first, 1)
     if count.max() == 1:
         return prices[..., first]
     return np.array([prices[..., a : a + n].mean(axis=-1) for a, n in zip(first, count, strict=True)]).T

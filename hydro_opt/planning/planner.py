@@ -1,11 +1,15 @@
 """A day is planned on its horizon as that is seen on the eve, under the rules of the policy."""
 
 import datetime as dt
+import math
+import time
 from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from hydro_opt.arrays import Floats
 from hydro_opt.errors import PlantError
+from hydro_opt.optimiser import modes_of
 from hydro_opt.optimiser.problem import Effort, Problem, Solution
 from hydro_opt.optimiser.search.optimiser import Models, Optimiser
 from hydro_opt.physics.state import State
@@ -20,6 +24,7 @@ from hydro_opt.system.timeline import Timeline
 
 TOLERANCE = 1e-6
 """The share of a day's revenue that is not worth another refinement. What is left is far less."""
+NODES = 300
 FEW_CURVES, MANY_CURVES = 30, 2000
 
 
@@ -30,6 +35,8 @@ class HorizonPlan:
     problem: Problem
     solution: Solution
     first_day: CheckedSchedule
+    deadline: float
+    """When the day's offers must be made, on the clock of `time.monotonic`."""
 
 
 class Planner:
@@ -54,8 +61,19 @@ class Planner:
         self.days, self.tail_days = clock.days, tail.tail_days(self.network)
         self.line = Timeline.of(self.network, tail.with_room_for_a_tail(clock))
         self.book = RuleBook(self.network, policy, values)
-        effort = Effort(policy.time_limit_s, policy.mip_gap, TOLERANCE, coarse_above=MANY_CURVES, rounds=2)
-        effort = replace(effort, finest_below=FEW_CURVES, closes_early=True)
+        self.has_units = any(mode.committed for mode in modes_of(self.network))
+        effort = Effort(
+            policy.time_limit_s,
+            policy.mip_gap,
+            # Flows need not be known far more exactly than the choice of units is.
+            tolerance=max(TOLERANCE, policy.mip_gap / 50) if self.has_units else TOLERANCE,
+            coarse_above=0 if self.has_units else MANY_CURVES,
+            rounds=2,
+            nodes=NODES,
+            rough_bands=True,
+            finest_below=FEW_CURVES,
+            closes_early=True,
+        )
         self.optimiser = Optimiser(self.network, effort, models)
 
     def window(self, first: dt.date, last: dt.date) -> Timeline:
@@ -84,24 +102,37 @@ class Planner:
         return horizon
 
     def timeline(self, day: dt.date, last: dt.date, inflow: ExpectedInflow | None) -> Timeline:
-        """The days up to `last` and their tail, as they are seen when `day` is bid."""
+        """The days up to `last` and their tail, as they are seen when `day` is bid, in the market's steps."""
         line = self.line.window(self.with_tail(day, last))
         line = line if inflow is None else replace(line, inflow_m3s=inflow.over(line))
         return tail.held_on(line) if self.tail_days else line
 
+    def coarsened(self, line: Timeline) -> Timeline:
+        """Only the first day is carried out. Once its water has arrived, later steps are planned as hours."""
+        day_end = line.clock.edges[line.clock.days[line.clock.first_day].stop]
+        return line.hourly_from(int(day_end) + 3600 * math.ceil(self.network.travel_h.max()))
+
     def problem(
         self, day: dt.date, state: State, expected: ExpectedPrices, inflow: ExpectedInflow | None
-    ) -> Problem:
-        """A strategy that ignores prices plans one even day."""
+    ) -> tuple[Problem, Floats]:
+        """The day's problem, and the inflow that it expects in each of the market's steps.
+
+        A strategy that ignores prices plans one even day.
+        """
         flat = expected.basis == "none"
         days = 1 if flat else min(self.policy.lookahead_days, (expected.last_day - day).days + 1)
         horizon = self.horizon(day, days, need_inflow=inflow is None)
-        line = self.timeline(day, horizon[-1], inflow)
-        steps = self.days[horizon[-1]].stop - self.days[day].start
+        seen = self.timeline(day, horizon[-1], inflow)
+        line = self.coarsened(seen)
+        steps = line.clock.days[horizon[-1]].stop
         prices = tail.repeated(expected.prices(day, line.clock.edges[: steps + 1]), line.clock)
         rules = self.book.rules(line, len(horizon), state, prices, self.last_day)
-        return Problem(line, state, prices, rules, constant_head=flat, even=flat)
+        kept = line.clock.days[day].stop
+        return Problem(line, state, prices, rules, flat, even=flat, kept_steps=kept), seen.inflow_m3s
 
     def solve(self, problem: Problem) -> HorizonPlan:
-        solution = self.optimiser.solve(problem)
-        return HorizonPlan(problem, solution, checked(problem, solution, problem.first_day))
+        """The time limit begins here. Where an offer is to be made from the plan, it leaves half for that."""
+        limit_s = self.policy.time_limit_s
+        deadline = time.monotonic() + limit_s
+        solution = self.optimiser.solve(problem, limit_s if self.policy.bid == "quantity" else limit_s / 2)
+        return HorizonPlan(problem, solution, checked(problem, solution, problem.first_day), deadline)

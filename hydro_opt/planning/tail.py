@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hydro_opt.arrays import Floats
+from hydro_opt.planning.expected_prices import on_spans
 from hydro_opt.system import Network
 from hydro_opt.system.sampling import Clock, seconds
 from hydro_opt.system.timeline import EVERY_ARRAY, Timeline
@@ -50,6 +51,7 @@ def repeated(prices: Floats, clock: Clock) -> Floats:
     day, time = np.divmod(seconds(clock.local[:-1]), 86400)
     last = np.flatnonzero(day[:known] == day[known - 1])
     last = last[np.argsort(time[last], kind="stable")]
-    same_time = last[np.maximum(np.searchsorted(time[last], time[known:], side="right") - 1, 0)]
-    tail = prices[..., same_time] * (1 - DISCOUNT) ** (day[known:] - day[known - 1])
+    ends = time[known:] + np.diff(clock.edges)[known:]
+    tail = on_spans(time[last], prices[..., last], time[known:], ends)
+    tail = tail * (1 - DISCOUNT) ** (day[known:] - day[known - 1])
     return np.concatenate([prices, tail], axis=-1)

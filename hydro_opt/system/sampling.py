@@ -81,6 +81,13 @@ class Clock:
         vars(clock)["dates"] = self.dates[steps]
         return clock
 
+    def hourly_from(self, instant: int) -> "Clock":
+        """The clock without the edges after `instant` that lie within an hour, counted from that instant."""
+        kept = (
+            (self.edges <= instant) | ((self.edges - instant) % HOUR_S == 0) | (self.edges == self.edges[-1])
+        )
+        return self if kept.all() else Clock(self.edges[kept], self.timezone)
+
     def label(self, instant: int) -> str:
         return f"{pd.Timestamp(int(instant), unit='s', tz='UTC').tz_convert(self.timezone):%Y-%m-%d %H:%M}"
 

@@ -1,7 +1,7 @@
 """A system's limits, inflows and coefficients as arrays over a run's steps."""
 
 from dataclasses import dataclass, field, fields
-from typing import Annotated, get_args
+from typing import Annotated, Any, get_args
 
 import numpy as np
 
@@ -112,6 +112,19 @@ class Timeline:
             return self
         arrays = {name: getattr(self, name)[:, steps] for name in EVERY_ARRAY}
         return Timeline(self.network, self.clock.window(steps), **arrays)
+
+    def hourly_from(self, instant: int) -> "Timeline":
+        """The timeline with the steps of each hour from `instant` on joined into one."""
+        clock = self.clock.hourly_from(instant)
+        if clock is self.clock:
+            return self
+        edges, arrays = np.searchsorted(self.clock.edges, clock.edges), dict[str, Any]()
+        for name in EVERY_ARRAY:
+            values, at_the_end = getattr(self, name), name.endswith(("volume_m3", "value_eur_m3"))
+            joined = np.add.reduceat(values * self.hours, edges[:-1], axis=1) / clock.hours
+            least, most = (each.reduceat(values, edges[:-1], axis=1) for each in (np.minimum, np.maximum))
+            arrays[name] = np.where(at_the_end | (least == most), values[:, edges[1:] - 1], joined)
+        return Timeline(self.network, clock, **arrays)
 
     def problems(self, steps: slice, *, need_inflow: bool = True) -> list[str]:
         """Series that do not cover these steps, and limits that contradict each other in them."""

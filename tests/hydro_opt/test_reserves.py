@@ -236,7 +236,7 @@ def test_the_optimiser_and_the_simulator_agree_on_plants_with_head(seed):
     products["down"] = reserve("down", max_mw=20)
     operator = operator_of(system, FLAT_50[:8], Policy(mip_gap=0.03), reserves=products)
     operator.tail_days = 0
-    problem = operator.problem(DAY, operator.initial_state(DAY), Foresight(random_prices(rng)), None)
+    problem, _ = operator.problem(DAY, operator.initial_state(DAY), Foresight(random_prices(rng)), None)
     plan = operator.solve(operator.markets[0].opened(problem, "realised"))
     assert plan.solution.held_mw.sum() > 20
     assert plan.first_day.held_mw == pytest.approx(plan.solution.held_mw, abs=1e-3)

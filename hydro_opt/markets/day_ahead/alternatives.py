@@ -100,7 +100,9 @@ class Bidding:
         elif not any(mode.committed for mode in optimiser.modes):  # a pump's direction is rounded well enough
             optimiser = optimiser.with_effort(mip_gap=ROUNDING_GAP)
         return optimiser.at_other_prices(
-            replace(self.plan.problem, guess=guess, borrowing=borrowing, capacity=capacity), prices_eur_mwh
+            replace(self.plan.problem, guess=guess, borrowing=borrowing, capacity=capacity),
+            prices_eur_mwh,
+            self.plan.deadline,
         )
 
 

@@ -80,10 +80,10 @@ class _Hydraulics(Builder):
         J, S = range(len(self.modes)), range(self.shape.segments)
         switched = [j for j in J if self.modes[j].switched]
         least = self.parameter("least_flow", J, self.T)
-        span = self.parameter("flow_span", switched, self.T)
         least_value = self.parameter("least_value", switched, self.T)
         slope = self.parameter("segment_value", J, S, self.T)
-        segment = self.variable("segment", J, S, self.T, high=self.parameter("segment_width", J, S, self.T))
+        width = self.parameter("segment_width", J, S, self.T)
+        segment = self.variable("segment", J, S, self.T, high=width)
         flow = self.variable("flow", J, self.T)
         on_limits = {side: self.parameter(f"on_{side}", switched, self.T) for side in ("low", "high")}
         on = self.variable("on", switched, self.T, **on_limits)
@@ -93,7 +93,9 @@ class _Hydraulics(Builder):
             above_least = sum(segment[j, s, t] for s in S)
             curve.add(flow[j, t] - above_least - least[j, t] * is_on == 0)
             if self.modes[j].switched:
-                off.add(above_least - span[j, t] * is_on <= 0)
+                # Bounding each segment keeps a unit that is half on from using only its best ones.
+                for group in [[s] for s in S] if self.modes[j].committed else [S]:
+                    off.add(sum(segment[j, s, t] - width[j, s, t] * is_on for s in group) <= 0)
                 self.gains.append(least_value[j, t] * is_on)
             self.gains += [slope[j, s, t] * segment[j, s, t] for s in S]
 

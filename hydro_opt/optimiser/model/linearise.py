@@ -8,7 +8,7 @@ from hydro_opt.arrays import Bools, Floats
 from hydro_opt.optimiser.model.breakpoints import NO_WIDTH, Spacing, on_corners, slopes
 from hydro_opt.optimiser.model.caps import Caps
 from hydro_opt.optimiser.model.flow_limits import Tangent, unit_excess_m3s
-from hydro_opt.optimiser.model.modes import Mode
+from hydro_opt.optimiser.model.modes import Mode, flow_table
 from hydro_opt.optimiser.model.parameters import Scales
 from hydro_opt.optimiser.model.point import Point
 from hydro_opt.optimiser.model.power import Characteristic, gross_heads, lake_m, tail_row
@@ -115,7 +115,6 @@ class Lineariser:
             "assured_value": y[:, 0].sum() - least_value.sum(),
             "segment_width": width * (width > NO_WIDTH),
             "segment_value": slopes(x, y),
-            "flow_span": (x[:, -1] - x[:, 0])[self.switched],
             "shared_value": np.empty(0),
             "stored_value": per_volume,
             "spill_value": per_spill - self.spill_cost,
@@ -188,7 +187,7 @@ class Lineariser:
             else:
                 reach = self.spacing.nested * radius[k] * self.scales.design_m3s[k]
                 flow = np.minimum(np.maximum(point.dispatch.flow_m3s[k] + reach, low), np.maximum(high, low))
-            if (table := self.links[k].link.machine.power_curve) is not None:
+            if (table := flow_table(self.links[k].link)) is not None:
                 flow = on_corners(flow, mode.units * np.array(table.flow_m3s), keep_middle=radius is not None)
             flows.append(flow / self.scales.flow_m3s)
             powers.append(self.links[k].power_mw(flow, point.valued_m[k], mode.units))

@@ -21,6 +21,8 @@ from hydro_opt.system.unit_curves import PowerTable
 
 BAND_ERROR = 1e-3
 """How far, as a share of full power, a band's concave envelope may lie above its curve."""
+ROUGH_BAND_ERROR = 0.02
+"""This leaves an ordinary turbine one band. It runs mostly near its best point, where that is exact."""
 
 
 class Limit(Enum):
@@ -58,7 +60,7 @@ class Mode:
     limits: tuple[Limit, ...]
 
 
-def modes_of(network: Network) -> list[Mode]:
+def modes_of(network: Network, band_error: float = BAND_ERROR) -> list[Mode]:
     modes = []
     for k, link in enumerate(network.links):
         machine = link.machine
@@ -79,7 +81,7 @@ def modes_of(network: Network) -> list[Mode]:
                 limits=_limits(link, low_mw, high_mw),
             )
             for units in (range(1, link.units + 1) if committed else [link.units])
-            for low, high in _bands(link)
+            for low, high in _bands(link, band_error)
             for low_mw, high_mw in zip(edges[::2], edges[1::2], strict=True)
         ]
     return modes
@@ -133,10 +135,15 @@ def _alike(a: object, b: object) -> bool:
     return a.equals(b) if isinstance(a, pd.Series) and isinstance(b, pd.Series) else a == b
 
 
-def _bands(link: Link) -> list[tuple[float, float]]:
-    """One unit's range of flow, cut wherever its curve of power departs from concave."""
+def flow_table(link: Link) -> EfficiencyTable | PowerTable | None:
+    """The table that bends a unit's power against its flow, if it has one."""
     table = link.machine.power_curve or link.machine.efficiency
-    if not isinstance(table, EfficiencyTable | PowerTable):
+    return table if isinstance(table, EfficiencyTable | PowerTable) else None
+
+
+def _bands(link: Link, band_error: float) -> list[tuple[float, float]]:
+    """One unit's range of flow, cut wherever its curve of power departs from concave."""
+    if (table := flow_table(link)) is None:
         return [(0.0, np.inf)]
     low, high = extent(link.machine.min_flow_m3s)[0], link.design_flow_m3s / link.units
     if (by_head := link.machine.flow_range) is not None:
@@ -157,7 +164,7 @@ def _bands(link: Link) -> list[tuple[float, float]]:
 
     cuts = [0]
     for i in range(2, len(flow)):
-        if error(cuts[-1], i) > BAND_ERROR * np.abs(value).max():
+        if error(cuts[-1], i) > band_error * np.abs(value).max():
             cuts.append(i - 1)
     edges = [0.0, *flow[cuts[1:]].tolist(), np.inf]
     return list(pairwise(edges))

@@ -8,7 +8,7 @@ from hydro_opt.optimiser.problem import Problem
 from hydro_opt.optimiser.solver_interface import GIVE_WAY
 from hydro_opt.physics.energy import technical_minimum_m3s
 from hydro_opt.physics.overflow import overflow_m3
-from hydro_opt.system import Network
+from hydro_opt.system import Network, Timeline
 from hydro_opt.system.network import NO_MACHINE_M3S
 
 EVEN_WEIGHT = 0.25
@@ -55,13 +55,18 @@ def budgeted_rows(network: Network) -> list[int]:
     ]
 
 
+def ramp_hours(line: Timeline) -> Floats:
+    """The time in which a flow may change into each step. Where steps get longer it is still the shorter."""
+    return np.minimum(line.hours, np.append(line.hours[0], line.hours[:-1]))
+
+
 def fixed_parameters(problem: Problem, scales: Scales) -> dict[str, Floats]:
     line, state, rules = problem.timeline, problem.state, problem.rules
     network, initial, flow, volume = line.network, scales.initial_m3, scales.flow_m3s, scales.volume_m3
     arrivals = state.arrivals_m3(network, line.clock.edges)
     flow_before, units_before = np.array([state.running(link) for link in network.links]).T
     ramped = np.isfinite(line.max_ramp_m3s_per_h[:, 0])
-    ramp = line.max_ramp_m3s_per_h[ramped] * line.hours
+    ramp = line.max_ramp_m3s_per_h[ramped] * ramp_hours(line)
     minimum = technical_minimum_m3s(line) if ramped.any() or problem.even else line.min_flow_m3s
     jump = np.maximum(minimum[ramped] - ramp, 0)
     intercept, slope = _cuts(problem, scales, state.water_m3(network) - arrivals.sum(axis=1))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hydro_opt.arrays import Floats
-from hydro_opt.optimiser.model.parameters import Scales, flood_m3s
+from hydro_opt.optimiser.model.parameters import Scales, flood_m3s, ramp_hours
 from hydro_opt.optimiser.problem import Problem
 
 LARGEST_RELEASE = 10
@@ -17,7 +17,7 @@ def river_parameters(problem: Problem, scales: Scales) -> dict[str, Floats]:
     found = {
         "min_outflow": line.min_outflow_m3s[having("min_outflow_m3s")] / flow,
         "max_outflow": line.max_outflow_m3s[having("max_outflow_m3s")] / flow,
-        "outflow_ramp": line.max_outflow_ramp_m3s_per_h[ramped] * line.hours / flow,
+        "outflow_ramp": line.max_outflow_ramp_m3s_per_h[ramped] * ramp_hours(line) / flow,
         "outflow_before": np.array([problem.state.outflow_before_m3s(line, r) for r in ramped]) / flow,
     }
     crest = line.crest_volume_m3[crested]

@@ -1,6 +1,6 @@
 """Solve a Pyomo model on HiGHS again and again, with its mutable parameters given as arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from tempfile import mkdtemp
 from typing import Any
@@ -15,6 +15,13 @@ from hydro_opt.optimiser.solver_interface import LinearSolution, OutOfTime, Stop
 
 Status = highspy.HighsModelStatus
 ROW_BY_ROW, MAXIMISE = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMaximize)
+ENDINGS = (
+    Status.kOptimal,
+    Status.kInfeasible,
+    Status.kUnboundedOrInfeasible,
+    Status.kTimeLimit,
+    Status.kSolutionLimit,
+)
 DEFINED_BY = {"flow": "flow_curve", "volume": "balance"}
 """Variables that each follow from one equation. A solve from scratch starts with that worked out."""
 
@@ -74,6 +81,7 @@ class HighsModel:
         )
         for heuristic in ("rins", "rens") if mixed else ():
             highs.setOptionValue(f"mip_heuristic_run_{heuristic}", stopping.heuristics)
+        highs.setOptionValue("mip_max_nodes", stopping.nodes or highspy.kHighsIInf)
         highs.setOptionValue("mip_rel_gap", stopping.relative_gap)
         highs.setOptionValue("mip_abs_gap", stopping.absolute_gap)
         # HiGHS times a linear programme from the object's first solve, and a mixed one from its own start.
@@ -90,7 +98,9 @@ class HighsModel:
             return None
 
         objective, solution = highs.getObjectiveValue(), highs.getSolution()
-        if status == Status.kTimeLimit and not (mixed and highs.getInfo().primal_solution_status == 2):
+        if status in (Status.kTimeLimit, Status.kSolutionLimit) and not (
+            mixed and highs.getInfo().primal_solution_status == 2
+        ):
             raise OutOfTime("no schedule was found within the time limit: raise it, or shorten the period")
         values, duals = np.array(solution.col_value, float), np.array(solution.row_dual, float)
         return LinearSolution(
@@ -102,6 +112,22 @@ class HighsModel:
             basis=None if mixed else highs.getBasis(),
         )
 
+    def again(self, names: Sequence[str], low: Floats, high: Floats) -> tuple[float, Floats] | None:
+        """Solve the last linear programme with other bounds on these variables, from where it ended.
+
+        It gives the objective and those variables' values, or None if there is no feasible point.
+        """
+        places = [self._programme.variables[name] for name in names]
+        columns = np.concatenate([np.arange(place.start, place.stop, dtype=np.int32) for place in places])
+        self._highs.changeColsBounds(len(columns), columns, low.ravel(), high.ravel())
+        if self._run(presolve=False, warm=True) != Status.kOptimal:
+            return None
+        values = self._highs.getSolution().col_value
+        return self._highs.getObjectiveValue(), np.concatenate([values[x] for x in places]).reshape(low.shape)
+
+    def basis(self) -> Any:
+        return self._highs.getBasis()
+
     def _run(self, presolve: bool, warm: bool) -> Any:
         """Solve, and on numerical trouble try once more from scratch with presolve the other way."""
         for setting, cold in ((presolve, not warm), (not presolve, True)):
@@ -112,12 +138,7 @@ class HighsModel:
             self._highs.setOptionValue("simplex_scale_strategy", 2 * cold)  # the model is scaled already
             self._highs.run()
             status = self._highs.getModelStatus()
-            if status in (
-                Status.kOptimal,
-                Status.kInfeasible,
-                Status.kUnboundedOrInfeasible,
-                Status.kTimeLimit,
-            ):
+            if status in ENDINGS:
                 return status
             self._highs.clearSolver()
         path = Path(mkdtemp(prefix="hydro-")) / "failed.mps"

@@ -4,8 +4,8 @@ Exploring chooses each plant's mode over its whole range. Refining then keeps th
 on the flows. Where there are modes to choose, the two alternate until the choice no longer improves.
 """
 
+import time
 from collections.abc import Iterator
-from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -14,18 +14,19 @@ import numpy as np
 
 from hydro_opt.arrays import Bools, Floats
 from hydro_opt.errors import SolverError
-from hydro_opt.optimiser.model.modes import modes_of
+from hydro_opt.optimiser.model.modes import ROUGH_BAND_ERROR, Mode, modes_of
 from hydro_opt.optimiser.model.parameters import budgeted_rows
 from hydro_opt.optimiser.model.point import Point
 from hydro_opt.optimiser.problem import Effort, Problem, Search, Solution
-from hydro_opt.optimiser.search.trials import QUICK_GAP, Relaxation, Trial, Trials
+from hydro_opt.optimiser.search.commitment import QUICK_GAP, choose_modes
+from hydro_opt.optimiser.search.trials import Relaxation, Trial, Trials
 from hydro_opt.optimiser.solver_interface import OutOfTime, Shape
 from hydro_opt.system import Network
 
 if TYPE_CHECKING:
     from hydro_opt.optimiser.search.highs import HighsModel
 
-Models = dict[Shape, "HighsModel"]
+Models = dict[tuple[Shape, tuple[Mode, ...]], "HighsModel"]
 """Building a model takes longer than solving it, so the optimisers of one system may share theirs."""
 RESTORING_STEPS = 20
 COMMITMENT_RESTARTS = 2  # each is a mixed-integer programme, and so far dearer than the others
@@ -47,7 +48,7 @@ class Optimiser:
 
     def __init__(self, network: Network, effort: Effort, models: Models | None = None) -> None:
         self.network, self.effort = network, effort
-        self.modes = modes_of(network)
+        self.modes, self.rough_modes = modes_of(network), modes_of(network, ROUGH_BAND_ERROR)
         self._models = {} if models is None else models
 
     def with_effort(self, **changes: Any) -> "Optimiser":
@@ -56,46 +57,81 @@ class Optimiser:
         other.effort = replace(self.effort, **changes)
         return other
 
-    def model_for(self, shape: Shape) -> "HighsModel":
-        if shape not in self._models:
+    def model_for(self, shape: Shape, modes: list[Mode]) -> "HighsModel":
+        if (key := (shape, tuple(modes))) not in self._models:
             from pyomo.common.gc_manager import PauseGC
 
             from hydro_opt.optimiser.model.hydraulics import build
             from hydro_opt.optimiser.search.highs import HighsModel
 
             with PauseGC():
-                self._models[shape] = HighsModel(build(self.network, self.modes, shape))
-        return self._models[shape]
+                self._models[key] = HighsModel(build(self.network, modes, shape))
+        return self._models[key]
 
     def solve(self, problem: Problem, time_limit_s: float | None = None) -> Solution:
-        effort = replace(self.effort, time_limit_s=time_limit_s or self.effort.time_limit_s)
-        trials = Trials(problem, self.modes, effort, self.model_for)
-        trials.sketching = effort.rounds > 1 and not trials.linear and not problem.even
-        best = _refine(trials, _explore(trials, trials.first_point()))
-        trials.sketching = False
-        if not trials.linear:
-            with suppress(OutOfTime):  # the best so far stands, and the solution says that time ran out
-                best = _choose_again(trials, best)
-                for better in _restarts(trials, best):
-                    best = better
+        deadline = time.monotonic() + (time_limit_s or self.effort.time_limit_s)
+        modes = self.rough_modes if self.effort.rough_bands else self.modes
+        trials = Trials(problem, modes, self.effort, self.model_for, deadline)
+        best = _search(trials)
+        if (
+            modes != self.modes
+            and not problem.even
+            and _overrated(trials, best) > _allowed(trials, best)
+            and not trials.late()
+        ):
+            point = best.trial.point
+            finer = Trials(
+                replace(problem, guess=(point.dispatch, point.volume_m3)),
+                self.modes,
+                self.effort,
+                self.model_for,
+                deadline,
+            )
+            if _better(finer, other := _search(finer), best):
+                return _solution(finer, other)
         return _solution(trials, best)
 
-    def at_other_prices(self, problem: Problem, prices_eur_mwh: Floats) -> list[Solution]:
-        """A quick schedule for each row of prices: one programme, with heads as in the problem's guess."""
+    def at_other_prices(self, problem: Problem, prices_eur_mwh: Floats, deadline: float) -> list[Solution]:
+        """A quick schedule for each row of prices: one programme, with heads as in the problem's guess.
+
+        Only the steps that are kept have whole units.
+
+        Raises:
+            OutOfTime: If the clock of `time.monotonic` passes the deadline first.
+        """
         largest = replace(problem, price_eur_mwh=np.abs(prices_eur_mwh).max(axis=0))
         # No refinement follows, which could make up for fewer segments.
         gap = max(self.effort.mip_gap, QUICK_GAP)
         effort = replace(self.effort, mip_gap=gap, coarse_above=np.inf, finest_below=0)
-        trials = Trials(largest, self.modes, effort, self.model_for)
-        point, start, solutions = trials.first_point(), None, []
+        trials = Trials(largest, self.rough_modes, effort, self.model_for, deadline, problem.kept_steps)
+        point, solutions = trials.first_point(), []
         for prices in prices_eur_mwh:
+            if trials.late():
+                raise OutOfTime("the time limit was reached")
             trials = trials.repriced(prices)
-            choice = trials.explore(point, start) or _explore(trials, point)
+            choice = _explore(trials, point)
             # A mixed-integer solution has no duals, so it is solved again with its modes fixed.
             found = choice if choice.solved.basis else _step(trials, choice, np.ones_like(point.excess))
-            start = found.solved
             solutions.append(_solution(trials, _Refined(found, True, 1, choice)))
         return solutions
+
+
+def _search(trials: Trials) -> _Refined:
+    best = _refine(trials, _explore(trials, trials.first_point()))
+    if not trials.linear:
+        best = _choose_again(trials, best)
+        for better in _restarts(trials, best):
+            best = better
+    return best
+
+
+def _overrated(trials: Trials, found: _Refined) -> float:
+    """By how much the programme that chose the modes expected more of them than they truly earn."""
+    return found.choice.promised - found.trial.merit
+
+
+def _allowed(trials: Trials, found: _Refined) -> float:
+    return trials.effort.mip_gap * max(abs(found.trial.point.revenue), 0.01 * trials.scales.full_revenue)
 
 
 def _better(trials: Trials, new: _Refined, old: _Refined) -> bool:
@@ -104,24 +140,23 @@ def _better(trials: Trials, new: _Refined, old: _Refined) -> bool:
 
 
 def _choose_again(trials: Trials, best: _Refined) -> _Refined:
-    """The modes were chosen at a guessed head: choose them again at the true one.
+    """The modes were chosen at a guessed head. If that misjudged them, choose them again at the true one.
 
     Units' limits move with the head, so there a worse choice still shows the way to a better one.
     """
-    last = best
+    last, moving_limits = best, any(trials.caps.of_a_unit)
     for _ in range(trials.effort.rounds - 1 if trials.discrete and not trials.problem.even else 0):
-        if trials.late():
+        well_judged = abs(_overrated(trials, last)) <= _allowed(trials, last) and last.trial.feasible
+        if (well_judged and not moving_limits and not trials.crested) or trials.late():
             break
         choice = _explore(trials, last.trial.point)
-        if _gap(choice) < _gap(best.choice) and trials.shape.targets[0] < len(trials.line):
-            best = replace(best, choice=choice)  # it stays only if it is as good as this choice
         same = np.array_equal(choice.in_mode[trials.strict], last.trial.in_mode[trials.strict])
         if same and not trials.crested:
-            break
+            return replace(best, choice=choice) if last is best else best
         if _better(trials, last := _refine(trials, choice), best):
             best = last
-        elif not any(trials.caps.of_a_unit):
-            break
+        elif not moving_limits:
+            return replace(best, choice=choice)  # it is as good as this choice, which was better informed
     return best
 
 
@@ -137,7 +172,7 @@ def _restarts(trials: Trials, best: _Refined) -> Iterator[_Refined]:
     for _ in range(min(count, COMMITMENT_RESTARTS) if trials.committed.any() else count):
         if trials.late():
             return
-        choice = trials.explore(trials.other_point(best.trial.point, rng))
+        choice = _explored(trials, trials.other_point(best.trial.point, rng))
         if choice is not None and _better(trials, other := _refine(trials, choice), best):
             yield (best := other)
 
@@ -192,8 +227,16 @@ def _resized(radius: Floats, at_edge: Bools, turned: Bools, kept: float) -> Floa
     return np.minimum(radius * np.where(turned, 0.5, onward), 1.0)
 
 
+def _explored(trials: Trials, point: Point) -> Trial | None:
+    """The best schedule over every mode and flow, with heads linearised at `point`."""
+    parameters = trials.parameters_at(point, None, None)
+    if (solved := choose_modes(trials, parameters)) is None:
+        return _explored(trials, point) if trials.let_limits_move() else None
+    return _explored(trials, point) if trials.clashes(solved) else trials.judged(point, parameters, solved)
+
+
 def _explore(trials: Trials, point: Point) -> Trial:
-    while (trial := trials.explore(point)) is None:
+    while (trial := _explored(trials, point)) is None:
         _give_way(trials)
     return trial
 
@@ -234,6 +277,6 @@ def _solution(trials: Trials, best: _Refined) -> Solution:
         of_target * eur_m3,
         best.trial.merit * scales.money_eur,
         bool(gave_way),
-        Search(best.iterations, best.converged, gap, timed_out=best.choice.solved.timed_out or trials.late()),
+        Search(best.iterations, best.converged, gap, timed_out=trials.ran_out),
         best.trial.held_mw,
     )

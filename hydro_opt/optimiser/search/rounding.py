@@ -39,14 +39,18 @@ def rounded(
     return in_mode
 
 
+def block_start(line: Timeline) -> float:
+    """Where a block of steps begins, as a share. It moves from day to day, so `flat` gains nothing by it."""
+    return float(line.clock.edges[0] // 86400 * GOLDEN % 1)
+
+
 def _running(line: Timeline, k: int, wanted: Floats, least: Floats) -> Bools:
     """Flows below the technical minimum are gathered into as many steps as they can fill."""
     running: Bools = (wanted > 1e-9) & (wanted >= least - 1e-9)
     short = np.flatnonzero((wanted > 1e-9) & ~running & np.isfinite(least))
     filled = np.floor(np.cumsum(wanted[short] / least[short]) + 1e-9).astype(int)
     if len(short) == len(line) and line.start_cost_eur[k].any():
-        # One block, to start once. It moves from day to day so that `flat` gains nothing from its hour.
-        first = int(line.clock.edges[0] // 86400 * GOLDEN % 1 * len(line))
+        first = int(block_start(line) * len(line))  # it is one block, so as to start only once
         running[(first + np.arange(filled[-1])) % len(line)] = True
     else:
         running[short[np.diff(filled, prepend=0) > 0]] = True

@@ -18,8 +18,7 @@ from hydro_opt.optimiser.model.point import Point
 from hydro_opt.optimiser.model.reserve_parameters import Reserves
 from hydro_opt.optimiser.model.river_parameters import Levels, river_parameters
 from hydro_opt.optimiser.problem import Effort, Problem
-from hydro_opt.optimiser.search.rounding import rounded
-from hydro_opt.optimiser.solver_interface import LinearSolution, OutOfTime, Shape, Stopping
+from hydro_opt.optimiser.solver_interface import LinearSolution, Shape, Stopping
 from hydro_opt.physics.state import Dispatch
 
 if TYPE_CHECKING:
@@ -30,16 +29,7 @@ FEASIBLE = 1e-8
 DELIVERED = 1e-7
 HELD = 1e-7
 LEVEL_ERROR_M = 2e-6
-TAIL_LOSS = 0.01
-"""What rounding may have cost if the tail is to keep its modes, as a share of the revenue at full power."""
-QUICK_GAP = 0.01
-RESERVE_GAP = 0.1
-"""Of the gap that is asked for. Schedules that earn nearly the same can hold very different reserves, and a
-plant with fixed yields is solved quickly enough to tell them apart."""
-ANY_GAP = 1e9
 TO_THE_END = Stopping(np.inf, 0, 0)
-EVEN_GAP = 0.5
-"""An even schedule has many equals, which a search could not tell apart: the first good one will do."""
 
 
 class Relaxation(IntEnum):
@@ -76,8 +66,16 @@ class Trial:
 
 
 class Trials:
+    """The programmes of one problem. After `whole_steps`, if it is given, units may be partly on."""
+
     def __init__(
-        self, problem: Problem, modes: list[Mode], effort: Effort, model_for: Callable[[Shape], "HighsModel"]
+        self,
+        problem: Problem,
+        modes: list[Mode],
+        effort: Effort,
+        model_for: Callable[[Shape, list[Mode]], "HighsModel"],
+        deadline: float,
+        whole_steps: int | None = None,
     ) -> None:
         self.problem, self.modes, self.effort, self._model_for = problem, modes, effort, model_for
         self.line = problem.timeline
@@ -98,11 +96,10 @@ class Trials:
         if self.reserves is not None:
             self.fixed |= self.reserves.fixed(self.fixed["penalty"][0])
         self.relaxation = Relaxation.NONE
-        self._relaxed: dict[Relaxation, LinearSolution] = {}
+        self.relaxed: dict[Relaxation, LinearSolution] = {}
         """The last programme without its binaries, from which the next one starts."""
-        self.sketching = False
-        """Rounding will do for now, in a plan with a tail, since the modes will be chosen again."""
-        self.deadline = time.monotonic() + effort.time_limit_s
+        self.deadline, self.ran_out = deadline, False
+        self.whole = np.arange(len(self.line)) < (len(self.line) if whole_steps is None else whole_steps)
         self.of_link = np.array([[mode.link == k for mode in modes] for k in range(len(self.links))])
         self.units = np.array([mode.units for mode in modes])[:, None]
         self.committed = np.array([mode.committed for mode in modes])
@@ -132,13 +129,12 @@ class Trials:
         always = self.committed | (self.opposed @ self.committed)
         if self.reserves is not None:  # a machine that is half on would hold reserves both ways
             always |= reversible[:, 0]
-        return np.asarray(always[:, None] | (reversible & (price_eur_mwh <= 0)))
+        return np.asarray((always[:, None] | (reversible & (price_eur_mwh <= 0))) & self.whole)
 
     def repriced(self, price_eur_mwh: Floats) -> "Trials":
-        """The same problem in the same units, at prices that are no larger, and with its own time."""
+        """The same problem in the same units, at prices that are no larger."""
         other = copy(self)
         other.lineariser, other.strict = self.lineariser.repriced(price_eur_mwh), self._strict(price_eur_mwh)
-        other.deadline = time.monotonic() + self.effort.time_limit_s
         return other
 
     @property
@@ -153,7 +149,9 @@ class Trials:
         return changes
 
     def late(self) -> bool:
-        return time.monotonic() > self.deadline
+        """Whether the time has run out, which the solution then says."""
+        self.ran_out |= time.monotonic() > self.deadline
+        return self.ran_out
 
     def first_point(self) -> Point:
         if self.problem.guess is not None:
@@ -178,30 +176,22 @@ class Trials:
         guess = Dispatch(np.clip(flow, 0, self.line.max_flow_m3s), dispatch.units, dispatch.spill_m3s)
         return self.lineariser.evaluate(guess, volume)
 
-    def explore(self, point: Point, start: LinearSolution | None = None) -> Trial | None:
-        """The best schedule over every mode and flow, with heads linearised at `point`."""
-        parameters = self._parameters(point, None, None)
-        solved = (self._choose_modes if self.discrete else self._solve)(parameters, start)
-        if solved is None:
-            return self.explore(point) if self.let_limits_move() else None
-        return self.explore(point) if self._clashes(solved) else self._judge(point, parameters, solved)
-
     def refine(self, current: Trial, radius: Floats) -> Trial | None:
         """The best schedule in the same modes, within the trust region."""
-        parameters = self._parameters(current.point, radius, current.in_mode)
+        parameters = self.parameters_at(current.point, radius, current.in_mode)
         if self.crested:
             over = (current.point.dispatch.spill_m3s - self.line.min_spill_m3s)[self.crested]
             spilling = (over > NO_FLOW * self.scales.flow_m3s).astype(float)
             parameters |= {"over_low": spilling, "over_high": spilling}
         same_model = (current.relaxation == Relaxation.ALL) == (self.relaxation == Relaxation.ALL)
-        solved = self._solve(parameters, current.solved if same_model else None)
+        solved = self.solve(parameters, current.solved if same_model else None)
         if solved is None:
             return None
-        if self._clashes(solved):
+        if self.clashes(solved):
             return self.refine(current, radius)
-        return self._judge(current.point, parameters, solved)
+        return self.judged(current.point, parameters, solved)
 
-    def _parameters(self, point: Point, radius: Floats | None, in_mode: Bools | None) -> dict[str, Floats]:
+    def parameters_at(self, point: Point, radius: Floats | None, in_mode: Bools | None) -> dict[str, Floats]:
         parameters = self.fixed | self.lineariser.around(point, radius, in_mode, self.strict)
         if self.levels is not None:
             parameters |= self.levels.around(point.volume_m3)
@@ -209,103 +199,33 @@ class Trials:
             parameters |= self.reserves.around(point, parameters, bool(self.relaxation))
         return parameters | {"most_short": np.full(len(point.stored_m3), np.inf if self.relaxation else 0.0)}
 
-    def _solve(
-        self,
-        parameters: dict[str, Floats],
-        start: LinearSolution | None = None,
-        mixed: Stopping | None = None,
-    ) -> LinearSolution | None:
-        shape = replace(self.shape, yielding=True) if self.relaxation == Relaxation.ALL else self.shape
-        if mixed is None:
-            return self._model_for(shape).solve(parameters, {}, TO_THE_END, start)
-        binary = {"on": self.strict[self.switched], "over_crest": self.fixed["over_high"] > 0}
-        return self._model_for(shape).solve(parameters, binary, mixed, start)
+    def model(self) -> "HighsModel":
+        return self._model_for(replace(self.shape, yielding=self.relaxation == Relaxation.ALL), self.modes)
 
-    def _by_mode(self, solved: LinearSolution) -> tuple[Floats, Floats]:
+    def solve(self, parameters: dict[str, Floats], start: LinearSolution | None) -> LinearSolution | None:
+        """Solve the programme with its choices as fractions, as far as `parameters` leave them open."""
+        return self.model().solve(parameters, {}, TO_THE_END, start)
+
+    def by_mode(self, solved: LinearSolution) -> tuple[Floats, Floats]:
         """Each mode's flow, and how far it is on."""
         flow = solved.values["flow"].reshape(len(self.modes), -1)
         on = np.ones(flow.shape)
         on[self.switched] = solved.values["on"].reshape(-1, len(self.line))
         return flow, on
 
-    def _choose_modes(
-        self, parameters: dict[str, Floats], start: LinearSolution | None
-    ) -> LinearSolution | None:
-        """Relax the binaries and round them. Branch and bound follows only if that leaves too wide a gap."""
-        loose = parameters | {"exempt_flow": 0 * parameters["exempt_flow"]}
-        if (relaxed := self._solve(loose, start or self._relaxed.get(self.relaxation))) is None:
-            return None
-        self._relaxed[self.relaxation] = relaxed
-        quick = self._rounded(parameters, relaxed)
-        if quick is None and start is not None and self.reserves:
-            # Rounding can stop a unit whose capacity is sold. The modes of the schedule before still hold it.
-            on = self._by_mode(start)[1][self.switched].round()
-            quick = self._solve(parameters | {"on_low": on, "on_high": on}, relaxed)
-
-        # Choosing the units gets most of what time is left; making the schedule feasible is never cut short.
-        seconds, full = 0.7 * max(self.deadline - time.monotonic(), 0.01), self.scales.full_revenue
-        gap = EVEN_GAP if self.problem.even else self.effort.mip_gap
-        gap *= RESERVE_GAP if self.reserves and self.linear and gap < QUICK_GAP else 1
-        # Penalties swell the objective, so where rules give way a relative gap would be too lax.
-        stop = (
-            Stopping(seconds, 0.0, gap * 0.1 * full)
-            if self.relaxation
-            else Stopping(seconds, gap, gap * 1e-3 * full)
-        )
-        if quick is not None:
-            if self.problem.even and self.relaxation < (
-                Relaxation.END_VOLUME if self.reserves else Relaxation.ALL
-            ):
-                return quick
-            enough = max(stop.absolute_gap, stop.relative_gap * abs(quick.objective))
-            if relaxed.objective - quick.objective <= enough:
-                return replace(quick, bound=relaxed.objective)
-        stop = replace(stop, heuristics=quick is None or not any(self.caps.of_a_unit))
-        tail = np.arange(len(self.line)) >= self.shape.targets[0]
-        if quick is not None and tail.any() and relaxed.objective - quick.objective <= TAIL_LOSS * full:
-            if self.sketching:
-                return replace(quick, bound=relaxed.objective)
-            # A tail is never carried out, so its modes may stay as they were rounded.
-            kept, on = self.strict[self.switched] & tail, self._by_mode(quick)[1][self.switched]
-            parameters = parameters | {x: np.where(kept, on, parameters[x]) for x in ("on_low", "on_high")}
-        try:
-            solved = self._solve(parameters, quick, stop)
-        except OutOfTime:
-            if self.reserves is not None and not self.relaxation and self.reserves.capacity.owed_mw.any():
-                return None  # no way to hold all that is sold was found in time, so some may now go unheld
-            # Any schedule is better than none, so the first that is found in as long again stands.
-            solved = self._solve(parameters, None, Stopping(self.effort.time_limit_s, ANY_GAP, ANY_GAP))
-            solved = solved and replace(solved, timed_out=True)
-        return solved and replace(solved, bound=min(solved.bound, relaxed.objective))
-
-    def _rounded(self, parameters: dict[str, Floats], relaxed: LinearSolution) -> LinearSolution | None:
-        """The best flows with the relaxed modes rounded."""
-        low = parameters["least_flow"]
-        high = low + parameters["segment_width"].sum(axis=1)
-        high[self.switched] = np.where(parameters["on_high"] > 0, high[self.switched], -1)
-        in_mode = rounded(self.line, self.modes, *self._by_mode(relaxed), (low, high))[self.switched]
-        strict = self.strict[self.switched]
-        fixed = {
-            "on_low": strict * in_mode * 1.0,
-            "on_high": np.where(strict, in_mode, parameters["on_high"]),
-        }
-        volume = relaxed.values["volume"].reshape(-1, len(self.line))[self.crested]
-        fixed["over_low"] = fixed["over_high"] = (volume >= parameters["crest_volume"] - NO_FLOW) * 1.0
-        return self._solve(parameters | fixed, relaxed)
-
-    def _clashes(self, solved: LinearSolution) -> bool:
+    def clashes(self, solved: LinearSolution) -> bool:
         """Whether a pump runs against a turbine, as a delay or a ramp can make pay. It may not again."""
         if not len(self.switched):
             return False
         running = solved.values["flow"].reshape(len(self.modes), -1) > NO_FLOW
-        if not (clash := running & (self.opposed @ running) & ~self.strict).any():
+        if not (clash := running & (self.opposed @ running) & ~self.strict & self.whole).any():
             return False
-        self.strict = self.strict | clash.any(axis=1, keepdims=True)
+        self.strict = self.strict | (clash.any(axis=1, keepdims=True) & self.whole)
         return True
 
-    def _judge(self, origin: Point, parameters: dict[str, Floats], solved: LinearSolution) -> Trial:
+    def judged(self, origin: Point, parameters: dict[str, Floats], solved: LinearSolution) -> Trial:
         scales, values, steps = self.scales, solved.values, len(self.line)
-        flow, on = self._by_mode(solved)
+        flow, on = self.by_mode(solved)
         in_mode = np.where(self.strict, on > 0.5, flow > NO_FLOW)
         link_flow = self.of_link @ np.where(in_mode & (flow > NO_FLOW), flow, 0.0) * scales.flow_m3s
         units = self.of_link @ (in_mode * self.units) * (link_flow > 0)
@@ -323,7 +243,8 @@ class Trials:
         modelled += np.vdot(parameters["segment_value"], values["segment"])
         modelled += np.vdot(parameters["shared_value"], values["shared_segment"])
         exact_terms = solved.objective - modelled - head_effect(point)
-        overdrawn = 2 * scales.peak_worth.sum() * float((point.excess @ self.line.hours).sum())
+        hours = self.line.hours * self.whole
+        overdrawn = 2 * scales.peak_worth.sum() * float((point.excess @ hours).sum())
         misdelivered = lacking = 0.0
         if (sold := self.problem.delivery) is not None:
             short, over = values["missed"].reshape(2, -1)
@@ -334,7 +255,7 @@ class Trials:
         if self.reserves is not None:
             held_mw = self.reserves.held_mw(values["held"])
             unbacked = self.reserves.lacking(point, in_mode, held_mw)
-            overdrawn += self.reserves.worth * float(unbacked @ self.line.hours)
+            overdrawn += self.reserves.worth * float(unbacked @ hours)
             lacking = float(unbacked.max())
         merit = float(exact_terms + point.revenue - overdrawn)
         return Trial(
