@@ -1,6 +1,7 @@
 """The tables of docs/results.md, from real prices that the project may not ship.
 
 python -m benchmarks.results FOLDER [paper] [models] [published] [recommended] [inputs] [values] [hydraulics]
+    [units]
 
 FOLDER holds data/, studies/ and cases/, as the docs describe.
 """
@@ -9,6 +10,7 @@ import datetime as dt
 import sys
 import time
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
@@ -127,7 +129,14 @@ def hydraulics():
     )
 
 
+def units():
+    for days, bid in product((7, 1), ("curve", "quantity", "group")):
+        models = ["naive", "ar"] if bid == "quantity" else ["ar"]
+        chosen = study("cascade-15min", models, policy=Policy(lookahead_days=days, bid=bid), ceiling=False)
+        show(f"cascade-15min, {days} days planned, bid as {bid}", chosen)
+
+
 if __name__ == "__main__":
-    for part in (paper, recommended, inputs, values, models, published, hydraulics):
+    for part in (paper, recommended, inputs, values, models, published, hydraulics, units):
         if part.__name__ in sys.argv[2:] or not sys.argv[2:]:
             part()

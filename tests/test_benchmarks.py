@@ -26,6 +26,7 @@ QUICK = {  # the arguments, and something that is printed last
     "reserves": ("{shared}", "Days on which a rule gave way"),
     "results": ("{shared}", "The cascade, 2018"),
     "scheduling": ("ipopt", "with the model built once"),
+    "units": ("{shared} days year --days 1", "at a gap of"),
 }
 
 

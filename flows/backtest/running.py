@@ -129,7 +129,8 @@ class _Backtest:
                 each.schedule_model(model, self.with_earlier[model])
         # Under a one-day guide all strategies nearly always end alike, so the ceiling need not wait for them.
         plain_guide = [each.name for each in self.variants] == ["guide"] and study.inflow_forecast is None
-        if plain_guide and self.ceiling.wanted:
+        # Water that is still on its way at midnight makes them differ.
+        if plain_guide and self.ceiling.wanted and not self.ceiling.network.travel_h.any():
             self.ceiling.start(self.variants[0].repriced[PERFECT].result().operation)
 
     def reprice(self) -> None:

@@ -1,6 +1,9 @@
 """What the commands print. Text is never read as markup."""
 
+import math
 import re
+import threading
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,6 +21,7 @@ from flows.report.document import Table, counted
 from flows.report.variants import variant_table
 from flows.report.view import View
 from flows.run import Run
+from flows.work import pace
 
 NOTICES_SHOWN = 8
 WRAPPED = 44
@@ -73,6 +77,9 @@ def show_run(run: Run, folder: Path) -> None:
     say(f"Report: {folder / 'report.html'}")
 
 
+CHECK_EVERY_S, WORTH_SAYING_S = 5, 30
+
+
 class Bars:
     """A progress bar for each group of jobs."""
 
@@ -91,6 +98,17 @@ class Bars:
         self.reused += reused
         self.progress.advance(self.bars[group])
 
+    def announce(self, folder: Path, over: threading.Event) -> None:
+        """Say how long the schedules should take, and again whenever that proves wrong by a third."""
+        said = 0.0
+        while not over.wait(CHECK_EVERY_S):
+            bars = [task for task in self.progress.tasks if task.id == self.bars.get("Schedules")]
+            left = pace.seconds_left(folder, sum(int(task.remaining or 0) for task in bars)) or 0.0
+            if left > WORTH_SAYING_S and abs(time.monotonic() + left - said) > max(left / 3, WORTH_SAYING_S):
+                said = time.monotonic() + left
+                minutes = counted(math.ceil(left / 60), "more minute")
+                self.progress.console.print(f"The schedules should take about {minutes}.", highlight=False)
+
 
 @contextmanager
 def progress_bars() -> Iterator[Bars]:
@@ -100,8 +118,14 @@ def progress_bars() -> Iterator[Bars]:
         MofNCompleteColumn(),
         TimeElapsedColumn(),
     )
-    with Progress(*columns, console=Console(stderr=True), refresh_per_second=2) as progress:
+    progress, over = Progress(*columns, console=Console(stderr=True), refresh_per_second=2), threading.Event()
+    with progress, pace.watched() as folder:
         bars = Bars(progress)
-        yield bars
+        (clock := threading.Thread(target=bars.announce, args=(folder, over), daemon=True)).start()
+        try:
+            yield bars
+        finally:
+            over.set()
+            clock.join()
     if bars.reused:
         say(f"Reused {bars.reused} of {counted(sum(bars.totals.values()), 'job')} from the cache.")

@@ -7,6 +7,7 @@ from typing import ClassVar, Protocol, TypeVar
 
 import pandas as pd
 
+from flows.work import pace
 from hydro_forecast import FileForecast, Forecast, Market, Model, forecast
 from hydro_forecast.models import MODELS
 from hydro_opt import Meters, Operation, Schedule, SolverError, System
@@ -75,7 +76,8 @@ class ScheduleJob:
         return self
 
     def run(self) -> list[DayRecord]:
-        return run_days(Operator(self.terms, self.prices), self.strategy, self.first, self.last)
+        report = pace.reporter((self.last - self.first).days + 1)
+        return run_days(Operator(self.terms, self.prices), self.strategy, self.first, self.last, report)
 
 
 @dataclass(frozen=True)

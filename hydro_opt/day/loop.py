@@ -1,7 +1,7 @@
 """A backtest's loop: the steps of each day, one day after another."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Literal
 
 import pandas as pd
@@ -24,7 +24,13 @@ from hydro_opt.system.reserves import Reserve
 from hydro_opt.system.sampling import Clock
 
 
-def run_days(operator: Operator, strategy: Strategy, first: dt.date, last: dt.date) -> list[DayRecord]:
+def run_days(
+    operator: Operator,
+    strategy: Strategy,
+    first: dt.date,
+    last: dt.date,
+    after_day: Callable[[], None] = lambda: None,
+) -> list[DayRecord]:
     """Offer, clear and deliver each day, from the system's initial state."""
     real = believed = operator.initial_state(first)
     records = []
@@ -33,6 +39,7 @@ def run_days(operator: Operator, strategy: Strategy, first: dt.date, last: dt.da
         record = steps.deliver(operator, steps.clear(operator, record), real)
         believed, real = steps.believed_end(operator, record, real), record.latest.end
         records.append(record)
+        after_day()
     return records
 
 

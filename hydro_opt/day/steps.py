@@ -12,7 +12,7 @@ from hydro_opt.arrays import Floats
 from hydro_opt.day.operator import Operator
 from hydro_opt.day.record import DayRecord, Decisions
 from hydro_opt.day.strategies import Strategy
-from hydro_opt.markets.imbalance import delivery_problem, imbalance_eur
+from hydro_opt.markets.imbalance import delivered, delivery_problem, imbalance_eur
 from hydro_opt.physics.limits import Breach, breaches, released_m3
 from hydro_opt.physics.simulator import simulate
 from hydro_opt.physics.state import State
@@ -103,9 +103,7 @@ def _delivering(operator: Operator, record: DayRecord, start: State, inflow_m3s:
     ):
         prices = operator.day_ahead.clearing_prices(today.clock)
         problem = delivery_problem(line, start, position, prices, plan.simulation, record.terms.imbalance)
-        # The power is given, so there is little left to refine.
-        solution = operator.optimiser.with_effort(tolerance=1e-4, rounds=1).solve(problem)
-        schedule = checked(problem, solution, len(today))
+        schedule = checked(problem, delivered(operator.optimiser, problem), len(today))
         schedule = replace(schedule, water_value_eur_m3=plan.water_value_eur_m3, search=plan.search)
     found = schedule.breaches + [b for b in plan.breaches if b.rule in (*POLICY_RULES, OFFER_RULE)]
     if (missed_mwh := position.missed_mwh(schedule.simulation)) > NOTABLE_H * size_mw:

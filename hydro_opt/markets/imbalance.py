@@ -8,7 +8,8 @@ import pandas as pd
 from hydro_opt.arrays import Floats
 from hydro_opt.errors import PlantError
 from hydro_opt.markets.interface import Position
-from hydro_opt.optimiser.problem import Delivery, Problem
+from hydro_opt.optimiser.problem import Delivery, Problem, Solution
+from hydro_opt.optimiser.search.optimiser import Optimiser
 from hydro_opt.physics.energy import energy_equivalent_mwh_m3
 from hydro_opt.physics.simulator import Simulation
 from hydro_opt.physics.state import EndValue, Rules, State, Target
@@ -87,3 +88,8 @@ def delivery_problem(
     return Problem(
         line, state, prices, rules, delivery=delivery, capacity=position.capacity, kept_steps=steps
     )
+
+
+def delivered(optimiser: Optimiser, problem: Problem, time_limit_s: float | None = None) -> Solution:
+    """Solve a delivery problem. The power is given, so there is little left to refine."""
+    return optimiser.with_effort(tolerance=1e-4, rounds=1).solve(problem, time_limit_s)

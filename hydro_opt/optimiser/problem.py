@@ -70,6 +70,10 @@ class Capacity:
     plant_mw: Floats
     """The most that each plant may hold, by product, plant and step."""
 
+    def head(self, steps: int) -> "Capacity":
+        arrays = self.price_eur_mw_h, self.most_mw, self.owed_mw, self.plant_mw
+        return Capacity(self.products, *(each[..., :steps] for each in arrays))
+
     def having_sold(self, held_mw: Floats) -> "Capacity":
         """The same capacity, with each plant bound to hold just this in the first steps."""
         most, owed, by_plant = self.most_mw.copy(), self.owed_mw.copy(), self.plant_mw.copy()

@@ -117,6 +117,11 @@ class EndValue:
     def linear(cls, eur_m3: Floats) -> "EndValue":
         return cls(eur_m3, np.array([0.0, 1.0]), np.array([0.0, 1.0]))
 
+    def of(self, water_m3: Floats) -> float:
+        """Beyond its points, the value goes on at the slope that it has there."""
+        slopes = np.diff(self.value_eur) / np.diff(self.amount)
+        return float((self.value_eur[:-1] + slopes * (self.weights @ water_m3 - self.amount[:-1])).min())
+
 
 @dataclass(frozen=True)
 class Target:

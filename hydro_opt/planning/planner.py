@@ -28,6 +28,23 @@ NODES = 300
 FEW_CURVES, MANY_CURVES = 30, 2000
 
 
+def day_effort(network: Network, time_limit_s: float, mip_gap: float) -> Effort:
+    """How hard a problem is searched of which there is one for every day."""
+    has_units = any(mode.committed for mode in modes_of(network))
+    return Effort(
+        time_limit_s,
+        mip_gap,
+        # Flows need not be known far more exactly than the choice of units is.
+        tolerance=max(TOLERANCE, mip_gap / 50) if has_units else TOLERANCE,
+        coarse_above=0 if has_units else MANY_CURVES,
+        rounds=2,
+        nodes=NODES,
+        rough_bands=True,
+        finest_below=FEW_CURVES,
+        closes_early=True,
+    )
+
+
 @dataclass(frozen=True)
 class HorizonPlan:
     """The best schedule for a horizon and its tail. `first_day` is the part that is kept."""
@@ -61,19 +78,7 @@ class Planner:
         self.days, self.tail_days = clock.days, tail.tail_days(self.network)
         self.line = Timeline.of(self.network, tail.with_room_for_a_tail(clock))
         self.book = RuleBook(self.network, policy, values)
-        self.has_units = any(mode.committed for mode in modes_of(self.network))
-        effort = Effort(
-            policy.time_limit_s,
-            policy.mip_gap,
-            # Flows need not be known far more exactly than the choice of units is.
-            tolerance=max(TOLERANCE, policy.mip_gap / 50) if self.has_units else TOLERANCE,
-            coarse_above=0 if self.has_units else MANY_CURVES,
-            rounds=2,
-            nodes=NODES,
-            rough_bands=True,
-            finest_below=FEW_CURVES,
-            closes_early=True,
-        )
+        effort = day_effort(self.network, policy.time_limit_s, policy.mip_gap)
         self.optimiser = Optimiser(self.network, effort, models)
 
     def window(self, first: dt.date, last: dt.date) -> Timeline:

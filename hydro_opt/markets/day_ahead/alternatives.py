@@ -7,13 +7,14 @@ from typing import Self
 
 import numpy as np
 
-from hydro_opt.arrays import Floats
+from hydro_opt.arrays import Floats, Ints
 from hydro_opt.markets.imbalance import Imbalance
-from hydro_opt.optimiser.problem import Borrowing, Solution
+from hydro_opt.optimiser.problem import Borrowing, Capacity, Solution
 from hydro_opt.optimiser.search.optimiser import Optimiser
 from hydro_opt.physics.energy import downstream, nominal_yields_mwh_m3
 from hydro_opt.physics.reserves import backed_mw, headroom_for, needed_mw
 from hydro_opt.physics.simulator import Simulation, simulate
+from hydro_opt.physics.state import Dispatch
 from hydro_opt.planning.planner import HorizonPlan
 from hydro_opt.system.reserves import Product
 
@@ -50,6 +51,12 @@ class Schedules:
         ]
         return cls(*(np.array([row[..., :steps] for row in rows], dtype=float) for rows in parts))
 
+    def mixed(self, chosen: Ints) -> Dispatch:
+        """The day that takes each step from the chosen row."""
+        steps, links = np.arange(len(chosen)), self.units.shape[1]
+        flows, units = self.flow_m3s[chosen, :, steps].T, self.units[chosen, :, steps].T
+        return Dispatch(flows[:links], units.astype(np.int64), flows[links:])
+
 
 @dataclass(frozen=True)
 class Bidding:
@@ -81,6 +88,12 @@ class Bidding:
         size = np.sqrt(((self.scenarios[:, : self.steps] - forecast) ** 2).mean())
         return float(max(size, 0.01 * np.abs(forecast).mean(), 0.01))
 
+    @property
+    def capacity(self) -> Capacity | None:
+        """The plan's reserves, with those of the day taken as sold."""
+        capacity, held = self.plan.problem.capacity, self.plan.first_day.held_mw
+        return None if capacity is None or held is None else capacity.having_sold(held)
+
     def played(self, solution: Solution) -> Simulation:
         return simulate(self.plan.problem.timeline, self.plan.problem.state, solution.dispatch)
 
@@ -93,12 +106,9 @@ class Bidding:
 
     def solved_at(self, prices_eur_mwh: Floats, borrowing: Borrowing | None = None) -> list[Solution]:
         guess = self.plan.solution.dispatch, self.played(self.plan.solution).volume_m3
-        optimiser = self.optimiser
-        capacity, held = self.plan.problem.capacity, self.plan.first_day.held_mw
-        if capacity is not None and held is not None:
-            capacity = capacity.having_sold(held)
-        elif not any(mode.committed for mode in optimiser.modes):  # a pump's direction is rounded well enough
-            optimiser = optimiser.with_effort(mip_gap=ROUNDING_GAP)
+        optimiser, capacity = self.optimiser, self.capacity
+        if capacity is None and not any(mode.committed for mode in optimiser.modes):
+            optimiser = optimiser.with_effort(mip_gap=ROUNDING_GAP)  # which is enough for a pump's direction
         return optimiser.at_other_prices(
             replace(self.plan.problem, guess=guess, borrowing=borrowing, capacity=capacity),
             prices_eur_mwh,

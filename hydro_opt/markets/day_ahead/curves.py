@@ -7,6 +7,7 @@ import numpy as np
 from hydro_opt.arrays import Floats, Ints
 from hydro_opt.markets.day_ahead.alternatives import Bidding, Responses, Schedules
 from hydro_opt.markets.day_ahead.earnings import EarningsEstimate
+from hydro_opt.markets.day_ahead.rehearsal import best_rehearsed
 from hydro_opt.markets.offers import Curves
 from hydro_opt.optimiser.model.parameters import budgeted_rows
 from hydro_opt.planning.policy import Policy
@@ -47,11 +48,13 @@ def curves(bidding: Bidding, policy: Policy) -> Curves:
     ]
     stairs = forecast + np.array([*moved, side * np.inf])  # the last is the plan, at any price
     climbed = (bidding.scenarios[None, :, None, :steps] > stairs[:, None]).sum(axis=2)
-    sales, rest = EarningsEstimate(bidding, responses).earnings_eur(
-        schedules, level[climbed, np.arange(steps)]
-    )
-    earned = (sales + rest).mean(axis=1)
-    best = int(np.argmax(earned >= earned.max() - 1e-7 * np.abs(sales).max()))
+    estimate, chosen = EarningsEstimate(bidding, responses), level[climbed, np.arange(steps)]
+    sales, rest = estimate.earnings_eur(schedules, chosen)
+    earned, tie = (sales + rest).mean(axis=1), 1e-7 * np.abs(sales).max()
+    # Each rung is the best of the offers with at least some margin, and so leaves the plan less often.
+    starts = range(0, len(stairs), len(STRETCHES))
+    ladder = {at + int(np.argmax(earned[at:] >= earned[at:].max() - tie)) for at in starts}
+    best = best_rehearsed(estimate, schedules, chosen, sales + rest, sorted(ladder))
     return _points(stairs[best], power, forecast, bidding.price_limits)
 
 

@@ -12,7 +12,7 @@ from hydro_opt.arrays import Floats, Ints
 from hydro_opt.markets.day_ahead.alternatives import Bidding, Responses, Schedules
 from hydro_opt.physics.energy import technical_minimum_m3s
 from hydro_opt.physics.reserves import needed_m3
-from hydro_opt.physics.simulator import simulate
+from hydro_opt.physics.simulator import Simulation, simulate
 
 
 class EarningsEstimate:
@@ -61,6 +61,15 @@ class EarningsEstimate:
         )
         kept = unsold_mwh.sum(axis=-1) - lost_mwh - extra.sum(axis=2) @ self.spent_mwh
         return sales, self._later_eur(kept) - costs
+
+    def of_delivery_eur(self, done: Simulation, sold_mw: Floats, scenario: int) -> float:
+        """What a day that was really delivered earns in one scenario, on the same footing."""
+        network, hours = self.line.network, self.line.hours
+        prices, power_mw = self.bidding.scenarios[scenario, : len(hours)], done.power_mw.sum(axis=0)
+        charges = np.abs(power_mw - sold_mw) * self.bidding.imbalance.charge_eur_mwh(prices)
+        kept_mwh = self.equivalent @ (done.end.water_m3(network) - self.day.end.water_m3(network))
+        later = self._later_eur(np.full((1, len(self.bidding.scenarios)), kept_mwh))[0, scenario]
+        return float((power_mw * prices - charges) @ hours - done.cost_eur.sum() + later)
 
     def _beyond_the_reservoirs(self, extra_m3: Floats) -> tuple[Floats, Floats, Floats]:
         """The energy that is missed in each step, the same signed as sales, and the energy spilled."""

@@ -7,6 +7,7 @@ import numpy as np
 from hydro_opt.markets.day_ahead.alternatives import Bidding, Responses, Schedules
 from hydro_opt.markets.day_ahead.earnings import EarningsEstimate
 from hydro_opt.markets.offers import Group
+from hydro_opt.physics.limits import breaches
 from hydro_opt.physics.reserves import backed_mw
 from hydro_opt.physics.simulator import Simulation, simulate
 from hydro_opt.planning import tail
@@ -24,8 +25,8 @@ FARTHEST = 1000
 def group(bidding: Bidding, policy: Policy) -> Group:
     """Each profile's limit is what it gives up against selling nothing: its water and its costs.
 
-    Where reserves are sold that a plant at rest cannot hold, all limits are lowered alike, so that the
-    auction takes a profile at any prices.
+    Where a plant at rest would break a rule or lack the reserves that it sold, all limits are lowered alike,
+    so that the auction takes a profile at any prices.
     """
     day, steps = bidding.plan.first_day.simulation, bidding.steps
     prices = tail.repeated(bidding.scenarios[: policy.max_profiles - 1], bidding.plan.problem.timeline.clock)
@@ -41,7 +42,7 @@ def group(bidding: Bidding, policy: Policy) -> Group:
     full_mwh = max(np.abs(schedules.power_mw).max() * day.timeline.hours.sum(), 1e-9)
     caution = np.outer(CAUTIONS, (energy - energy[0]) ** 2 / full_mwh * bidding.error_eur_mwh)
     costs = caution - rest.mean(axis=1)
-    may_rest = _holds_at_rest(bidding)
+    may_rest = _may_rest(bidding)
     taken = (sales - costs[..., None])[:, : len(each) - (not may_rest)].argmax(axis=1)
     best = np.take_along_axis(sales + rest, taken, axis=0).mean(axis=1).argmax()
     power, limit = schedules.power_mw[:-1], costs[best, :-1] - costs[best, -1]
@@ -53,13 +54,12 @@ def group(bidding: Bidding, policy: Policy) -> Group:
     return Group(power, limit.round(2))
 
 
-def _holds_at_rest(bidding: Bidding) -> bool:
-    capacity, held = bidding.plan.problem.capacity, bidding.plan.first_day.held_mw
-    if capacity is None or held is None:
-        return True
-    return np.allclose(
-        backed_mw(_standing_still(bidding.plan.first_day.simulation), capacity.products, held), held
-    )
+def _may_rest(bidding: Bidding) -> bool:
+    capacity, held = bidding.capacity, bidding.plan.first_day.held_mw
+    still = _standing_still(bidding.plan.first_day.simulation)
+    if breaches(still):
+        return False
+    return capacity is None or held is None or np.allclose(backed_mw(still, capacity.products, held), held)
 
 
 def _standing_still(day: Simulation) -> Simulation:

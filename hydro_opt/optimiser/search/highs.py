@@ -24,6 +24,8 @@ ENDINGS = (
 )
 DEFINED_BY = {"flow": "flow_curve", "volume": "balance"}
 """Variables that each follow from one equation. A solve from scratch starts with that worked out."""
+PRESOLVE_ABOVE = 150_000
+"""With more variables than this, HiGHS's own presolve is the quicker start."""
 
 
 class HighsModel:
@@ -87,13 +89,14 @@ class HighsModel:
         # HiGHS times a linear programme from the object's first solve, and a mixed one from its own start.
         highs.setOptionValue("time_limit", stopping.seconds + (0 if mixed else highs.getRunTime()))
         warm = not mixed and start is not None and start.basis is not None
+        presolve = mixed or (not warm and programme.shape[0] > PRESOLVE_ABOVE)
         if start is not None and mixed:
             highs.setSolution(
                 programme.shape[0], np.arange(programme.shape[0]), np.concatenate([*start.values.values()])
             )
-        elif not mixed:
+        elif not presolve:
             highs.setBasis(start.basis if start is not None and warm else self._first_basis)
-        status = self._run(presolve=mixed, warm=warm)
+        status = self._run(presolve, warm)
         if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
             return None
 
