@@ -1,12 +1,12 @@
 """How long the schedules will take. Each job leaves its progress in a folder, where the command reads it."""
 
 import os
-import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from time import monotonic
 
 VARIABLE = "_HYDRO_PACE"
 FIRST_DAYS = 3
@@ -18,7 +18,7 @@ def reporter(days: int) -> Callable[[], None]:
     folder, name, ends = os.environ.get(VARIABLE), uuid.uuid4().hex, list[float]()
 
     def report() -> None:
-        ends.append(time.monotonic())
+        ends.append(monotonic())
         if folder and len(ends) >= FIRST_DAYS:
             each = (ends[-1] - ends[0]) / (len(ends) - 1)
             with suppress(OSError):

@@ -189,6 +189,8 @@ def audit(case, run, market, inflow, *, gauged):
 
         # Money.
         excess = (delivered - sold) * hours
+        if case.bid == "group" and not case.inflow_forecast and not gauged:
+            assert excess.abs().sum() < 1e-3
         cash = sold * hours * price + excess * price - costs
         cash -= excess.abs() * np.maximum(SPREAD * price.abs(), LEAST_CHARGE)
         if case.reserves:
