@@ -60,6 +60,16 @@ def starting(system: System, volumes_m3: dict[str, float]) -> System:
     return system.model_copy(update={"reservoirs": system.reservoirs | started}) if started else system
 
 
+def lacking_a_day(system: System | None) -> list[str]:
+    """A problem for each start on the guide, for a system that has no first day."""
+    return [
+        f'reservoirs.{name}.initial_volume_m3: is "{GUIDE}", which needs a first day: give a number, or use '
+        "a study of this system"
+        for name, each in (system.reservoirs.items() if system else ())
+        if isinstance(each.initial_volume_m3, OnGuide)
+    ]
+
+
 def on_guide(system: System, day: dt.date, timezone: str) -> System:
     """The system as it starts on `day`. A guide that lacks the day is reported by the study's checks."""
     volumes_m3 = {

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from flows.currency import EUR, currency_problems
-from flows.study.guide import GUIDE, OnGuide, Tables, starting, without_guide_starts
+from flows.study.guide import GUIDE, Tables, lacking_a_day, starting, without_guide_starts
 from flows.study.sources import Sources
 from flows.study.validation import Place, salvage
 from hydro_forecast.readers import Quantity, SeriesSource
@@ -45,10 +45,7 @@ def load_system(file: str | os.PathLike[str], *, timezone: str | None = None, cu
     sources = Sources(timezone, currency, problems=currency_problems(currency))
     sources.raise_problems()
     system = read_system(Path(file), sources)
-    for name, reservoir in system.reservoirs.items() if system else ():
-        if isinstance(reservoir.initial_volume_m3, OnGuide):
-            problem = f'is "{GUIDE}", which needs a first day: give a number, or load a study of this system'
-            sources.blame(Path(file), [f"reservoirs.{name}.initial_volume_m3: {problem}"])
+    sources.blame(Path(file), lacking_a_day(system))
     sources.raise_problems()
     assert system is not None
     for note in sources.notes:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from flows.currency import EUR, foreign_keys, with_keys
 from flows.errors import InputError
-from flows.study.guide import GUIDE, OnGuide, Tables
+from flows.study.guide import GUIDE, OnGuide, Tables, lacking_a_day
 from flows.study.keys import PLANT_KEYS, CompareKeys, StudyKeys
 from flows.study.sources import Sources, beside
 from flows.study.study import Origin, Study, origin
@@ -30,7 +30,8 @@ def vary(base: Varied, changes: Mapping[str, Any]) -> Varied:
     Args:
         base: The `Study` or the `System`. It stays as it is, and so do a study's own variants in the copy.
         changes: Values by dotted keys, as in `{"lookahead_days": 3, "plants.station.max_flow_m3s": 18}`.
-            A value may be a pandas Series. A name with a dot in it needs nested dicts.
+            A value may be a pandas Series, or a NumPy number or array. A name with a dot in it needs nested
+            dicts. A system alone has no first day, so it keeps its start as a number.
 
     Raises:
         InputError: With every problem in the changes.
@@ -51,7 +52,7 @@ def vary(base: Varied, changes: Mapping[str, Any]) -> Varied:
     assert keys is not None
     system = base.system if isinstance(base, Study) else base
     if keys.changes_the_plant:
-        system = _varied_system(system, keys, files, sources)
+        system = _varied_system(system, keys, files, sources, has_day=isinstance(base, Study))
     if isinstance(base, Study):
         policy = keys.applied_to(base.policy)
         return replace(base, system=system, policy=policy, _origin=replace(files, sources=sources))
@@ -67,12 +68,23 @@ def _nested(changes: Mapping[str, Any]) -> Tables:
         for name in path:
             if not isinstance(table := table.setdefault(name, {}), dict):
                 raise InputError(f"{dotted}: {name} is given a value too: keep one of the two")
-        table[key] = os.fspath(value) if isinstance(value, Path) else copy.deepcopy(value)
+        table[key] = _as_toml(value)
     return tables
 
 
+def _as_toml(value: Any) -> Any:
+    """A copy in which paths are text, and NumPy's numbers and arrays are Python's."""
+    if isinstance(value, dict):
+        return {key: _as_toml(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_as_toml(each) for each in value]
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    return os.fspath(value) if isinstance(value, Path) else copy.deepcopy(value)
+
+
 def _varied_system(
-    system: System | None, keys: CompareKeys, files: Origin, sources: Sources
+    system: System | None, keys: CompareKeys, files: Origin, sources: Sources, *, has_day: bool
 ) -> System | None:
     changes = _with_whole_paths(keys.plant_changes, files.file)
     if keys.system is not None:
@@ -80,14 +92,16 @@ def _varied_system(
     elif system is None:
         raise InputError('the study has no system to change: name one, as in {"system": "system.toml"}')
     else:
-        tables = _with_sources(_as_written(system, changes), changes, sources, "")
+        tables = _with_sources(_as_written(system, changes, has_day=has_day), changes, sources, "")
         found = system_of(merged(tables, changes), files.system_file, sources)
         sources.problems = _of_changes(sources.problems, files.system_file, changes, system)
+    if not has_day:
+        sources.problems += lacking_a_day(found)
     sources.raise_problems()
     return found
 
 
-def _as_written(system: System, changes: Tables) -> Tables:
+def _as_written(system: System, changes: Tables, *, has_day: bool) -> Tables:
     """The system's keys as a file has them, where that matters to the changes."""
     tables = system.given()
     for name, reservoir in system.reservoirs.items():
@@ -96,7 +110,7 @@ def _as_written(system: System, changes: Tables) -> Tables:
             written |= reservoir.given_levels()
         if isinstance(reservoir.initial_volume_m3, OnGuide):
             written.pop("initial_level_m", None)
-            written["initial_volume_m3"] = GUIDE
+            written["initial_volume_m3"] = GUIDE if has_day else float(reservoir.initial_volume_m3)
         tables = merged(tables, {"reservoirs": {name: written}})
     return tables
 

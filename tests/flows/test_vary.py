@@ -4,6 +4,7 @@ import datetime as dt
 import json
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -63,6 +64,28 @@ def test_a_plant_alone_takes_numbers_series_and_nested_keys():
     varied = vary(lake(), {"reservoirs.lake.inflow_m3s": inflow, "plants": {"plant": {"max_flow_m3s": 7}}})
     assert varied.plants["plant"].max_flow_m3s == 7
     assert varied.reservoirs["lake"].inflow_m3s.equals(inflow)
+
+
+def test_a_plant_alone_keeps_its_start_on_the_guide_and_cannot_be_given_one(desk):
+    desk.system.write_text(SYSTEM)
+    plant = load_study(desk.study).system
+    for changes in ({"plants.station.min_flow_m3s": 2}, {"reservoirs.lake.guide_level_m": 215}):
+        assert vary(plant, changes).reservoirs["lake"].initial_volume_m3 == pytest.approx(2e6, rel=1e-3)
+    lower = vary(plant, {"reservoirs.lake.initial_level_m": 210})
+    assert lower.reservoirs["lake"].initial_volume_m3 == pytest.approx(1.5e6)
+    with pytest.raises(InputError, match='initial_volume_m3: is "guide", which needs a first day'):
+        vary(plant, {"reservoirs.lake.initial_volume_m3": "guide"})
+
+
+def test_numpys_numbers_and_arrays_count_as_pythons(desk):
+    def varied(days, flow, guide, levels):
+        lake = {"guide_volume_m3": guide, "level_curve": {"volume_m3": [0, 3e6], "level_m": levels}}
+        changes = {"lookahead_days": days, "plants.station.max_flow_m3s": flow, "reservoirs.lake": lake}
+        study = vary(load_study(desk.study), changes)
+        return plain([study.system, study.policy])
+
+    from_numpy = varied(np.int64(3), np.float32(7), np.full(12, 1e6), list(np.array([200, 230])))
+    assert from_numpy == varied(3, 7, [1e6] * 12, [200, 230])
 
 
 def test_money_keys_are_in_the_studys_currency(desk):
