@@ -161,7 +161,8 @@ def _money(
         own = by_day(
             {name: every[name] for name in (ACTUAL, PERFECT, FLAT) if name in every}, realised, timezone
         )
-        own = own[own["strategy"] == ACTUAL].reindex(columns=daily.columns, fill_value=0.0)
+        own = own[(own["strategy"] == ACTUAL) & own["day"].isin(daily["day"])]
+        own = own.reindex(columns=daily.columns, fill_value=0.0)
         daily = joined([own, daily]).sort_values("day", kind="stable", ignore_index=True)
         if len(runs.actual.storage):
             tables["measured_storage"] = runs.actual.storage
