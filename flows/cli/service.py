@@ -40,7 +40,10 @@ def day_ahead(
 
         day_ahead_flow(str(study), str(out), bid_day, catch_up)
 
-    caller = Caller()
+    def progress(text: str) -> None:
+        typer.echo(text, err=True)
+
+    caller = Caller(progress=progress)
     if not direct:
         if keys.market.download is None:
             read_study(study, "live", start=bid_day, end=bid_day)  # a mistake need not wait for the server
@@ -48,7 +51,7 @@ def day_ahead(
             warn([f"The bid goes on without a record in Prefect. {trouble}"])
     if (morning := caller.morning) is None:
         loaded, late = prepare(study, bid_day, say)
-        morning = run_day(loaded, out, late, catch_up=catch_up)
+        morning = run_day(loaded, out, late, progress, catch_up=catch_up)
     if len(morning.run.daily):
         show_table(closing_table(morning.run))
     show_table(morning.table())

@@ -2,16 +2,16 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import pandas as pd
 
 from flows.live import clock
-from flows.live.ledger import Ledger
+from flows.live.ledger import Key, Ledger
 from flows.live.record_files import BidDay
 from flows.store.summary import plain
-from flows.study.study import Study
+from flows.study.study import Study, origin
 from hydro_opt.day import DayRecord, Operator, Terms, steps
 from hydro_opt.optimiser import Models
 from hydro_opt.physics import State
@@ -20,11 +20,12 @@ from hydro_opt.system import extent
 
 
 class Book:
-    def __init__(self, study: Study, ledger: Ledger) -> None:
-        self.study, self.ledger = study, ledger
+    def __init__(self, study: Study, ledger: Ledger, say: Callable[[str], None]) -> None:
+        self.study, self.ledger, self.say = study, ledger, say
+        self.bid_model = origin(study).keys.live.model or list(study.models)[-1]
         self.priced_to = clock.last_priced_day(study.market)
-        self.cleared: set[dt.date] = set()
-        """The days that have been cleared on this morning's prices."""
+        self.cleared: set[Key] = set()
+        """The records that have been cleared on this morning's prices."""
         self._models = defaultdict[str, Models](dict)
 
     def prices(self, day: dt.date, terms: Terms) -> pd.Series:
@@ -42,16 +43,16 @@ class Book:
             }
         return Operator(terms, self.prices(day, terms), imbalance_prices, self._models[repr(system)])
 
-    def records(self, day: dt.date, *, again: bool = False) -> Mapping[str, DayRecord]:
-        """The models' records, cleared if the auction is known. A settled day is left unless asked."""
+    def record(self, day: dt.date, model: str, *, again: bool = False) -> DayRecord:
+        """A model's record, cleared if the auction is known. That of a settled day is left unless asked."""
         terms, records = self.ledger.day(day)
-        stands = day in self.ledger.settlements and not again and all(x.cleared for x in records.values())
-        if not stands and day not in self.cleared and day <= self.priced_to:
-            operator = self.operator(day, terms)
-            records = {name: steps.clear(operator, record) for name, record in records.items()}
-            self.ledger.keep(day, BidDay(terms, records))
-            self.cleared.add(day)
-        return records
+        record = records[model]
+        stands = day in self.ledger.settlements and not again and record.cleared
+        if not stands and (day, model) not in self.cleared and day <= self.priced_to:
+            record = steps.clear(self.operator(day, terms), record)
+            self.ledger.keep(day, BidDay(terms, {**records, model: record}))
+            self.cleared.add((day, model))
+        return record
 
     def real_start(self, day: dt.date, strategy: str) -> State | None:
         """Where a strategy really starts a day, which is not known while the day before is unsettled."""

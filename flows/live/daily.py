@@ -1,4 +1,4 @@
-"""One morning's work on a live folder, as one change to it."""
+"""One morning's work on a live folder, as two changes to it: first the bid, and then the score."""
 
 import datetime as dt
 from dataclasses import dataclass, replace
@@ -10,6 +10,7 @@ import pandas as pd
 from flows.live.bidding import bid
 from flows.live.book import Book
 from flows.live.desk_files import desk_files, schedule_table
+from flows.live.inputs import Say
 from flows.live.ledger import Ledger
 from flows.live.metering import meter_days
 from flows.live.opening import open_ledger
@@ -42,6 +43,7 @@ class Morning:
     issued: list[dt.date]
     """The days that were bid this time; none if `day` had been bid before."""
     settled: list[dt.date]
+    """The days that were settled this time, or whose settlement got a new notice."""
     missed: list[dt.date]
     written: list[Path]
     """The offers and the cleared schedules that are new."""
@@ -88,30 +90,47 @@ class Morning:
         return found
 
 
-def run_day(study: Study, out: Path, notices: list[str], *, catch_up: bool) -> Morning:
+def run_day(study: Study, out: Path, notices: list[str], say: Say, *, catch_up: bool) -> Morning:
     """Bid `study.start` unless that has been done, and with `catch_up` the missed days before it."""
-    day, folder = study.start, Folder(out)
+    day, folder, bid_file = study.start, Folder(out), out / f"bids/{study.start}.csv"
     folder.claim("live")
     with folder.locked():
         folder.claim("live")
         ledger = open_ledger(folder, study)
-        book, redone = Book(study, ledger), set[dt.date]()
-        new_days = [earlier for earlier in _missed(ledger, day) if earlier < day] if catch_up else []
+        book, redone, new = Book(study, ledger, say), set[dt.date](), dict[str, bytes]()
+        told = {each: len(settled.notices) for each, settled in ledger.settlements.items()}
+        late = ["The day was missed, and caught up later on the forecasts of its eve."]
+        new_days = {each: late for each in _missed(ledger, day) if catch_up and each < day}
         if day not in ledger.bids:
-            new_days.append(day)
-        for each in new_days:
-            settle_days(book, redone)
-            late = ["The day was missed, and caught up later on the forecasts of its eve."]
-            bid(book, each, notices if each == day else late)
-            redone -= {later for later in redone if later > each}  # they now follow another day
-        waiting = settle_days(book, redone)
-        run, new = _as_run(study, ledger, waiting, meter_days(book)), desk_files(book)
-        folder.commit(run_files(run) | _outdated_reports(run, out, redone) | ledger.files() | new)
+            new_days[day] = notices
+        if new_days:
+            _bid_days(book, new_days)
+            new = desk_files(book)
+            folder.commit(ledger.files() | new)
+            say(f"Bid written to {bid_file}")
+        try:
+            say("Scoring the other strategies")
+            waiting = settle_days(book, redone)
+            run, more = _as_run(study, ledger, waiting, meter_days(book)), desk_files(book)
+            folder.commit(run_files(run) | _outdated_reports(run, out, redone) | ledger.files() | more)
+        except BaseException:
+            say(f"The bid in {bid_file} stands, but scoring did not finish. The next run takes it up.")
+            raise
     plan = schedule_table(study, ledger, day, ledger.issued[day, ledger.bids[day].bid_model])
-    written = [out / name for name in new if not name.startswith("bids/")]
-    return Morning(
-        run, day, plan, out / f"bids/{day}.csv", new_days, sorted(redone), _missed(ledger, day), written
-    )
+    written = [out / name for name in new | more if not name.startswith("bids/")]
+    changed = redone | {each for each in told if len(ledger.settlements[each].notices) > told[each]}
+    return Morning(run, day, plan, bid_file, list(new_days), sorted(changed), _missed(ledger, day), written)
+
+
+def _bid_days(book: Book, notices: dict[dt.date, list[str]]) -> None:
+    """The days before each are settled for the model that is bid alone, so those settlements are not kept."""
+    settlements, redone = book.ledger.settlements, set[dt.date]()
+    kept = dict(settlements)
+    for day in notices:
+        settle_days(book, redone, for_bid_of=day)
+        bid(book, day, notices[day])
+    settlements.clear()
+    settlements.update(kept)
 
 
 def _outdated_reports(run: Run, out: Path, redone: set[dt.date]) -> dict[str, bytes]:

@@ -33,12 +33,12 @@ def desk_files(book: Book) -> dict[str, bytes]:
         stands = (
             written
             and day in ledger.settlements
-            and not (day in book.cleared and ledger.bids[day].terms_known)
+            and not ((day, model) in book.cleared and ledger.bids[day].terms_known)
         )
         if (
             (len(bid.offers) or len(bid.profiles))
             and not stands
-            and (record := book.records(day)[model]).cleared
+            and (record := book.record(day, model)).cleared
         ):
             tables = tables_of(book.operator(day, record.terms), [replace(record, delivered=None)])
             if (content := _csv(study, schedule_table(study, ledger, day, tables))) != written:

@@ -16,6 +16,7 @@ from pydantic import BaseModel, ConfigDict
 
 from flows.errors import InputError
 from flows.live.record_files import BidDay, decode_day, encode_day
+from flows.store.folder import INDEX
 from flows.store.tables import decode, encode
 from flows.study.replay import INPUTS
 from hydro_forecast import Forecast
@@ -23,13 +24,12 @@ from hydro_opt import Operation
 from hydro_opt.physics import State
 from hydro_opt.planning import joined
 
-INDEX = "ledger/records.json"
 Key = tuple[dt.date, str]
 """A day, and a strategy or a model."""
 
 
 class Bid(BaseModel):
-    """The circumstances in which a day was bid. They never change."""
+    """The circumstances in which a day was bid. Only notices are ever added to them."""
 
     bid_model: str
     policy: str

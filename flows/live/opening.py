@@ -4,9 +4,9 @@ import json
 
 from flows.currency import EUR
 from flows.errors import InputError
-from flows.live.ledger import INDEX, Index, Ledger, undamaged
+from flows.live.ledger import Index, Ledger, undamaged
 from flows.live.older_ledgers import upgraded
-from flows.store.folder import Folder
+from flows.store.folder import INDEX, Folder
 from flows.study.study import Study, plant
 
 

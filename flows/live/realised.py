@@ -5,6 +5,7 @@ edit of the study does not.
 """
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
@@ -69,6 +70,8 @@ class Arrivals:
         self._prices = on_steps(seconds(prices.index), prices.to_numpy(dtype=float), self.clock.edges)
         self._today, self._sources = _in_study(study), sources_of(study)
         self._read = cache(self._read_once)
+        self.moved = defaultdict[dt.date, list[str]](list)
+        """The places at which `of` gave a day the study's new series, as its own lacked the day."""
 
     def of(self, day: dt.date) -> tuple[dict[str, Any], dict[str, Floats]]:
         """The series that the day can be settled on now, and its values of each and of the market's prices.
@@ -81,6 +84,8 @@ class Arrivals:
             found, own = self._read(place, source)
             if settled is None and np.isnan(own[steps]).any() and self._today.get(place) is not None:
                 found, own = self._read(place, None)  # the study has moved on to another source
+                if source != self._sources.get(place) and not np.isnan(own[steps]).all():
+                    self.moved[day].append(place)
             earlier = np.array(settled.realised[place]) if settled else own[steps]
             if found is None or (np.isnan(own[steps]) & ~np.isnan(earlier)).any():
                 values[place] = earlier

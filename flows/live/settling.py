@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from flows.live.bidding import offer_beside
 from flows.live.book import Book, next_start
 from flows.live.clock import last_auctioned_day
 from flows.live.ledger import Settlement
@@ -19,6 +20,7 @@ from flows.study.terms import terms_of
 from hydro_forecast.scores import weekly_naive
 from hydro_opt.arrays import Floats
 from hydro_opt.day import PERFECT, PERFECT_PRICE, DayRecord, Hindsight, Operator, references, steps, tables_of
+from hydro_opt.physics import State
 from hydro_opt.planning import FlatPrice, Foresight, KeptInflow, on_steps
 from hydro_opt.system import seconds
 
@@ -30,19 +32,24 @@ TERMS_LOST = (
     "An earlier release bid this day and kept no terms, and the study has been edited since. So the day "
     "stays as it was settled, whatever has been corrected."
 )
+MOVED = "{}: the series that it was bid with does not cover it, so it is settled on the study's new one."
 UNPRICED = "{} had a gap. While they lack a block that was sold, the day is not scored."
 
 
-def settle_days(book: Book, redone: set[dt.date]) -> dict[dt.date, str]:
+def settle_days(book: Book, redone: set[dt.date], for_bid_of: dt.date | None = None) -> dict[dt.date, str]:
     """Settle what can be, and again where its data was corrected. Returns why each other day waits.
 
     `redone` holds the days that are settled on this morning's data already, and gains the new ones.
+    `for_bid_of` settles only what that day's bid needs: the days before it, and the model that is bid.
     """
-    ledger, waiting = book.ledger, {}
+    ledger, waiting, whole = book.ledger, {}, for_bid_of is None
     if not ledger.bids:
         return {}
-    arrivals = Arrivals(book.study, ledger)
-    for day in sorted(set(ledger.bids) - redone):
+    arrivals, models = Arrivals(book.study, ledger), list(book.study.models) if whole else [book.bid_model]
+    for day in sorted(day for day in set(ledger.bids) - redone if day < (for_bid_of or dt.date.max)):
+        for model in models:
+            if (day, model) not in ledger.issued:
+                offer_beside(book, day, model)
         (series, values), earlier, follows = arrivals.of(day), ledger.settlements.get(day), ledger.before(day)
         if earlier is not None:
             outdated = not earlier.final or follows != earlier.follows or follows in redone
@@ -55,11 +62,20 @@ def settle_days(book: Book, redone: set[dt.date]) -> dict[dt.date, str]:
         if why := _waits_for(book, day, values):
             waiting[day] = why
             continue
+        book.say(f"Scoring {day}" if whole else f"Settling {day}")
         terms = with_series(ledger.day(day).terms, series)
         own = pd.Series(values.get(IMBALANCE, np.nan), ledger.steps(day))
         operator = book.operator(day, terms, own if own.notna().any() else None)
-        notices = _notices(book, day, values)
-        ledger.settlements[day] = _settlement(book, operator, day, _settle(book, operator, day), values)
+        notices = [*_notices(book, day, values), *map(MOVED.format, arrivals.moved[day])]
+        records = {model: book.record(day, model, again=True) for model in models}
+        if whole:
+            records |= _references(book, operator, day)
+        for name, record in records.items():
+            records[name] = steps.settle(operator, steps.deliver(operator, record, _start(book, day, name)))
+        if whole:
+            ledger.settled |= {(day, name): tables_of(operator, [x]) for name, x in records.items()}
+            ledger.keep(day, BidDay(terms, {model: records[model] for model in models}))
+        ledger.settlements[day] = _settlement(book, operator, day, records, values)
         ledger.settlements[day].notices = list(dict.fromkeys(notices))
         redone.add(day)
     return {day: why for day, why in waiting.items() if day not in ledger.settlements}
@@ -101,23 +117,23 @@ def _notices(book: Book, day: dt.date, values: Mapping[str, Floats]) -> list[str
     return [*earlier.notices, *notices]
 
 
-def _settle(book: Book, operator: Operator, day: dt.date) -> dict[str, DayRecord]:
-    """Take every strategy's record to its end. The references are run now that the prices are known."""
-    study, ledger, terms = book.study, book.ledger, operator.terms
-    records, follows = dict(book.records(day, again=True)), ledger.before(day)
-    expected = KeptInflow(records[ledger.bids[day].bid_model].expected_inflow_m3s)
-    realised, flat = Foresight(book.prices(day, terms), book.priced_to), FlatPrice(study.market.prices)
-    others = references(realised, flat, None if study.inflow_forecast is None else expected)
-    for name in [*records, *others]:
-        real = believed = book.real_start(day, name)
-        assert real is not None and believed is not None, "the day before is settled"
+def _start(book: Book, day: dt.date, strategy: str) -> State:
+    start = book.real_start(day, strategy)
+    assert start is not None, "the day before is settled"
+    return start
+
+
+def _references(book: Book, operator: Operator, day: dt.date) -> dict[str, DayRecord]:
+    """The cleared records of the reference strategies, which are run now that the prices are known."""
+    study, ledger, follows, records = book.study, book.ledger, book.ledger.before(day), {}
+    expected = KeptInflow(ledger.day(day).records[ledger.bids[day].bid_model].expected_inflow_m3s)
+    realised = Foresight(book.prices(day, operator.terms), book.priced_to)
+    inflow = None if study.inflow_forecast is None else expected
+    for name, strategy in references(realised, FlatPrice(study.market.prices), inflow).items():
+        believed = _start(book, day, name)
         if name == PERFECT_PRICE and follows and (end := ledger.settlements[follows].believed_end):
             believed = next_start(end, (day - follows).days, ledger.bids[day].measured_m3)
-        if name in others:
-            records[name] = steps.clear(operator, steps.offer(operator, others[name], day, believed))
-        records[name] = steps.settle(operator, steps.deliver(operator, records[name], real))
-        ledger.settled[day, name] = tables_of(operator, [records[name]])
-    ledger.keep(day, BidDay(terms, {name: records[name] for name in study.models}))
+        records[name] = steps.clear(operator, steps.offer(operator, strategy, day, believed))
     return records
 
 
@@ -148,6 +164,6 @@ def _settlement(
         timing_loss={
             name: hindsight.timing_loss_eur(operator.played(record, record.latest), records[PERFECT])
             for name, record in records.items()
-            if name != PERFECT
+            if name != PERFECT and PERFECT in records
         },
     )

@@ -87,7 +87,7 @@ def measured(book: Book, day: dt.date) -> tuple[dict[str, float], list[str]]:
 
 
 def _change_after(book: Book, reservoir: str, day: dt.date, time: pd.Timestamp) -> float:
-    record = book.records(day)[book.ledger.bids[day].bid_model]
+    record = book.record(day, book.ledger.bids[day].bid_model)
     operator = book.operator(day, record.terms)
     played = operator.played(record, record.cleared or record.plan).simulation
     volumes = [played.start.volume_m3[reservoir], *played.volume_m3[operator.network.names.index(reservoir)]]

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from flows.backtest.fleet import Fleet
 from flows.live.daily import Morning
+from flows.live.inputs import Say
 from flows.run import Run
 from flows.work.cache import Cache
 from flows.work.runner import Watcher
@@ -21,6 +22,7 @@ class Caller:
     cache: Cache | None = None
     watcher: Watcher | None = None
     runs: dict[Path, Run] = field(default_factory=dict)
+    progress: Say | None = None
     morning: Morning | None = None
     failure: BaseException | None = None
 

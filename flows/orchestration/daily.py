@@ -48,7 +48,7 @@ def day_ahead_flow(
 
     def bid() -> Opaque[Morning]:
         with caller.own_work():
-            caller.morning = run_day(loaded, Path(out), late, catch_up=catch_up)
+            caller.morning = run_day(loaded, Path(out), late, caller.progress or log.info, catch_up=catch_up)
         return Opaque(caller.morning)
 
     loaded, late = as_task("refresh inputs", f"inputs for {day}", refresh)().value

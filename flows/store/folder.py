@@ -17,6 +17,7 @@ from flows.errors import InputError, RunError
 
 PRODUCT = "hydro-backtest"
 SUMMARY = "summary.json"
+INDEX = "ledger/records.json"
 MARKER = ".hydro-backtest"
 LOCK_WAIT_S = 1800
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
@@ -36,7 +37,7 @@ class Folder:
                 continue
             if isinstance(content, dict) and content.get("product") == PRODUCT:
                 return str(content.get("kind"))
-        return None
+        return "live" if (self.path / INDEX).is_file() else None  # its first bid is not scored yet
 
     def problems(self, kind: str) -> list[str]:
         """Why a run of this kind may not be written here."""

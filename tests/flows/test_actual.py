@@ -177,7 +177,8 @@ def test_a_live_folder_and_its_month_lead_with_the_meter_and_follow_its_correcti
     out = desk.folder / "live"
     for day, share in ((21, 0.5), (22, 1)):
         (share * power).to_csv(desk.folder / "meter.csv")
-        hydro("day-ahead", desk.study, "--out", out, "--day", f"2023-03-{day}", "--direct")
+        said = hydro("day-ahead", desk.study, "--out", out, "--day", f"2023-03-{day}", "--direct")
+        assert ("2023-03-21: The meters now read otherwise" in said) == (day == 22)
     output = hydro("report", out, "--month", "2023-03")
     daily = open_run(out).daily.set_index("strategy")[["revenue", "timing_loss"]]
     expected = backtested.daily.set_index("strategy").loc["ar", ["revenue", "timing_loss"]].to_numpy()

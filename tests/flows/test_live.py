@@ -4,9 +4,10 @@ import pandas as pd
 import pytest
 
 from flows import backtest, open_run
-from flows.live import inputs
+from flows.errors import RunError
+from flows.live import bidding, daily, inputs, settling
 from hydro_forecast.simulated import simulate_market
-from tests.flows.desk import INFLOW, MARKET, command, contents, hydro, running
+from tests.flows.desk import INFLOW, MARKET, Desk, command, contents, hydro, running
 
 FIRST = dt.date(2023, 3, 21)
 
@@ -187,6 +188,82 @@ def test_a_bid_is_settled_on_its_own_terms_and_the_inflow_that_came_and_stays_it
         INFLOW["2023-03-21"] / 2
     )
     assert (desk.folder / "live" / "report-2023-03.html").read_bytes() != monthly
+
+
+def fail(*arguments):
+    raise RunError("it broke")
+
+
+def test_the_bid_is_written_before_any_other_strategy_is_planned(desk, monkeypatch):
+    morning(desk, "2023-03-21")
+    offer, written = bidding.steps.offer, []
+
+    def watched(*arguments):
+        written.append((desk.folder / "live" / "bids" / "2023-03-22.csv").exists())
+        return offer(*arguments)
+
+    monkeypatch.setattr(bidding.steps, "offer", watched)
+    lines = morning(desk, "2023-03-22").splitlines()
+    assert written == [False, True, True, True]  # ar, and then perfect, flat and naive
+    assert lines[:6] == [
+        "Settling 2023-03-21",
+        "Bidding 2023-03-22 on ar",
+        f"Bid written to {desk.folder / 'live' / 'bids' / '2023-03-22.csv'}",
+        "Scoring the other strategies",
+        "Scoring 2023-03-21",
+        "Planning 2023-03-22 on naive",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("broken", "failing"), [((daily, "run_files"), [21]), ((settling, "_references"), [22, 23])]
+)
+def test_mornings_whose_scoring_fails_bid_the_same_and_are_scored_later(
+    tmp_path, monkeypatch, broken, failing
+):
+    sound, frail = Desk(tmp_path / "sound"), Desk(tmp_path / "frail")
+    for desk in (sound, frail):
+        desk.write_study(operation='bid = "curve"\nlookahead_days = 2\ninflow_forecast = "persistence"')
+    for day in range(21, 25):
+        morning(sound, f"2023-03-{day}")
+        with monkeypatch.context() as patch:
+            if fails := day in failing:
+                patch.setattr(*broken, fail)
+            output = morning(frail, f"2023-03-{day}", status=int(fails))
+        assert (f"2023-03-{day}.csv stands, but scoring did not finish" in output) == fails
+        for part in ("bids", "offers", "cleared"):
+            assert contents(frail.folder / "live" / part) == contents(sound.folder / "live" / part)
+    pd.testing.assert_frame_equal(*(open_run(desk.folder / "live").daily for desk in (sound, frail)))
+
+
+def test_a_first_bid_that_was_not_scored_stands_and_keeps_its_folder(desk, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(daily, "run_files", fail)
+        morning(desk, "2023-03-21", status=1)
+    out = desk.folder / "live"
+    sent = contents(out / "bids")
+    assert "holds daily operation" in hydro("backtest", desk.study, "--out", out, "--direct", status=2)
+    desk.edit(desk.system, "max_flow_m3s = 12", "max_flow_m3s = 2")
+    assert "its bid stands" in bid(desk, "2023-03-21")
+    assert contents(out / "bids") == sent
+    assert open_run(out).schedules.query("strategy == 'naive'")["flow_m3s"].max() > 11  # the terms of the bid
+
+
+def test_a_day_that_its_own_inflow_file_lacks_is_settled_on_the_new_one_with_a_notice(desk):
+    morning(desk, "2023-03-21", inflow_to=-2)
+    (INFLOW / 2).to_csv(desk.folder / "other.csv")
+    desk.edit(desk.system, "inflow.csv", "other.csv")
+    output = morning(desk, "2023-03-22", inflow_to=-3)
+    assert "2023-03-21: reservoirs.lake.inflow_m3s: the series that it was bid with does not" in output
+    assert open_run(desk.folder / "live").reservoirs["inflow_m3s"][0] == INFLOW["2023-03-21"] / 2
+    assert "it was bid with" not in morning(desk, "2023-03-23", inflow_to=-4)
+
+
+def test_a_maximum_that_is_lowered_below_the_storage_gets_a_notice(desk):
+    assert "above its maximum" not in morning(desk, "2023-03-21") + morning(desk, "2023-03-22")
+    desk.edit(desk.system, "1.5e6", "1e6")
+    desk.edit(desk.system, "max_volume_m3 = 3e6", "max_volume_m3 = 1.2e6")
+    assert "Reservoir lake starts above its maximum" in morning(desk, "2023-03-23")
 
 
 def test_a_folder_keeps_its_models(desk):

@@ -102,6 +102,18 @@ def test_no_edit_changes_a_day_that_was_bid_even_if_a_price_is_corrected(two_day
     assert contents(case.out / "cleared") == contents(unedited.out / "cleared")
 
 
+def test_a_day_without_capacity_prices_is_not_scored_for_the_meters_either(tmp_path):
+    case = case_of("live-history-rewritten", tmp_path)
+    case.edit("study.toml", "[market]", '[actual.power_mw]\nstation = "meter.csv"\n[market]')
+    (0 * case.prices["price"]).to_csv(case.folder / "meter.csv")
+    case.bid(10, on_its_eve=True)
+    case.bid(11, on_its_eve=True)
+    case.prices.loc["2024-06-11 06:00Z":"2024-06-11 13:00Z", "up"] = np.nan
+    assert "the day is not scored" in case.bid(12)
+    days = open_run(case.out).daily.groupby("strategy")["day"].agg(lambda days: [day.day for day in days])
+    assert days["actual"] == days["perfect"] == [10, 12]
+
+
 def test_a_renamed_products_corrected_prices_settle_its_days_again(two_days, tmp_path):
     case = Case(two_days[1].folder, tmp_path)
     case.edit(*EDITS["a product's name"])
@@ -235,7 +247,8 @@ def test_an_older_day_whose_terms_are_lost_stays_as_it_was_settled(tmp_path):
     before = case.money()
     case.edit("live-curves/summary.json", '"efficiency": 0.9', '"efficiency": 0.5')
     case.correct_by_a_cent()
-    case.bid(11, on_its_eve=True)
+    assert "kept no terms" in case.bid(11, on_its_eve=True)
+    assert "kept no terms" not in case.bid(11, on_its_eve=True)
     assert case.money() == before
     assert open_run(case.out).notices["message"].str.contains("kept no terms").any()
 
