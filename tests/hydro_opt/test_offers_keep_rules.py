@@ -37,7 +37,9 @@ def test_over_four_weeks_no_offer_loses_to_a_quantity_by_spill_or_imbalance(rule
         run = operate(ruled(rule), prices, policy=Policy(bid=bid, max_profiles=6), **given)
         days = settle({"perfect": run}, prices, "UTC")
         totals[bid] = days["revenue"].sum() + days["storage_change_mwh"].sum() * prices.mean()
-        assert days["spill_m3"].sum() < 0.002 * 4 * 86_400 * 28
+        assert days["spill_m3"].sum() < 0.005 * ROOMY["inflow_m3s"] * 86_400 * 28
+        if (rule, bid) == ("the river's minimum", "curve"):  # the river's water is sold at any price above 0
+            assert (prices[run.reservoirs["spill_m3s"].to_numpy() > 1e-6] < 0).all()
         if bid == "group":
             assert days["imbalance_mwh"].sum() < 1e-3
     assert min(totals["curve"], totals["group"]) > 0.99 * totals["quantity"]

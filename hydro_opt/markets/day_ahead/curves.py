@@ -77,15 +77,19 @@ def _break_even(bidding: Bidding, responses: Responses, schedules: Schedules, le
     budget = np.array([solution.target_value_eur_m3 for solution in responses.solutions])
     budget *= np.isin(np.arange(len(network.names)), budgeted_rows(network))
     budget *= np.isfinite(bidding.plan.problem.rules.targets[0].release_m3)
-    fall = [value[:, x.upper] - (0 if x.lower is None else value[:, x.lower]) for x in network.links]
-    cost_eur_m3 = np.array(
-        [
-            -drop if x.pumping else drop + budget[:, [x.upper]]
-            for x, drop in zip(network.links, fall, strict=True)
-        ]
-    ).transpose(1, 2, 0)
 
-    water = np.diff(schedules.flow_m3s[level, : len(fall), steps], axis=0) * 3600
+    def fall(upper: int, lower: int | None) -> Floats:
+        return value[:, upper] - (0 if lower is None else value[:, lower])
+
+    costs = [
+        -fall(x.upper, x.lower) if x.pumping else fall(x.upper, x.lower) + budget[:, [x.upper]]
+        for x in network.links
+    ]
+    # Water that the river must have is spilled if it is not sold, so selling it costs nothing.
+    costs += [fall(r, to) + budget[:, [r]] * network.gated[r] for r, to in enumerate(network.spill_to)]
+    cost_eur_m3 = np.array(costs).transpose(1, 2, 0)
+
+    water = np.diff(schedules.flow_m3s[level, :, steps], axis=0) * 3600
     running = np.diff(schedules.running_cost_eur[level, steps], axis=0) / line.hours
     power = np.diff(schedules.power_mw[level, steps], axis=0)
     price = bidding.plan.problem.price_eur_mwh[steps] + responses.shift_eur_mwh[:, None]
