@@ -1,10 +1,12 @@
 """The jobs and the results of a backtest's variants. The study's own settings are the first of them."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Future
 from dataclasses import replace
 from typing import Any
+
+import pandas as pd
 
 from flows.report.bootstrap import gains
 from flows.run import Run
@@ -33,7 +35,7 @@ from hydro_opt.day import (
     references,
     totals,
 )
-from hydro_opt.planning import FLAT_PRICE_DAYS, FlatPrice, Foresight
+from hydro_opt.planning import FLAT_PRICE_DAYS, OFFER_RULE, FlatPrice, Foresight
 
 ENERGY_ONLY = "\0energy only"
 """The variant that shows what reserves cost. It is not reported, and no file can give its name to another."""
@@ -132,4 +134,16 @@ def with_variants(run: Run, variants: Mapping[str, Mapping[str, Operation]]) -> 
         if f"policy_{table}" in TABLES
     }
     nothing = dict.fromkeys([*IMBALANCE_SUMS, *INCOME.values()], 0.0)
+    notices = [notice for name in others for notice in _cut_short(name, variants[name])]
+    if notices:
+        compared["notices"] = pd.concat([run.notices, pd.DataFrame(notices)], ignore_index=True)
     return replace(run, policy_daily=stacked("policy", daily).fillna(nothing), **compared)
+
+
+def _cut_short(variant: str, operations: Mapping[str, Operation]) -> Iterator[dict[str, Any]]:
+    """A variant's searches are not stored, so the days on which they fell back become notices."""
+    for strategy, run in operations.items():
+        found = [(day, "the search reached its time limit") for day in run.days["day"][run.days["timed_out"]]]
+        offers = run.relaxed[run.relaxed["rule"] == OFFER_RULE]
+        for day, text in sorted([*found, *zip(offers["day"], offers["message"], strict=True)]):
+            yield {"day": day, "message": f"Under {variant}, for {strategy}, {text}."}

@@ -107,7 +107,8 @@ def run_day(study: Study, out: Path, notices: list[str], say: Say, *, catch_up: 
             _bid_days(book, new_days)
             new = desk_files(book)
             folder.commit(ledger.files() | new)
-            say(f"Bid written to {bid_file}")
+            for line in _announcement(ledger, day, out, new):
+                say(line)
         try:
             say("Scoring the other strategies")
             waiting = settle_days(book, redone)
@@ -131,6 +132,16 @@ def _bid_days(book: Book, notices: dict[dt.date, list[str]]) -> None:
         bid(book, day, notices[day])
     settlements.clear()
     settlements.update(kept)
+
+
+def _announcement(ledger: Ledger, day: dt.date, out: Path, new: dict[str, bytes]) -> list[str]:
+    """What the desk must know before it sends the bid."""
+    made = ledger.issued[day, ledger.bids[day].bid_model]
+    lines = [f"Before you send it: {message}." for message in made.relaxed["message"]]
+    if made.days["timed_out"].any():
+        lines.append("Before you send it: the search reached its time limit, so a better plan may exist.")
+    offers = [name for name in new if name.startswith((f"offers/{day}", f"reserves/{day}"))]
+    return [f"Bid written to {out / name}" for name in (f"bids/{day}.csv", *offers)] + lines
 
 
 def _outdated_reports(run: Run, out: Path, redone: set[dt.date]) -> dict[str, bytes]:

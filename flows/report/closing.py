@@ -59,7 +59,7 @@ def policy_table(run: StoredRun) -> Table | None:
     main, *others = variants
     columns = [Column("variant", "Policy"), *(Column(f"of {name}", name, "whole") for name in variants[main])]
     undecided = [
-        f"{name} against {main}, on {view.best}.{text}"
+        f"The table ranks {name} against {main} on {view.best}.{text}"
         for name in others
         if (text := verdict_turns(view, variants[name][view.best], variants[main][view.best]))
     ]

@@ -20,6 +20,8 @@ from hydro_opt.system.timeline import Timeline
 
 OFF_PLAN = 0.2
 """Water below a reservoir's planned volume is worth this share more, and water above it this share less."""
+DELIVERY_GAP = 0.01
+"""Units that are partly on deliver any power at their best efficiency, so a delivery's bound is loose."""
 
 
 @dataclass(frozen=True)
@@ -92,4 +94,5 @@ def delivery_problem(
 
 def delivered(optimiser: Optimiser, problem: Problem, time_limit_s: float | None = None) -> Solution:
     """Solve a delivery problem. The power is given, so there is little left to refine."""
-    return optimiser.with_effort(tolerance=1e-4, rounds=1).solve(problem, time_limit_s)
+    gap = max(optimiser.effort.mip_gap, DELIVERY_GAP)
+    return optimiser.with_effort(tolerance=1e-4, rounds=1, mip_gap=gap).solve(problem, time_limit_s)

@@ -1,6 +1,7 @@
 """Policies, the prices and inflow that a strategy expects, water values, and one long period."""
 
 from hydro_opt.planning.cash import cash_flows
+from hydro_opt.planning.checking import OFFER_RULE
 from hydro_opt.planning.expected_prices import (
     FLAT_PRICE_DAYS,
     ExpectedPrices,
@@ -29,6 +30,7 @@ __all__ = [
     "COLUMNS",
     "FLAT_PRICE_DAYS",
     "LONGEST_LOOKAHEAD_DAYS",
+    "OFFER_RULE",
     "STAGED",
     "BidKind",
     "ComputedValues",

@@ -147,3 +147,13 @@ def test_a_fleet_gets_the_page_and_other_money_is_not_set_beside_euros(desk):
     assert "Gain, " not in page
     hydro("compare", out)
     assert (out / "comparison.html").read_text(encoding="utf-8") == page
+
+
+def test_a_variant_that_runs_out_of_time_says_so(desk):
+    study = load_study(desk.study, models=["naive"])
+    late = replace(study.policy, bid="curve", time_limit_s=1e-6)
+    run = backtest(replace(study, compare={"hurried": late}, ceiling=False), workers=1, cache=False)
+    said = run.notices["message"].str.startswith(
+        "Under hurried, for naive, the plan is offered as a quantity"
+    )
+    assert said.sum() == (study.end - study.start).days + 1

@@ -1,10 +1,13 @@
 """Curves and groups under rules that tie one step to the next, or that forbid standing still."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from hydro_opt import Policy, operate, settle
-from hydro_opt.planning import Forecasted
+from hydro_opt.markets.offers import Curves
+from hydro_opt.planning import Forecasted, Foresight
 from tests.hydro_opt.days import delivered, offered, operator_of
 from tests.hydro_opt.systems import lake, random_prices, series
 from tests.hydro_opt.test_bids import RISING, forecast_of
@@ -63,3 +66,15 @@ def test_a_group_clears_at_any_price_while_a_unit_must_ramp_down():
     run = operate(ruled("the plant's ramp"), prices, policy=policy, **forecast_of(expected))
     assert run.schedules["power_mw"].iloc[23] > 2.5
     assert settle({"perfect": run}, prices, "UTC")["imbalance_mwh"].sum() < 1e-3
+
+
+def test_delivery_does_not_spill_to_lower_a_head_by_a_hair():
+    """A unit that must run gives 0.1 % more at its least flow than was sold. Spill would cure that."""
+    levels = {"level_curve": {"polynomial": [100, 1e-5]}}
+    plant = {"energy_kwh_m3": None, "efficiency": 0.9, "tailwater_m": 0, "min_flow_m3s": 4, "must_run": 1}
+    prices = series([50.0] * 24)
+    bid = offered(operator_of(lake(ROOMY | levels, plant), prices), Foresight(prices))
+    sold = 0.999 * bid.offers["day_ahead"].power_mw
+    curves = Curves([np.zeros(1)] * 24, list(sold[:, None]))
+    _, done = delivered(replace(bid, offers={"day_ahead": curves}), prices)
+    assert done.simulation.dispatch.spill_m3s.max() == pytest.approx(0, abs=1e-6)

@@ -180,10 +180,12 @@ class _Hydraulics(Builder):
         """The system's power is what was sold."""
         T = range(self.shape.delivered)
         sold, meet = self.parameter("sold_power", T), self.constraints("deliver")
-        missed, price = self.variable("missed", range(2), T), self.parameter("missed_price", range(2), T)
+        ways = range(4)  # short and over, and each of them slightly
+        missed = self.variable("missed", ways, T, high=self.parameter("most_missed", ways, T))
+        price = self.parameter("missed_price", ways, T)
         for t in T:
             power = sum(self.power(p, t) for p in range(len(self.network.plant_names)))
-            meet.add(power + missed[0, t] - missed[1, t] - sold[t] == 0)
+            meet.add(power + sum((-1) ** way * missed[way, t] for way in ways) - sold[t] == 0)
         self.gains += [-1 * price[side, t] * missed[side, t] for side, t in missed]
 
     def even_course(self) -> None:

@@ -11,6 +11,9 @@ from hydro_opt.physics.overflow import overflow_m3
 from hydro_opt.system import Network, Timeline
 from hydro_opt.system.network import NO_MACHINE_M3S
 
+SLIGHT = 2e-3
+"""A miss of up to this share of the largest plant's power costs only twice the dearest imbalance. A head that
+is a little off causes such misses, and they are not worth a start or spill."""
 EVEN_WEIGHT = 0.25
 """Unevenness costs this share of what the water earns: enough to level a flow, too little to spill for."""
 
@@ -126,7 +129,10 @@ def _trade(problem: Problem, scales: Scales, penalty: float) -> dict[str, Floats
         own = np.array([sold.short_eur_mwh, sold.over_eur_mwh]) * scales.power_mw / scales.money_eur
         hours = problem.timeline.hours[: len(sold.power_mw)]
         found["sold_power"] = sold.power_mw / scales.power_mw
-        found["missed_price"] = (missed_price(scales, penalty) + own - own.min()) * hours
+        prices = missed_price(scales, penalty) + own - own.min(), np.full_like(own, 2 * np.abs(own).max())
+        found["missed_price"] = np.vstack(prices) * hours
+        has_head = any(link.plant.needs_levels for link in problem.timeline.network.links)
+        found["most_missed"] = np.repeat([np.inf, SLIGHT * has_head], own.size).reshape(4, -1)
     return found
 
 

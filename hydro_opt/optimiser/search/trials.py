@@ -247,7 +247,7 @@ class Trials:
         overdrawn = 2 * scales.peak_worth.sum() * float((point.excess @ hours).sum())
         misdelivered = lacking = 0.0
         if (sold := self.problem.delivery) is not None:
-            short, over = values["missed"].reshape(2, -1)
+            short, over = values["missed"].reshape(2, 2, -1).sum(axis=0)
             off = np.abs((point.power_mw[: len(short)] - sold.power_mw) / scales.power_mw + short - over)
             overdrawn += self.fixed["penalty"][0] * float(off @ self.line.hours[: len(short)])
             misdelivered = float(off.max())
