@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from flows import load_study
 from hydro_opt import operate, schedule, settle
 
-WEEKS = (dt.date(2025, 10, 1), dt.date(2026, 1, 12), dt.date(2026, 3, 9))
+WEEKS = (dt.date(2025, 10, 1), dt.date(2026, 1, 12), dt.date(2026, 3, 16))
 
 
 def period(folder, first, days):
