@@ -130,7 +130,7 @@ def hydraulics():
 
 
 def units():
-    for days, bid in product((7, 1), ("curve", "quantity", "group")):
+    for days, bid in product((7, 1), ("curve", "quantity")):
         models = ["naive", "ar"] if bid == "quantity" else ["ar"]
         chosen = study("cascade-15min", models, policy=Policy(lookahead_days=days, bid=bid), ceiling=False)
         show(f"cascade-15min, {days} days planned, bid as {bid}", chosen)
