@@ -70,7 +70,7 @@ def test_a_group_clears_at_any_price_while_a_unit_must_ramp_down():
 
 def test_delivery_does_not_spill_to_lower_a_head_by_a_hair():
     """A unit that must run gives 0.1 % more at its least flow than was sold. Spill would cure that."""
-    levels = {"level_curve": {"polynomial": [100, 1e-4]}}
+    levels = {"level_curve": {"polynomial": [100, 1e-4]}, "min_volume_m3": 1.95e6}
     plant = {"energy_kwh_m3": None, "efficiency": 0.9, "tailwater_m": 200, "min_flow_m3s": 4, "must_run": 1}
     prices = series([50.0] * 24)
     bid = offered(operator_of(lake(ROOMY | levels, plant), prices), Foresight(prices))
