@@ -7,7 +7,7 @@ import typer
 
 from flows.cli.options import Missing, Numbering, option
 
-AS_HELP = "Convert as a study would: price, capacity, flow, volume or level."
+AS_HELP = "Convert as a study would: price, capacity, flow, volume, level or power."
 
 
 def read(

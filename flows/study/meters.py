@@ -15,8 +15,8 @@ from hydro_opt.day import ACTUAL, Meters, links_of
 from hydro_opt.physics import nominal_heads_m, powers_mw
 from hydro_opt.system import Network, Timeline, extent, sample
 
-_QUANTITIES: dict[str, Quantity | None] = {
-    "power_mw": None,
+_QUANTITIES: dict[str, Quantity] = {
+    "power_mw": "power",
     "flow_m3s": "flow",
     "volume_m3": "volume",
     "level_m": "level",

@@ -70,7 +70,13 @@ class Sources:
         return dict(with_keys(tables, EUR, self.currency))
 
     def series(
-        self, file: Path, place: str, source: SeriesSource, quantity: Quantity | None
+        self,
+        file: Path,
+        place: str,
+        source: SeriesSource,
+        quantity: Quantity | None,
+        *,
+        by_date: bool = False,
     ) -> pd.Series | None:
         """A series of what happened, or of a rule. It has one value for each step."""
         if source.issued is not None or source.issued_in_name:
@@ -78,15 +84,26 @@ class Sources:
             users = "a model's forecast file, a regressor and an inflow forecast"
             self.blame(file, [f"{place}: has issue times, which only {users} can use. Remove `{key}`."])
             return None
-        return self.forecasts(file, place, source, quantity)
+        return self.forecasts(file, place, source, quantity, by_date=by_date)
 
     def forecasts(
-        self, file: Path, place: str, source: SeriesSource, quantity: Quantity | None
+        self,
+        file: Path,
+        place: str,
+        source: SeriesSource,
+        quantity: Quantity | None,
+        *,
+        by_date: bool = False,
     ) -> pd.Series | None:
         """A series that may have issue times, and is then indexed by those and the step."""
         with self.blaming(file, place):
             reading = load_series(
-                source, file.parent, quantity=quantity, market_timezone=self.timezone, currency=self.currency
+                source,
+                file.parent,
+                quantity=quantity,
+                market_timezone=self.timezone,
+                currency=self.currency,
+                by_date=by_date,
             )
             for note in reading.notes:
                 self.note(place, note)

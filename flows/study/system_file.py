@@ -21,6 +21,7 @@ from hydro_opt.system import LEVEL_KEYS
 
 _QUANTITIES: dict[str, Quantity] = {
     "_m3s": "flow",
+    "_mw": "power",
     "level_m": "level",
     "tailwater_m": "level",
     "volume_m3": "volume",
@@ -107,7 +108,7 @@ def system_of(tables: Tables, file: Path, sources: Sources) -> System | None:
 
 def read_plant_series(file: Path, place: str, source: SeriesSource, sources: Sources) -> pd.Series | None:
     quantity = next((kind for ending, kind in _QUANTITIES.items() if place.endswith(ending)), None)
-    series = sources.series(file, place, source, quantity)
+    series = sources.series(file, place, source, quantity, by_date=True)
     if series is None or not _at_month_ends(series):
         return series
     sources.note(place, "its dates are month ends, so each value holds through its own month")

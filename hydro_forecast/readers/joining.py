@@ -121,6 +121,8 @@ def _with_every_step_length(pool: _Pool) -> _Pool:
 def _series(pool: _Pool, duplicates: str | None, notes: list[str]) -> pd.Series:
     if pool.parts[0][1].daily:
         return pd.Series(pool.values, index=_index(pool.starts, daily=True))
+    if any(points.sparse for _, points in pool.parts):
+        return pd.Series(pool.values, index=_index(pool.starts, daily=False))
     pool = _with_every_step_length(pool)
     pool = _without_overlaps(pool, duplicates, notes)
     starts = _every_step(pool)

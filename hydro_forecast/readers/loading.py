@@ -19,16 +19,18 @@ from hydro_forecast.readers.layouts import recognise
 from hydro_forecast.readers.names import listing, mentions, squeezed
 from hydro_forecast.readers.opening.archives import unpack
 from hydro_forecast.readers.opening.files import blaming, find_files, read_bytes
-from hydro_forecast.readers.points import Column, NoSeriesError, Points, Request
+from hydro_forecast.readers.points import AbsentError, Column, NoSeriesError, Points, Request
 from hydro_forecast.readers.source import WATER, Quantity, Reading, SeriesSource
 from hydro_forecast.readers.tables.choosing import choose_column
 from hydro_forecast.readers.tables.documents import open_document
 from hydro_forecast.readers.values.conversion import Conversion, conversion
+from hydro_forecast.readers.values.instants import at_midnight
 from hydro_forecast.readers.values.issue_times import issue_time_in_name
+from hydro_forecast.readers.values.power import as_power
 from hydro_forecast.readers.values.resampling import in_steps
 from hydro_forecast.readers.values.statements import stated_unit
 from hydro_forecast.readers.values.timezones import find_timezone
-from hydro_forecast.readers.values.units import Unit, parse_unit
+from hydro_forecast.readers.values.units import Unit, parse_bare_unit
 
 _MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9_999, -9_999.9, -99_999, -777, -999_999)
 
@@ -51,35 +53,46 @@ def load_series(
     quantity: Quantity | None = None,
     market_timezone: str | None = None,
     currency: str = "EUR",
+    by_date: bool = False,
 ) -> Reading:
     """Read the series that `source` names, relative to `folder`.
 
     A series with times of day has a UTC index of step starts, with every step present and NaN in gaps. One
-    of dates has a naive index of midnights.
+    of dates has a naive index of midnights. Daily readings of a volume or level that have a time of day
+    come at those instants, in UTC.
 
     Args:
         source: The files, and the keys that settle how they are read.
         folder: What the files' names are relative to.
         quantity: What to convert to: a price per MWh, a price of capacity per MW and hour, a flow in m3/s,
-            a volume in m3 or a level in m. None keeps the file's unit, but for prices per kWh.
+            a volume in m3, a level in m or a power in MW. None keeps the file's unit, but for prices per kWh.
         market_timezone: Applied to times without a zone only where the file's clock changes bear it out.
         currency: The code of the study's money. A price that is stated in another is refused.
+        by_date: Whether a daily volume or level holds for its whole date, as a limit does, whatever its time.
     """
     if not re.fullmatch(r"[A-Za-z]{3}", currency):
         raise DataError(f"`currency` {currency!r} is no code of three letters, such as EUR or NOK.")
     paths = find_files(source.file, folder)
     parts: list[_Part] = []
     problems: list[str] = []
+    absent: list[str] = []
+    request = Request(source, market_timezone, [], quantity, currency.upper(), by_date)
     for path in paths:
         try:
-            parts += _read_file(path, Request(source, market_timezone, [], quantity, currency.upper()))
+            parts += _read_file(path, request)
+        except AbsentError as error:
+            absent += error.problems
         except DataError as error:
             problems += error.problems
-    if problems:
+    if problems := problems or ([] if parts else absent):
         more = [f"... and {len(problems) - 5} more files like these."] if len(problems) > 5 else []
         raise DataError(*problems[:5], *more)
     notes = _notes(parts)
+    if absent:
+        notes.append(f"left out {len(absent)} file(s), whose days stay unknown. The last is {absent[-1]}")
     files = [(part.path, part.points) for part in parts]
+    if any(points.sparse for _, points in files):
+        files = [(path, at_midnight(points, request) if points.daily else points) for path, points in files]
     with _advising_member([part.path for part in parts if part.path not in paths]):
         _check_alike(parts, source, notes)
         if parts[0].points.issued is None:
@@ -111,7 +124,7 @@ def read_series(
         timezone: The zone of times that have no offset, where the file does not state it.
         keys: The other keys of a series, which docs/data.md lists. Besides, `quantity` converts the values as
             a study would: "price" to money per MWh, "capacity" to money per MW and hour, "flow" to m3/s,
-            "volume" to m3 and "level" to m. `currency` is that money, "EUR" by default.
+            "volume" to m3, "level" to m and "power" to MW. `currency` is that money, "EUR" by default.
 
     Returns:
         The values on the UTC starts of their steps, with NaN in gaps; a daily series is on tz-naive days. Its
@@ -153,7 +166,8 @@ def _read_file(path: Path, request: Request) -> list[_Part]:
             except NoSeriesError as error:
                 others[name] = error
     if not parts:
-        raise DataError(*(problem for error in others.values() for problem in error.problems))
+        kind = AbsentError if all(isinstance(error, AbsentError) for error in others.values()) else DataError
+        raise kind(*(problem for error in others.values() for problem in error.problems))
     if others:
         parts[0].notes.append(f"left out {listing(others, 5)} of {path.name}, with no series")
     return parts
@@ -192,13 +206,16 @@ def _read_content(path: Path, content: bytes, request: Request) -> _Part:
     if source.unit is None:
         unit = stated_unit(column, points.units, quantity)
     else:
-        unit = parse_unit(source.unit) or Unit(source.unit)
+        unit = parse_bare_unit(source.unit) or Unit(source.unit)
     converted = conversion(unit, request)
     if converted.note:
         notes.append(converted.note)
     if np.abs(np.nan_to_num(points.values)).max() > 1e30 / max(abs(converted.factor), 1e-30):
         raise DataError(f"column {column.name!r} has a value beyond 1e30. Correct it, or check `scale`.")
-    points = in_steps(replace(points, values=points.values * converted.factor), unit, request)
+    points = replace(points, values=points.values * converted.factor)
+    if quantity == "power":
+        points = as_power(points, column, unit, request)
+    points = in_steps(points, unit, request)
     if source.issued_in_name:
         points = replace(points, issued=np.full(len(points.starts), issue_time_in_name(path, request)))
     elif source.issued is not None and points.issued is None:

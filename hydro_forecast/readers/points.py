@@ -22,6 +22,10 @@ class NoSeriesError(DataError):
     """The content is no series at all, like the notes that come with the data in an archive."""
 
 
+class AbsentError(NoSeriesError):
+    """The file is of the right kind but has nothing to add, like the reply for a day without orders."""
+
+
 @dataclass(frozen=True)
 class Request:
     """The settings for reading one file, and the notes that reading it leaves."""
@@ -31,6 +35,7 @@ class Request:
     notes: list[str] = field(default_factory=list)
     quantity: Quantity | None = None
     currency: str = "EUR"
+    by_date: bool = False
 
 
 class Rows:
@@ -47,7 +52,8 @@ class Points(Rows):
     """Values in the file's order, with their starts in seconds since 1970 (UTC; midnight of a `daily` date).
 
     `steps` are in seconds, and 0 where the file states none. `units` holds what the rows say of the unit.
-    `issued` is when each value was issued, if it is a forecast that says so.
+    `issued` is when each value was issued, if it is a forecast that says so. `sparse` points are readings
+    a day or more apart, which hold at their instants and have no steps.
     """
 
     starts: Ints
@@ -58,6 +64,7 @@ class Points(Rows):
     noun: str = "line"
     units: tuple[str, ...] = ()
     issued: Ints | None = None
+    sparse: bool = False
 
 
 @dataclass(frozen=True)

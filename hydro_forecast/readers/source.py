@@ -7,8 +7,9 @@ from typing import Literal
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
-Quantity = Literal["price", "capacity", "flow", "volume", "level"]
+Quantity = Literal["price", "capacity", "flow", "volume", "level", "power"]
 WATER: tuple[Quantity, ...] = ("flow", "volume", "level")
+MEASURED: tuple[Quantity, ...] = (*WATER, "power")
 
 
 class SeriesSource(BaseModel):

@@ -12,6 +12,7 @@ from hydro_forecast.readers.layouts import (
     gme,
     markets,
     nord_pool,
+    nord_pool_trades,
     omie,
     regelleistung,
     smard,
@@ -24,6 +25,7 @@ from hydro_forecast.readers.tables.documents import Document
 # They are tried in this order, so those that are no table of dated rows come first.
 LAYOUTS: dict[str, Callable[[Document, Request], list[Column] | None]] = {
     "ENTSO-E XML": entsoe_xml.columns,
+    "Nord Pool trades": nord_pool_trades.columns,
     "ZRXP": zrxp.columns,
     "OMIE": omie.columns,
     "GME": gme.columns,

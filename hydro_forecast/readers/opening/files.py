@@ -25,7 +25,7 @@ def blaming(path: Path | str) -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        kind = NoSeriesError if isinstance(error, NoSeriesError) else DataError
+        kind = type(error) if isinstance(error, NoSeriesError) else DataError
         raise kind(*(f"{path}: {problem}" for problem in error.problems)) from error.__cause__
 
 

@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -19,6 +20,7 @@ from hydro_forecast.readers.values.stamps import is_date, is_date_number
 from hydro_forecast.readers.values.statements import UNIT_WORD
 
 _Fields = dict[str, str]
+_TOO_DEEP = "is JSON that is nested too deeply. Download the data as CSV."
 _UNIT_KEY = re.compile(rf"(?:.* )?(?:{UNIT_WORD})(?: (?:code|name|symbol|short|of measure))?")
 
 
@@ -30,15 +32,26 @@ class _Records:
     about: _Fields
 
 
-def json_grid(text: str) -> Grid:
+class Json:
+    """A JSON file's content, and the grid that is made of it when a layout asks for one."""
+
+    def __init__(self, text: str) -> None:
+        self.content = _parse(text)
+
+    @cached_property
+    def grid(self) -> Grid:
+        return _grid(self.content)
+
+
+def _grid(content: Any) -> Grid:
     """The records under a row of their names. What is said once, for all of them, stands above as a title."""
     kinds: dict[frozenset[str], list[_Records]] = defaultdict(list)
     try:
-        for records in _walk(_parse(text), {}, ""):
+        for records in _walk(content, {}, ""):
             if _is_series(records):
                 kinds[frozenset(chain.from_iterable(records.rows))].append(records)
     except RecursionError:
-        raise DataError("is JSON that is nested too deeply. Download the data as CSV.") from None
+        raise DataError(_TOO_DEEP) from None
     if not kinds:
         raise NoSeriesError("is JSON with no list of times and numbers. Download the data again, or as CSV.")
     longest = max(kinds, key=lambda kind: sum(len(records.rows) for records in kinds[kind]))
@@ -66,6 +79,8 @@ def _parse(text: str) -> Any:
                 raise
             # The file may hold one record on each line.
             return json.loads("[" + ",\n".join(filter(str.strip, text.split("\n"))) + "]")
+    except RecursionError:
+        raise DataError(_TOO_DEEP) from None
     except ValueError as error:
         raise DataError(f"is not valid JSON ({error}). Download it again.") from error
 

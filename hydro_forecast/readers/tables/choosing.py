@@ -18,7 +18,7 @@ def choose_column(columns: Sequence[Column], request: Request) -> Column:
     wanted = request.source.column
     if not columns:
         raise NoSeriesError("has no column of numbers beside its times. Export it again, with the values.")
-    found = list(columns) if wanted is None else _matching(columns, wanted)
+    found = list(columns) if wanted is None else matching(columns, wanted)
     if not found:
         names = listing(column.name for column in columns)
         raise DataError(f"has no column of numbers called {wanted!r}. Set `column` to one of {names}.")
@@ -57,7 +57,7 @@ def _zones(column: Column) -> set[Zone]:
     return named or set(filter(None, map(known_zone, column.tags)))
 
 
-def _matching(columns: Sequence[Column], wanted: str) -> list[Column]:
+def matching(columns: Sequence[Column], wanted: str) -> list[Column]:
     """The columns that pass the strictest test which any does. No test looks inside a word or a code."""
     key, parts = squeezed(wanted), set(words(wanted))
     zone, zones = known_zone(wanted), zones_in(wanted)

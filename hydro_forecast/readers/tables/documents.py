@@ -11,7 +11,7 @@ from hydro_forecast.readers.names import listing, squeezed
 from hydro_forecast.readers.opening import workbooks
 from hydro_forecast.readers.opening.files import decode
 from hydro_forecast.readers.opening.grids import Grid, grid_from_text
-from hydro_forecast.readers.opening.json_grids import json_grid
+from hydro_forecast.readers.opening.json_grids import Json
 from hydro_forecast.readers.points import NoSeriesError, Request
 from hydro_forecast.readers.tables.finding import Table, find_table, holds_table
 
@@ -21,19 +21,21 @@ _PACKED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!")
 
 @dataclass(frozen=True)
 class Document:
-    """A file's content: `xml`, `grid` or the text of `zrxp`."""
+    """A file's content: `xml`, `json`, `grid` or the text of `zrxp`."""
 
     xml: Element | None = None
     grid: Grid | None = None
     time_column: str | None = None
     zrxp: str | None = None
+    json: Json | None = None
 
     @cached_property
     def table(self) -> Table:
         """The grid as a header and dated rows."""
-        if self.grid is None:
+        grid = self.json.grid if self.json else self.grid
+        if grid is None:
             raise NoSeriesError("is XML, but neither ENTSO-E's nor GME's. Export the data as CSV.")
-        return find_table(self.grid, self.time_column)
+        return find_table(grid, self.time_column)
 
 
 def open_document(content: bytes, request: Request) -> Document:
@@ -44,11 +46,13 @@ def open_document(content: bytes, request: Request) -> Document:
         return Document(xml=opened)
     if isinstance(opened, str):
         return Document(zrxp=opened)
+    if isinstance(opened, Json):
+        return Document(json=opened, time_column=source.time_column)
     grid = opened if isinstance(opened, Grid) else _choose_sheet(opened, request)
     return Document(grid=grid, time_column=source.time_column)
 
 
-def _open(content: bytes, encoding: str | None) -> Element | Grid | dict[str, Grid] | str:
+def _open(content: bytes, encoding: str | None) -> Element | Json | Grid | dict[str, Grid] | str:
     if content.startswith((b"PK\x03\x04", b"PK\x05\x06", b"\xd0\xcf\x11\xe0")):
         return workbooks.sheets(content)
     if content.startswith(b"PAR1"):
@@ -63,7 +67,7 @@ def _open(content: bytes, encoding: str | None) -> Element | Grid | dict[str, Gr
     start = text[:2_000].lstrip()
     if re.match(r'[\[{]\s*["{\[\]}]', start):
         limits.check_limit(len(content), limits.MAX_JSON_BYTES, "bytes of JSON")
-        return json_grid(text)
+        return Json(text)
     if re.search(r"(?m)^#.*[|;]\*[|;]", start):
         return text
     if not re.match(r"<[?!]|<[\w:]+[\s>](?![,;\t])", start):

@@ -8,6 +8,7 @@ from hydro_forecast.readers.points import DAY, Request
 from hydro_forecast.readers.values.units import Unit
 
 _STANDARD = {"price": "{}/MWh", "capacity": "{}/MW/h", "flow": "m3/s", "volume": "m3", "level": "m"}
+_STANDARD |= {"power": "MW"}
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,8 @@ def conversion(unit: Unit | None, request: Request) -> Conversion:
             f"the column is in {unit.label}, but a {quantity} in {target} is needed. Choose another "
             f'`column`, or set `unit` = "{target}" with a `scale` that converts to it.'
         )
+    if unit.kind == "power" and unit.per:
+        return replace(_scaled(unit, unit.factor or 1, "MWh", request), unit=target)
     if unit.factor is None:
         if unit.kind == "price":
             raise DataError(
@@ -62,6 +65,11 @@ def conversion(unit: Unit | None, request: Request) -> Conversion:
 def _scaled(unit: Unit, factor: float, target: str, request: Request) -> Conversion:
     scale, currency = request.source.scale, request.currency
     foreign = unit.money.label if unit.money and not unit.is_in(currency) else ""
+    if factor == 1 and target == "MWh" and scale != 1 and abs(scale) in (2, 4, 12):
+        raise DataError(
+            f"the column is in {unit.label}, which is divided by the hours of each step, and `scale` = "
+            f'{scale:g} may do that again. Remove `scale`, or set `unit` = "MW" to scale only.'
+        )
     if factor == 1:
         return Conversion(scale, target, foreign and f"took `scale` as the rate from {foreign} to {currency}")
     if math.isclose(scale, factor, rel_tol=0.02):

@@ -30,6 +30,8 @@ def to_points(
     ends of steps, and `elapsed` that numbered periods count from midnight whatever the clock does.
     """
     zone = stamps.zone or zone
+    if _is_timed_reading(stamps, zone, request):
+        return _readings(stamps, values, zone, request)
     if _is_daily(stamps):
         days = _market_days(stamps, zone, request)
         no_step = np.zeros_like(days)
@@ -80,6 +82,33 @@ def _is_daily(stamps: Stamps) -> bool:
     if not len(spacing):
         return bool(stamps.clock[0] == 0 and np.isnan(stamps.offset[0]))
     return bool(spacing.min() >= 12 * HOUR and np.median(spacing) >= 23 * HOUR)
+
+
+def _is_timed_reading(stamps: Stamps, zone: str | None, request: Request) -> bool:
+    """Whether these are a lake's readings, one a day at most, with a time of day that can be placed."""
+    if request.quantity not in ("volume", "level") or request.by_date or stamps.issued is not None:
+        return False
+    zoned = not np.isnan(stamps.offset).any()
+    timed = zoned or (stamps.clock.any() and (zone or request.source.timezone or request.market_timezone))
+    return bool(timed) and (_is_daily(stamps) or (len(stamps.day) == 1 and not stamps.step.any()))
+
+
+def _readings(stamps: Stamps, values: Floats, zone: str | None, request: Request) -> Points:
+    """Each reading at its own instant. So few rows cannot bear out the market's zone, which is assumed."""
+    clock = find_timezone(request.market_timezone or "UTC")
+    if zone or request.source.timezone:
+        clock = _choose_zone(stamps, ~np.isnan(values), np.zeros_like(stamps.clock), zone, request)
+    elif np.isnan(stamps.offset).any():
+        request.notes.append(f"its times have no zone, and are read in the market's, {clock}")
+    offsets = np.where(np.isnan(stamps.offset), utc_offsets(clock, stamps.wall)[0], stamps.offset)
+    starts = stamps.wall - offsets.astype(np.int64)
+    return Points(starts, values, stamps.step, stamps.lines, noun=stamps.noun, sparse=True)
+
+
+def at_midnight(points: Points, request: Request) -> Points:
+    """Readings on plain dates at their days' first instants, to join others that have a time."""
+    zone = find_timezone(request.market_timezone or request.source.timezone or "UTC")
+    return replace(points, starts=_midnights(zone, points.starts // DAY)[0], daily=False, sparse=True)
 
 
 def _market_days(stamps: Stamps, zone: str | None, request: Request) -> Ints:

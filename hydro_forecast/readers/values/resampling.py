@@ -6,7 +6,7 @@ import numpy as np
 
 from hydro_forecast.errors import DataError
 from hydro_forecast.readers import limits
-from hydro_forecast.readers.points import HOUR, Points, Request, time_label
+from hydro_forecast.readers.points import DAY, HOUR, Points, Request, time_label
 from hydro_forecast.readers.source import WATER
 from hydro_forecast.readers.values.steps import with_steps
 from hydro_forecast.readers.values.units import Unit
@@ -17,8 +17,12 @@ _SHORTEST_OUTAGE = 6 * HOUR
 def in_steps(points: Points, unit: Unit | None, request: Request) -> Points:
     """One file's points, each with its step. Readings at irregular times become hourly means."""
     kind = request.quantity or (unit.kind if unit else None)
+    if points.sparse:
+        return points
     if request.quantity == "capacity":
         return _by_the_hour(points, unit, request)
+    if request.quantity == "power" and len(points.starts) > 3 and 0 < _block_length(points) <= DAY // 2:
+        return _by_the_hour(points, None, request)
     if points.daily or points.steps.all() or points.issued is not None or kind in ("price", "capacity"):
         return with_steps(points, request.notes)
     spacing = np.diff(np.sort(points.starts))
@@ -75,7 +79,7 @@ def _each_time_once(points: Points, request: Request) -> Points:
 
 
 def _by_the_hour(points: Points, unit: Unit | None, request: Request) -> Points:
-    """Prices of capacity per MW and hour, in steps of at most an hour."""
+    """Prices of capacity per MW and hour, or MW, in steps of at most an hour."""
     points = points if points.daily or points.steps.all() else _with_blocks(points, request)
     for_the_step = unit is not None and unit.kind == "capacity" and unit.per in ("", "step")
     if unit and for_the_step:
@@ -100,11 +104,18 @@ def _by_the_hour(points: Points, unit: Unit | None, request: Request) -> Points:
     return replace(hourly, starts=hourly.starts + within * HOUR, steps=hourly.steps // counts[rows])
 
 
+def _block_length(points: Points) -> int:
+    """The usual length of blocks of several hours; 0 if the points are not in such blocks."""
+    spacing = np.diff(np.unique(points.starts)).astype(np.int64)
+    usual = int(np.quantile(spacing, 0.5, method="lower")) if len(spacing) else 0
+    regular = usual > HOUR and not (spacing % HOUR).any() and spacing.min() >= usual - HOUR
+    return usual if regular else 0
+
+
 def _with_blocks(points: Points, request: Request) -> Points:
     """The points with their blocks' lengths. At a clock change, a block is an hour shorter or longer."""
+    if not (usual := _block_length(points)):
+        return with_steps(points, request.notes)
     times, index = np.unique(points.starts, return_inverse=True)
     spacing = np.diff(times)
-    usual = int(np.quantile(spacing, 0.5, method="lower")) if len(spacing) else 0
-    if usual <= HOUR or (spacing % HOUR).any() or spacing.min() < usual - HOUR:
-        return with_steps(points, request.notes)
     return replace(points, steps=np.append(np.where(spacing <= usual + HOUR, spacing, usual), usual)[index])

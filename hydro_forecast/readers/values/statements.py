@@ -7,8 +7,8 @@ from dataclasses import replace
 from hydro_forecast.errors import DataError
 from hydro_forecast.readers.names import mentions, plain, words
 from hydro_forecast.readers.points import Column
-from hydro_forecast.readers.source import WATER, Quantity
-from hydro_forecast.readers.values.units import Unit, parse_unit
+from hydro_forecast.readers.source import MEASURED, Quantity
+from hydro_forecast.readers.values.units import Unit, parse_bare_unit, parse_unit
 from hydro_forecast.readers.zones import known_zone
 
 UNIT_WORD = r"\w*einheit|(?<!per)units?|unit[aeàé]|unidade?|enhet|uom|currency|w[aä]hrung|valuta"
@@ -25,7 +25,8 @@ _NO_UNITS = (
     "mean avg average median min max minimum maximum sum total net gross daily hourly weekly monthly obs "
     "observed measured sim simulated modelled modeled forecast actual raw corrected checked estimated "
     "natural naturalised naturalized regulated unregulated local upper lower old new provisional final "
-    "approved planned column utc cet mez usgs nve bafu grdc mittel gemessen media"
+    "approved planned column utc cet mez usgs nve bafu grdc mittel gemessen media "
+    "export import generation generated production pumping active sold delivered metered up down"
 )
 
 
@@ -34,7 +35,7 @@ def stated_unit(column: Column, in_rows: Sequence[str], quantity: Quantity | Non
 
     `in_rows` are the texts that stand where only a unit can. An unknown unit comes back with no kind.
     """
-    own = _agreed(map(parse_unit, [*column.units, *in_rows]))
+    own = _agreed([*map(parse_unit, column.units), *map(parse_bare_unit, in_rows)])
     if own and not own.partial:
         return own
     if quantity and not own and (unknown := _unknown(column, in_rows, quantity)):
@@ -84,7 +85,7 @@ def _bracketed(text: str, quantity: Quantity) -> list[str]:
     claims = []
     for found in _BRACKETS.finditer(text):
         inside = re.sub(r"^[ie]n ", "", (found[1] or found[2]).strip())
-        if re.fullmatch(r"(?i)[pq]\d+|hbv|swat|lstm|gfs|ecmwf", inside):  # It names a quantile or a model.
+        if re.fullmatch(r"(?i)[pqgu]\d+|hbv|swat|lstm|gfs|ecmwf", inside):  # a quantile, machine or model
             continue
         if known_zone(inside) or mentions(inside, _NO_UNITS) or not re.search(r"[^\W\d_]", inside):
             continue
@@ -92,7 +93,7 @@ def _bracketed(text: str, quantity: Quantity) -> list[str]:
         short = found[1] or re.fullmatch(
             r"[a-z][\w.-]*(?: [a-z]+)?|[A-Z]{1,4}\d?|[A-Z][a-z]?\d|10+ \w+", inside
         )
-        if ratio or (short and quantity in WATER):
+        if ratio or (short and quantity in MEASURED):
             claims.append(inside)
     return claims
 
@@ -112,7 +113,7 @@ def _in_title(column: Column, quantity: Quantity | None) -> Unit | None:
     own = [parse_unit(line) for line in lines if name and name <= set(words(line)) and not _is_fact(line)]
     declared = [found[1] for line in lines if (found := _DECLARED.match(line))]
     described = [unit for line in lines if not _is_fact(line) and (unit := parse_unit(line))]
-    for units in (own, [parse_unit(text) for text in declared]):
+    for units in (own, [parse_bare_unit(text) for text in declared]):
         if unit := _agreed(unit for unit in units if unit and unit.kind in kinds and not unit.partial):
             return unit
     for text in declared if quantity else []:
@@ -122,7 +123,7 @@ def _in_title(column: Column, quantity: Quantity | None) -> Unit | None:
     fitting = [unit for unit in described if unit.kind in kinds]
     if fitting and quantity:
         return _agreed([unit for unit in fitting if not unit.partial] or fitting[:1])
-    if fitting or quantity not in WATER:
+    if fitting or quantity not in MEASURED:
         return min(fitting, key=lambda unit: unit.partial, default=None)
     return next(filter(None, [*own, *(_announced(line, quantity) for line in lines)]), None)
 

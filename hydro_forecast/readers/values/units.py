@@ -17,6 +17,8 @@ _PRICE = r"[a-z]*(?:price|preis|prezzo|precio|prix|pris)"
 _PER = r"\.? ?(?:/|per |pro |je |par |por |al |-)? ?"
 _END = r"(?![a-z0-9])"
 _PER_MWH = {"wh": 1e6, "kwh": 1e3, "mwh": 1.0, "gwh": 1e-3}
+_MEGAWATTS = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3, "tw": 1e6}
+_STEP_WORDS = ("step", "block", "isp", "mtu", "period", "interval")
 _DURATIONS = {
     "s|sec|sek|seg|seconds?|sekunde?|second[eo]|segundo": ("s", 1),
     "min|minute": ("min", 60),
@@ -90,6 +92,7 @@ class Unit:
     money: Money | None = None
     partial: bool = False  # Whether it is a currency alone, which a fuller statement may complete.
     per: str = ""  # A price for capacity is per "step", or per "" where it says only per MW.
+    # A power has none. An energy is per "step", or per "unsaid" where it may also be a running total.
 
     def is_in(self, currency: str) -> bool:
         """Whether this can be money of `currency`, or is no money at all."""
@@ -113,6 +116,11 @@ def parse_unit(text: str) -> Unit | None:
     price = _price(words)
     # Sek is also a second, and a station may be called Ron.
     return (_water(words) or price or _other(words)) if not price or price.partial else price
+
+
+def parse_bare_unit(text: str) -> Unit | None:
+    """The unit in a text that can be nothing else, so that even a single letter is one."""
+    return parse_unit(text) or parse_unit(f"({text})")
 
 
 def _spelt_out(text: str) -> str:
@@ -163,7 +171,7 @@ def _capacity(money: Money, prefix: str, rest: str) -> Unit:
     found = re.match(rf"\)?(?: ?[·*,] ?| and | und |{_PER})([a-z]+)", rest)
     if not found:
         return unit
-    if found[1] in ("step", "block", "isp", "mtu", "period"):
+    if found[1] in _STEP_WORDS:
         return replace(unit, label=f"{label}/step", per="step")
     for pattern, (name, seconds) in _DURATIONS.items():
         if re.fullmatch(pattern, found[1]):
@@ -202,15 +210,46 @@ def _volume_or_flow(label: str, cubic_metres: float, rest: str) -> Unit | None:
     return None
 
 
+def _power(text: str) -> Unit | None:
+    """A power or an energy. Of several, as in `Plant 50 MW (kWh)`, one in brackets counts, or the last."""
+    text = re.sub(r"(?:(k)ilo|(m)ega|(g)iga)watts?", lambda found: f"{found[found.lastindex or 0]}w", text)
+    text = re.sub(r"(?<=[kmg]w)[- ·*]?(?:hours?|stunden?|hrs?|h)\b", "h", text)
+    # A W alone also stands for a water level.
+    watts = (
+        "" if re.search("stand|pegel|level", text) else r"|(?:(?<=[(\[])|(?<=in )|(?<=power ))w(?=$|[)\]])"
+    )
+    pattern = rf"(?<![a-z])([kmgt]wh?|wh|watts?{watts})(?:el?|med)?{_END}"
+    mentions = list(re.finditer(pattern, text))
+    if not mentions:
+        return None
+    found = max(mentions, key=lambda m: (bool(re.match(r"[^(\[]*[)\]]", text[m.end() :])), m.start()))
+    symbol, before, rest = re.sub("atts?", "", found[1]), text[: found.start()], text[found.end() :]
+    label, factor = _energy(symbol), _MEGAWATTS[symbol.removesuffix("h")]
+    if scaled := re.search(r"(?:[(\[]|\bin |[x×*] ?|^)(10+|1[ .,']000|0[.,]0*1) ?$", before):
+        return Unit(f"{scaled[1]} {label}")
+    per = re.match(r" ?(?:/|per |pro |je ) ?(\d*) ?-?([a-z]\w*)| ?[x×*] ?\d+", rest)
+    if not per:
+        return Unit(label, "power", factor, per="unsaid" if symbol.endswith("h") else "")
+    if symbol.endswith("h") and per[2] in _STEP_WORDS:
+        return Unit(f"{label}/step", "power", factor, per="step")
+    for duration, (name, seconds) in _DURATIONS.items():
+        if symbol.endswith("h") and re.fullmatch(duration, per[2] or ""):
+            return Unit(
+                f"{label}/{per[1]}{name}", "power", factor * 3_600 / seconds / max(int(per[1] or 1), 1)
+            )
+    return Unit(f"{label}{per[0]}")
+
+
 def _other(text: str) -> Unit | None:
     if re.search(rf"(?:{_PRICE}).*mwh{_END}", text):
         return None
-    if found := re.search(rf"(?<![a-z])([kmgt]wh?){_END}", text):
-        return Unit(_energy(found[1]))
+    if power := _power(text):
+        return power
     if found := re.search(r"(?<![a-z0-9])\w+ ?/ ?(?:s|min|h|d|day|week|month|a|yr|year)(?![a-z0-9])", text):
         return Unit(found[0])
     # Gallons may be American or imperial, and ml may be ML in small letters.
     unusable = rf"%|°\w?|(?<![a-z])(?:ml(?=/)|(?:m?gal(?:lons?)?|mgd|gp[mdh]|k?sfd|deg ?[cf]){_END})"
+    unusable += rf"|(?<![a-z])(?:[km]var?h?|[mgt]j){_END}"
     if found := re.search(unusable, text):
         return Unit(found[0])
     for pattern, (label, metres) in _LENGTHS.items():
