@@ -15,7 +15,7 @@ from hydro_forecast.readers.values.units import parse_unit
 from hydro_forecast.readers.zones import Zone
 
 URL = "https://api.energy-charts.info"
-DAYS_PER_REQUEST = 366
+REQUESTS_PER_MINUTE = 2
 OPEN_ZONES = frozenset("AT BE CH CZ DE-AT-LU DE-LU DK1 DK2 FR HU IT-North NL NO2 PL SE4 SI".split())  # noqa: SIM905
 """The zones whose prices it licenses as CC BY 4.0. It forbids commercial use of the others'."""
 
@@ -29,19 +29,20 @@ class _Prices(BaseModel):
 
 
 def connect(url: str | None, notes: list[str]) -> Service:
-    return Service("Energy-Charts", f"{(url or URL).rstrip('/').removesuffix('/price')}/price")
+    return Service(
+        "Energy-Charts",
+        f"{(url or URL).rstrip('/').removesuffix('/price')}/price",
+        per_minute=REQUESTS_PER_MINUTE,
+    )
 
 
 def _prices(
     service: Service, zone: Zone, span: Span, stored: pd.DataFrame, notes: list[str]
 ) -> list[pd.Series]:
-    prices: dict[int, float] = {}
-    for piece in span.pieces(DAYS_PER_REQUEST, zone.timezone):
-        last = piece.end - pd.Timedelta(minutes=1)
-        period = {"start": f"{piece.start:%Y-%m-%dT%H:%MZ}", "end": f"{last:%Y-%m-%dT%H:%MZ}"}
-        reply = service.get({"bzn": zone.name} | period)
-        if reply.status not in (204, 404):
-            prices |= _parse(service, reply, notes)
+    last = span.end - pd.Timedelta(minutes=1)
+    period = {"start": f"{span.start:%Y-%m-%dT%H:%MZ}", "end": f"{last:%Y-%m-%dT%H:%MZ}"}
+    reply = service.get({"bzn": zone.name} | period)
+    prices = {} if reply.status in (204, 404) else _parse(service, reply, notes)
     times = [time for time in prices if span.start.timestamp() <= time < span.end.timestamp()]
     if not times:
         return []

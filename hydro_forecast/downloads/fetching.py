@@ -17,6 +17,7 @@ from hydro_forecast.errors import DataError
 from hydro_forecast.readers.zones import Zone, find_zone
 
 DEFAULT_YEARS = 3
+DAYS_AT_ONCE = 366
 FIRST_DAY = date(2000, 1, 1)
 
 Source = Literal["energy-charts", "entsoe"]
@@ -106,15 +107,18 @@ def _gathered(
     failures: list[DownloadError] = []
     with closing(connect(download.url, notes)) as service:
         try:
-            found = _download(service, prices, zone, days(prices), stored, notes)
+            for year in _years(*days(prices)):
+                found += _download(service, prices, zone, year, stored, notes)
         except DownloadError as error:
             failures, forecasts = [error], []
         if download.second_source is not None:
+            served = bool(found) and not failures
             try:
-                found = _second_prices(download, zone, days(prices), found, stored, notes) + found
+                others = _second_prices(download, zone, days(prices), found, stored, notes)
+                found, served = others + found, served or bool(others)
             except (DataError, DownloadError) as error:
                 failures.append(DownloadError(f"The second source failed: {error}"))
-            if found:
+            if served:
                 notes += map(str, failures)
                 failures = []
         if not found and not failures and not len(stored.get(PRICE, ())):
@@ -145,10 +149,19 @@ def _second_prices(
         return []
     connect, (prices, *_) = _SOURCES[download.second_source]
     with closing(connect(download.second_url, notes)) as service:
-        others = _download(service, prices, zone, (lacking[0].date(), lacking[-1].date()), stored, notes)
+        years = _years(lacking[0].date(), lacking[-1].date())
+        others = [
+            series for year in years for series in _download(service, prices, zone, year, stored, notes)
+        ]
     if others:
         notes.append(f"Prices that were lacking from {lacking[0]:%Y-%m-%d} on come from {service.name}.")
     return others
+
+
+def _years(first: date, last: date) -> list[tuple[date, date]]:
+    """Prices are asked for a year at a time, so that a failure keeps the years before it."""
+    starts = [first + timedelta(n) for n in range(0, (last - first).days + 1, DAYS_AT_ONCE)]
+    return [(start, min(start + timedelta(DAYS_AT_ONCE - 1), last)) for start in starts]
 
 
 def _whole_days(series: pd.Series, zone: Zone) -> pd.DatetimeIndex:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 WAITS_S = (2, 4, 8, 16)
 LONGEST_WAIT_S = 600
 TIMEOUT_S = 90
+MINUTE_S = 61  # A second more, so that the service's own minute has surely passed.
 
 
 class DownloadError(RuntimeError):
@@ -89,15 +90,18 @@ def is_loopback(url: str) -> bool:
 class Service:
     """One service's address. The token travels in a header, since URLs end up in logs.
 
-    Redirects are not followed, for they could lead the token to another host.
+    Redirects are not followed, for they could lead the token to another host. A service that allows
+    only `per_minute` requests gets a minute's pause after that many, and whenever it refuses more.
     """
 
-    def __init__(self, name: str, url: str, token: SecretStr | None = None) -> None:
+    def __init__(self, name: str, url: str, token: SecretStr | None = None, *, per_minute: int = 0) -> None:
         import httpx
 
         self.name = name
         self._url = url
         self._token = token
+        self._per_minute = per_minute
+        self._since_pause = 0
         self._client = httpx.Client(
             headers={"SECURITY_TOKEN": token.get_secret_value()} if token else {},
             timeout=TIMEOUT_S,
@@ -112,6 +116,10 @@ class Service:
         """The first reply that is no passing fault: an overload, a server error or a broken connection."""
         import httpx
 
+        if 0 < self._per_minute <= self._since_pause:
+            sleep(MINUTE_S)
+            self._since_pause = 0
+        self._since_pause += 1
         for wait in (*WAITS_S, None):
             asked = 0.0
             try:
@@ -122,6 +130,8 @@ class Service:
                 if reply.status not in (408, 429) and reply.status < 500:
                     return reply
                 fault, asked = f"HTTP {reply.status}", reply.retry_after_s
+                if reply.status == 429 and self._per_minute:
+                    asked = asked or MINUTE_S
             if asked > LONGEST_WAIT_S:
                 raise DownloadError(
                     f"{self.name} asks for a pause of {asked / 60:.0f} minutes. Fetch again then."

@@ -145,6 +145,24 @@ def test_years_are_asked_for_one_by_one(run, mock):
     mock.series["A44"] = market("2023-12-25", 10)
     assert_same(column(run(since=date(2022, 1, 1)), "price"), mock.series["A44"])
     assert len(mock.requests) == 4
+    assert mock.waits == [61]  # It allows two requests a minute.
+
+
+def test_a_refusal_of_too_many_requests_waits_out_the_minute(run, mock):
+    mock.script = [(429, {}, "")]
+    assert run().added == len(PRICES)
+    assert mock.waits == [61]
+
+
+@pytest.mark.parametrize("second", [None, "energy-charts"])
+def test_the_years_that_arrived_are_kept_and_the_next_fetch_goes_on(run, mock, tmp_path, second):
+    mock.series["A44"] = market("2023-12-25", 20)
+    mock.script = [None, *[(503, {}, "")] * (10 if second else 5)]
+    with pytest.raises(DownloadError, match="kept, with prices to 2024-01-01T22:00Z"):
+        run(since=date(2023, 1, 1), second=second, end=date(2024, 1, 13))
+    fetched = run(since=date(2023, 1, 1), end=date(2024, 1, 13))
+    assert fetched.added == 12 * 24
+    assert_same(column(fetched, "price"), mock.series["A44"])
 
 
 def test_passing_faults_are_retried_after_growing_waits(run, mock):
