@@ -2,6 +2,7 @@
 
 import copy
 import datetime as dt
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -15,6 +16,8 @@ from flows.study.layout import layout
 from flows.study.plant_warnings import system_warnings
 from hydro_opt import schedule, simulate
 from tests.hydro_opt.systems import lake
+
+SHOP = Path(__file__).with_name("shop")
 
 
 def prices_in(folder):
@@ -129,12 +132,81 @@ def test_a_pumped_plant_keeps_its_names_its_fees_and_its_fixed_speed(tmp_path):
         ({"model": {"reservoir": {"No": {"max_vol": 200}}}}, "as a system file, reservoirs.No.level_curve"),
         ("model: !!python/name:math.pi", "is not plain YAML"),
         ("- a list", "is not a SHOP case"),
+        ({"commands": ["set time_delay_unit WEEK"]}, "must be HOUR, MINUTE or TIME_STEP_LENGTH"),
+        (
+            {"time": {"timeresolution": hours(1, 1, 2)}, "model": {"plant": {"P": {"time_delay": 1}}}},
+            "counts steps, and those differ",
+        ),
+        (
+            "model: [&0 [x, x]" + "".join(f", &{n + 1} [*{n}, *{n}]" for n in range(40)) + "]",
+            "aliases .* more than the limit",
+        ),
+        ({"model": {"gate": {n: {} for n in range(2001)}}}, "the limit is 2,000"),
     ],
 )
 def test_what_would_come_out_wrong_is_refused_and_nothing_is_written(tmp_path, more, message):
     with pytest.raises(InputError, match=message):
         imported(tmp_path, more)
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(("file", "delay_h"), [("eight-steps", 2), ("two-hours", 2), ("ninety-minutes", 1.5)])
+def test_a_delay_counts_steps_unless_a_command_says_otherwise(tmp_path, file, delay_h):
+    assert import_shop([SHOP / f"{file}.yaml"], tmp_path).system.plants["Station"].delay_h == delay_h
+
+
+def with_settings(model=None, **settings):
+    return {"model": {"global_settings": {"global_settings": settings}} | (model or {})}
+
+
+@pytest.mark.parametrize(
+    ("more", "delay_h"),
+    [
+        ({"time": {"timeresolution": 2}}, 6),
+        (with_settings(time_delay_unit="MINUTE"), 0.05),
+        (with_settings(time_delay_unit="MINUTE") | {"commands": ["set time_delay_unit hour"]}, 3),
+    ],
+)
+def test_a_delay_follows_shops_own_steps_and_its_last_setting(tmp_path, more, delay_h):
+    system = imported(tmp_path, {"model": {"plant": {"P": {"time_delay": 3}}}}, more).system
+    assert system.plants["P"].delay_h == pytest.approx(delay_h)
+
+
+def test_a_wave_is_in_hours_whatever_the_unit_of_time(tmp_path):
+    wave = {"plant": {"P": {"shape_discharge": {"ref": 0, "x": [1, 2], "y": [0.25, 0.75]}}}}
+    time = {"time": {"timeunit": "minute", "timeresolution": 15}}
+    system = imported(tmp_path, with_settings(wave, time_delay_unit="MINUTE"), time).system
+    assert tuple(system.plants["P"].delay_h.hours) == (1, 2)
+
+
+@pytest.mark.parametrize(
+    ("more", "volume_m3", "note"),
+    [
+        ({"commands": []}, 0, "It starts empty"),
+        ({"commands": ["set initial_reservoir /head"]}, 50e6, "It starts from start_head"),
+        (with_settings(prefer_start_vol=0), 50e6, "It starts from start_head"),
+        (with_settings(gravity=9.82), 0, "power differs by +0.10 %"),
+        ({"commands": ["set universal_mip /off"]}, 0, "p_min and start costs always hold"),
+    ],
+)
+def test_two_starts_that_disagree_and_other_settings_are_named(tmp_path, more, volume_m3, note):
+    found = imported(tmp_path, {"model": {"reservoir": {"No": {"start_vol": 0}}}}, more)
+    assert found.system.reservoirs["No"].initial_volume_m3 == volume_m3
+    assert any(note in text for text in found.left_out)
+
+
+@pytest.mark.parametrize("on", [0, 1])
+def test_a_stop_costs_as_a_start_where_the_settings_say_so(tmp_path, on):
+    model = {"generator": {"G": {"startcost": 70}}}
+    system = imported(tmp_path, with_settings(model, stop_cost_from_start_cost=on)).system
+    assert system.plants["P"].unit["G"].stop_cost_eur == 70 * on
+
+
+def test_cuts_are_listed_as_left_out(tmp_path):
+    found = import_shop([SHOP / "model.yaml", SHOP / "cuts.yaml"], tmp_path)
+    assert found.system.reservoirs["Lake"].water_value_eur_m3 is None
+    assert "cut_group Cuts: is left out, with rhs" in found.left_out
+    assert any("water_value_input: left out" in note for note in found.left_out)
 
 
 def test_the_diagram_gives_each_plants_power_yield_and_hours_of_storage():

@@ -16,6 +16,9 @@ from hydro_opt.arrays import Floats
 
 MINUTES = {"hour": 60, "minute": 1}
 LONGEST_DAYS = 1100
+MOST_OBJECTS = 2_000
+MOST_ALIASED = 10_000_000
+"""How many characters a file's aliases may add to it."""
 
 
 class _TextLoader(yaml.SafeLoader):  # type: ignore[misc]
@@ -36,8 +39,8 @@ class Steps:
     starts: pd.DatetimeIndex
     minutes: int
     timezone: str
-    unit_h: float
-    """SHOP's unit of time, in which it gives delays."""
+    shop_minutes: frozenset[float]
+    """The lengths of SHOP's own steps."""
 
 
 @dataclass(eq=False)
@@ -155,11 +158,31 @@ def _table(value: object, place: str) -> dict[str, Any]:
     return {str(key): entry for key, entry in value.items()}
 
 
+def _length(node: Any, known: dict[int, int]) -> int:
+    """About how many characters a YAML node has once its aliases are written out."""
+    if isinstance(node, tuple):
+        return sum(_length(part, known) for part in node)
+    if id(node) not in known:
+        known[id(node)] = 1 + (
+            len(node.value) if isinstance(node.value, str) else _length(tuple(node.value), known)
+        )
+    return known[id(node)]
+
+
 def _load(file: Path) -> dict[str, Any]:
     try:
-        content = yaml.load(file.read_bytes(), _TextLoader)
+        loader = _TextLoader(text := file.read_bytes())
+        root = loader.get_single_node()
+        if root and _length(root, {}) > len(text) + MOST_ALIASED:
+            raise InputError(
+                f"{file}: its aliases (*name) stand for more than the limit of {MOST_ALIASED:,} characters. "
+                "Export the case from SHOP again."
+            )
+        content = root and loader.construct_document(root)
     except OSError as error:
         raise InputError(f"{file}: cannot be read ({error.strerror}). Check its name.") from None
+    except InputError:
+        raise
     except (yaml.YAMLError, RecursionError, ValueError) as error:
         reason = " ".join(str(error).split())[:300]
         raise InputError(f"{file}: is not plain YAML in UTF-8: {reason}") from None
@@ -186,6 +209,10 @@ def read_case(files: Sequence[Path], timezone: str) -> Case:
             entries += more
         unknown = [key for key in content if key not in ("time", "model", *lists)]
         notes += [f"{file.name}: the section {key} is left out" for key in unknown]
+    if (count := max(len(objects), len(lists["connections"]))) > MOST_OBJECTS:
+        raise InputError(
+            f"has {count:,} objects or connections, and the limit is {MOST_OBJECTS:,}: export one river"
+        )
     steps = _steps(time, timezone, notes)
     items = [Item(kind, name, attributes, steps) for (kind, name), attributes in objects.items()]
     connections = [_table(entry, "connections") for entry in lists["connections"]]
@@ -209,4 +236,4 @@ def _steps(time: dict[str, Any], timezone: str, notes: list[str]) -> Steps:
     if not start + pd.Timedelta(minutes=2 * fitting[0]) <= end <= start + pd.Timedelta(days=LONGEST_DAYS):
         raise InputError(f"time: endtime: must lie between two steps and {LONGEST_DAYS} days after starttime")
     starts = pd.date_range(start, end, freq=f"{fitting[0]}min", inclusive="left")
-    return Steps(starts, fitting[0], timezone, MINUTES[unit] / 60)
+    return Steps(starts, fitting[0], timezone, frozenset(lengths))

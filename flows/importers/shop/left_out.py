@@ -16,6 +16,10 @@ WITHOUT_EFFECT = re.compile(
     r"|n_seg_.*|dyn_pq_seg_flag|linear_startup_flag|added_to_network|network_no"
 )
 """Labels, and settings of SHOP's own search."""
+SEARCH = re.compile(
+    r".*(gap_rel|gap_abs|seg_.*|_segments|_name|basis|threads|log)|print_.*|timelimit|inteps|solver_algorithm"
+)
+"""The same among its global settings."""
 
 
 def left_out(case: Case) -> list[str]:
@@ -25,6 +29,10 @@ def left_out(case: Case) -> list[str]:
         unread = [key for key, value in item.attributes.items() if key not in item.read and value]
         if item.kind == "objective":
             results.add("objective")
+        elif item.kind == "global_settings":
+            harmless |= {key for key in unread if SEARCH.fullmatch(key)}
+            if rest := [key for key in unread if key not in harmless]:
+                found.append(f"{item.kind}: {', '.join(rest)}: left out, so the schedule does not heed it")
         elif item.kind not in CARRIED:
             attributes = f", with {', '.join(unread)}" if unread else ""
             found.append(f"{item}: is left out{attributes}")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from flows.importers.shop.case import Curve, Item
-from flows.importers.shop.reservoirs import initial_level_m, level_curve
+from flows.importers.shop.reservoirs import initial_level_m, level_curve, regulated_level_m
 from flows.importers.shop.watercourse import Watercourse, delay_h
 from flows.importers.shop.writing import InTime, Section
 from hydro_opt.arrays import Floats
@@ -32,7 +32,7 @@ def plant_sections(plant: Item, course: Watercourse, buy_premium: Floats) -> lis
     section = Section(("plants", plant.name))
     section.add("from", course.above(plant).name)
     section.add("to", below and below.name)
-    section.add("delay_h", below and delay_h(plant), unless=0)
+    section.add("delay_h", below and delay_h(plant, course.settings), unless=0)
     source = "outlet_line, or the lake if higher" if below else "outlet_line"
     section.add("tailwater_m", _tailwater(plant, course), source)
     section.add("tunnel_loss_s2_m5", sum(plant.numbers("main_loss")), "main_loss", unless=0)
@@ -58,7 +58,9 @@ def _tailwater(plant: Item, course: Watercourse) -> Any:
     if not losses:
         curve = {"outflow_m3s": [0], "level_m": [outlet]}
         return outlet if below is None else None if math.isnan(outlet) else curve
-    if len(losses) > 1 or (below is not None and below.number("hrl", level_curve(below).y[-1]) > outlet):
+    if len(losses) > 1 or (
+        below is not None and regulated_level_m(below, "hrl", level_curve(below).y[-1]) > outlet
+    ):
         raise plant.refusal(
             "tailrace_loss", "one that follows the lower lake cannot be described: fold it into main_loss"
         )
@@ -143,7 +145,7 @@ def _unit_sections(unit: Item, plant: Item, course: Watercourse, pumping_fee: Fl
 def _starts_and_stops(machine: Section, unit: Item, course: Watercourse) -> bool:
     """Add the costs of starts and stops, and tell whether the unit is running at the start."""
     start, stop = unit.series("startcost", 0.0), unit.series("stopcost", 0.0)
-    if not stop.any() and "set stop_cost_from_start_cost /on" in course.case.commands:
+    if not stop.any() and course.settings.stops_cost_as_starts and unit.kind == "generator":
         stop = start
     state, usual = unit.number("initial_state", -1.0), InTime.usually(start).default
     comment = "startcost"
@@ -169,8 +171,10 @@ def _efficiencies(machine: Section, unit: Item) -> None:
 
 def initial_head_m(plant: Item, course: Watercourse) -> float:
     below = course.below(plant)
-    tailwater = max(plant.number("outlet_line", -math.inf), initial_level_m(below) if below else -math.inf)
-    return initial_level_m(course.above(plant)) - tailwater
+    tailwater = max(
+        plant.number("outlet_line", -math.inf), initial_level_m(below, course) if below else -math.inf
+    )
+    return initial_level_m(course.above(plant), course) - tailwater
 
 
 def _note_heads_off_the_curves(unit: Item, plant: Item, course: Watercourse) -> None:

@@ -33,18 +33,19 @@ def add_water_value(section: Section, reservoir: Item, course: Watercourse) -> N
 
 def _table(reservoir: Item, course: Watercourse) -> Curve | None:
     """Marginal values over the volume. Cuts, which tie several reservoirs together, are no such table."""
-    curves = reservoir.curves("water_value_input")
-    if len(curves) > 1 or (curves and course.case.of("cut_group")):
-        reservoir.read.discard("water_value_input")
+    given = reservoir.attributes.get("water_value_input")
+    if reservoir in course.in_cuts or (isinstance(given, list) and len(given) > 1):
         return None
-    return curves[0] if curves else None
+    if isinstance(given, str) and given:
+        return Curve(0, np.zeros(1), np.array([reservoir.number("water_value_input")]))
+    return next(iter(reservoir.curves("water_value_input")), None)
 
 
 def _marginal_eur_m3(reservoir: Item | None, course: Watercourse, seen: tuple[Item, ...] = ()) -> float:
     if reservoir is None or reservoir in seen:
         return 0.0
     if (table := _table(reservoir, course)) is not None:
-        segment = int(np.searchsorted(table.x * MM3, initial_volume_m3(reservoir), side="right")) - 1
+        segment = int(np.searchsorted(table.x * MM3, initial_volume_m3(reservoir, course), side="right")) - 1
         return float(table.y[max(segment, 0)]) / MM3
     if (plant := _first_plant(reservoir, course)) is None:
         return 0.0

@@ -7,6 +7,7 @@ import numpy as np
 
 from flows.errors import InputError
 from flows.importers.shop.case import Case, Item
+from flows.importers.shop.settings import Settings, read_settings
 
 _BY_PRESSURE = "its flow follows the levels at both ends, which a system file cannot describe"
 UNSUPPORTED = {
@@ -35,17 +36,31 @@ class Watercourse:
         if not case.of("reservoir") or not case.of("plant"):
             raise InputError("model: needs a reservoir and a plant: name the file that has them too")
         self.case = case
+        self.settings = read_settings(case)
         found = (
             Connection(self._end(c, "from"), self._end(c, "to"), str(c.get("connection_type", "standard")))
             for c in case.connections
         )
-        self.connections = [c for c in dict.fromkeys(found) if {c.source.kind, c.target.kind} <= _CARRY_WATER]
+        every = dict.fromkeys(found)
+        self.connections = [c for c in every if {c.source.kind, c.target.kind} <= _CARRY_WATER]
+        cut = {
+            end
+            for c in every
+            if "cut_group" in (c.source.kind, c.target.kind)
+            for end in (c.source, c.target)
+        }
+        lakes = set(case.of("reservoir"))
+        self.in_cuts = (lakes & cut or lakes) if case.of("cut_group") else set()
+        """The reservoirs whose water values are cuts: all, unless the case connects some to a group."""
         for c in self.connections:
             if {c.source.kind, c.target.kind} not in _MAY_JOIN:
                 advice = "put a reservoir or a gate between"
                 raise InputError(f"connections: {c.source} leads to {c.target}: {advice}")
         for unit in case.of("generator") + case.of("pump"):
-            if sum(unit in self.units(plant) for plant in case.of("plant")) != 1:
+            ends = {
+                end for c in self.connections if unit in (c.source, c.target) for end in (c.source, c.target)
+            }
+            if len(ends) != 2:
                 raise InputError(f"{unit}: must be connected to one plant")
         for outlet in case.of("plant") + case.of("gate"):
             sources = {c.source for c in self.connections if c.target is outlet}
@@ -85,12 +100,18 @@ class Watercourse:
         return [unit for unit in self.case.of("generator") + self.case.of("pump") if unit in joined]
 
 
-def delay_h(outlet: Item) -> float | dict[str, list[float]]:
+def delay_h(outlet: Item, settings: Settings) -> float | dict[str, list[float]]:
     """The travel time below a plant or a gate. A wave's shape stands in place of a plain delay."""
-    plain, waves = outlet.number("time_delay", 0.0) * outlet.steps.unit_h, outlet.curves("shape_discharge")
+    plain, waves = outlet.number("time_delay", 0.0), outlet.curves("shape_discharge")
     if not waves:
-        return plain
-    hours, shares = waves[0].x * outlet.steps.unit_h, waves[0].y
+        if plain and settings.delay_unit_h is None:
+            raise outlet.refusal(
+                "time_delay",
+                "counts steps, and those differ in length: give it in hours, and add the command "
+                "`set time_delay_unit HOUR`",
+            )
+        return plain * (settings.delay_unit_h or 0)
+    hours, shares = waves[0].x, waves[0].y
     if len(waves) > 1 or not np.isclose(shares.sum(), [1, 100], rtol=1e-3).any():
         raise outlet.refusal("shape_discharge", "must be one curve, whose shares add up to 1")
     if len(hours) == 1:
