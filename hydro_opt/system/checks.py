@@ -18,10 +18,14 @@ ORDERED_FLOWS = (
     ("min_spill_m3s", "max_outflow_m3s"),
 )
 """Pairs of a reservoir's keys, of which the first may never be above the second."""
+MOST_RESERVOIRS = MOST_PLANTS = 200
+MOST_UNITS = 100
+"""The most turbines, or pumps, in one plant."""
 
 
 def problems(reservoirs: Reservoirs, plants: Mapping[str, Plant]) -> list[str]:
-    found = []
+    if found := list(_sizes(reservoirs, plants)):
+        return found
     for name, reservoir in reservoirs.items():
         own = [*_volumes(reservoir), *_level_curve(reservoir)]
         own += [*_unknown("spill_to", reservoir.spill_to, reservoirs), *_river_rules(reservoir)]
@@ -33,6 +37,25 @@ def problems(reservoirs: Reservoirs, plants: Mapping[str, Plant]) -> list[str]:
     if not any(extent(plant.max_flow_m3s)[1] for plant in plants.values()):
         found.append("plants: no plant can generate: give one a `max_flow_m3s` above 0")
     return [*found, *_cycles(reservoirs, plants)]
+
+
+def _sizes(reservoirs: Reservoirs, plants: Mapping[str, Plant]) -> Iterator[str]:
+    for key, count, most in (
+        ("reservoirs", len(reservoirs), MOST_RESERVOIRS),
+        ("plants", len(plants), MOST_PLANTS),
+    ):
+        if count > most:
+            yield f"{key}: there are {count:,}, and the limit is {most}: give each river a file of its own"
+    for name, plant in plants.items():
+        counts = {
+            "units": plant.units,
+            "unit": len(plant.unit),
+            "pump.units": plant.pump.units if plant.pump else 0,
+        }
+        counts |= {f"unit.{own}.pump.units": unit.pump.units for own, unit in plant.unit.items() if unit.pump}
+        for key, count in counts.items():
+            if count > MOST_UNITS:
+                yield f"plants.{name}.{key}: {count:,} units are above the limit of {MOST_UNITS}: correct it"
 
 
 def _volumes(reservoir: Reservoir) -> Iterator[str]:
