@@ -162,7 +162,7 @@ def _read_file(path: Path, request: Request) -> list[_Part]:
         for place, (name, content) in zip(places, members, strict=True):
             try:
                 with blaming(place):
-                    parts.append(_read_content(place, content, replace(request, notes=[])))
+                    parts.append(_read_content(place, content, replace(request, notes=[], name=place.name)))
             except NoSeriesError as error:
                 others[name] = error
     if not parts:
@@ -225,7 +225,9 @@ def _read_content(path: Path, content: bytes, request: Request) -> _Part:
 
 def _check_meant(column: Column, source: SeriesSource, quantity: Quantity | None) -> None:
     """Refuse the prices of another auction than the day-ahead one, unless the study asks for them."""
-    if quantity == "price" and not mentions(source.column or "", "intraday sequence 2 3"):
+    wanted = source.column or ""
+    named = squeezed(wanted) == squeezed(column.name) or mentions(wanted, "intraday sequence 2 3")
+    if quantity == "price" and not named:
         raise DataError(f"{column.name!r} {column.caution}. Set `column` to that name if you do want it.")
 
 
@@ -244,7 +246,7 @@ def _notes(parts: list[_Part]) -> list[str]:
 def _check_alike(parts: list[_Part], source: SeriesSource, notes: list[str]) -> None:
     """Refuse to join files that do not hold the same thing."""
     differences: dict[str, list[str | None]] = {
-        "areas": [part.column.area for part in parts],
+        "areas or stations": [part.column.area for part in parts],
         "kinds of value": [part.column.caution or "is a day-ahead value" for part in parts],
         # One `scale` cannot be a conversion for one file and a plain factor for the next.
         "units": [

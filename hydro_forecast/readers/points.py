@@ -28,7 +28,7 @@ class AbsentError(NoSeriesError):
 
 @dataclass(frozen=True)
 class Request:
-    """The settings for reading one file, and the notes that reading it leaves."""
+    """The settings for reading the file called `name`, and the notes that reading it leaves."""
 
     source: SeriesSource
     market_timezone: str | None = None
@@ -36,6 +36,7 @@ class Request:
     quantity: Quantity | None = None
     currency: str = "EUR"
     by_date: bool = False
+    name: str = ""
 
 
 class Rows:

@@ -7,6 +7,7 @@ from hydro_forecast.readers.layouts import (
     energy_charts,
     entsoe_bulk,
     entsoe_csv,
+    entsoe_excel,
     entsoe_xml,
     gauges,
     gme,
@@ -25,6 +26,7 @@ from hydro_forecast.readers.tables.documents import Document
 # They are tried in this order, so those that are no table of dated rows come first.
 LAYOUTS: dict[str, Callable[[Document, Request], list[Column] | None]] = {
     "ENTSO-E XML": entsoe_xml.columns,
+    "ENTSO-E Excel": entsoe_excel.columns,
     "Nord Pool trades": nord_pool_trades.columns,
     "ZRXP": zrxp.columns,
     "OMIE": omie.columns,

@@ -39,7 +39,7 @@ def columns(document: Document, request: Request) -> list[Column] | None:
         request = replace(request, source=source)
     stated = " ".join(table.names[column] for column in areas)
     empty_names = tuple(table.names[column] for column in empty if table.names[column])
-    return [_marked(column, stated, empty_names) for column in table_columns(table, request, dialect)]
+    return [marked(column, stated, empty_names) for column in table_columns(table, request, dialect)]
 
 
 def sequence_label(cell: str) -> str:
@@ -50,7 +50,7 @@ def sequence_label(cell: str) -> str:
     return f"Sequence {number[0]}" if number and number[0] != "1" else ""
 
 
-def _marked(column: Column, stated_area: str, empty_names: tuple[str, ...]) -> Column:
+def marked(column: Column, stated_area: str, empty_names: tuple[str, ...]) -> Column:
     name = column.name
     caution = ""
     if re.search(r"(?i)sequence [2-9]", name) or (mentions(name, "intraday") and mentions(name, "price")):

@@ -75,13 +75,18 @@ def _report_columns(grid: Grid, request: Request) -> list[Column]:
     title = " ".join(grid.head[0])
     dates = [date for cell in grid.head[0] if (date := re.fullmatch(r"(\d\d?)/(\d\d?)/(\d{4})", cell))]
     day = day_number(*map(int, reversed(dates[0].groups()))) if dates else NO_DAY
+    if not dates and (named := re.match(r"INT_PBC_EV_H_1_(\d\d)_(\d\d)_(\d{4})_\1_\2_\3", request.name)):
+        day = day_number(*map(int, reversed(named.groups())))
+        request.notes.append("has no date in its title, so the one in its name is used")
     counters = next((row for row in grid.head[1:] if grid.width > 2 and row[1] in ("1", "H1Q1", "H1")), None)
     prices = [row for row, cells in enumerate(grid.head) if _PRICE_ROW.match(plain(cells[0]))]
-    if day == NO_DAY or counters is None or not prices or re.search("intradi|intraday", plain(title)):
+    if counters is None or not prices or re.search("intradi|intraday", plain(title)):
         raise DataError(
-            "is an OMIE report, but not that of the day-ahead price, which has a date, numbered periods and "
+            "is an OMIE report, but not that of the day-ahead price, which has numbered periods and "
             "rows called 'Precio marginal'. Download 'Precio del mercado diario', or marginalpdbc."
         )
+    if day == NO_DAY:
+        raise DataError("has no date of delivery. Add it in a cell of the first row, as in 31/01/2024.")
     if sum(row[0] == grid.head[0][0] for row in grid.head) > 1:
         raise DataError("holds several OMIE reports. Keep one day in each file, and name them with a glob.")
     count = sum(map(bool, counters[1:]))

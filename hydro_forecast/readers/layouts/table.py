@@ -12,16 +12,18 @@ import numpy as np
 import pandas as pd
 
 from hydro_forecast.errors import DataError
-from hydro_forecast.readers.names import mentions
+from hydro_forecast.readers.names import mentions, squeezed
 from hydro_forecast.readers.points import Column, Ints, Points, Request, Texts
 from hydro_forecast.readers.tables.axes import Axis, add_labels, find_axis, read_dates
 from hydro_forecast.readers.tables.finding import DAY_NAMES, MONTH_NAMES, YEAR_NAMES, Table
 from hydro_forecast.readers.tables.roles import (
     PROSE_WORDS,
     REMARK_WORDS,
+    are_codes,
     declared_gaps,
     is_code,
     names_auction,
+    names_station,
     names_unit,
 )
 from hydro_forecast.readers.values.hours import hour_label, is_range, with_times_of_day
@@ -36,6 +38,7 @@ _CALENDAR_NAMES = {"weekday", "week", "wochentag", "dayofweek", "index", "id", "
 _CALENDAR_NAMES |= YEAR_NAMES | MONTH_NAMES | DAY_NAMES | {"hhmm"}
 _VALUE_WORDS = "price preis prezzo precio prix pris value flow inflow"
 _MOST_KEYS = 200
+_MOST_STATIONS = 2_000
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,33 @@ class _Reader:
     def codes(self) -> list[int]:
         """Columns of numbers that name a station or grade a value."""
         table = self.table
-        return [c for c in self.others if is_code(table.names[c], table.grid.distinct(c, table.body, 50))]
+        named = [c for c in self.others if is_code(table.names[c], table.grid.distinct(c, table.body, 50))]
+        return list(dict.fromkeys([*named, *(c for c in self.stations if c in self.numbered)]))
+
+    @cached_property
+    def numbered(self) -> list[int]:
+        """Columns whose cells look like stations' numbers, beside at least one that holds the values."""
+        table, (rows, dates) = self.table, self.dated
+        year = str(np.datetime64(int(dates.day[0]), "D"))[:4]
+        found = [
+            column
+            for column in self.others
+            if are_codes(table.names[column], cells := table.grid.distinct(column, rows), len(rows))
+            and not cells[0].startswith(year)
+            and squeezed(table.names[column]) != squeezed(self.request.source.column or "?")
+        ]
+        return found if set(self.valued) - set(found) else []
+
+    @cached_property
+    def stations(self) -> list[int]:
+        """Columns of stations: by their name, or as numbers before the date that mark blocks of rows."""
+        table, rows = self.table, self.dated[0]
+        found = [c for c in (*self.numbered, *self.texts) if names_station(table.names[c])]
+        for column in self.numbered:
+            cells = table.grid.cells(column, rows)
+            if column < self.axis.date and (cells[1:] != cells[:-1]).sum() < len(set(cells)):
+                found.append(column)
+        return list(dict.fromkeys(found))
 
     @cached_property
     def texts(self) -> list[int]:
@@ -99,12 +128,18 @@ class _Reader:
         found = (self.table.grid.distinct(column, rows, 2) for column in (*self.texts, *self.codes)[:20])
         return tuple(cells[0] for cells in found if len(cells) == 1 and cells[0])
 
+    def _station(self, members: Ints) -> str:
+        """The number of these rows' station, by which the files of two stations are never joined."""
+        named = [c for c in self.stations if c in self.numbered and names_station(self.table.names[c])]
+        return self.table.grid.cells(named[0], self.dated[0][members[:1]])[0].lstrip("0") if named else ""
+
     def columns(self) -> list[Column]:
         table = self.table
         self._check_overflow()
         self._note_short_rows()
         found = []
         for key, area, members in self._groups():
+            area = area or self._station(members)
             if self.axis.across:
                 load, first = partial(self._load_across, members), table.names[self.axis.across[0]]
                 corner = f"{table.title}\n{table.names[self.axis.date]}\n{table.details[self.axis.across[0]]}"
@@ -112,7 +147,7 @@ class _Reader:
                 found.append(Column(key or "value", load, (key, first), corner, aliases, area))
                 continue
             tags = self._tags(members)
-            for column in self.valued:
+            for column in (column for column in self.valued if column not in self.keys):
                 name = f"{self._name(column)} {key}".strip()
                 detail = table.details[column]
                 units = (table.names[column], detail, key, f"({detail})")
@@ -185,13 +220,12 @@ class _Reader:
     def _groups(self) -> list[tuple[str, str, Ints]]:
         """Each series of a long table: what sets it apart, its area, and its places among the dated rows."""
         rows = self.dated[0]
-        keys = self._find_keys() if self.dialect.keys is None else self.dialect.keys
-        if not keys:
+        if not self.keys:
             return [("", "", np.arange(len(rows)))]
         labels = []
-        for column in keys:
+        for column in self.keys:
             codes, texts = pd.factorize(self.table.grid.cells(column, rows))
-            coded = self.dialect.keys is None and column in self.codes
+            coded = self.dialect.keys is None and column in (*self.codes, *self.numbered)
             named = f"{self.table.names[column]} " if coded else ""
             spelt = [self.dialect.key_label(named + " ".join(text.split())) for text in texts]
             labels.append(np.array(spelt, dtype=object)[codes])
@@ -203,11 +237,15 @@ class _Reader:
             found.append((" ".join(filter(None, parts)), area, np.asarray(members, dtype=np.int64)))
         return found
 
-    def _find_keys(self) -> tuple[int, ...]:
-        """The columns of text without which many rows would share a time, or any rows of two auctions."""
+    @cached_property
+    def keys(self) -> tuple[int, ...]:
+        """The columns without which many rows would share a time, or two auctions or stations a series."""
+        if self.dialect.keys is not None:
+            return self.dialect.keys
         grid, (rows, dates) = self.table.grid, self.dated
-        candidates = dict.fromkeys([*self.texts, *self.codes])
-        texts = [c for c in candidates if 1 < len(grid.distinct(c, rows)) <= _MOST_KEYS]
+        most = dict.fromkeys([*self.texts, *self.codes], _MOST_KEYS)
+        most |= dict.fromkeys([*self.stations, *self.numbered], _MOST_STATIONS)
+        texts = [c for c in most if 1 < len(grid.distinct(c, rows)) <= most[c]]
         table = self.table
         texts.sort(key=lambda c: mentions(table.names[c], REMARK_WORDS) or names_unit(table.keys[c]))
         if not texts:
@@ -216,12 +254,17 @@ class _Reader:
         for column in (self.axis.label, self.axis.within, self.axis.issued):
             if column is not None:
                 frame[column] = grid.cells(column, rows)
-        keys = []
+        keys: list[int] = []
         for column in texts:
             repeats = frame.duplicated().sum()
             frame[column] = grid.cells(column, rows)
             least = 0 if names_auction(self.table.names[column]) else len(rows) / 20
-            if repeats - frame.duplicated().sum() > least:
+            apart = (
+                column in self.stations and "" not in set(frame[column]) and not {*keys} & {*self.stations}
+            )
+            if column in self.numbered and column not in self.codes:  # A value may be a whole number too.
+                least = max(repeats - 1, len(rows) / 3)
+            if apart or repeats - frame.duplicated().sum() > least:
                 keys.append(column)
             else:
                 del frame[column]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from hydro_forecast.errors import DataError
 from hydro_forecast.readers.names import listing, mentions, squeezed, words
-from hydro_forecast.readers.points import HOUR, MINUTE, Ints, Request, Texts
+from hydro_forecast.readers.points import HOUR, MINUTE, Floats, Ints, Request, Texts
 from hydro_forecast.readers.source import WATER
 from hydro_forecast.readers.tables.finding import (
     DAY_NAMES,
@@ -34,6 +34,7 @@ from hydro_forecast.readers.values.timezones import ROW_OFFSETS, stated_zone
 _END_WORDS = "end ending ende bis to until till fine fin hasta til slut he"
 _START_WORDS = "start beginning begin beginn von from inizio fra desde"
 _OTHER_DATE_WORDS = "created updated update modified published issued issue exported trade trading auction"
+_OTHER_DATE_WORDS += " extracted downloaded"
 _SUMMARY_WORDS = (
     "total totals totale totali sum summe somma suma gesamt average avg mean mittel mittelwert media "
     "durchschnitt moyenne min max minimum maximum median count base peak baseload peakload"
@@ -42,6 +43,7 @@ _LABEL_WORDS = f"{HOUR_WORDS} {PERIOD_WORDS} {_END_WORDS} {_START_WORDS}"
 _FILLER_WORDS = (
     "of day the no nr number index delivery settlement trading local market utc cet cest 0 1 23 24"
 )
+_ZONED = r"(Z|:\d\d ?[+-]\d\d:?\d\d)$"
 _ZONE_NAMES = ("timezone", "tz", "tzcd", "zeitzone", "zeitzonevon")
 
 
@@ -67,6 +69,8 @@ def find_axis(table: Table, request: Request) -> Axis:
     """Work out the time columns from their names and cells."""
     issued = _issue_column(table, request.source.issued)
     date = _date_column(table, request.source.time_column, issued)
+    if request.source.time_column is None:
+        date = _consistent(table, date, request)
     parts: tuple[int, ...] = ()
     month, day = table.find(*MONTH_NAMES), table.find(*DAY_NAMES)
     if table.keys[date] in YEAR_NAMES:
@@ -91,6 +95,8 @@ def find_axis(table: Table, request: Request) -> Axis:
         within = minutes if within is None else within
     named = [date] if label is None else [label, date]
     headers = [f"{table.names[column]} {table.details[column]}" for column in named]
+    # AEMO's settlement date is the end of a step. Elsewhere it is a plain date, beside a period.
+    ends = _is_end(headers[0]) or (label is None and table.keys[date] == "settlementdate")
     return Axis(
         date,
         parts,
@@ -99,7 +105,7 @@ def find_axis(table: Table, request: Request) -> Axis:
         across,
         used=frozenset({*taken, *labels, *across} | {c for c in (label, minutes) if c is not None}),
         zone=_zone(table, headers, request),
-        marks_end=_is_end(headers[0]) and not any(" - " in c or is_range(c) for c in table.sample(named[0])),
+        marks_end=ends and not any(" - " in c or is_range(c) for c in table.sample(named[0])),
         issued=issued,
     )
 
@@ -164,10 +170,13 @@ def _date_column(table: Table, wanted: str | None, issued: int | None) -> int:
         )
     variety = {column: len(set(table.sample(column))) for column in columns}
     preferences = [
+        lambda column: (
+            variety[column] > 1 or 2 * len(table.sample(column)) > len(table.grid.head) - table.first
+        ),
         lambda column: not mentions(names[column], _OTHER_DATE_WORDS),
         lambda column: not _is_end(names[column]),
         lambda column: variety[column] >= 0.8 * max(variety[other] for other in columns),
-        lambda column: bool(re.search(r"(Z|:\d\d ?[+-]\d\d:?\d\d)$", "".join(table.sample(column)[:1]))),
+        lambda column: bool(re.search(_ZONED, "".join(table.sample(column)[:1]))),
         lambda column: stated_zone(names[column]) == "UTC",
         lambda column: mentions(names[column], f"{_START_WORDS} delivery mtu"),
         # Beside its steps, a gauge may give the moment at which it saw each step's highest value.
@@ -179,6 +188,30 @@ def _date_column(table: Table, wanted: str | None, issued: int | None) -> int:
         choices = listing(names[column] for column in columns)
         raise DataError(f"has several columns of times. Set `time_column` to one of {choices}.")
     return columns[0]
+
+
+def _consistent(table: Table, date: int, request: Request) -> int:
+    """The column of times or, if that repeats an hour, another of the same instants that does not."""
+    zoned = [column for column in table.dated if re.search(_ZONED, "".join(table.sample(column)[:1]))]
+    if date not in zoned or len(zoned) < 2:
+        return date
+
+    def instants(column: int) -> Floats:
+        stamps = parse_stamps(table.grid.cells(column, table.body), table.body, "", order="dmy")
+        return stamps.wall - stamps.offset
+
+    own = instants(date)
+    for other in zoned:
+        theirs = own if other == date else instants(other)
+        # Only an hour's error in the night of a clock change counts, and not another kind of time.
+        differences = np.nan_to_num(theirs - own)
+        alike = np.isin(differences, (0, HOUR, -HOUR)).all() and (differences != 0).mean() < 0.5
+        if alike and len(np.unique(theirs)) > len(np.unique(own)):
+            request.notes.append(
+                f"column {table.names[date]!r} repeats an hour, so the times are from {table.names[other]!r}"
+            )
+            return other
+    return date
 
 
 def _holds_labels(table: Table, column: int) -> bool:

@@ -60,7 +60,17 @@ def end_of_table(grid: Grid, first: int, anchor: int, names: list[str]) -> int:
         shorter = (~undated[row:]).sum() <= 2 * (row - first) if headed and is_header else False
         if shorter and any(names) and not _letters(cells) <= _letters(names):
             return int(row)
+        if undated[row + 1 : row + 3].tolist() == [True, False] and _starts_again(grid, first, anchor, row):
+            return int(row)
     return count
+
+
+def _starts_again(grid: Grid, first: int, anchor: int, heading: int) -> bool:
+    """Whether a new heading and a header lead to dates that were there before, as of volumes after prices."""
+    title = [cell for row in grid.head[:first] for cell in row]
+    if _letters(grid.rows(np.array([heading]))[0]) <= _letters(title):
+        return False
+    return grid.cells(anchor, np.array([heading + 2]))[0] in grid.cells(anchor, np.arange(first, heading))
 
 
 def _letters(names: list[str]) -> set[str]:

@@ -24,6 +24,8 @@ def choose_column(columns: Sequence[Column], request: Request) -> Column:
         raise DataError(f"has no column of numbers called {wanted!r}. Set `column` to one of {names}.")
     found = [column for column in found if not column.caution] or found
     found = [column for column in found if not column.secondary] or found
+    if wanted and re.search(r"^[+-]|[+-]$", wanted):  # A sign may be all that tells two columns apart.
+        found = [column for column in found if wanted.lower() in column.name.lower()] or found
     if request.quantity:
         found = _fitting(found, request)
     if len(found) > 1:

@@ -11,6 +11,7 @@ from hydro_forecast.readers.names import mentions, squeezed
 from hydro_forecast.readers.opening.grids import Grid
 from hydro_forecast.readers.points import Ints, NoSeriesError, Texts
 from hydro_forecast.readers.tables.bounds import below_station_details, dated_by_title, end_of_table
+from hydro_forecast.readers.tables.unread import refuse_turned
 from hydro_forecast.readers.values.numbers import is_missing, is_number
 from hydro_forecast.readers.values.stamps import is_date, is_date_number
 from hydro_forecast.readers.values.units import parse_unit
@@ -73,16 +74,21 @@ def mostly(flags: list[bool]) -> bool:
 def holds_table(grid: Grid, time_column: str | None) -> bool:
     """Whether a sheet has dated rows with numbers, unlike a sheet of notes."""
     start = _start(grid.head, time_column)
-    return start is not None and any(is_number(cell) for row in grid.head[start[0] :] for cell in row)
+    if start is None:
+        return False
+    rows = np.arange(start[0], len(grid.lines))
+    return any(is_number(cell) for column in range(grid.width) for cell in grid.distinct(column, rows, 300))
 
 
 def find_table(grid: Grid, time_column: str | None) -> Table:
     """The table in `grid`."""
     notes = []
     start = _start(grid.head, time_column)
-    if (start is None or not _has_more_dates(grid, *start)) and (with_dates := dated_by_title(grid)):
-        grid, start = with_dates, _start(with_dates.head, None)
-        notes.append("has no column of dates, so the date in its title is used")
+    if start is None or not _has_more_dates(grid, *start):
+        refuse_turned(grid)
+        if with_dates := dated_by_title(grid):
+            grid, start = with_dates, _start(with_dates.head, None)
+            notes.append("has no column of dates, so the date in its title is used")
     if start is None:
         raise _no_table(grid)
     head, (first, anchor) = grid.head, start
@@ -223,6 +229,11 @@ def _no_table(grid: Grid) -> DataError:
         return NoSeriesError(
             f"has a single column ({grid.place(row)}: {shown!r}). It needs dates and values, "
             "separated by commas, semicolons, tabs or spaces."
+        )
+    if re.match(r"(19|20)\d\d \| \d\d? \| \d\d? \| ", shown):
+        return NoSeriesError(
+            f"has no header that names its columns ({grid.place(row)}: {shown!r}). Add one above the first "
+            "row of numbers that starts with year, month and day, and calls any column of hours period."
         )
     return NoSeriesError(
         f"has no column of dates beside numbers ({grid.place(row)}: {shown!r}). Write times as "

@@ -20,6 +20,10 @@ _UNIT_NAME = re.compile(
     r".*einheit|.*(?<!per)units?|unit(?:s?ofmeasure(?:ment)?|code|name|symbol)|unit[ae]|unidade?|enhet|uom|"
     r"currency|wahrung|valuta"
 )
+_LABEL = "id|no|nr|number|num|numero|nummer|code|codigo|codice|cod|name|nombre|nome|nom|de|da"
+_STATION = re.compile(
+    rf"(?:{_LABEL})*(?:stations?|estacion|estacao|stazione|stasjons?|messstellen?|site)(?:{_LABEL})*"
+)
 _GAP_WORDS = r"missing|no[ _]?data|fill[ _]?value|fehlwert|fehlende? werte?|l[uü]e?cke|lacune|invalid|mancant"
 
 
@@ -31,6 +35,17 @@ def names_unit(key: str) -> bool:
 def names_auction(name: str) -> bool:
     """Whether a column tells apart rows that must never be mixed."""
     return mentions(name, _AUCTION_WORDS)
+
+
+def names_station(name: str) -> bool:
+    """Whether a column says at which station its row was measured, by a name or a code."""
+    return bool(_STATION.fullmatch(squeezed(name)))
+
+
+def are_codes(name: str, cells: list[str], rows: int) -> bool:
+    """Whether a column's different `cells` may be stations' numbers: long, whole, and each in many rows."""
+    whole = all(re.fullmatch(r"\d{3,}", cell) for cell in cells)
+    return whole and 0 < 3 * len(cells) <= rows and not parse_unit(name)
 
 
 def is_code(name: str, cells: list[str]) -> bool:

@@ -4,9 +4,10 @@ from dataclasses import replace
 from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
+import pandas as pd
 
 from hydro_forecast.errors import DataError
-from hydro_forecast.readers.points import DAY, HOUR, Floats, Ints, Mask, Points, Request, time_label
+from hydro_forecast.readers.points import DAY, HOUR, MINUTE, Floats, Ints, Mask, Points, Request, time_label
 from hydro_forecast.readers.values.hours import closing_midnights
 from hydro_forecast.readers.values.stamps import Stamps
 from hydro_forecast.readers.values.steps import infer_steps
@@ -139,8 +140,7 @@ def _end_shift(stamps: Stamps, marks_end: bool, request: Request) -> Ints:
         return none
     times, index = np.unique(stamps.wall, return_inverse=True)
     if hours is None and not marks_end and not (stamps.clock == DAY).any():
-        whole_days = len(times) > 2 and times[-1] % DAY == 0 and times[0] % DAY == times[1] - times[0]
-        if whole_days and np.isnan(stamps.offset).all():
+        if _ends_whole_days(times) or (times[0] % DAY and _ends_whole_days(_market_times(stamps, request))):
             request.notes.append(
                 "starts one step after midnight and ends at midnight: if its times mark the ends of "
                 'steps, set `hours` = "1-24"'
@@ -156,6 +156,18 @@ def _end_shift(stamps: Stamps, marks_end: bool, request: Request) -> Ints:
     lines[index] = stamps.lines
     steps = infer_steps(-times[::-1], lines[::-1], stamps.noun)[::-1]
     return np.where(steps > 0, steps, HOUR)[index]
+
+
+def _ends_whole_days(times: Ints) -> bool:
+    return bool(len(times) > 2 and times[-1] % DAY == 0 and times[0] % DAY == times[1] - times[0])
+
+
+def _market_times(stamps: Stamps, request: Request) -> Ints:
+    """The first two and the last of the times that have an offset, on the market's clock."""
+    instants = np.unique((stamps.wall - stamps.offset)[~np.isnan(stamps.offset)])
+    zone = find_timezone(request.market_timezone or "UTC")
+    local = pd.to_datetime(np.delete(instants, slice(2, -1)), unit="s", utc=True).tz_convert(zone)
+    return np.array(local.tz_localize(None).as_unit("s").astype(np.int64))
 
 
 def _misfits(wall: Ints, filled: Mask, zone: tzinfo) -> int:
@@ -256,6 +268,11 @@ def _localise(
             f"{stamps.place(row)} has a value for an hour that {day} does not have in {zone}. Check "
             '`timezone` ("UTC+1" is winter time all year) and `hours`, or empty the cell.'
         )
+    late = twice & (wall % (15 * MINUTE) == MINUTE)
+    if late.any() and not (wall[~late] % (15 * MINUTE)).any():
+        request.notes.append(f"{stamps.place(int(late.argmax()))}: a minute added marks the repeated hour")
+        starts[late] = (wall - MINUTE - after)[late]
+        twice &= ~np.isin(stamps.day, stamps.day[late])
     for day, issue in np.unique(np.column_stack([stamps.day, stamps.issue])[twice], axis=0):
         rows = np.flatnonzero((stamps.day == day) & (stamps.issue == issue))
         later = _second_pass(stamps.take(rows), values[rows], twice[rows], request)

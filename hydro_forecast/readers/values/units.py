@@ -114,6 +114,8 @@ def parse_unit(text: str) -> Unit | None:
         return None
     words = re.sub(r"(?<![a-z0-9.,])[a-z0-9]+", lambda word: _ABBREVIATIONS.get(word[0], word[0]), words)
     price = _price(words)
+    if not price and (found := re.search(rf"(?<![a-z])([kmg]?wh) ?(?:/|per )? ?(h?m3){_END}", words)):
+        return Unit(f"{_energy(found[1])}/{found[2]}")
     # Sek is also a second, and a station may be called Ron.
     return (_water(words) or price or _other(words)) if not price or price.partial else price
 

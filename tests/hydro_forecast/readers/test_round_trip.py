@@ -1,6 +1,7 @@
 """A series that is written in a random layout and unit comes back as it was, or is refused."""
 
 import gzip
+import itertools
 import json
 import random
 
@@ -33,7 +34,7 @@ def times_as_cells(chance, index):
         forms = [{"date": date}, {"year": "%Y", "month": "%m", "day": "%d"}, {"month": "%Y%m", "day": "%d"}]
     else:
         forms = [{"time": f"{date} %H:%M"}, {"date": date, "time": "%H:%M"}, {"time": "%Y-%m-%dT%H:%M%z"}]
-        forms += [{"date": date, "hour": "%H"}]
+        forms += [] if index.minute.any() else [{"date": date, "hour": "%H"}]
     return {name: list(index.strftime(form)) for name, form in chance.choice(forms).items()}
 
 
@@ -62,6 +63,28 @@ def written(chance, index, numbers, unit):
     rows = [separator.join(row) for row in [columns, *zip(*columns.values(), strict=True)]]
     below = chance.choice([[], ["", "Source: our own"], ["", "# Floods", f"mean{separator}310"]])
     return "\n".join([*title, *rows, *below]), keys
+
+
+def test_a_meter_comes_back_in_mw_from_every_unit_and_step(read):
+    chance, watts, read_back = random.Random(28), {"W": 1, "kW": 1e3, "MW": 1e6, "GW": 1e9}, set()
+    cases = list(itertools.product([*watts, "Wh", "kWh", "MWh", "GWh"], [5, 10, 15, 30, 60], [False, True]))
+    for unit, minutes, at_ends in cases * 2:
+        start = pd.Timestamp(chance.choice(["2024-03-31", "2024-10-27", "2024-06-20"]), tz=ZONE)
+        index = pd.date_range(start, periods=chance.randrange(50, 90), freq=f"{minutes}min")
+        numbers = np.array([round(chance.uniform(-200, 900), 3) for _ in index])
+        numbers[chance.randrange(1, len(index) - 1)] = np.nan
+        text, keys = written(chance, index + pd.Timedelta(minutes=minutes * at_ends), numbers, unit)
+        try:
+            keys |= {"hours": "1-24"} if at_ends else {}
+            series = read(text, quantity="power", timezone=ZONE, **keys).series
+        except DataError as error:
+            assert "decimal mark" in str(error) or "has hour 0" in str(error), text  # noqa: PT017
+            continue
+        joules = numbers * watts[unit.removesuffix("h")] * (3600 if unit.endswith("h") else 60 * minutes)
+        assert list(series.index) == list(index), text
+        np.testing.assert_allclose(series, joules / (60 * minutes) / 1e6, rtol=1e-9, err_msg=text)
+        read_back.add((unit, minutes))
+    assert len(read_back) == len(cases) // 2
 
 
 def test_a_series_comes_back_or_is_refused(read):
