@@ -8,7 +8,7 @@ import pandas as pd
 
 from flows.study.keys import StudyKeys
 from flows.study.sources import Sources
-from flows.study.study import Study, clock_of, plant
+from flows.study.study import Study, clock_of, origin, plant
 from hydro_forecast.readers import Quantity
 from hydro_opt import System
 from hydro_opt.day import ACTUAL, Meters, links_of
@@ -21,6 +21,14 @@ _QUANTITIES: dict[str, Quantity] = {
     "volume_m3": "volume",
     "level_m": "level",
 }
+_MISTAKES = {
+    "power_mw": {"GW were read as MW": 1e-3, "kW were read as MW": 1e3, "W were read as MW": 1e6},
+    "flow_m3s": {
+        f"{unit} were read as m3/s": n for unit, n in (("cfs", 35.3), ("l/s", 1e3), ("m3/h", 3_600))
+    },
+}
+"""The factor by which each mistake makes a meter too high."""
+HOUR = pd.Timedelta(hours=1)
 OVERFULL = 1.1
 """A reading above this share of a reservoir's size, or below a tenth of its minimum, is left out."""
 
@@ -40,6 +48,8 @@ def read_meters(file: Path, keys: StudyKeys, sources: Sources, system: System) -
                 series = read.series if read else sources.series(file, place, source, quantity)
                 if series is not None and key == "level_m":
                     series = _as_volumes(file, place, series, system, name, sources)
+                if series is not None and quantity in ("power", "flow"):
+                    series = _to_whole_days(place, series, sources)
                 if series is not None:
                     found[key][name] = series
     twice = set(keys.actual.volume_m3) & set(keys.actual.level_m)
@@ -49,6 +59,22 @@ def read_meters(file: Path, keys: StudyKeys, sources: Sources, system: System) -
         for name, series in (found["volume_m3"] | found["level_m"]).items()
     }
     return Meters(found["power_mw"], found["flow_m3s"], volumes)
+
+
+def _to_whole_days(place: str, meter: pd.Series, sources: Sources) -> pd.Series:
+    """The meter with its first and last value held for up to an hour, where that completes their days."""
+    known = pd.DatetimeIndex(meter.dropna().index)
+    if known.tz is None or len(meter) < 2:
+        return meter
+    first, last = known[[0, -1]].tz_convert(sources.timezone or "UTC")
+    for edge, step in ((first, meter.index[0] - meter.index[1]), (last, meter.index[-1] - meter.index[-2])):
+        beyond = [edge + step * count for count in range(1, HOUR // abs(step) + 2)]
+        lacking = sorted(time for time in beyond if time.date() == edge.date())
+        if 0 < len(lacking) < len(beyond):
+            since = f"{lacking[0]:%Y-%m-%d %H:%M}"
+            sources.note(place, f"lacks {len(lacking)} step(s) from {since}, and its nearest value is held")
+            meter = meter.combine_first(pd.Series(meter[edge], pd.to_datetime(lacking, utc=True)))
+    return meter
 
 
 def _as_volumes(
@@ -109,6 +135,23 @@ def meter_problems(study: Study, *, complete: bool) -> Iterator[str]:
         )
 
 
+def _unit_doubt(key: str, meter: pd.Series, peak: float, most: float, *, stated: bool) -> str | None:
+    """What to say of a meter far from its plant's size. As a plant may idle, low means low on all days."""
+    step_h = meter.index.to_series().diff().median() / HOUR
+    mistakes, low = dict(_MISTAKES[key]), 0.01
+    if key == "power_mw" and step_h < 1 and stated:
+        mistakes["MW were read as MWh in each step"] = 1 / step_h
+    elif key == "power_mw" and step_h < 1:
+        energies = {"MWh": step_h, "kWh": 1e3 * step_h, "Wh": 1e6 * step_h}
+        mistakes |= {f"{unit} in each step were read as MW": factor for unit, factor in energies.items()}
+        low = 1.1 * step_h
+    if peak <= 2 * most and not 0 < (peak := meter.abs().max()) < low * most:
+        return None
+    fitting = [mistake for mistake, factor in mistakes.items() if 0.1 < peak / factor / most <= 1.2]
+    likely = f", as if {min(fitting, key=mistakes.__getitem__)}" if fitting else ""
+    return f"reaches {peak:,.6g}, but the plant about {most:,.4g}{likely}. Check its unit, and set `unit`."
+
+
 def meter_warnings(study: Study) -> Iterator[str]:
     if study.actual is None:
         return
@@ -131,8 +174,9 @@ def meter_warnings(study: Study) -> Iterator[str]:
             first = clock.label(clock.edges[filled.argmax()])
             yield f"{place}: {filled.sum()} steps in short gaps were interpolated, the first at {first}."
         rows, peak = links_of(network, name), np.abs(np.nan_to_num(values)).max()
-        if peak > 2 * (most := full[place.split(".")[1]][rows].sum()):
-            yield f"{place}: reaches {peak:,.6g}, but the plant only about {most:,.3g}. Check its unit."
+        key, read = place.split(".")[1], origin(study).sources.readings.get(place)
+        if doubt := _unit_doubt(key, series, peak, full[key][rows].sum(), stated=bool(read and read.unit)):
+            yield f"{place}: {doubt}"
         if any(network.links[k].pumping for k in rows) and peak and not (values < 0).any():
             yield f"{place}: is never negative, though the plant has a pump. Pumping must be negative."
         if series.index.to_series().diff().median() > pd.Timedelta(seconds=np.median(np.diff(clock.edges))):

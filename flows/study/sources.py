@@ -105,6 +105,9 @@ class Sources:
                 currency=self.currency,
                 by_date=by_date,
             )
+            imbalance = reading.layout == "ENTSO-E XML" and reading.column.startswith("Imbalance")
+            if imbalance and place == "market.prices" and source.column is None:
+                raise DataError(f"{reading.files[0]}: holds imbalance prices. Download the day-ahead ones.")
             for note in reading.notes:
                 self.note(place, note)
             if quantity == "price" and reading.issues is None:

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from flows.currency import EUR, currency_problems
+from flows.currency import EUR, currency_problems, key_in
 from flows.study.guide import GUIDE, Tables, lacking_a_day, starting, without_guide_starts
 from flows.study.sources import Sources
 from flows.study.validation import Place, salvage
@@ -24,9 +24,20 @@ _QUANTITIES: dict[str, Quantity] = {
     "_mw": "power",
     "level_m": "level",
     "tailwater_m": "level",
+    "loss_m": "level",
+    "head_m": "level",
     "volume_m3": "volume",
     "release_m3": "volume",
 }
+_UNCONVERTED = {
+    "_eur_mwh": ("{}/MWh",),
+    "_eur_m3": ("{}/m3",),
+    "cost_eur": ("{}/start", "{}/stop", "{}/MWh"),  # The reader gives the last for a currency alone.
+    "_kwh_m3": ("kWh/m3",),
+    "_m3s_per_h": ("m3/s",),
+    "_m_per_day": ("m/day", "m/d"),
+}
+"""The units that a file may state for the keys that are not converted."""
 _SAME_THING = [set(pair) for pair in LEVEL_KEYS.items()]
 _NAMED = ("reservoirs", "plants", "unit", "pump")
 """Tables that a variant changes key by key. Any other, such as a curve or a series, it replaces whole."""
@@ -109,10 +120,26 @@ def system_of(tables: Tables, file: Path, sources: Sources) -> System | None:
 def read_plant_series(file: Path, place: str, source: SeriesSource, sources: Sources) -> pd.Series | None:
     quantity = next((kind for ending, kind in _QUANTITIES.items() if place.endswith(ending)), None)
     series = sources.series(file, place, source, quantity, by_date=True)
+    if series is not None and quantity is None:
+        sources.blame(file, _unit_problems(place, source, sources))
     if series is None or not _at_month_ends(series):
         return series
     sources.note(place, "its dates are month ends, so each value holds through its own month")
     return series.set_axis(pd.DatetimeIndex(series.index).to_period("M").to_timestamp())
+
+
+def _unit_problems(place: str, source: SeriesSource, sources: Sources) -> Iterator[str]:
+    """A stated unit must be the key's own, unless `scale` converts it or the column is named as the key."""
+    reading, key = sources.readings[place], place.rpartition(".")[2]
+    units = next((units for ending, units in _UNCONVERTED.items() if key.endswith(ending)), ())
+    fitting = [unit.format(sources.currency) for unit in units]
+    named = reading.column.lower().endswith((key, key_in(key, sources.currency)))
+    if reading.unit not in (None, *fitting) and source.scale == 1 and not named:
+        needed = f"is in {fitting[0]}" if fitting else "has no such unit"
+        yield (
+            f"{place}: {reading.files[0].name} is in {reading.unit}, but the key {needed}. Set `scale` to "
+            "the factor that converts it, or correct the file's header."
+        )
 
 
 def _at_month_ends(series: pd.Series) -> bool:

@@ -78,7 +78,7 @@ def test_a_meter_comes_back_in_mw_from_every_unit_and_step(read):
             keys |= {"hours": "1-24"} if at_ends else {}
             series = read(text, quantity="power", timezone=ZONE, **keys).series
         except DataError as error:
-            assert "decimal mark" in str(error) or "has hour 0" in str(error), text  # noqa: PT017
+            assert "decimal mark" in str(error) or "has hour 0" in str(error), text
             continue
         joules = numbers * watts[unit.removesuffix("h")] * (3600 if unit.endswith("h") else 60 * minutes)
         assert list(series.index) == list(index), text
