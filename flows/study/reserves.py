@@ -34,7 +34,7 @@ def _read(file: Path, place: str, keys: ReserveKeys, sources: Sources) -> Reserv
     if keys.forecast is not None:
         read["forecast"] = sources.forecasts(file, f"{place}.forecast", keys.forecast, "capacity")
     if isinstance(keys.obligation_mw, SeriesSource):
-        read["obligation_mw"] = sources.series(file, f"{place}.obligation_mw", keys.obligation_mw, None)
+        read["obligation_mw"] = sources.series(file, f"{place}.obligation_mw", keys.obligation_mw, "power")
     try:
         return Reserve(**read) if len(sources.problems) == before else None
     except PlantError as error:
