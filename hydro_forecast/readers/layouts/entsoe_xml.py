@@ -172,10 +172,17 @@ def _load(periods: list[_Period], about: Subject, request: Request) -> Points:
     periods = _preferred(periods, about.tag == "price.amount", request)
     counts = [period.count for period in periods]
     starts = np.concatenate([period.start + period.step * np.arange(period.count) for period in periods])
+    values = np.concatenate([_values(period, about.tag) for period in periods])
+    priced = np.column_stack([starts, values])[~np.isnan(values)]
+    if "Reserve" in about.name and len(np.unique(priced, axis=0)) > len(np.unique(priced[:, 0])):
+        raise DataError(
+            "has several prices for one step, as of single bids. Download the prices of the contracted "
+            "reserves (document type A81) for one product."
+        )
     daily = all(period.step >= DAY for period in periods)
     return Points(
         starts=(starts + DAY // 2) // DAY * DAY if daily else starts,
-        values=np.concatenate([_values(period, about.tag) for period in periods]),
+        values=values,
         steps=np.repeat([period.step for period in periods], counts),
         lines=np.repeat([period.number for period in periods], counts),
         daily=daily,

@@ -38,7 +38,7 @@ _CALENDAR_NAMES = {"weekday", "week", "wochentag", "dayofweek", "index", "id", "
 _CALENDAR_NAMES |= YEAR_NAMES | MONTH_NAMES | DAY_NAMES | {"hhmm"}
 _VALUE_WORDS = "price preis prezzo precio prix pris value flow inflow"
 _MOST_KEYS = 200
-_MOST_STATIONS = 2_000
+_MOST_STATIONS = 5_000
 
 
 @dataclass(frozen=True)
@@ -96,27 +96,30 @@ class _Reader:
     @cached_property
     def numbered(self) -> list[int]:
         """Columns whose cells look like stations' numbers, beside at least one that holds the values."""
-        table, (rows, dates) = self.table, self.dated
-        year = str(np.datetime64(int(dates.day[0]), "D"))[:4]
+        table, rows = self.table, self.dated[0]
+        wanted = squeezed(self.request.source.column or "")
         found = [
             column
             for column in self.others
-            if are_codes(table.names[column], cells := table.grid.distinct(column, rows), len(rows))
-            and not cells[0].startswith(year)
-            and squeezed(table.names[column]) != squeezed(self.request.source.column or "?")
+            if "".join(table.sample(column)).isdigit()
+            and not (wanted and table.keys[column] == wanted)
+            and are_codes(table.names[column], table.grid.distinct(column, rows, len(rows)), len(rows))
         ]
         return found if set(self.valued) - set(found) else []
 
     @cached_property
     def stations(self) -> list[int]:
         """Columns of stations: by their name, or as numbers before the date that mark blocks of rows."""
-        table, rows = self.table, self.dated[0]
-        found = [c for c in (*self.numbered, *self.texts) if names_station(table.names[c])]
-        for column in self.numbered:
+        table, (rows, dates) = self.table, self.dated
+        for columns in (self.numbered, self.texts):
+            if named := [column for column in columns if names_station(table.names[column])]:
+                return named
+        year, found = str(np.datetime64(int(dates.day[0]), "D"))[:4], []
+        for column in (column for column in self.numbered if column < self.axis.date):
             cells = table.grid.cells(column, rows)
-            if column < self.axis.date and (cells[1:] != cells[:-1]).sum() < len(set(cells)):
+            if (cells[1:] != cells[:-1]).sum() < len(set(cells)) and not cells[0].startswith(year):
                 found.append(column)
-        return list(dict.fromkeys(found))
+        return found
 
     @cached_property
     def texts(self) -> list[int]:
@@ -243,9 +246,9 @@ class _Reader:
         if self.dialect.keys is not None:
             return self.dialect.keys
         grid, (rows, dates) = self.table.grid, self.dated
-        most = dict.fromkeys([*self.texts, *self.codes], _MOST_KEYS)
-        most |= dict.fromkeys([*self.stations, *self.numbered], _MOST_STATIONS)
-        texts = [c for c in most if 1 < len(grid.distinct(c, rows)) <= most[c]]
+        most = dict.fromkeys([*self.texts, *self.codes, *self.numbered], _MOST_KEYS)
+        most |= dict.fromkeys(self.stations, _MOST_STATIONS)
+        texts = [c for c in most if 1 < len(grid.distinct(c, rows, most[c] + 1)) <= most[c]]
         table = self.table
         texts.sort(key=lambda c: mentions(table.names[c], REMARK_WORDS) or names_unit(table.keys[c]))
         if not texts:

@@ -35,7 +35,8 @@ def stated_unit(column: Column, in_rows: Sequence[str], quantity: Quantity | Non
 
     `in_rows` are the texts that stand where only a unit can. An unknown unit comes back with no kind.
     """
-    own = _agreed([*map(parse_unit, column.units), *map(parse_bare_unit, in_rows)])
+    named = map(parse_bare_unit if quantity == "power" else parse_unit, column.units)
+    own = _agreed([*named, *map(parse_bare_unit, in_rows)])
     if own and not own.partial:
         return own
     if quantity and not own and (unknown := _unknown(column, in_rows, quantity)):

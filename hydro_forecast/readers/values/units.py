@@ -18,6 +18,14 @@ _PER = r"\.? ?(?:/|per |pro |je |par |por |al |-)? ?"
 _END = r"(?![a-z0-9])"
 _PER_MWH = {"wh": 1e6, "kwh": 1e3, "mwh": 1.0, "gwh": 1e-3}
 _MEGAWATTS = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3, "tw": 1e6}
+_POWER_SPELLINGS = {
+    r"(?=kilo|mega|giga)([kmg])[a-z]{3} ?watt": r"\1w",
+    r"\b([kmg]w|w(?=att))(?:att)?s?[-. ·*]?(?:hours?|stunden?|hrs?|h)\b": r"\1h",
+    r"^\(?maw\)?$": "mw",
+    r"(?:qh|viertelstunde|quarter[- ]hour)\b": "15min",
+    # A W alone may also be a water level, or the west.
+    r"^(?!.*(?:stand|pegel|level))(.*(?:[(\[]|\b(?:in|power|output|leistung|p) ))w(?=$|[)\]])": r"\1watt",
+}
 _STEP_WORDS = ("step", "block", "isp", "mtu", "period", "interval")
 _DURATIONS = {
     "s|sec|sek|seg|seconds?|sekunde?|second[eo]|segundo": ("s", 1),
@@ -104,12 +112,13 @@ def parse_unit(text: str) -> Unit | None:
     """The unit in a text such as `Price [ct/kWh]`, `SpotPriceDKK` or `inflow_m3s`."""
     # The first two are m³ after a wrong encoding.
     text = re.sub(r"Â(?=³)", "", re.sub(r"(?<=m)(?:\?|\ufffd|ï¿½)(?=/)", "3", text[:500]))
+    text = re.sub(r"(?<=[A-Za-z])(?=kWh?\b)", " ", text)
     text = split_camel_case(unicodedata.normalize("NFKC", text)).replace("^", "")
     words = plain(_spelt_out(text))
     words = re.sub(r"(?<=[a-z]{4})\$", " $", words)
     for symbol, replacement in _SYMBOLS.items():
         words = words.replace(symbol, replacement)
-    words = " ".join(words.split())
+    words = re.sub(rf"(?<![a-z0-9])([kmg])[ .-](?=wh?{_END})", r"\1", " ".join(words.split()))
     if "currency/mwh" in words.replace(" ", ""):  # ENTSO-E's placeholder; a column holds the currency
         return None
     words = re.sub(r"(?<![a-z0-9.,])[a-z0-9]+", lambda word: _ABBREVIATIONS.get(word[0], word[0]), words)
@@ -214,18 +223,13 @@ def _volume_or_flow(label: str, cubic_metres: float, rest: str) -> Unit | None:
 
 def _power(text: str) -> Unit | None:
     """A power or an energy. Of several, as in `Plant 50 MW (kWh)`, one in brackets counts, or the last."""
-    text = re.sub(r"(?:(k)ilo|(m)ega|(g)iga)watts?", lambda found: f"{found[found.lastindex or 0]}w", text)
-    text = re.sub(r"(?<=[kmg]w)[- ·*]?(?:hours?|stunden?|hrs?|h)\b", "h", text)
-    # A W alone also stands for a water level.
-    watts = (
-        "" if re.search("stand|pegel|level", text) else r"|(?:(?<=[(\[])|(?<=in )|(?<=power ))w(?=$|[)\]])"
-    )
-    pattern = rf"(?<![a-z])([kmgt]wh?|wh|watts?{watts})(?:el?|med)?{_END}"
-    mentions = list(re.finditer(pattern, text))
+    for spelling, symbol in _POWER_SPELLINGS.items():
+        text = re.sub(spelling, symbol, text)
+    mentions = list(re.finditer(rf"(?<![a-z])([kmgt]wh?|wh|watt)(?:el?|med|s)?{_END}", text))
     if not mentions:
         return None
     found = max(mentions, key=lambda m: (bool(re.match(r"[^(\[]*[)\]]", text[m.end() :])), m.start()))
-    symbol, before, rest = re.sub("atts?", "", found[1]), text[: found.start()], text[found.end() :]
+    symbol, before, rest = found[1].removesuffix("att"), text[: found.start()], text[found.end() :]
     label, factor = _energy(symbol), _MEGAWATTS[symbol.removesuffix("h")]
     if scaled := re.search(r"(?:[(\[]|\bin |[x×*] ?|^)(10+|1[ .,']000|0[.,]0*1) ?$", before):
         return Unit(f"{scaled[1]} {label}")
@@ -236,9 +240,8 @@ def _power(text: str) -> Unit | None:
         return Unit(f"{label}/step", "power", factor, per="step")
     for duration, (name, seconds) in _DURATIONS.items():
         if symbol.endswith("h") and re.fullmatch(duration, per[2] or ""):
-            return Unit(
-                f"{label}/{per[1]}{name}", "power", factor * 3_600 / seconds / max(int(per[1] or 1), 1)
-            )
+            hours = max(int(per[1] or 1), 1) * seconds / 3_600
+            return Unit(f"{label}/{per[1]}{name}", "power", factor / hours)
     return Unit(f"{label}{per[0]}")
 
 

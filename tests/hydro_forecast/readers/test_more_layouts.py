@@ -61,6 +61,13 @@ def test_a_step_in_which_no_reserve_was_bought_has_no_price(read):
     assert read(document, quantity="power").series.tolist() == [68, 68, 0, 0]
 
 
+def test_single_bids_are_no_price(read):
+    document = balancing({"position": 1, "procurement_Price.amount": 7})
+    bid = document[document.index("<TimeSeries>") : document.index("</Balancing")]
+    with pytest.raises(DataError, match="as of single bids"):
+        read(document.replace(bid, bid + bid.replace(">7<", ">9<")), quantity="capacity", duplicates="first")
+
+
 def test_a_reserves_price_for_a_quarter_hour_must_say_for_how_long(read):
     document = balancing({"position": 1, "procurement_Price.amount": 7}, curve="A03", resolution="PT15M")
     with pytest.raises(DataError, match='"EUR/MW/h" or "EUR/MW/step"'):
