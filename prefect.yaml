@@ -1,4 +1,4 @@
-# The three deployments of one study, for a Prefect work pool. See docs/daily.md.
+# The deployments of one study, for a Prefect work pool. See docs/daily.md.
 # Copy this file beside the study, set the pool and the schedule, and run there: prefect deploy --all
 name: hydro-backtest
 
@@ -26,6 +26,16 @@ deployments:
       catch_up: true
     schedules:
       - cron: "15 10 * * *" # the load forecast is due at 10:00, and the auction closes at noon
+        timezone: Europe/Rome
+    work_pool: *pool
+
+  - name: dispatch
+    entrypoint: flows.orchestration.daily.dispatch_flow
+    parameters:
+      study: study.toml
+      out: runs/live
+    schedules:
+      - cron: "15 13 * * *" # the auction's results come at about 13:00
         timezone: Europe/Rome
     work_pool: *pool
 

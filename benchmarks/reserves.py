@@ -5,9 +5,11 @@ python -m benchmarks.reserves FOLDER
 FOLDER holds data/ and studies/, as docs/results.md describes. Forecasts are cached, and are not timed.
 """
 
+import datetime as dt
 import sys
 import time
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +20,7 @@ from flows.backtest.running import run_studies
 from flows.work.cache import Cache
 from flows.work.pool import in_this_process
 from flows.work.runner import Runner
+from hydro_forecast import Market, Regressor
 
 INDEPENDENT_EUR = {"without": 33_414_734, "with": 35_737_488, "capacity": 5_320_070}
 FORECASTS = {
@@ -39,6 +42,18 @@ def january(study):
             for rule, guess in FORECASTS.items()
         }
     print(pd.DataFrame(errors).round(2))
+
+
+def at_the_capacity_gates(study):
+    """The study on what is known at 08:00, when the forecasts of load, wind and sun are still yesterday's."""
+    market = study.market
+    regressors = {name: Regressor(x.values, max(x.lag_days, 1)) for name, x in market.regressors.items()}
+    reserves = {
+        name: replace(x, gate=dt.time(8 if name == "fcr" else 9)) for name, x in study.reserves.items()
+    }
+    return replace(
+        study, market=Market(market.prices, market.timezone, regressors, market.holidays), reserves=reserves
+    )
 
 
 def year(study):
@@ -63,4 +78,4 @@ def year(study):
 if __name__ == "__main__":
     loaded = load_study(Path(sys.argv[1]) / "studies" / "reserves-de-2024.toml")
     january(loaded)
-    year(loaded)
+    year(at_the_capacity_gates(loaded))

@@ -82,7 +82,7 @@ def save_run(run: Run, path: Path, *, keep: bool = False) -> Path:
     files = run_files(run)
     with folder.locked():
         folder.claim(kind)  # again: another run may have taken the folder meanwhile
-        unchanged = all((path / n).is_file() and (path / n).read_bytes() == c for n, c in files.items())
+        unchanged = all(folder.holds(name, content) for name, content in files.items())
         if keep and not unchanged:
             keep_as_previous(folder)
         folder.commit(files, remove=[] if unchanged else replaced_files(folder))

@@ -98,7 +98,7 @@ class VariantRun:
             self.repriced[name] = self.runner.submit(reprice, label, "Re-pricing")
             if name == PERFECT and self.study.actual is not None:
                 self.runner.expect("Re-pricing", 1)
-                meters = MeterJob(job, records.result(), self.study.actual)
+                meters = MeterJob(job, records.result(), self.study.actual, self.study.imbalance_prices)
                 self.metered = self.runner.submit(meters, f"{self.study.name} {ACTUAL}", "Re-pricing")
 
     def operations(self) -> dict[str, Operation]:

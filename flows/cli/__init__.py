@@ -31,6 +31,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     runs.report,
     runs.compare,
     service.day_ahead,
+    service.dispatch,
     service.serve,
     reading.read,
     data.fetch,

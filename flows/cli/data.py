@@ -57,6 +57,7 @@ def check(
     from flows.cli.plants import check_system, show_plant, show_readings
     from flows.cli.terminal import say, warn
     from flows.errors import InputError
+    from flows.exchanges.nord_pool import order_warnings
     from flows.study import coverage, leaks, plausibility
     from flows.study.loading import read_study
     from flows.study.sources import Sources
@@ -78,6 +79,7 @@ def check(
         show_plant(loaded.system)
     warn(plausibility.warnings(loaded) + coverage.short_series(loaded) + coverage.plant_fillings(loaded))
     warn(leaks.too_good(loaded, leaks.vendor_forecasts(loaded)))
+    warn(order_warnings(loaded, loaded.market.last_day))
     realised = loaded.market.realised(loaded.start, loaded.end)
     say(f"\nNo problems{' (simulated data)' if loaded.simulated else ''}.", "bold")
     say(f"{loaded.start} to {loaded.end}: {len(realised.prices):,} steps, models {', '.join(loaded.models)}.")

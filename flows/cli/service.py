@@ -17,12 +17,16 @@ def day_ahead(
     catch_up: Annotated[
         bool, typer.Option("--catch-up", help="Bid the missed days before it first.")
     ] = False,
+    again: Annotated[
+        bool, typer.Option("--again", help="Bid the day anew on today's files, and keep its earlier bid.")
+    ] = False,
     direct: Direct = False,
 ) -> None:
     """Forecast and schedule one day, and settle earlier ones."""
     from flows.cli.quiet_prefect import through_prefect
     from flows.cli.terminal import say, show_table, warn
     from flows.errors import InputError
+    from flows.live import clock
     from flows.live.daily import run_day
     from flows.live.inputs import day_after, live_keys, prepare
     from flows.orchestration.caller import Caller
@@ -31,19 +35,16 @@ def day_ahead(
     from flows.study.loading import read_study
 
     out, keys = out or options.default_out(study, "-daily") / "live", live_keys(study)
-    bid_day = options.date(day) or day_after(dt.datetime.now(dt.UTC), keys)
+    bid_day = options.date(day) or day_after(clock.now(), keys)
     if problems := Folder(out).problems("live"):
         raise InputError(*problems)
 
     def flow() -> None:
         from flows.orchestration.daily import day_ahead_flow
 
-        day_ahead_flow(str(study), str(out), bid_day, catch_up)
+        day_ahead_flow(str(study), str(out), bid_day, catch_up, again)
 
-    def progress(text: str) -> None:
-        typer.echo(text, err=True)
-
-    caller = Caller(progress=progress)
+    caller = Caller(progress=say)
     if not direct:
         if keys.market.download is None:
             read_study(study, "live", start=bid_day, end=bid_day)  # a mistake need not wait for the server
@@ -51,17 +52,37 @@ def day_ahead(
             warn([f"The bid goes on without a record in Prefect. {trouble}"])
     if (morning := caller.morning) is None:
         loaded, late = prepare(study, bid_day, say)
-        morning = run_day(loaded, out, late, progress, catch_up=catch_up)
+        morning = run_day(loaded, out, late, say, catch_up=catch_up, again=again)
     if len(morning.run.daily):
         show_table(closing_table(morning.run))
-    show_table(morning.table())
-    warn(morning.warnings())
-    if bid_day not in morning.issued:
-        say(f"{bid_day} had been bid before, and its bid stands.")
-    for path in morning.written[-6:]:
-        kinds = {"offers": "Offer", "reserves": "Capacity offer", "cleared": "Cleared schedule"}
-        say(f"{kinds[path.parent.name]}: {path}")
+    warn(morning.later)
+    for path in morning.written[-4:]:
+        say(f"Cleared schedule: {path}")
     say(f"Bid: {morning.bid_file}\nReport: {out / 'report.html'}")
+
+
+def dispatch(
+    study: StudyFile,
+    day: Annotated[
+        dt.datetime | None, day_option("By default the last day whose auction has closed; with --at, today.")
+    ] = None,
+    at: Annotated[
+        str | None, options.option("HH:MM", "Plan again from this local time. The steps before it stand.")
+    ] = None,
+    out: Annotated[Path | None, options.option("DIR", "The folder of `hydro day-ahead`.")] = None,
+    direct: Annotated[bool, typer.Option("--direct", hidden=True)] = True,
+) -> None:
+    """Give the operator the schedule that delivers what was sold.
+
+    It starts from the latest reading, keeps to today's limits, and says what cannot be delivered.
+    """
+    from flows.cli.terminal import say, warn
+    from flows.live.dispatch_run import dispatch_day
+
+    out = out or options.default_out(study, "-daily") / "live"
+    briefing = dispatch_day(study, out, options.date(day), at, say)
+    say("\n".join(briefing.lines))
+    warn(briefing.warnings)
 
 
 def serve(

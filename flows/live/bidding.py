@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from flows.live import clock
-from flows.live.book import Book, next_start
+from flows.live.book import Book
+from flows.live.capacity_offer import capacity_sold
 from flows.live.earlier_forecasts import earlier_forecasts
 from flows.live.ledger import Bid
 from flows.live.realised import sources_of
@@ -18,18 +19,27 @@ from flows.study.models import check_own_forecast
 from flows.study.replay import keeping
 from flows.study.study import market_of, needs_errors, policy_label
 from hydro_forecast import Forecast, forecast
-from hydro_opt.day import Operator, Strategy, steps, tables_of
-from hydro_opt.physics import State
-from hydro_opt.planning import InflowForecast, KeptInflow
+from hydro_opt.day import Strategy, steps, tables_of
+from hydro_opt.markets import Sales
+from hydro_opt.planning import ExpectedInflow, KeptInflow
 
 
 def bid(book: Book, day: dt.date, notices: list[str]) -> None:
+    """A bid that stands is replaced, and so are the other models' offers beside it."""
     book.say(f"Bidding {day} on {book.bid_model}")
     study, ledger = replace(book.study, start=day, end=day, compare={}), book.ledger
     operator, lookahead = book.operator(day, terms_on(study, day)), study.policy.lookahead_days
     inflow, inflow_notices = inflow_on(study, operator, day)
-    measured_m3, storage_notices = measured(book, day)
+    measured_m3, readings, storage_notices = measured(book, day)
     notices, follows = [*notices, *inflow_notices, *storage_notices], ledger.before(day)
+    gate, replaced = study.market.gate_of(day), ledger.bids.get(day)
+    notices += [
+        f"Reservoir {name} starts from its reading of {reading.time:%Y-%m-%d %H:%M}, which is later than the "
+        "auction: a bid made in time could not have used it."
+        for name, reading in readings.items()
+        if reading.time > gate
+    ]
+    sold_mw, capacity_notices = capacity_sold(book, operator, day)
     if follows is not None and (day - follows).days > 1 and len(measured_m3) < len(operator.network.names):
         notices.append(f"The day before was missed, so storage starts from the end of {follows}.")
     if (reach := len(operator.horizon(day, lookahead, need_inflow=inflow is None))) < lookahead:
@@ -39,8 +49,7 @@ def bid(book: Book, day: dt.date, notices: list[str]) -> None:
         for was, now in ((earlier.bid_model, book.bid_model), (earlier.policy, policy_label(study.policy))):
             if was != now:
                 notices.append(f"From this day bids are made on {now}, no longer on {was}.")
-        before = book.record(follows, book.bid_model)
-        volumes = next_start((before.cleared or before.plan).end, 1, measured_m3).volumes(operator.network)
+        volumes = book.believed_start(day, book.bid_model, operator, measured_m3).volumes(operator.network)
         for r in np.flatnonzero(volumes > operator.network.highest_m3 + 1):
             notices.append(f"Reservoir {operator.network.names[r]} starts above its maximum, and may spill.")
     ledger.inputs = keeping(ledger.inputs, study, day)
@@ -50,15 +59,27 @@ def bid(book: Book, day: dt.date, notices: list[str]) -> None:
         policy=policy_label(study.policy),
         fingerprint=fingerprint(operator, day),
         measured_m3=measured_m3,
-        notices=notices,
+        notices=notices + capacity_notices,
+        version=replaced.version + 1 if replaced else 1,
+        readings=readings,
         sources=sources_of(study),
     )
     ledger.bids[day] = entry
-    _offer(book, day, book.bid_model, inflow)
-    if clock.now() >= (gate := study.market.gate_of(day)):
+    for name in study.models:
+        ledger.issued.pop((day, name), None)
+        ledger.forecasts.pop((day, name), None)
+        book.cleared.discard((day, name))
+    _offer(book, day, book.bid_model, inflow, sold_mw)
+    book.unwritten.add(day)
+    if clock.now() >= gate:
+        entry.after_gate = True
+        made = "made again" if replaced else "made"
         entry.notices.append(
-            f"The bid was made after its gate, {gate:%Y-%m-%d %H:%M}, and so too late for the auction."
+            f"The bid was {made} after its gate, {gate:%Y-%m-%d %H:%M}, and so too late for the auction."
         )
+    elif replaced:
+        when = f"{clock.now().tz_convert(study.market.timezone):%Y-%m-%d %H:%M}"
+        entry.notices.append(f"The day was bid again at {when}. Its earlier bid is kept in earlier/.")
 
 
 def offer_beside(book: Book, day: dt.date, model: str) -> None:
@@ -68,8 +89,10 @@ def offer_beside(book: Book, day: dt.date, model: str) -> None:
     _offer(book, day, model, None if sent.knows_inflow else KeptInflow(sent.expected_inflow_m3s))
 
 
-def _offer(book: Book, day: dt.date, name: str, inflow: InflowForecast | KeptInflow | None) -> None:
-    ledger, (terms, records) = book.ledger, book.ledger.day(day)
+def _offer(
+    book: Book, day: dt.date, name: str, inflow: ExpectedInflow | None, sold_mw: Sales | None = None
+) -> None:
+    ledger, terms = book.ledger, book.ledger.day(day).terms
     study = replace(book.study, start=day, end=day, compare={}, policy=terms.policy)
     operator, lookahead = book.operator(day, terms), terms.policy.lookahead_days
     made = forecast(market_of(study, name), study.models[name], day, day, horizon_days=lookahead)
@@ -79,16 +102,7 @@ def _offer(book: Book, day: dt.date, name: str, inflow: InflowForecast | KeptInf
     expected = expected_prices(study, name, Forecast.join([*earlier_days, made]), study.policy)
     if study.policy.bid != "quantity":
         ledger.bids[day].notices += too_few_errors(name, expected.without_scenarios, "it bids a quantity")
-    record = steps.offer(
-        operator, Strategy(expected, inflow), day, _believed_start(book, operator, day, name)
-    )
+    start = book.believed_start(day, name, operator, ledger.bids[day].measured_m3)
+    record = steps.offer(operator, Strategy(expected, inflow), day, start, sold_mw)
     ledger.forecasts[day, name], ledger.issued[day, name] = made, tables_of(operator, [record])
-    ledger.keep(day, BidDay(terms, {**records, name: record}))
-
-
-def _believed_start(book: Book, operator: Operator, day: dt.date, model: str) -> State:
-    measured_m3 = book.ledger.bids[day].measured_m3
-    if (follows := book.ledger.before(day)) is None:
-        return next_start(operator.initial_state(day), 0, measured_m3)
-    end = steps.believed_end(operator, book.record(follows, model), book.real_start(follows, model))
-    return next_start(end, (day - follows).days, measured_m3)
+    ledger.keep_record(name, record)

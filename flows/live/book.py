@@ -2,17 +2,19 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from flows.live import clock
 from flows.live.ledger import Key, Ledger
-from flows.live.record_files import BidDay
+from flows.live.realised import IMBALANCE
 from flows.store.summary import plain
 from flows.study.study import Study, origin
-from hydro_opt.day import DayRecord, Operator, Terms, steps
+from hydro_opt.day import ACTUAL, DayRecord, Dispatched, Instruction, Operator, Terms, steps
 from hydro_opt.optimiser import Models
 from hydro_opt.physics import State
 from hydro_opt.planning import FLAT_PRICE_DAYS
@@ -26,6 +28,11 @@ class Book:
         self.priced_to = clock.last_priced_day(study.market)
         self.cleared: set[Key] = set()
         """The records that have been cleared on this morning's prices."""
+        self.unwritten, self.instructed = set[dt.date](), set[dt.date]()
+        """The days that have been bid, or given instructions, and whose files are still to be written."""
+        self.has_trades = bool(
+            study.actual and (study.actual.sold_mw is not None or study.actual.reserves_mw)
+        )
         self._models = defaultdict[str, Models](dict)
 
     def prices(self, day: dt.date, terms: Terms) -> pd.Series:
@@ -33,8 +40,14 @@ class Book:
         last = day + dt.timedelta(terms.policy.lookahead_days - 1)
         return self.study.market.realised(day - dt.timedelta(FLAT_PRICE_DAYS), last).prices
 
-    def operator(self, day: dt.date, terms: Terms, imbalance_prices: pd.Series | None = None) -> Operator:
-        """Days whose plants differ only in their water share the models, which are slow to build."""
+    def operator(self, day: dt.date, terms: Terms, realised: Mapping[str, Any] | None = None) -> Operator:
+        """Days whose plants differ only in their water share the models, which are slow to build.
+
+        `realised` holds the values that the day is settled on, and so any prices of its imbalance.
+        """
+        imbalance_prices = None
+        if realised and not np.isnan(realised.get(IMBALANCE, np.nan)).all():
+            imbalance_prices = pd.Series(realised[IMBALANCE], self.ledger.steps(day))
         system = plain(terms.system)
         for name, reservoir in terms.system.reservoirs.items():
             system["reservoirs"][name] |= {
@@ -45,12 +58,11 @@ class Book:
 
     def record(self, day: dt.date, model: str, *, again: bool = False) -> DayRecord:
         """A model's record, cleared if the auction is known. That of a settled day is left unless asked."""
-        terms, records = self.ledger.day(day)
-        record = records[model]
+        record = self.ledger.day(day).records[model]
         stands = day in self.ledger.settlements and not again and record.cleared
         if not stands and (day, model) not in self.cleared and day <= self.priced_to:
-            record = steps.clear(self.operator(day, terms), record)
-            self.ledger.keep(day, BidDay(terms, {**records, model: record}))
+            record = steps.clear(self.operator(day, record.terms), record)
+            self.ledger.keep_record(model, record)
             self.cleared.add((day, model))
         return record
 
@@ -61,9 +73,42 @@ class Book:
             return ledger.day(day).records[ledger.bids[day].bid_model].plan.start
         if follows not in ledger.settlements:
             return None
+        end = ledger.settlements[follows].end
         return next_start(
-            ledger.settlements[follows].end[strategy], (day - follows).days, ledger.bids[day].measured_m3
+            end.get(ACTUAL) or end[strategy], (day - follows).days, ledger.bids[day].measured_m3
         )
+
+    def believed_start(
+        self, day: dt.date, model: str, operator: Operator, measured_m3: Mapping[str, float]
+    ) -> State:
+        """Where a day is taken to start before the day before it is over."""
+        ledger = self.ledger
+        if (follows := ledger.before(day)) is None:
+            return next_start(operator.initial_state(day), 0, measured_m3)
+        record, start = self.record(follows, model), self.real_start(follows, model)
+        if start is None and any(
+            ledger.bids[x].departed for x in ledger.bids if x < follows and x not in ledger.settlements
+        ):
+            start = self.believed_start(follows, model, operator, ledger.bids[follows].measured_m3)
+        if ledger.bids[follows].departed:
+            dispatched = self.dispatched(follows)
+            end = dispatched.end_from(start or dispatched.instructions[0].schedule.start)
+        else:
+            end = steps.believed_end(operator, record, start)
+        return next_start(end, (day - follows).days, measured_m3)
+
+    def dispatched(self, day: dt.date, instructions: Sequence[Instruction] | None = None) -> Dispatched:
+        """The day under these instructions, by default its own.
+
+        Without any, it runs the schedule that cleared for the model that was bid, or else its plan.
+        """
+        if not (instructions := self.ledger.day(day).instructions if instructions is None else instructions):
+            record = self.record(day, self.ledger.bids[day].bid_model)
+            operator = self.operator(day, record.terms)
+            planned = {x.name: x.supplied(operator.played(record, record.plan)) for x in operator.markets}
+            own = Instruction(record.terms, 0, record.sold_mw or planned, record.cleared or record.plan)
+            return Dispatched(day, [own], lambda terms: operator)
+        return Dispatched(day, instructions, lambda terms: self.operator(day, terms))
 
 
 def next_start(end: State, days_later: int, measured_m3: Mapping[str, float]) -> State:

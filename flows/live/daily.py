@@ -7,14 +7,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from flows.errors import InputError
 from flows.live.bidding import bid
 from flows.live.book import Book
-from flows.live.desk_files import desk_files, schedule_table
+from flows.live.briefing import Figures, bid_lines
+from flows.live.desk_files import OF_BID, OF_OPERATOR, desk_files, earlier_copies, plan_table
+from flows.live.dispatching import RECENT_DAYS, follow_trades
 from flows.live.inputs import Say
-from flows.live.ledger import Ledger
+from flows.live.ledger import DAY_FILE, Ledger
 from flows.live.metering import meter_days
+from flows.live.news import NOT_SETTLED, known_notices, news
 from flows.live.opening import open_ledger
-from flows.live.settling import settle_days
+from flows.live.settling import settle_days, settled_before
+from flows.live.standing import changes, edited_files, standing_warnings
 from flows.report.contents import day_document, document
 from flows.report.document import Column, Table, counted
 from flows.report.writing import report_files
@@ -25,12 +30,13 @@ from flows.store.stored_run import currency_of
 from flows.study.meters import meter_warnings
 from flows.study.replay import PRICES
 from flows.study.study import Study, days, needs_errors, water_values
+from flows.study.trades import trade_warnings
 from hydro_forecast import Forecast
 from hydro_opt import Operation
 from hydro_opt.day import ACTUAL, REFERENCES, Metered
 from hydro_opt.planning import joined
 
-NOT_SETTLED = "Not settled: "
+CAUGHT_UP = "The day was missed, and caught up later on the forecasts of its eve."
 MISSED_SHOWN = 10
 
 
@@ -40,13 +46,11 @@ class Morning:
     day: dt.date
     bid: pd.DataFrame
     bid_file: Path
-    issued: list[dt.date]
-    """The days that were bid this time; none if `day` had been bid before."""
-    settled: list[dt.date]
-    """The days that were settled this time, or whose settlement got a new notice."""
-    missed: list[dt.date]
+    told: list[str]
+    """The warnings that were said with the bid, before it was scored."""
+    later: list[str]
     written: list[Path]
-    """The offers and the cleared schedules that are new."""
+    """The operator's schedules that are new."""
 
     def table(self) -> Table:
         """The bid, a row for each step."""
@@ -63,85 +67,86 @@ class Morning:
         return Table(f"{what} for {self.day} on {self.bid['model'].iloc[0]}{label}", steps, columns)
 
     def warnings(self) -> list[str]:
-        """All that was not as planned for this day, and earlier days that need attention."""
-        run, day = self.run, self.day
-        found = [
-            message if pd.isna(when) or when == day else f"{when}: {message}"
-            for when, message in zip(run.notices["day"], run.notices["message"], strict=True)
-            if pd.isna(when)
-            or (
-                when < day - dt.timedelta(1)
-                if message.startswith(NOT_SETTLED)
-                else when in (day, *self.settled)
-            )
-        ]
-        found += [
-            f"{r.model} used {r.used}: {r.reason}"
-            for r in run.fallbacks[run.fallbacks["day"] == day].itertuples()
-        ]
-        recent = run.relaxed[(run.relaxed["day"] == day) | run.relaxed["day"].isin(self.settled)]
-        found += [f"{r.day}, {r.strategy}: {r.message}" for r in recent.itertuples()]
-        if self.missed:
-            shown = ", ".join(map(str, self.missed[:MISSED_SHOWN]))
-            shown += ", ..." if len(self.missed) > MISSED_SHOWN else ""
-            found.append(
-                f"Missed {counted(len(self.missed), 'day')}: {shown}. Add --catch-up to fill them in."
-            )
-        return found
+        return self.told + self.later
 
 
-def run_day(study: Study, out: Path, notices: list[str], say: Say, *, catch_up: bool) -> Morning:
-    """Bid `study.start` unless that has been done, and with `catch_up` the missed days before it."""
+def run_day(
+    study: Study, out: Path, notices: list[str], say: Say, *, catch_up: bool, again: bool = False
+) -> Morning:
+    """Bid `study.start` unless that has been done, or else `again`. `catch_up` bids missed days first."""
     day, folder, bid_file = study.start, Folder(out), out / f"bids/{study.start}.csv"
     folder.claim("live")
     with folder.locked():
         folder.claim("live")
         ledger = open_ledger(folder, study)
-        book, redone, new = Book(study, ledger, say), set[dt.date](), dict[str, bytes]()
-        told = {each: len(settled.notices) for each, settled in ledger.settlements.items()}
-        late = ["The day was missed, and caught up later on the forecasts of its eve."]
-        new_days = {each: late for each in _missed(ledger, day) if catch_up and each < day}
-        if day not in ledger.bids:
-            new_days[day] = notices
-        if new_days:
-            _bid_days(book, new_days)
-            new = desk_files(book)
-            folder.commit(ledger.files() | new)
-            for line in _announcement(ledger, day, out, new):
-                say(line)
+        if again and day in ledger.settlements:
+            raise InputError(
+                f"{out}: {day} is settled, so it cannot be bid again. To tell what was really sold, use "
+                "[actual] sold_mw. For a new schedule, use `hydro dispatch`."
+            )
+        book, redone, known = Book(study, ledger, say), set[dt.date](), known_notices(folder)
+        missed = [each for each in _missed(ledger, day) if catch_up and each < day]
+        new, told = _bid(book, folder, {each: [CAUGHT_UP] for each in missed}, notices, again=again)
         try:
             say("Scoring the other strategies")
+            follow_trades(book, sorted(ledger.bids) if book.has_trades else ())
             waiting = settle_days(book, redone)
-            run, more = _as_run(study, ledger, waiting, meter_days(book)), desk_files(book)
-            folder.commit(run_files(run) | _outdated_reports(run, out, redone) | ledger.files() | more)
+            more = desk_files(book)
+            run = _as_run(study, ledger, waiting, meter_days(book))
+            files = run_files(run) | _outdated_reports(run, out, redone) | ledger.files() | more
+            folder.commit(files, wait=True)
         except BaseException:
             say(f"The bid in {bid_file} stands, but scoring did not finish. The next run takes it up.")
             raise
-    plan = schedule_table(study, ledger, day, ledger.issued[day, ledger.bids[day].bid_model])
-    written = [out / name for name in new | more if not name.startswith("bids/")]
-    changed = redone | {each for each in told if len(ledger.settlements[each].notices) > told[each]}
-    return Morning(run, day, plan, bid_file, list(new_days), sorted(changed), _missed(ledger, day), written)
+        later = [text for text in news(run, day, known, redone) if text not in told] + folder.waiting()
+    if missed := _missed(ledger, day):
+        shown = ", ".join(map(str, missed[:MISSED_SHOWN])) + (", ..." if len(missed) > MISSED_SHOWN else "")
+        later.append(f"Missed {counted(len(missed), 'day')}: {shown}. Add --catch-up to fill them in.")
+    written = [out / name for name in new | more if name.startswith("cleared/")]
+    return Morning(run, day, plan_table(study, ledger, day), bid_file, told, later, written)
 
 
-def _bid_days(book: Book, notices: dict[dt.date, list[str]]) -> None:
-    """The days before each are settled for the model that is bid alone, so those settlements are not kept."""
-    settlements, redone = book.ledger.settlements, set[dt.date]()
-    kept = dict(settlements)
-    for day in notices:
-        settle_days(book, redone, for_bid_of=day)
-        bid(book, day, notices[day])
-    settlements.clear()
-    settlements.update(kept)
+def _bid(
+    book: Book, folder: Folder, due: dict[dt.date, list[str]], notices: list[str], *, again: bool
+) -> tuple[dict[str, bytes], list[str]]:
+    """Bid the days that are `due` and the study's own, and tell the desk what to check before it sends that.
 
+    Returns the files that were written, and the warnings.
+    """
+    ledger, day = book.ledger, book.study.start
+    recent = [each for each in sorted(ledger.bids) if each <= day][-RECENT_DAYS:]
+    follow_trades(book, recent)
+    kept, earlier, causes = dict[str, bytes](), None, ""
+    if again and day in ledger.bids:
+        kept = earlier_copies(folder, day, [*OF_BID, *OF_OPERATOR, DAY_FILE])
+        earlier, causes = Figures.of(book, day), ", ".join(changes(book, day))
+    stands = day in ledger.bids and not again
+    for each, own in (due if stands else due | {day: notices}).items():
+        with settled_before(book, each):
+            bid(book, each, own)
+    new = desk_files(book)
+    if new:
+        outdated = [name.format(day) for name in (*OF_BID, *OF_OPERATOR)] if kept else []
+        folder.commit(ledger.files() | new | kept, outdated, wait=True)
+    folder.require(name.format(day) for name in OF_BID)
 
-def _announcement(ledger: Ledger, day: dt.date, out: Path, new: dict[str, bytes]) -> list[str]:
-    """What the desk must know before it sends the bid."""
     made = ledger.issued[day, ledger.bids[day].bid_model]
-    lines = [f"Before you send it: {message}." for message in made.relaxed["message"]]
+    fallbacks = ledger.forecasts[day, ledger.bids[day].bid_model].fallbacks
+    warnings = [*ledger.bids[day].notices, *(f"{message}." for message in made.relaxed["message"])]
+    warnings += [f"{ledger.bids[day].bid_model} used {r.used}: {r.reason}" for r in fallbacks.itertuples()]
     if made.days["timed_out"].any():
-        lines.append("Before you send it: the search reached its time limit, so a better plan may exist.")
-    offers = [name for name in new if name.startswith((f"offers/{day}", f"reserves/{day}"))]
-    return [f"Bid written to {out / name}" for name in (f"bids/{day}.csv", *offers)] + lines
+        warnings.append("the search reached its time limit, so a better plan may exist.")
+    warnings += standing_warnings(book, day) if stands else []
+    warnings += edited_files(book, sorted({*recent, day}))
+    for line in (*bid_lines(book, day, earlier, causes), *(f"Before you send it: {x}" for x in warnings)):
+        book.say(line)
+    if stands:
+        book.say(f"{day} had been bid before, and its bid stands: {folder.path / OF_BID[0].format(day)}")
+    for name in () if stands else ledger.bids[day].files:
+        book.say(f"Bid written to {folder.path / name}")
+    if kept:
+        book.say(f"The earlier bid is kept in {(folder.path / next(iter(kept))).parent}")
+    return new, warnings
 
 
 def _outdated_reports(run: Run, out: Path, redone: set[dt.date]) -> dict[str, bytes]:
@@ -172,6 +177,7 @@ def _as_run(study: Study, ledger: Ledger, waiting: dict[dt.date, str], actual: M
     study = replace(study, start=first, end=last, compare={})
     # Meters can cover only the days that are over.
     notices = data_notices(replace(study, actual=None))
+    notices += [Notice(None, text) for text in trade_warnings(study)]
     if settlements:
         notices += [Notice(None, text) for text in meter_warnings(replace(study, end=max(settlements)))]
     tables = []
@@ -210,6 +216,7 @@ def _as_run(study: Study, ledger: Ledger, waiting: dict[dt.date, str], actual: M
         "live", study, prices, forecasts, with_earlier, Operations(operations, losses, actual), notices
     )
     run.summary["bid_model"] = bids[last].bid_model
+    run.summary["bid_after_gate"] = [str(day) for day in sorted(bids) if bids[day].after_gate]
     run.summary["settled_to"] = str(max(settlements, default=first - dt.timedelta(1)))
     values = water_values(study, study.policy)
     return run if values is None else replace(run, water_values=values.table(last))

@@ -1,56 +1,80 @@
-"""What a live folder hands to people: the plan, the offer and the cleared schedule, in local time."""
+"""What a live folder hands to people: the plan, the offer and the operator's schedule, in local time."""
 
 import datetime as dt
-from dataclasses import replace
+import hashlib
+from collections.abc import Iterable
 
 import pandas as pd
 
 from flows.currency import with_columns
-from flows.exchanges.nord_pool import curve_order
+from flows.exchanges.nord_pool import NoOrder, order_of
 from flows.live.book import Book
 from flows.live.capacity_offer import capacity_offer
 from flows.live.ledger import Ledger
 from flows.store.files import json_bytes
+from flows.store.folder import Folder
 from flows.store.tables import encode
 from flows.study.study import Study, origin
 from hydro_forecast.market import step_ends
-from hydro_opt import Operation
-from hydro_opt.day import tables_of
+from hydro_opt.day import Dispatched
+from hydro_opt.planning import joined, tabulate
+from hydro_opt.system import instants
+
+OF_BID = ("bids/{}.csv", "offers/{}.csv", "offers/{}.json", "reserves/{}.csv")
+OF_OPERATOR = ("cleared/{}.csv", "cleared/{}-units.csv")
+
+
+def digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
 
 
 def desk_files(book: Book) -> dict[str, bytes]:
-    """The files that the folder lacks, and the cleared schedules that this morning's prices have changed."""
-    study, ledger, files = book.study, book.ledger, {}
-    for day, model in ((day, bid.bid_model) for day, bid in ledger.bids.items()):
-        bid, plan, after = ledger.issued[day, model], f"bids/{day}.csv", f"cleared/{day}.csv"
-        if not (ledger.folder / plan).exists():
-            files[plan] = _csv(study, schedule_table(study, ledger, day, bid))
-            files |= _offer_files(study, ledger, day, bid)
-            if len(bid.reserves):
-                offer = capacity_offer(ledger.day(day).terms, day, bid).assign(model=model)
-                files[f"reserves/{day}.csv"] = _csv(study, offer.assign(**_note(study)))
-        written = (ledger.folder / after).read_bytes() if (ledger.folder / after).exists() else None
-        stands = (
-            written
-            and day in ledger.settlements
-            and not ((day, model) in book.cleared and ledger.bids[day].terms_known)
-        )
-        if (
-            (len(bid.offers) or len(bid.profiles))
-            and not stands
-            and (record := book.record(day, model)).cleared
-        ):
-            tables = tables_of(book.operator(day, record.terms), [replace(record, delivered=None)])
-            if (content := _csv(study, schedule_table(study, ledger, day, tables))) != written:
-                files[after] = content
+    """The files of new bids, those that the folder lacks, and the operator's schedules that have changed.
+
+    The operator gets one unasked where real trades are known, or an auction has chosen the sales.
+    """
+    ledger, folder, files = book.ledger, Folder(book.ledger.folder), dict[str, bytes]()
+    for day, bid in ledger.bids.items():
+        tables, key = ledger.issued[day, bid.bid_model], (day, bid.bid_model)
+        if is_new := day in book.unwritten:
+            book.unwritten.remove(day)
+        if is_new or not folder.file(OF_BID[0].format(day)).exists():
+            files |= (own := _bid_files(book, day))
+            bid.files = {name: digest(content) for name, content in own.items()}
+        written = not is_new and folder.file(OF_OPERATOR[0].format(day)).exists()
+        if bid.dispatches:
+            due = day in book.instructed or not written
+        else:
+            stands = written and day in ledger.settlements and not (key in book.cleared and bid.terms_known)
+            due = bool(
+                (len(tables.offers) or len(tables.profiles)) and not stands and book.record(*key).cleared
+            )
+        if due:
+            own = _operator_files(book.study, ledger, book.dispatched(day))
+            changed = not all(folder.holds(name, content) for name, content in own.items())
+            if changed and written:
+                files |= earlier_copies(folder, day, OF_OPERATOR)
+            if changed or is_new or day in book.instructed:
+                files |= own
+    book.instructed.clear()
     return files
 
 
-def _on_steps(
-    study: Study, ledger: Ledger, day: dt.date, times: pd.Series, columns: pd.DataFrame
-) -> pd.DataFrame:
-    """A row for each of `times`. Their offset tells apart the hour that autumn repeats."""
-    index = ledger.steps(day)
+def earlier_copies(folder: Folder, day: dt.date, names: Iterable[str]) -> dict[str, bytes]:
+    """A day's files as they are now, under their names in the next folder of `earlier/`."""
+    number = 1 + max(
+        (int(x.suffix[1:]) for x in folder.path.glob(f"earlier/{day}.*") if x.suffix[1:].isdigit()), default=0
+    )
+    return {
+        f"earlier/{day}.{number}/{name.replace('/{}', '').replace('/', '-')}": path.read_bytes()
+        for name in names
+        if (path := folder.file(name.format(day))).is_file()
+    }
+
+
+def _on_steps(study: Study, ledger: Ledger, day: dt.date, rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows with their `time` written out. Its offset tells apart the hour that autumn repeats."""
+    index, columns = ledger.steps(day), rows.drop(columns="time").reset_index(drop=True)
 
     def labels(times: pd.DatetimeIndex) -> list[str]:
         return [time.isoformat(" ", "minutes") for time in times.tz_convert(study.market.timezone)]
@@ -58,41 +82,70 @@ def _on_steps(
     steps = pd.DataFrame({"day": day, "step": range(1, len(index) + 1), "start": labels(index)}, index)
     steps["end"] = labels(step_ends(index))
     numbers = columns.select_dtypes(float).round(6) + 0.0
-    table = steps.loc[times].reset_index(drop=True).join(columns.assign(**numbers).reset_index(drop=True))
-    model = ledger.bids[day].bid_model
-    return table.assign(model=model, **_note(study))
+    table = steps.loc[rows["time"]].reset_index(drop=True).join(columns.assign(**numbers))
+    return table.assign(model=ledger.bids[day].bid_model, **_note(study))
 
 
 def _note(study: Study) -> dict[str, str]:
     return {"note": "simulated data"} if study.simulated else {}
 
 
-def schedule_table(study: Study, ledger: Ledger, day: dt.date, schedule: Operation) -> pd.DataFrame:
-    rows, model = schedule.schedules, ledger.bids[day].bid_model
-    columns = rows[["plant", "power_mw", "flow_m3s"]]
-    if len(schedule.trades):
-        columns = columns.assign(sold_mw=rows["time"].map(schedule.trades.set_index("time")["sold_mw"]))
-    else:
-        columns = columns.assign(
-            forecast_eur_mwh=rows["time"].map(ledger.forecasts[day, model].day_ahead).round(2)
-        )
-    return _on_steps(study, ledger, day, rows["time"], columns)
+def plan_table(study: Study, ledger: Ledger, day: dt.date) -> pd.DataFrame:
+    key = day, ledger.bids[day].bid_model
+    rows = ledger.issued[key].schedules[["time", "plant", "power_mw", "flow_m3s"]]
+    forecast = rows["time"].map(ledger.forecasts[key].day_ahead).round(2)
+    return _on_steps(study, ledger, day, rows.assign(forecast_eur_mwh=forecast))
 
 
-def _offer_files(study: Study, ledger: Ledger, day: dt.date, bid: Operation) -> dict[str, bytes]:
-    name, keys = f"offers/{day}.csv", origin(study).keys.live.nord_pool
-    if len(bid.profiles):
-        columns = bid.profiles[["profile", "limit_eur", "power_mw"]]
-        return {name: _csv(study, _on_steps(study, ledger, day, bid.profiles["time"], columns))}
-    terms = ledger.day(day).terms
-    if terms.policy.bid == "quantity" and keys is None:
-        return {}
-    limits, points = terms.price_limits, bid.offers
-    if points.empty:  # a quantity is a curve of one point, at the lowest price
-        points = bid.schedules.groupby("time")["power_mw"].sum().reset_index().assign(price_eur_mwh=limits[0])
-    table = _on_steps(study, ledger, day, points["time"], points[["price_eur_mwh", "power_mw"]])
-    order = curve_order(day, points, limits, keys, simulated=study.simulated)
-    return {name: _csv(study, table), f"offers/{day}.json": json_bytes(order)}
+def _bid_files(book: Book, day: dt.date) -> dict[str, bytes]:
+    """An order that the exchange would not take is left out, and a notice says why."""
+    study, ledger, bid = book.study, book.ledger, book.ledger.bids[day]
+    (terms, records, _), tables = ledger.day(day), ledger.issued[day, bid.bid_model]
+    plan, offer, order, capacity = (name.format(day) for name in OF_BID)
+    files = {plan: _csv(study, plan_table(study, ledger, day))}
+    if terms.policy.bid != "quantity" or origin(study).keys.live.nord_pool:
+        rows = tables.offers
+        if len(tables.profiles):
+            rows = tables.profiles[["time", "profile", "limit_eur", "power_mw"]]
+        elif rows.empty:  # a quantity is a curve of one point, at the lowest price
+            rows = tables.schedules.groupby("time")["power_mw"].sum().reset_index()
+            rows.insert(1, "price_eur_mwh", terms.price_limits[0])
+        files[offer] = _csv(study, _on_steps(study, ledger, day, rows))
+        try:
+            content, notices = order_of(study, day, rows)
+            files[order] = json_bytes(content)
+        except NoOrder as reason:
+            notices = [f"No order for Nord Pool was written: {reason}"]
+        bid.notices += [text for text in notices if text not in bid.notices]
+    if len(tables.reserves):
+        table = capacity_offer(records[bid.bid_model], tables).assign(model=bid.bid_model, **_note(study))
+        files[capacity] = _csv(study, table)
+    return files
+
+
+def _operator_files(study: Study, ledger: Ledger, dispatched: Dispatched) -> dict[str, bytes]:
+    plants, units = [], []
+    for operator, part in zip(dispatched.operators, dispatched.parts, strict=True):
+        tables, system = tabulate(part.simulation.timeline, [part]), operator.terms.system
+        rows = tables.schedules[["time", "plant", "power_mw", "flow_m3s", "units"]]
+        above = [system.row(system.plants[name].source) for name in operator.network.plant_names]
+        more = {"spill_m3s": part.simulation.dispatch.spill_m3s[above].T.ravel()}
+        for q, product in enumerate(operator.terms.reserves):
+            more[f"held_{product}_mw"] = (
+                0 * more["spill_m3s"] if part.held_mw is None else part.held_mw[q].T.ravel()
+            )
+        plants.append(rows.assign(**more))
+        units.append(tables.units)
+    table, starts = joined(plants), instants(dispatched.clock.edges[:-1])
+    table.insert(4, "sold_mw", table["time"].map(pd.Series(dispatched.sold_mw, starts)))
+    table.insert(
+        5, "undelivered_mw", table["sold_mw"] - table["time"].map(pd.Series(dispatched.power_mw, starts))
+    )
+    return {
+        name.format(dispatched.day): _csv(study, _on_steps(study, ledger, dispatched.day, rows))
+        for name, rows in zip(OF_OPERATOR, (table, joined(units)), strict=True)
+        if len(rows)
+    }
 
 
 def _csv(study: Study, table: pd.DataFrame) -> bytes:

@@ -8,6 +8,7 @@ from time import sleep
 import pandas as pd
 
 from flows.errors import InputError
+from flows.live import clock
 from flows.live.storage import is_stale, latest_readings
 from flows.study.coverage import coverages
 from flows.study.keys import StudyKeys
@@ -41,9 +42,9 @@ def prepare(file: Path, day: dt.date, say: Say) -> tuple[Study, list[str]]:
     It waits only for a day that is still to come: a past day's data will not arrive in a minute.
     """
     keys = live_keys(file)
-    retries = keys.live.retries if day >= day_after(dt.datetime.now(dt.UTC), keys) else 0
+    retries = keys.live.retries if day >= day_after(clock.now(), keys) else 0
     for left in range(retries, -1, -1):
-        failed = _refresh(file, keys, day, say)
+        failed = refresh(file, keys, day, say)
         study = read_study(file, "live", start=day, end=day)
         late = _late(study, day)
         if not late or not left:
@@ -60,7 +61,7 @@ def prepare(file: Path, day: dt.date, say: Say) -> tuple[Study, list[str]]:
     return study, failed + late
 
 
-def _refresh(file: Path, keys: StudyKeys, day: dt.date, say: Say) -> list[str]:
+def refresh(file: Path, keys: StudyKeys, day: dt.date, say: Say) -> list[str]:
     if (download := keys.market.download) is None:
         return []
     try:

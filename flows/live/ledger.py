@@ -9,8 +9,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
@@ -21,15 +22,28 @@ from flows.store.tables import decode, encode
 from flows.study.replay import INPUTS
 from hydro_forecast import Forecast
 from hydro_opt import Operation
+from hydro_opt.day import DayRecord
+from hydro_opt.markets import Sales
 from hydro_opt.physics import State
 from hydro_opt.planning import joined
 
+DAY_FILE = "ledger/days/{}.json"
 Key = tuple[dt.date, str]
 """A day, and a strategy or a model."""
 
 
+class Reading(BaseModel):
+    """A gauge's reading, in the unit of the key that names its series."""
+
+    place: str
+    time: dt.datetime
+    value: float
+
+
 class Bid(BaseModel):
-    """The circumstances in which a day was bid. Only notices are ever added to them."""
+    """The circumstances in which a day was bid, and what the desk has done with the bid since."""
+
+    model_config = ConfigDict(ser_json_inf_nan="constants")
 
     bid_model: str
     policy: str
@@ -41,6 +55,22 @@ class Bid(BaseModel):
     """The keys, as JSON, of each series that the day is settled on beside the market's prices."""
     terms_known: bool = True
     """False for a day of an older ledger whose study has been edited since, as that kept no terms."""
+    version: int = 1
+    after_gate: bool = False
+    readings: dict[str, Reading] = {}
+    """Those from which `measured_m3` follows, by reservoir."""
+    files: dict[str, str] = {}
+    """A hash of each file that was written for the desk, by which an edit is noticed."""
+    trades: dict[str, list[Any]] = {}
+    """What was really sold, by market. It is NaN for a product whose award is not known."""
+    dispatches: int = 0
+    """How often the operator's schedule has been made."""
+    departed: bool = False
+    """Whether that schedule is not the model's. The next day then starts from the plant's water."""
+
+    @property
+    def traded(self) -> Sales:
+        return {market: np.array(sold, dtype=float) for market, sold in self.trades.items()}
 
 
 class Settlement(BaseModel):
@@ -55,6 +85,7 @@ class Settlement(BaseModel):
     filled: list[bool]
     naive: list[float]
     end: dict[str, State]
+    """By strategy. `actual` is where the operator's schedule led, if that departed from the model's."""
     believed_end: State | None
     """Where `perfect_price`, which does not know the inflow, takes itself to be."""
     final: bool
@@ -63,6 +94,8 @@ class Settlement(BaseModel):
     timing_loss: dict[str, float]
     metered: str = ""
     """A hash of the metered operation whose timing loss is kept."""
+    dispatches: int = 0
+    """The bid's count when the day was settled."""
 
 
 class Index(BaseModel):
@@ -97,13 +130,17 @@ class Ledger:
     def day(self, day: dt.date) -> BidDay:
         """A day's file is read only when it is needed."""
         if day not in self._days:
-            with undamaged(path := self.folder / _file(day)):
+            with undamaged(path := self.folder / DAY_FILE.format(day)):
                 self._days[day] = decode_day(path.read_bytes())
         return self._days[day]
 
     def keep(self, day: dt.date, content: BidDay) -> None:
         self._days[day] = content
         self._changed.add(day)
+
+    def keep_record(self, model: str, record: DayRecord) -> None:
+        kept = self.day(record.day)
+        self.keep(record.day, kept._replace(records={**kept.records, model: record}))
 
     def read_tables(self) -> None:
         for book, kind in _BOOKS.items():
@@ -117,7 +154,7 @@ class Ledger:
 
     def files(self) -> dict[str, bytes]:
         files = {INDEX: self.index.model_dump_json().encode()}
-        files |= {_file(day): encode_day(self._days[day]) for day in self._changed}
+        files |= {DAY_FILE.format(day): encode_day(self._days[day]) for day in self._changed}
         for book, kind in _BOOKS.items():
             entries = sorted(getattr(self, book).items(), key=lambda entry: entry[0])
             for part in fields(kind) if entries else ():
@@ -139,10 +176,6 @@ def undamaged(path: Path) -> Iterator[None]:
     except (OSError, ValueError, KeyError, TypeError) as error:
         reason = str(error).partition("\n")[0]
         raise InputError(f"{path}: is incomplete or damaged ({reason}). Restore it from a backup.") from error
-
-
-def _file(day: dt.date) -> str:
-    return f"ledger/days/{day}.json"
 
 
 _BOOKS: dict[str, type[Forecast | Operation]] = {

@@ -16,8 +16,8 @@ def meter_days(book: Book) -> Metered | None:
         return None
     ledger = book.ledger
     days = {
-        day: (book.operator(day, ledger.day(day).terms), start)
-        for day in sorted(ledger.settlements)
+        day: (book.operator(day, ledger.day(day).terms, settled.realised), start, ledger.bids[day].traded)
+        for day, settled in sorted(ledger.settlements.items())
         if (start := book.real_start(day, PERFECT)) is not None
     }
     found = play_meters(book.study.actual, days)

@@ -36,7 +36,12 @@ def upgraded(folder: Folder, stored: dict[str, Any], today: Study) -> Ledger:
     index = Index(
         identity=stored["identity"],
         bids={
-            day: Bid(**old, fingerprint=old["terms"], sources=sources)
+            day: Bid(
+                **old,
+                fingerprint=old["terms"],
+                sources=sources,
+                after_gate="after its gate" in str(old["notices"]),
+            )
             for day, old in stored["issues"].items()
         },
         settlements={day: _settlement(old) for day, old in stored["settlements"].items()},

@@ -5,7 +5,7 @@ The file holds the names of their fields, so a field that is renamed must still 
 
 import datetime as dt
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import is_dataclass
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ import pandas as pd
 from pydantic import TypeAdapter
 
 from hydro_opt import Imbalance, Policy, Reserve, System
-from hydro_opt.day import DayRecord, Decisions, Terms
+from hydro_opt.day import DayRecord, Decisions, Instruction, Terms
 from hydro_opt.markets import Curves, Group, Offer, Quantity
 from hydro_opt.optimiser import Search
 from hydro_opt.physics import Breach, Dispatch, EndValue, State
@@ -30,6 +30,8 @@ class BidDay(NamedTuple):
     terms: Terms
     records: Mapping[str, DayRecord]
     """The record of each model. The other strategies made no offer, and are run when the day is settled."""
+    instructions: Sequence[Instruction] = ()
+    """What the operator was told to run. Without any, that is what the model's own offer sold."""
 
 
 def encode_day(day: BidDay) -> bytes:
@@ -46,11 +48,16 @@ def encode_day(day: BidDay) -> bytes:
             return {name: part for name, part in vars(value).items() if name != "terms"}
         return value.tolist()
 
-    terms = vars(day.terms) | {"steps": steps}
-    if (values := day.terms.values) is not None:
-        assert isinstance(values, KeptValues)
-        terms["values"] = {"valued": values.valued, "by_day": list(values.by_day.items())}
-    return json.dumps({"terms": terms, "records": day.records}, default=plain).encode()
+    def of_terms(terms: Terms) -> dict[str, Any]:
+        found = vars(terms) | {"steps": steps}
+        if (values := terms.values) is not None:
+            assert isinstance(values, KeptValues)
+            found["values"] = {"valued": values.valued, "by_day": list(values.by_day.items())}
+        return found
+
+    instructions = [vars(each) | {"terms": of_terms(each.terms)} for each in day.instructions]
+    content = {"terms": of_terms(day.terms), "records": day.records, "instructions": instructions}
+    return json.dumps(content, default=plain).encode()
 
 
 def _trimmed(series: pd.Series, steps: np.ndarray) -> dict[str, Any]:
@@ -79,7 +86,11 @@ def restored(table: dict[str, Any]) -> Any:
 def decode_day(content: bytes) -> BidDay:
     stored = json.loads(content, object_hook=restored)
     terms = _terms(stored["terms"])
-    return BidDay(terms, {name: _record(record, terms) for name, record in stored["records"].items()})
+    instructions = [
+        Instruction(_terms(x["terms"]), x["first_step"], _arrays(x["sold_mw"]), _decisions(x["schedule"]))
+        for x in stored.get("instructions", ())
+    ]
+    return BidDay(terms, {name: _record(x, terms) for name, x in stored["records"].items()}, instructions)
 
 
 def _terms(stored: dict[str, Any]) -> Terms:

@@ -1,25 +1,34 @@
 """The days that were bid are settled on their own terms, once their prices and their inflow are there."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from flows.live.bidding import offer_beside
 from flows.live.book import Book, next_start
 from flows.live.clock import last_auctioned_day
 from flows.live.ledger import Settlement
 from flows.live.realised import CAPACITY, IMBALANCE, Arrivals, with_series
-from flows.live.record_files import BidDay
 from flows.live.terms import fingerprint
 from flows.study.replay import PRICES
 from flows.study.reserves import not_yet_priced
 from flows.study.terms import terms_of
 from hydro_forecast.scores import weekly_naive
 from hydro_opt.arrays import Floats
-from hydro_opt.day import PERFECT, PERFECT_PRICE, DayRecord, Hindsight, Operator, references, steps, tables_of
+from hydro_opt.day import (
+    ACTUAL,
+    PERFECT,
+    PERFECT_PRICE,
+    DayRecord,
+    Hindsight,
+    Operator,
+    references,
+    steps,
+    tables_of,
+)
 from hydro_opt.physics import State
 from hydro_opt.planning import FlatPrice, Foresight, KeptInflow, on_steps
 from hydro_opt.system import seconds
@@ -53,6 +62,7 @@ def settle_days(book: Book, redone: set[dt.date], for_bid_of: dt.date | None = N
         (series, values), earlier, follows = arrivals.of(day), ledger.settlements.get(day), ledger.before(day)
         if earlier is not None:
             outdated = not earlier.final or follows != earlier.follows or follows in redone
+            outdated |= earlier.dispatches != ledger.bids[day].dispatches
             lost_prices = (np.isnan(values[PRICES]) & ~np.isnan(earlier.realised[PRICES])).any()
             if lost_prices or not (outdated or _differing(earlier, values)):
                 continue
@@ -64,8 +74,7 @@ def settle_days(book: Book, redone: set[dt.date], for_bid_of: dt.date | None = N
             continue
         book.say(f"Scoring {day}" if whole else f"Settling {day}")
         terms = with_series(ledger.day(day).terms, series)
-        own = pd.Series(values.get(IMBALANCE, np.nan), ledger.steps(day))
-        operator = book.operator(day, terms, own if own.notna().any() else None)
+        operator = book.operator(day, terms, values)
         notices = [*_notices(book, day, values), *map(MOVED.format, arrivals.moved[day])]
         records = {model: book.record(day, model, again=True) for model in models}
         if whole:
@@ -74,11 +83,23 @@ def settle_days(book: Book, redone: set[dt.date], for_bid_of: dt.date | None = N
             records[name] = steps.settle(operator, steps.deliver(operator, record, _start(book, day, name)))
         if whole:
             ledger.settled |= {(day, name): tables_of(operator, [x]) for name, x in records.items()}
-            ledger.keep(day, BidDay(terms, {model: records[model] for model in models}))
+            kept = {model: replace(records[model], terms=terms) for model in models}
+            ledger.keep(day, ledger.day(day)._replace(terms=terms, records=kept))
         ledger.settlements[day] = _settlement(book, operator, day, records, values)
         ledger.settlements[day].notices = list(dict.fromkeys(notices))
         redone.add(day)
     return {day: why for day, why in waiting.items() if day not in ledger.settlements}
+
+
+@contextmanager
+def settled_before(book: Book, day: dt.date) -> Iterator[None]:
+    """The days before are settled for the model that is bid alone, so those settlements are not kept."""
+    settlements = book.ledger.settlements
+    kept = dict(settlements)
+    settle_days(book, set(), for_bid_of=day)
+    yield
+    settlements.clear()
+    settlements.update(kept)
 
 
 def _differing(earlier: Settlement, values: Mapping[str, Floats]) -> list[str]:
@@ -150,6 +171,15 @@ def _settlement(
     known = measured and last <= book.priced_to and not not_yet_priced(book.study, last)
     realised, edges = market.realised(day, day), operator.window(day, day).clock.edges
     starts, unaware = seconds(realised.prices.index), records.get(PERFECT_PRICE)
+    bid, end = book.ledger.bids[day], {name: record.latest.end for name, record in records.items()}
+    believed = steps.believed_end(operator, unaware, unaware.latest.start) if unaware else None
+    if bid.departed:
+        dispatched, start = (
+            book.dispatched(day),
+            records.get(bid.bid_model, records[book.bid_model]).latest.start,
+        )
+        inflow = dict(zip(operator.network.names, operator.window(day, day).inflow_m3s, strict=True))
+        end[ACTUAL], believed = dispatched.end_from(start, inflow), dispatched.end_from(start)
     return Settlement(
         follows=follows,
         realised={place: own.tolist() for place, own in values.items()},
@@ -157,8 +187,9 @@ def _settlement(
             on_steps(starts, realised.prices.index.isin(realised.filled).astype(float), edges) > 0
         ).tolist(),
         naive=on_steps(starts, weekly_naive(market, day, day).to_numpy(), edges).tolist(),
-        end={name: record.latest.end for name, record in records.items()},
-        believed_end=steps.believed_end(operator, unaware, unaware.latest.start) if unaware else None,
+        end=end,
+        dispatches=bid.dispatches,
+        believed_end=believed,
         final=known and (follows is None or book.ledger.settlements[follows].final),
         notices=[],
         timing_loss={

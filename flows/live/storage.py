@@ -1,94 +1,96 @@
-"""The measured storage from which a day starts."""
+"""The measured storage from which a day, or the rest of it, starts."""
 
 import datetime as dt
+from collections.abc import Mapping
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
 from flows.live.book import Book
+from flows.live.ledger import Reading
+from flows.study.gauges import Gauge, gauge_of, on_instants
 from flows.study.study import Study, days, origin, plant
-from hydro_opt.system import extent, volume_at
 
 OLDEST_READING = pd.Timedelta(hours=49)  # the start of the day before yesterday, across a clock change too
-OVERFULL = 1.1
+
+
+def gauges(study: Study, until: pd.Timestamp, used: Mapping[str, Reading] | None = None) -> list[Gauge]:
+    """Each measured reservoir's readings up to an instant.
+
+    Those that an earlier bid `used` are trusted, and stand in where the file has only later ones.
+    """
+    files, timezone, found = origin(study), study.market.timezone, []
+    for unit in ("volume_m3", "level_m"):
+        for name in getattr(files.keys.live, unit):
+            place = f"live.{unit}.{name}"
+            series = files.sources.readings[place].series.dropna()
+            series = series.set_axis(on_instants(series.index, timezone)).sort_index()[:until]
+            confirmed = list(files.keys.live.confirmed_readings.get(name, ()))
+            if (earlier := (used or {}).get(name)) and earlier.place == place and len(series):
+                if earlier.time < series.index[0]:
+                    series = pd.concat([pd.Series(earlier.value, on_instants([earlier.time], "UTC")), series])
+                if series.get(earlier.time) == earlier.value:
+                    confirmed.append(earlier.time)
+            found.append(gauge := gauge_of(place, series, plant(study), name, timezone, confirmed))
+            if len(series) and gauge.accepted.empty:
+                raise InputError(f"{files.file}: {place}: {gauge.why_set_aside(series.index[-1], timezone)}")
+    return found
 
 
 def latest_readings(study: Study, day: dt.date) -> dict[str, tuple[pd.Timestamp, float] | None]:
-    """The time and the volume of each measured reservoir's last reading up to the day's start."""
-    files, timezone, midnight = origin(study), study.market.timezone, study.market.steps(day)[0]
-    found: dict[str, tuple[pd.Timestamp, float] | None] = {}
-    for unit in ("volume_m3", "level_m"):
-        for name in getattr(files.keys.live, unit):
-            place, reservoir = f"live.{unit}.{name}", plant(study).reservoirs[name]
-            series = files.sources.readings[place].series.dropna()
-            if pd.DatetimeIndex(series.index).tz is None:
-                series = series.tz_localize(
-                    timezone, ambiguous=np.ones(len(series), bool), nonexistent="shift_forward"
-                )
-            known, found[name] = series[series.index <= midnight], None
-            if known.empty:
-                continue
-            time, value = known.index[-1].tz_convert(timezone), float(known.iloc[-1])
-            where = f"{files.file}: {place}: at {time:%Y-%m-%d %H:%M}"
-            try:
-                volume = (
-                    volume_at(reservoir.level_curve, value)
-                    if unit == "level_m" and reservoir.level_curve
-                    else value
-                )
-            except ValueError as error:
-                raise InputError(f"{where} {error}. Correct the reading.") from None
-            low, high = extent(reservoir.min_volume_m3)[0], extent(reservoir.max_volume_m3)[1]
-            if not low / 10 <= volume <= OVERFULL * high:
-                raise InputError(
-                    f"{where} the volume is {volume:,.0f} m3, far outside {low:,.0f} to {high:,.0f}. Correct "
-                    "the reading, or its `unit`."
-                )
-            found[name] = time, volume
-    return found
+    """The time and the volume of each measured reservoir's last accepted reading up to the day's start."""
+    return {
+        gauge.reservoir: (own.index[-1].tz_convert(study.market.timezone), float(own.iloc[-1]))
+        if len(own := gauge.accepted)
+        else None
+        for gauge in gauges(study, study.market.steps(day)[0])
+    }
 
 
 def is_stale(reading: tuple[pd.Timestamp, float] | None, study: Study, day: dt.date) -> bool:
     return reading is None or study.market.steps(day)[0] - reading[0] > OLDEST_READING
 
 
-def measured(book: Book, day: dt.date) -> tuple[dict[str, float], list[str]]:
-    """The volumes at the day's start, with what must be declared about them.
+class Measured(NamedTuple):
+    """Volumes at one instant, the readings that they come from, and what must be declared about them."""
 
-    A reading is older than that, so it is moved on by the schedule since then: the one that cleared, or
-    the plan while the auction is not known.
+    volume_m3: dict[str, float]
+    readings: dict[str, Reading]
+    notices: list[str]
+
+
+def measured(book: Book, day: dt.date, step: int = 0, until: pd.Timestamp | None = None) -> Measured:
+    """The volumes as a step of the day begins, from the readings up to then or up to `until`.
+
+    A reading is moved on by the schedules since: the operator's, or the plan while the auction is not known.
     """
-    study, ledger, volumes, notices = book.study, book.ledger, {}, []
-    has_schedule = ledger.before(day) is not None
-    for name, reading in latest_readings(study, day).items():
-        if reading is None or (has_schedule and is_stale(reading, study, day)):
-            instead = "the last schedule's end" if has_schedule else "its initial volume"
-            notices.append(
+    study, ledger, timezone, found = book.study, book.ledger, book.study.market.timezone, Measured({}, {}, [])
+    start = (ledger.steps(day) if step else study.market.steps(day))[step]
+    follows = ledger.before(day)
+    used = {n: x for each in sorted(ledger.bids) if each < day for n, x in ledger.bids[each].readings.items()}
+    for gauge in gauges(study, until or start, used):
+        name, accepted = gauge.reservoir, gauge.accepted
+        if len(gauge.given) and not gauge.explained[-1]:
+            why = gauge.why_set_aside(gauge.given.index[-1], timezone)
+            found.notices.append(f"The latest reading of {name} is set aside: {why}")
+        if accepted.empty or (follows and is_stale((accepted.index[-1], 0), study, day)):
+            instead = "the last schedule's end" if follows else "its initial volume"
+            found.notices.append(
                 f"Reservoir {name} has no reading in the last two days, so it starts from {instead}."
             )
             continue
-        time, volume = reading
-        if time > study.market.gate_of(day):
-            notices.append(
-                f"Reservoir {name} starts from its reading of {time:%Y-%m-%d %H:%M}, which is later than the "
-                "auction: a bid made in time could not have used it."
+        time, volume = accepted.index[-1].tz_convert(timezone), float(accepted.iloc[-1])
+        between = days(time.date(), day if step or time > start else day - dt.timedelta(1))
+        if all(each in ledger.bids for each in between):
+            volume += sum(
+                book.dispatched(x).gained_m3(name, time.timestamp(), start.timestamp()) for x in between
             )
-        between = days(time.date(), day - dt.timedelta(1))
-        if all(earlier in ledger.bids for earlier in between):
-            volume += sum(_change_after(book, name, earlier, time) for earlier in between)
         else:
-            notices.append(
+            found.notices.append(
                 f"Reservoir {name} starts from its reading of {time:%Y-%m-%d %H:%M}, as no schedule covers "
                 "the time since."
             )
-        volumes[name] = volume
-    return volumes, notices
-
-
-def _change_after(book: Book, reservoir: str, day: dt.date, time: pd.Timestamp) -> float:
-    record = book.record(day, book.ledger.bids[day].bid_model)
-    operator = book.operator(day, record.terms)
-    played = operator.played(record, record.cleared or record.plan).simulation
-    volumes = [played.start.volume_m3[reservoir], *played.volume_m3[operator.network.names.index(reservoir)]]
-    return float(volumes[-1] - np.interp(time.timestamp(), played.timeline.clock.edges, volumes))
+        found.volume_m3[name] = volume
+        found.readings[name] = Reading(place=gauge.place, time=time, value=gauge.given[time])
+    return found

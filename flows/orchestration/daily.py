@@ -8,7 +8,9 @@ from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 
 from flows.errors import NoFullMonth
+from flows.live.clock import last_auctioned_day
 from flows.live.daily import Morning, run_day
+from flows.live.dispatch_run import dispatch_day
 from flows.live.inputs import day_after, live_keys, prepare
 from flows.orchestration.artifacts import publish
 from flows.orchestration.caller import Caller
@@ -36,11 +38,14 @@ def _daily_name() -> str:
 
 @flow(name="hydro-day-ahead", flow_run_name=_daily_name, persist_result=False)
 def day_ahead_flow(
-    study: str, out: str, day: dt.date | None = None, catch_up: bool = False
+    study: str, out: str, day: dt.date | None = None, catch_up: bool = False, again: bool = False
 ) -> Opaque[Morning]:
-    """Refresh the data, bid a day (by default tomorrow), and settle earlier days, in the folder `out`."""
+    """Refresh the data, bid a day (by default tomorrow), and settle earlier days, in the folder `out`.
+
+    `again` bids the day anew. A scheduled run that starts after the gate leaves the bid that was sent.
+    """
     refuse_lost(out, [study])
-    log, day, caller = get_run_logger(), _day(study, day), Caller.current()
+    log, is_named, day, caller = get_run_logger(), day is not None, _day(study, day), Caller.current()
 
     def refresh() -> Opaque[tuple[Study, list[str]]]:
         with caller.own_work():
@@ -48,7 +53,9 @@ def day_ahead_flow(
 
     def bid() -> Opaque[Morning]:
         with caller.own_work():
-            caller.morning = run_day(loaded, Path(out), late, caller.progress or log.info, catch_up=catch_up)
+            anew = again and (is_named or day > last_auctioned_day(loaded.market))
+            say = caller.progress or log.info
+            caller.morning = run_day(loaded, Path(out), late, say, catch_up=catch_up, again=anew)
         return Opaque(caller.morning)
 
     loaded, late = as_task("refresh inputs", f"inputs for {day}", refresh)().value
@@ -59,6 +66,21 @@ def day_ahead_flow(
     if len(morning.run.daily):
         publish(closing_table(morning.run), f"live {loaded.name}")
     return Opaque(morning)
+
+
+@flow(name="hydro-dispatch", persist_result=False)
+def dispatch_flow(study: str, out: str, day: dt.date | None = None, at: str | None = None) -> list[str]:
+    """Write the operator's schedule in the live folder `out`, and return its warnings.
+
+    The day is by default tomorrow. With `at`, a local time such as "14:00", it is today.
+    """
+    refuse_lost(out, [study])
+    log = get_run_logger()
+    briefing = dispatch_day(Path(study), Path(out), day if at else _day(study, day), at, log.info)
+    log.info("\n".join(briefing.lines))
+    for message in briefing.warnings:
+        log.warning(message)
+    return briefing.warnings
 
 
 def _monthly_name() -> str:

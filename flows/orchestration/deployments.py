@@ -1,4 +1,4 @@
-"""The three deployments of a study."""
+"""The deployments of a study."""
 
 import datetime as dt
 from pathlib import Path
@@ -6,22 +6,26 @@ from typing import Any
 
 from prefect import serve
 from prefect.deployments.runner import RunnerDeployment
-from prefect.schedules import Cron
+from prefect.schedules import Cron, Schedule
 from prefect.types.entrypoint import EntrypointType
 
 from flows.errors import InputError
 from flows.live.inputs import day_after, live_keys
 from flows.orchestration.artifacts import slug
 from flows.orchestration.backtest import backtest_flow
-from flows.orchestration.daily import day_ahead_flow, monthly_flow
+from flows.orchestration.daily import day_ahead_flow, dispatch_flow, monthly_flow
 from flows.store.folder import Folder
+from flows.study.keys import StudyKeys
 from flows.study.loading import read_study
 
 POLL_S = 5
+RESULTS_AFTER, CAPACITY_BEFORE, LAST_CALL = (dt.timedelta(minutes=count) for count in (75, 45, 15))
+"""By default a day is dispatched so long after its gate. Capacity is offered so long before its own, unless
+`cron` leaves at least the last of these."""
 
 
 def checked_deployments(file: Path, out: Path) -> list[RunnerDeployment]:
-    """The daily and the monthly one share `out`/live, and the on-demand backtest writes `out`/backtest.
+    """Those of daily operation share `out`/live, and the on-demand backtest writes `out`/backtest.
 
     The study is checked as for tomorrow's bid, so that a mistake shows now and not tomorrow morning.
     """
@@ -32,32 +36,54 @@ def checked_deployments(file: Path, out: Path) -> list[RunnerDeployment]:
         name = read_study(file, "live", start=tomorrow, end=tomorrow).name
     except InputError as error:
         problems += error.problems
-    schedules = {}
-    for key in ("cron", "monthly_cron"):
+    schedules, zone = dict[str, list[Schedule]](), keys.market.timezone
+    results = min(_on_a_day(keys.market.gate) + RESULTS_AFTER, _on_a_day(dt.time(23, 59)))
+    usual = f"{results.minute} {results.hour} * * *"
+    for key in ("cron", "dispatch_cron", "monthly_cron"):
         try:
-            schedules[key] = Cron(getattr(keys.live, key), timezone=keys.market.timezone)
+            schedules[key] = [Cron(getattr(keys.live, key) or usual, timezone=zone)]
         except ValueError:
             problems.append(f'{file}: live.{key}: is not a cron line: write one such as "0 9 * * *"')
     if problems:
         raise InputError(*problems)
+    if early := _before_capacity_gate(keys):
+        again = Cron(keys.live.cron, timezone=zone, parameters={"again": True})
+        schedules["cron"] = [Cron(early, timezone=zone), again]
 
-    plans: list[tuple[Any, dict[str, Any], str, str | None]] = [
+    plans: list[tuple[Any, dict[str, Any], str, str]] = [
         (day_ahead_flow, {"study": study, "out": live, "catch_up": True}, "Bids tomorrow", "cron"),
+        (dispatch_flow, {"study": study, "out": live}, "Dispatches tomorrow", "dispatch_cron"),
         (monthly_flow, {"folder": live}, "Reports the last full month", "monthly_cron"),
-        (backtest_flow, {"studies": [study], "out": str(out.resolve() / "backtest")}, "Backtests", None),
+        (backtest_flow, {"studies": [study], "out": str(out.resolve() / "backtest")}, "Backtests", ""),
     ]
     return [
         flow.to_deployment(
             slug(name),
-            description=f"{does} at `{getattr(keys.live, key)}` in {keys.market.timezone}"
+            description=f"{does} at {' and again at '.join(f'`{x.cron}`' for x in schedules[key])} in {zone}"
             if key
             else f"{does} on demand",
             parameters=parameters,
-            schedule=schedules[key] if key else None,
+            schedules=schedules.get(key),
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
         for flow, parameters, does, key in plans
     ]
+
+
+def _on_a_day(time: dt.time) -> dt.datetime:
+    return dt.datetime.combine(dt.date(2000, 1, 2), time)
+
+
+def _before_capacity_gate(keys: StudyKeys) -> str | None:
+    """The cron line of an earlier run, if the study's own may come too late for an auction of capacity."""
+    gates = [x.gate for x in keys.reserves.values() if x.gate and x.prices and keys.operation.reserves]
+    if not gates or min(gates) >= keys.market.gate:
+        return None
+    gate, (minute, hour, *days) = _on_a_day(min(gates)), [*keys.live.cron.split(), "", ""]
+    if minute.isdigit() and hour.isdigit() and _on_a_day(dt.time(int(hour), int(minute))) <= gate - LAST_CALL:
+        return None
+    early = max(gate - CAPACITY_BEFORE, _on_a_day(dt.time()))
+    return f"{early.minute} {early.hour} {' '.join(days).strip() or '* * *'}"
 
 
 def serve_forever(deployments: list[RunnerDeployment]) -> None:

@@ -24,6 +24,8 @@ from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_se
 from flows.errors import InputError, RunError
 
 STOP_WAIT_S = 8
+NEW_PROCESS_GROUP = 0x200
+"""The flag with which Windows keeps Ctrl-C from a process."""
 _ONE_RUN = {
     "PREFECT__SERVER_EPHEMERAL": "1",
     "PREFECT_UI_ENABLED": "0",
@@ -107,7 +109,9 @@ def _own_server(port: int, scheduling: bool) -> Iterator[str]:
                 stdout=log,
                 stderr=log,
                 env=os.environ | own,
-                start_new_session=True,  # Ctrl-C is for the command, which still needs its server
+                # Ctrl-C is for the command, which still needs its server.
+                start_new_session=True,
+                creationflags=NEW_PROCESS_GROUP if sys.platform == "win32" else 0,
             )
             stack.callback(_stop, process)
             is_up = _comes_up(process, address, deadline)

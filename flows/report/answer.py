@@ -2,8 +2,9 @@
 
 import pandas as pd
 
-from flows.report.bids import ABOVE_PERFECT
+from flows.report.bids import ABOVE_PERFECT, mixed_profiles
 from flows.report.document import Card, Column, Section, Table, counted, shown
+from flows.report.metered import found_water
 from flows.report.shortfall import ABOVE, against_perfect, causes, split
 from flows.report.view import MATERIAL, View, month_name, months_of
 from flows.store.choice import no_choice
@@ -36,6 +37,18 @@ def partly_metered(view: View) -> list[str]:
     if have < days:
         return [f"The meters cover {have} of the {days} days, and actual is compared on those."]
     return []
+
+
+def bid_too_late(view: View) -> list[str]:
+    """The scored days whose bid was made, or made again, after the gate."""
+    scored = set(map(str, view.daily["day"]))
+    if not (late := [day for day in view.summary.get("bid_after_gate", ()) if day in scored]):
+        return []
+    which = ", ".join(late) if len(late) <= 3 else f"{late[0]} to {late[-1]}"
+    return [
+        f"The score includes {counted(len(late), 'day')} bid after the gate ({which}), too late for the "
+        "auction."
+    ]
 
 
 def _best_model(view: View) -> str:
@@ -81,6 +94,8 @@ def lead(view: View) -> list[str]:
         gain = view.more_or_less((view.worth[view.best] - view.worth[ACTUAL]).sum())
         valued = ", with storage valued" if view.storage_differs else ""
         sentences.append(f"Scheduling on {_best_model(view)} would have earned {gain}{valued}.")
+        sentences += found_water(view)
+    sentences += bid_too_late(view)
     scored, days = view.daily["day"].nunique(), (view.last - view.first).days + 1
     if scored < days:
         sentences.append(f"{scored} of {counted(days, 'day')} are scored; the notices say why.")
@@ -144,6 +159,7 @@ def results_section(view: View) -> Section:
     blocks: list[str | Table] = [Table("Results", table.reset_index(), columns, note)]
     if view.summary["settings"]["policy"].get("bid", "quantity") != "quantity" and table["ratio"].max() > 1:
         blocks.append(ABOVE_PERFECT)
+    blocks += mixed_profiles(view)
     if view.summary["settings"]["inflow"] == "known":
         blocks.append(
             "Inflow is taken as known when a day is bid, so a model's shortfall is that of its prices."

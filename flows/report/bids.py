@@ -10,6 +10,7 @@ from flows.report.document import Chart, Column, Section, Table
 from flows.report.drawing import GREY, INK, PALETTE, axis, colour, figure, line, stairs
 from flows.report.view import View, operation_name
 from flows.store.prices import local_days
+from flows.study.plausibility import MIXED_PROFILES
 from hydro_opt.day import PERFECT
 
 CURVES_SHOWN = 6
@@ -27,6 +28,15 @@ def bids_section(view: View) -> Section | None:
         blocks += ["The day on which the forecast was furthest off shows how an offer follows the price."]
         blocks += Offers(view, view.best, compared=True).charts(day)
     return Section("What the kind of bid is worth", blocks) if blocks else None
+
+
+def mixed_profiles(view: View) -> list[str]:
+    for table in map(view.within, (view.run.profiles, view.run.policy_profiles)):
+        if len(table):
+            power = table.groupby(list(table.filter(["policy", "strategy", "day", "profile"])))["power_mw"]
+            if ((power.min() < 0) & (power.max() > 0)).any():
+                return [f"In the groups, {MIXED_PROFILES}."]
+    return []
 
 
 def bid_table(view: View) -> Table | None:

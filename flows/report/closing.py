@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from flows.report.answer import partly_metered
+from flows.report.answer import bid_too_late, partly_metered
 from flows.report.document import Column, Table, marked
 from flows.report.forecasts import accuracy_table
 from flows.report.money import verdict_turns
@@ -42,7 +42,7 @@ def closing_table(run: StoredRun) -> Table:
     note = "" if ceiling is None else f"Ceiling, with the whole period known at once: {view.money(ceiling)}."
     if ceiling is not None and summary["ceiling"]["stand_in_days"]:
         note += " It includes unscored days, at stand-in prices."
-    note = " ".join(filter(None, [*partly_metered(view), *beats_perfect(view), note]))
+    note = " ".join(filter(None, [*partly_metered(view), *beats_perfect(view), *bid_too_late(view), note]))
     return Table(title, results.reset_index(), columns, note)
 
 

@@ -9,12 +9,28 @@ from flows.report.water import volume_unit
 from hydro_opt.day import ACTUAL
 
 
+def found_water(view: View) -> list[str]:
+    """What the gauges found or lost. Runs that were stored without it count it as actual's."""
+    readings = view.within(view.run.measured_storage)
+    if "found_mwh" not in readings or abs(found := readings["found_mwh"].sum()) < 0.5:
+        return []
+    return [
+        f"Apart from that, the gauges {'found' if found > 0 else 'lost'} water for {abs(found):,.0f} MWh, "
+        f"worth {view.money(abs(found) * view.storage_price)}, which counts for no strategy."
+    ]
+
+
 def metered_section(view: View) -> Section | None:
     if not view.metered:
         return None
+    money, given = "the metered power at the day-ahead price", view.summary["settings"]["actual"]
+    if given.get("sold_mw"):
+        money = "what was really sold at the day-ahead price, with the imbalance of the meters against that"
+    if given.get("reserves_mw"):
+        money += ", and the pay for the capacity that was awarded"
     blocks: list[Block] = [
-        "actual is the metered power at the day-ahead price, less the plant's costs. Its water follows "
-        "from the plant's description, with the least spill that the rules call for."
+        f"actual is {money}, less the plant's costs. Its water follows from the plant's description, with "
+        "the least spill that the rules call for."
     ]
     broken = view.within(view.run.relaxed)
     if len(broken := broken[broken["strategy"] == ACTUAL]):
@@ -53,8 +69,10 @@ def _disagreement(view: View, readings: pd.DataFrame) -> list[Block]:
     sentence = (
         f"Over the period, {name} was measured to gain {shown(abs(more), 'whole')} m³ "
         f"{'more' if more >= 0 else 'less'} than the simulator makes of the meters and the inflow. "
-        "The storage of actual follows the measurements."
+        "The levels of actual follow the measurements."
     )
+    if "found_mwh" in readings:
+        sentence += " Its money does not: that water is nobody's skill."
     note = (
         "Each reading is compared with a simulation from the one before. A difference that grows with output "
         "points to the efficiency, one that grows with inflow to the gauge, and a steady one to a leak or to "

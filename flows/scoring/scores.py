@@ -17,6 +17,7 @@ from flows.store.summary import study_summary
 from flows.store.tables import stacked
 from flows.study import coverage, leaks, plausibility
 from flows.study.study import Study, benchmark, needs_errors
+from flows.study.trades import untraded_days
 from hydro_forecast import Forecast
 from hydro_forecast.market import Realised
 from hydro_opt import Operation
@@ -128,12 +129,14 @@ def scored(
             messages.append(forced)
         if len(money["trades"]):
             messages += _imbalance_gaps(study, prices)
+        if operations.actual:
+            messages += untraded_days(study, operations.actual.reported)
         figures = {"scored_days": money["daily"]["day"].nunique(), "storage_price_eur_mwh": price}
         if price is not None:
             results = totals(money["daily"], price).join(results)
             results.loc[PERFECT, ["mae", "rmse", "rmae", "shape_mae"]] = 0.0
     results = results.reindex(columns=list(dict.fromkeys([*results, "revenue", "ratio", "captured"])))
-    if cautions := too_good + leaks.late_regressors(study):
+    if cautions := too_good + leaks.cautions(study):
         figures["cautions"] = cautions
     if ahead["lead_days"].max() > 1:
         tables["forecasts_ahead"] = ahead
@@ -157,12 +160,13 @@ def _money(
     daily, every, tables = by_day(runs.settled, realised, timezone), dict(runs.settled), {}
     if runs.actual and runs.actual.operation:
         every = {ACTUAL: runs.actual.operation} | every
-        # A day that the meters lack is left out for `actual` alone. All that it delivered counts as sold.
+        # A day that the meters lack is left out for `actual` alone.
         own = by_day(
             {name: every[name] for name in (ACTUAL, PERFECT, FLAT) if name in every}, realised, timezone
         )
         own = own[(own["strategy"] == ACTUAL) & own["day"].isin(daily["day"])]
-        own = own.reindex(columns=daily.columns, fill_value=0.0)
+        columns = daily.columns.union(own.columns, sort=False)
+        own, daily = (table.reindex(columns=columns, fill_value=0.0) for table in (own, daily))
         daily = joined([own, daily]).sort_values("day", kind="stable", ignore_index=True)
         if len(runs.actual.storage):
             tables["measured_storage"] = runs.actual.storage
@@ -175,12 +179,16 @@ def _money(
 
 
 def strategy_tables(operations: Mapping[str, Operation], prices: pd.Series) -> dict[str, pd.DataFrame]:
-    """Each table of the operations, with the rows of all. If one has `trades`, all but `actual` get them."""
+    """Each table of the operations, with the rows of all. If one has `trades`, all get them.
+
+    `actual` has them only on the days whose real trades are known.
+    """
     if any(len(run.trades) for run in operations.values()):
         traded = {name: trades(run, prices).dropna().reset_index() for name, run in operations.items()}
-        operations = {
-            n: run if n == ACTUAL else replace(run, trades=traded[n]) for n, run in operations.items()
-        }
+        if ACTUAL in traded:
+            known = operations[ACTUAL].trades.reindex(columns=["time"])["time"]
+            traded[ACTUAL] = traded[ACTUAL][traded[ACTUAL]["time"].isin(known)]
+        operations = {name: replace(run, trades=traded[name]) for name, run in operations.items()}
     return {
         table: stacked("strategy", {name: getattr(run, part) for name, run in operations.items()})
         for table, part in OF_OPERATION.items()

@@ -46,7 +46,7 @@ def keep_as_previous(folder: Folder) -> None:
     if (kind := folder.kind()) is None:
         return
     names = [*replaced_files(folder), REPORT, WORKBOOK, SUMMARY]
-    files = {name: (folder.path / name).read_bytes() for name in names if (folder.path / name).is_file()}
+    files = {name: folder.file(name).read_bytes() for name in names if folder.file(name).is_file()}
     kept = Folder(previous(folder.path))
     kept.claim(kind)
     with kept.locked():
@@ -67,7 +67,7 @@ def read_run(folder: Folder) -> StoredRun:
         tables, listed = {}, summary.pop("files")
         for table, name in TABLES.items():
             if name in listed:
-                tables[table] = decode(path / name)
+                tables[table] = decode(folder.file(name))
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError) as error:

@@ -2,6 +2,9 @@
 
 New files are written to `.staging`. Renaming that to `.commit` is the one moment at which the change
 happens: whoever next opens the folder finishes moving its files into place.
+
+On Windows, a file that is open in Excel cannot be replaced. Its change then stays in `.waiting`, where we
+read it, and is tried again whenever the folder is opened.
 """
 
 import json
@@ -20,6 +23,7 @@ SUMMARY = "summary.json"
 INDEX = "ledger/records.json"
 MARKER = ".hydro-backtest"
 LOCK_WAIT_S = 1800
+_FOR_PEOPLE = (".csv", ".xlsx", ".html")
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 _NAMES = {"live": "daily operation", "water_values": "water values", "forecast": "forecasts"}
 
@@ -79,16 +83,47 @@ class Folder:
                 f"{self.path}: another run is still writing here. Let it end, or stop it."
             ) from None
 
-    def commit(self, files: Mapping[str, bytes], remove: Iterable[str] = ()) -> None:
-        """Write and remove files as one change, under the lock. A file that would not change is left."""
-        changes = {
-            f"remove/{name}": b"" for name in remove if name not in files and (self.path / name).exists()
-        }
-        for name, content in files.items():
-            if not (self.path / name).is_file() or (self.path / name).read_bytes() != content:
-                changes[f"write/{name}"] = content
-        if not changes:
-            return
+    def commit(self, files: Mapping[str, bytes], remove: Iterable[str] = (), *, wait: bool = False) -> None:
+        """Write and remove files as one change, under the lock. A file that would not change is left.
+
+        A file that another program holds open is an error, unless it may `wait`. The change stands anyway.
+        """
+        changes = {f"remove/{name}": b"" for name in remove if name not in files and self.file(name).exists()}
+        changes |= {f"write/{name}": new for name, new in files.items() if not self.holds(name, new)}
+        if changes:
+            self._apply(changes)
+        if not wait:
+            self.require([*files, *remove])
+
+    def holds(self, name: str, content: bytes) -> bool:
+        try:
+            return self.file(name).read_bytes() == content
+        except OSError:
+            return False
+
+    def file(self, name: str) -> Path:
+        """Where a file's latest content is. One that waits to be removed has none."""
+        waiting = self.path / ".waiting" / "write" / name
+        return waiting if name in self._waiting_names() else self.path / name
+
+    def _waiting_names(self) -> list[str]:
+        return [name for _, name in _entries(self.path / ".waiting")]
+
+    def waiting(self, names: Iterable[str] | None = None) -> list[str]:
+        """A message for each file, or each of these, that another program keeps from changing."""
+        chosen = None if names is None else set(names)
+        return [
+            f"{self.path / name} is open in another program, and so still has its earlier content. Close it: "
+            "the next run brings it up to date."
+            for name in self._waiting_names()
+            if chosen is None or name in chosen
+        ]
+
+    def require(self, names: Iterable[str]) -> None:
+        if messages := self.waiting(names):
+            raise RunError(" ".join(messages))
+
+    def _apply(self, changes: Mapping[str, bytes]) -> None:
         staging = self.path / ".staging"
         shutil.rmtree(staging, ignore_errors=True)
         try:
@@ -101,19 +136,43 @@ class Folder:
         self._finish()
 
     def _finish(self) -> None:
-        journal = self.path / ".commit"
-        if not journal.exists():
-            return
-        for action in ("remove", "write"):
-            entries = [path for path in (journal / action).rglob("*") if path.is_file()]
-            for path in sorted(entries, key=lambda path: path.name == SUMMARY):
-                target = self.path / path.relative_to(journal / action)
-                if action == "remove":
-                    target.unlink(missing_ok=True)
-                else:
-                    target.parent.mkdir(exist_ok=True)
-                    path.replace(target)
-        shutil.rmtree(journal)
+        journal, waiting = self.path / ".commit", self.path / ".waiting"
+        for _, name in _entries(journal):
+            for earlier in ("remove", "write"):
+                (waiting / earlier / name).unlink(missing_ok=True)
+        for source in (journal, waiting):
+            for action, name in _entries(source):
+                try:
+                    self._carry_out(source / action / name, action, self.path / name)
+                except PermissionError:
+                    if not name.endswith(_FOR_PEOPLE):
+                        raise
+                    if source is journal:
+                        _write(waiting / action / name, (journal / action / name).read_bytes())
+                        (journal / action / name).unlink()
+            if source.exists() and not _entries(source):
+                shutil.rmtree(source)
+
+    def _carry_out(self, entry: Path, action: str, target: Path) -> None:
+        if action == "remove":
+            target.unlink(missing_ok=True)
+            entry.unlink()
+        else:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            entry.replace(target)
+
+
+def _entries(journal: Path) -> list[tuple[str, str]]:
+    """Each change's action and file. The desk's files, in subfolders, go first, and the summary last."""
+    if not journal.exists():
+        return []
+    found = [
+        (action, path.relative_to(journal / action).as_posix())
+        for action in ("remove", "write")
+        for path in (journal / action).rglob("*")
+        if path.is_file()
+    ]
+    return sorted(found, key=lambda entry: (entry[1] == SUMMARY, "/" not in entry[1]))
 
 
 def _write(path: Path, content: bytes) -> None:

@@ -70,7 +70,7 @@ class StoredRun:
         "parquet", "time strategy product plant held_mw income_eur", of="reserves"
     )
     units: pd.DataFrame = _table("parquet", "time strategy plant unit flow_m3s power_mw", of="units")
-    measured_storage: pd.DataFrame = _table("csv", "day reservoir measured_m3 simulated_m3")
+    measured_storage: pd.DataFrame = _table("csv", "day reservoir measured_m3 simulated_m3 found_mwh")
     policy_daily: pd.DataFrame = _of_variants(daily)
     policy_schedules: pd.DataFrame = _of_variants(schedules)
     policy_reservoirs: pd.DataFrame = _of_variants(reservoirs)

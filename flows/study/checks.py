@@ -22,6 +22,7 @@ from flows.study.study import (
     variant,
     water_values,
 )
+from flows.study.trades import trade_problems
 from hydro_forecast import DataError, FileForecast, Market, Model
 from hydro_forecast.market import did_you_mean, latest
 from hydro_forecast.models import has_issue_times, known_forecast
@@ -49,7 +50,7 @@ def problems(study: Study, purpose: Purpose, *, complete: bool = True) -> list[s
     if study.system is not None:
         unknown = list(_reservoir_names(study))
         own += [*unknown, *_policies(on_own_plant(study), values=not bad_period), *_unused_values(study)]
-        own += meter_problems(study, complete=complete)
+        own += [*meter_problems(study, complete=complete), *trade_problems(study, complete=complete)]
         own += [] if bad_period else reserves.problems(study, live=purpose == "live")
         if not bad_period and purpose != "live":
             of_system, of_inflow = _series(study)
@@ -185,6 +186,7 @@ def _reservoir_names(study: Study) -> Iterator[str]:
         ("operation.inflow_forecast", study.inflow_forecast or {}),
         ("live.volume_m3", live.volume_m3),
         ("live.level_m", live.level_m),
+        ("live.confirmed_readings", live.confirmed_readings),
     ):
         for name in names:
             if name not in reservoirs:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import date, time
+from datetime import date, datetime, time
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -53,13 +53,14 @@ def _clock_time(value: object) -> object:
 
 
 Source = Annotated[SeriesSource, BeforeValidator(_file_alone)]
+Gate = Annotated[time, BeforeValidator(_clock_time), _checked_by(gate_problems)]
 
 
 class MarketKeys(Keys):
     timezone: str | None = None
     holidays: str | None = None
     currency: Annotated[str, _checked_by(currency_problems)] = EUR
-    gate: Annotated[time, BeforeValidator(_clock_time), _checked_by(gate_problems)] = DEFAULT_GATE
+    gate: Gate = DEFAULT_GATE
     price_limits: Annotated[tuple[float, float] | None, _checked_by(limit_problems)] = None
     prices: Source | None = None
     regressors: dict[str, Annotated[RegressorKeys, BeforeValidator(_file_alone)]] = {}
@@ -83,6 +84,8 @@ class ReserveKeys(Keys):
     standstill: bool = False
     plants: list[str] | None = None
     obligation_mw: Annotated[Any, BeforeValidator(_series_or_value)] = 0.0
+    gate: Gate | None = None
+    lot_mw: float | None = Field(default=None, strict=True)
 
 
 class PolicyKeys(Keys):
@@ -126,16 +129,19 @@ class NordPoolKeys(Keys):
     product: str | None = None
     area: str | None = None
     portfolio: str | None = None
+    auction: str | None = None
 
 
 class LiveKeys(Keys):
     model: str | None = None
     cron: str = "0 9 * * *"
+    dispatch_cron: str | None = None
     monthly_cron: str = "0 13 2 * *"
     retries: int = Field(default=2, ge=0, le=100)
     retry_delay_s: float = Field(default=60, ge=0, le=3600)
     volume_m3: dict[str, Source] = {}
     level_m: dict[str, Source] = {}
+    confirmed_readings: dict[str, list[datetime]] = {}
     nord_pool: NordPoolKeys | None = None
 
 
@@ -144,6 +150,8 @@ class ActualKeys(Keys):
     flow_m3s: dict[str, Source] = {}
     volume_m3: dict[str, Source] = {}
     level_m: dict[str, Source] = {}
+    sold_mw: Source | None = None
+    reserves_mw: dict[str, Source] = {}
 
 
 class StudyKeys(Keys):

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
+from flows.study.reserves import gates
 from flows.study.study import Study, market_of, origin
 from hydro_forecast import FileForecast
-from hydro_forecast.market import is_wind_or_solar, regressor_issues
+from hydro_forecast.market import Issues, is_wind_or_solar, regressor_issues, split_issues
 from hydro_forecast.models import BuiltIn, has_issue_times, known_forecast
 
 TOO_GOOD = 0.15
@@ -36,6 +37,43 @@ def late_regressors(study: Study) -> list[str]:
         f"If these are those, or copies of them, {effect} better than any bid could have been. Set "
         "`lag_days` = 1, or name the issue times with `issued`."
     ]
+
+
+def after_capacity_gate(study: Study) -> list[str]:
+    """A warning of inputs that count as known at the day-ahead gate, where capacity is offered earlier."""
+    market, closing = study.market, gates(study)
+    if not closing or (gate := min(closing.values())) >= market.gate:
+        return []
+
+    def may_be_late(issues: Issues | None) -> bool:
+        if issues is None:
+            return True
+        issued = pd.DatetimeIndex(issues.series().index.get_level_values(0).unique()).tz_convert(
+            market.timezone
+        )
+        return any(gate <= time < market.gate for time in issued.time)
+
+    used = {name for key in study.models for name in market_of(study, key).regressors}
+    late = [
+        f"regressor {name}"
+        for name, regressor in market.regressors.items()
+        if name in used and not regressor.lag_days and may_be_late(regressor_issues(market, name))
+    ]
+    given = {f"forecast {name}": x.prices for name, x in study.models.items() if isinstance(x, FileForecast)}
+    given |= {f"inflow forecast {name}": series for name, series in (study.inflow_forecast or {}).items()}
+    late += [name for name, series in given.items() if may_be_late(split_issues(name, series)[1])]
+    if not late:
+        return []
+    return [
+        f"reserves.{min(closing, key=closing.__getitem__)}: closes at {gate:%H:%M}, but its offer is "
+        f"planned on {', '.join(late)} as known at {market.gate:%H:%M}. What is due in between, as "
+        "ENTSO-E's load forecast is, makes the figures better than any bid could have been. Set `lag_days` "
+        "= 1 on such a regressor, or give only issues from before that gate."
+    ]
+
+
+def cautions(study: Study) -> list[str]:
+    return late_regressors(study) + after_capacity_gate(study)
 
 
 def vendor_forecasts(study: Study) -> dict[str, pd.Series]:

@@ -6,14 +6,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from flows.study.gauges import gauge_of
 from flows.study.keys import StudyKeys
 from flows.study.sources import Sources
 from flows.study.study import Study, clock_of, origin, plant
+from flows.study.trades import read_trades
 from hydro_forecast.readers import Quantity
 from hydro_opt import System
 from hydro_opt.day import ACTUAL, Meters, links_of
 from hydro_opt.physics import nominal_heads_m, powers_mw
-from hydro_opt.system import Network, Timeline, extent, sample
+from hydro_opt.system import Network, Timeline, sample
 
 _QUANTITIES: dict[str, Quantity] = {
     "power_mw": "power",
@@ -29,8 +31,6 @@ _MISTAKES = {
 }
 """The factor by which each mistake makes a meter too high."""
 HOUR = pd.Timedelta(hours=1)
-OVERFULL = 1.1
-"""A reading above this share of a reservoir's size, or below a tenth of its minimum, is left out."""
 
 
 def read_meters(file: Path, keys: StudyKeys, sources: Sources, system: System) -> Meters | None:
@@ -46,19 +46,16 @@ def read_meters(file: Path, keys: StudyKeys, sources: Sources, system: System) -
                 place = f"{table}.{key}.{name}"
                 read = sources.readings.get(place)
                 series = read.series if read else sources.series(file, place, source, quantity)
-                if series is not None and key == "level_m":
-                    series = _as_volumes(file, place, series, system, name, sources)
                 if series is not None and quantity in ("power", "flow"):
                     series = _to_whole_days(place, series, sources)
+                if series is not None and quantity in ("volume", "level"):
+                    series = _volumes(file, place, series, system, name, keys, sources)
                 if series is not None:
                     found[key][name] = series
     twice = set(keys.actual.volume_m3) & set(keys.actual.level_m)
     sources.blame(file, (f"actual.level_m.{name}: is in actual.volume_m3 too: keep one" for name in twice))
-    volumes = {
-        name: _plausible(name, series, system, sources) if name in system.reservoirs else series
-        for name, series in (found["volume_m3"] | found["level_m"]).items()
-    }
-    return Meters(found["power_mw"], found["flow_m3s"], volumes)
+    volumes, trades = found["volume_m3"] | found["level_m"], read_trades(file, keys.actual, sources)
+    return Meters(found["power_mw"], found["flow_m3s"], volumes, **vars(trades))
 
 
 def _to_whole_days(place: str, meter: pd.Series, sources: Sources) -> pd.Series:
@@ -77,29 +74,24 @@ def _to_whole_days(place: str, meter: pd.Series, sources: Sources) -> pd.Series:
     return meter
 
 
-def _as_volumes(
-    file: Path, place: str, levels: pd.Series, system: System, name: str, sources: Sources
+def _volumes(
+    file: Path, place: str, readings: pd.Series, system: System, name: str, keys: StudyKeys, sources: Sources
 ) -> pd.Series | None:
-    """The volumes at these levels. A level off the curve becomes -1, which is later left out."""
-    if name not in system.reservoirs or (curve := system.reservoirs[name].level_curve) is None:
+    """The readings that are accepted, in m3. A reservoir that is not there is left to the checks."""
+    reservoir, timezone = system.reservoirs.get(name), sources.timezone or "UTC"
+    if ".level_m." in place and (reservoir is None or reservoir.level_curve is None):
         if place.startswith("actual"):
             sources.blame(file, [f"{place}: needs a reservoir of that name with a `level_curve`"])
         return None
-    grid = np.linspace(0, OVERFULL * extent(system.reservoirs[name].max_volume_m3)[1], 20_001)
-    volumes = np.interp(levels, np.maximum.accumulate(curve.level(grid)), grid, left=-1, right=-1)
-    return pd.Series(volumes, levels.index).where(levels.notna())
-
-
-def _plausible(name: str, volumes: pd.Series, system: System, sources: Sources) -> pd.Series:
-    reservoir = system.reservoirs[name]
-    low, high = extent(reservoir.min_volume_m3)[0], extent(reservoir.max_volume_m3)[1]
-    wild = volumes.notna() & ~volumes.between(low / 10, OVERFULL * high)
-    if wild.any():
+    if reservoir is None:
+        return readings
+    gauge = gauge_of(place, readings, system, name, timezone, keys.live.confirmed_readings.get(name, ()))
+    if len(aside := gauge.given.index[~gauge.explained]):
         sources.notes.append(
-            f"actual: {wild.sum():,} of the {volumes.count():,} readings of {name} are far outside the "
-            f"reservoir, the first on {volumes.index[wild][0]:%Y-%m-%d}, and are left out. Check their unit."
+            f"actual: {len(aside):,} of the {len(gauge.given):,} readings of {name} are set aside. The last: "
+            f"{gauge.why_set_aside(aside[-1], timezone)}"
         )
-    return volumes.mask(wild)
+    return gauge.accepted
 
 
 def _meters(meters: Meters) -> Iterator[tuple[str, str, pd.Series]]:
@@ -128,7 +120,9 @@ def meter_problems(study: Study, *, complete: bool) -> Iterator[str]:
             yield f"actual: has meters of both {link.name} and {link.key}: keep the plant's or its units'"
     by_unit = {link.name for link in network.links if link.key in names}
     unmetered = [x.key if x.name in by_unit else x.name for x in network.links if not {x.name, x.key} & names]
-    if complete and unmetered:
+    given = origin(study).keys.actual
+    only_trades = not names and given is not None and (given.sold_mw or given.reserves_mw)
+    if complete and unmetered and not only_trades:
         yield (
             f"actual: has no meter of {', '.join(dict.fromkeys(unmetered))}. Every plant needs one under "
             '[actual.power_mw] or [actual.flow_m3s], as in NAME = { file = "meter.csv" }'

@@ -7,10 +7,11 @@ import numpy as np
 from flows.currency import EUR
 from flows.study import reserves
 from flows.study.guide import guide_at
-from flows.study.leaks import late_regressors
+from flows.study.leaks import cautions
 from flows.study.meters import meter_warnings
 from flows.study.plant_warnings import plant_warnings, rule_books
-from flows.study.study import Study, horizon_days, on_own_plant, origin, plant, timeline_of, variant
+from flows.study.study import Study, horizon_days, on_own_plant, origin, plant, policies, timeline_of, variant
+from flows.study.trades import trade_warnings
 from hydro_forecast import FileForecast
 from hydro_forecast.market import latest, price_suspicions, regressor_issues, suspicions
 from hydro_forecast.models import has_issue_times
@@ -18,16 +19,30 @@ from hydro_opt.system import Network
 
 FAR, FORCED_DAYS = 0.02, 2
 """A start is far from the guide by this share of the reservoir, if it takes so many days to get there."""
+LEAST_HOURS = 6
+"""Less water than its turbines pass in so many hours is not what keeps a reservoir from its guide."""
+MIXED_PROFILES = (
+    "profiles that both buy and sell on one day are scored, but we know of no exchange that takes them"
+)
 
 
 def warnings(study: Study) -> list[str]:
     """What the reader converted or left out, and all that is doubtful."""
-    found = [*_series(study), *_models(study), *late_regressors(study)]
+    found = [*_series(study), *_models(study), *cautions(study)]
     if study.system is not None:
-        found += [*_of_plant(on_own_plant(study)), *meter_warnings(study), *reserves.warnings(study)]
+        found += [*_of_plant(on_own_plant(study)), *meter_warnings(study), *trade_warnings(study)]
+        found += [*reserves.warnings(study), *_groups(study)]
         for name in study.compare_systems:
             found += [f"compare.{name}: {w}" for w in _of_plant(variant(study, name)) if w not in found]
     return [*origin(study).sources.notes, *found]
+
+
+def _groups(study: Study) -> Iterator[str]:
+    for name, policy in policies(study).items():
+        links = Network(plant(variant(study, name))).links if policy.bid == "group" else []
+        if any(link.pumping for link in links) and any(link.generates for link in links):
+            place = "operation" if policy is study.policy else f"compare.{name}"
+            yield f"{place}.bid: the plant has a pump, and {MIXED_PROFILES}."
 
 
 def _of_plant(study: Study) -> list[str]:
@@ -44,7 +59,10 @@ def _far_from_the_guide(study: Study) -> Iterator[str]:
     for r in guided.tolist():
         name, start = network.names[r], network.reservoirs[r].initial_volume_m3
         guide = guide_at(system, name, study.start, timezone)
-        if not abs(start - guide) > FAR * (network.highest_m3[r] - network.lowest_m3[r]):
+        turbined_m3 = (
+            LEAST_HOURS * 3600 * sum(network.links[k].design_flow_m3s for k in network.turbines_of(r))
+        )
+        if not abs(start - guide) > max(FAR * (network.highest_m3[r] - network.lowest_m3[r]), turbined_m3):
             continue
         if start > guide:
             flow, what = line.max_flow_m3s[network.turbines_of(r)].sum(axis=0), "runs flat out"

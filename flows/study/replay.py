@@ -34,18 +34,24 @@ def keeping(kept: pd.DataFrame | None, study: Study, day: dt.date) -> pd.DataFra
     parts = []
     for name, series in _seen(study, day).items():
         rows = _changes(name, day, series, series) if kept is None else kept[kept["input"] == name]
-        later = rows["day"][rows["day"] > day]
+        others, later = rows[rows["day"] != day], rows["day"][rows["day"] > day]
+        parts.append(_changes(name, day, _view(others, day), series))
         if len(later):
-            following = _view(rows, later.min())
-            after = _changes(name, later.min(), series, following)
-            before = _changes(name, day, _view(rows, day), series)
-            parts += [rows[rows["day"] != later.min()], before, after]
-        else:
-            parts += [rows, _changes(name, day, _view(rows, day), series)]
+            parts.append(_changes(name, later.min(), series, _view(rows, later.min())))
+            others = others[others["day"] != later.min()]
+        parts.append(others)
     if kept is not None:
         parts.append(kept[~kept["input"].isin([name for part in parts for name in part["input"].unique()])])
     table = pd.concat([part for part in parts if len(part)], ignore_index=True)
     return table.sort_values(["input", "day", "time"], ignore_index=True)
+
+
+def changed_inputs(kept: pd.DataFrame | None, study: Study, day: dt.date) -> list[str]:
+    """The inputs that have new or other values for the bid of `day` than it saw."""
+    if kept is None or kept["day"].min() > day:
+        return []
+    seen = {name: (_view(kept[kept["input"] == name], day), now) for name, now in _seen(study, day).items()}
+    return [name for name, views in seen.items() if _changes(name, day, *views)["value"].notna().any()]
 
 
 def _seen(study: Study, day: dt.date) -> dict[str, pd.Series]:

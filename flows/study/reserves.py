@@ -49,12 +49,20 @@ def sells_reserves(study: Study) -> bool:
 
 def known_reserves(study: Study, first: dt.date, last: dt.date) -> Mapping[str, Reserve]:
     """The products, with each forecast that has issue times as the bids from `first` to `last` knew it."""
-    return {
-        name: reserve
-        if reserve.forecast is None
-        else replace(reserve, forecast=as_known(study.market, name, reserve.forecast, first, last))
-        for name, reserve in study.reserves.items()
-    }
+    found, market = dict(study.reserves), study.market
+    for name, reserve in study.reserves.items():
+        if reserve.forecast is not None:
+            gate = min(reserve.gate or market.gate, market.gate)
+            found[name] = replace(
+                reserve, forecast=as_known(market, name, reserve.forecast, first, last, gate)
+            )
+    return found
+
+
+def gates(study: Study) -> dict[str, dt.time]:
+    """When the auction of each product that is offered closes, on the day before."""
+    sold = study.reserves if any(policy.reserves for policy in policies(study).values()) else {}
+    return {name: x.gate or study.market.gate for name, x in sold.items() if x.prices is not None}
 
 
 def problems(study: Study, *, live: bool) -> list[str]:
@@ -90,11 +98,6 @@ def _ends_before(prices: pd.Series, step: pd.Timestamp, study: Study) -> bool:
 def warnings(study: Study) -> Iterator[str]:
     if not study.reserves or not any(policy.reserves for policy in policies(study).values()):
         return
-    if study.actual is not None and study.policy.reserves:
-        yield (
-            "actual: meters do not show reserves, so it has no reserve income, while the other strategies "
-            "have. Set `reserves = false` under [operation] to compare energy alone."
-        )
     if study.policy.reserves:  # a live folder's past days were bid before their prices could be checked
         yield from reserve_problems(study.reserves, plant(study), clock_of(study), need_prices=False)
     energy = study.market.prices.abs().median()

@@ -14,7 +14,7 @@ from flows.study.guide import on_guide
 from flows.study.keys import StudyKeys
 from flows.study.sources import Sources
 from hydro_forecast import FileForecast, Market, Model
-from hydro_forecast.market import LONGEST_HORIZON_DAYS, local_day, split_issues, with_regressors
+from hydro_forecast.market import LONGEST_HORIZON_DAYS, gate_of, local_day, split_issues, with_regressors
 from hydro_forecast.models import MODELS, has_issue_times, known_forecast
 from hydro_opt import Imbalance, Meters, Policy, Reserve, System
 from hydro_opt.planning import ComputedValues, GivenValues, InflowForecast, has_own_values
@@ -195,15 +195,20 @@ def expected_inflow(study: Study, first: dt.date, last: dt.date) -> InflowForeca
     return InflowForecast(Network(plant(study)), study.market.timezone, given)
 
 
-def as_known(market: Market, name: str, given: pd.Series, first: dt.date, last: dt.date) -> pd.Series:
-    """A series with issue times, indexed instead by the day that is bid and the step. Any other stays."""
+def as_known(
+    market: Market, name: str, given: pd.Series, first: dt.date, last: dt.date, gate: dt.time | None = None
+) -> pd.Series:
+    """A series with issue times, indexed instead by the day that is bid and the step. Any other stays.
+
+    It is cut at `gate` on each eve, which by default is the market's.
+    """
     if (issues := split_issues(name, given)[1]) is None:
         return given
     held = 31 if issues.daily else 1  # days over which an earlier value may still hold
     known = {}
     for day in days(first, last):
         near = issues.within(day - dt.timedelta(held), held + 31, market.timezone)
-        known[pd.Timestamp(day)] = near.before(market.gate_of(day)).latest()
+        known[pd.Timestamp(day)] = near.before(gate_of(day, gate or market.gate, market.timezone)).latest()
     return pd.Series(pd.concat(known))
 
 

@@ -118,17 +118,20 @@ class MeterJob:
     made_by: ScheduleJob
     perfect: list[DayRecord]
     meters: Meters
+    imbalance_prices: pd.Series | None
 
     stage: ClassVar[str] = "meters"
     package: ClassVar[str] = "hydro_opt"
 
     def identity(self) -> object:
-        return self.made_by, self.meters
+        return self.made_by, self.meters, self.imbalance_prices
 
     def run(self) -> tuple[Metered, dict[dt.date, float]]:
-        operator = Operator(self.made_by.terms, self.made_by.prices)
-        found = play_meters(self.meters, {each.day: (operator, each.latest.start) for each in self.perfect})
-        hindsight = Hindsight(operator)
+        operator = Operator(self.made_by.terms, self.made_by.prices, self.imbalance_prices)
+        days = {
+            x.day: (operator, x.latest.start, operator.reported(self.meters, x.day)) for x in self.perfect
+        }
+        found, hindsight = play_meters(self.meters, days), Hindsight(operator)
         return found, {day: hindsight.timing_loss_eur(own) for day, own in found.schedules.items()}
 
 

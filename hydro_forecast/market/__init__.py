@@ -9,9 +9,9 @@ from hydro_forecast.market.inspection import (
     price_suspicions,
     suspicions,
 )
-from hydro_forecast.market.issues import DEFAULT_GATE, Issues, latest, split_issues
+from hydro_forecast.market.issues import DEFAULT_GATE, Issues, gate_of, latest, split_issues
 from hydro_forecast.market.market import Realised, regressor_issues, with_regressors, with_seen_prices
-from hydro_forecast.market.price_limits import limit_problems
+from hydro_forecast.market.price_limits import EUROPEAN_LIMITS_EUR_MWH, limit_problems
 from hydro_forecast.market.public_holidays import holiday_problems
 from hydro_forecast.market.regressors import LONGEST_HOLD_DAYS, LONGEST_HORIZON_DAYS
 from hydro_forecast.market.steps import Floats, Grid, local_day, step_ends, utc_index
@@ -19,6 +19,7 @@ from hydro_forecast.market.unpublished import unpublished_from
 
 __all__ = [
     "DEFAULT_GATE",
+    "EUROPEAN_LIMITS_EUR_MWH",
     "LONGEST_HOLD_DAYS",
     "LONGEST_HORIZON_DAYS",
     "Floats",
@@ -29,6 +30,7 @@ __all__ = [
     "describe",
     "did_you_mean",
     "flow_suspicions",
+    "gate_of",
     "gate_problems",
     "holiday_problems",
     "is_wind_or_solar",

@@ -1,7 +1,7 @@
 """One reader for every series: exchange exports and ordinary tables, recognised by their content."""
 
 from hydro_forecast.readers.loading import load_series, read_series
-from hydro_forecast.readers.opening.files import blaming, decode, read_bytes
+from hydro_forecast.readers.opening.files import blaming, decode, find_files, read_bytes
 from hydro_forecast.readers.printing import to_csv_text
 from hydro_forecast.readers.source import Quantity, Reading, SeriesSource
 from hydro_forecast.readers.values.numbers import evident_mark, is_number, parse_numbers
@@ -13,6 +13,7 @@ __all__ = [
     "blaming",
     "decode",
     "evident_mark",
+    "find_files",
     "is_number",
     "load_series",
     "parse_numbers",

@@ -1,6 +1,7 @@
 """The record of a market day, its steps, the strategies, and the tables and scores made from them."""
 
 from hydro_opt.day import steps
+from hydro_opt.day.dispatching import Dispatched, Instruction, instruct
 from hydro_opt.day.loading import links_of
 from hydro_opt.day.loop import run_days
 from hydro_opt.day.metered import Metered, Meters, play_meters
@@ -32,7 +33,9 @@ __all__ = [
     "REFERENCES",
     "DayRecord",
     "Decisions",
+    "Dispatched",
     "Hindsight",
+    "Instruction",
     "Metered",
     "Meters",
     "Operator",
@@ -40,6 +43,7 @@ __all__ = [
     "Terms",
     "by_day",
     "by_month",
+    "instruct",
     "links_of",
     "of_strategy",
     "play_meters",

@@ -1,9 +1,11 @@
 """What a plant really did: its meters played through the simulator. No limit is enforced, only listed."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,11 @@ import pandas as pd
 from hydro_opt.arrays import Floats
 from hydro_opt.day.loading import Loading, links_of
 from hydro_opt.day.operator import Operator
+from hydro_opt.day.steps import cash
+from hydro_opt.day.tables import table_of
+from hydro_opt.markets.interface import Rows, Sales, Trades
+from hydro_opt.markets.offers import Quantity
+from hydro_opt.physics.energy import energy_equivalent_mwh_m3
 from hydro_opt.physics.limits import Breach, breaches
 from hydro_opt.physics.simulator import Simulation, simulate
 from hydro_opt.physics.state import Dispatch, State
@@ -28,18 +35,21 @@ UNLISTED = 1e-4
 ACCURACY = 0.005
 """A meter may be off by this share. So a limit counts as broken only if it still is with readings that much
 higher, and that much lower."""
-STORAGE_COLUMNS = ["day", "reservoir", "measured_m3", "simulated_m3"]
+STORAGE_COLUMNS = ["day", "reservoir", "measured_m3", "simulated_m3", "found_mwh"]
 
 
 @dataclass(frozen=True)
-class Meters:
-    """What was measured at a plant.
+class Meters(Trades):
+    """What was measured at a plant, and what was traded for it.
 
     Attributes:
         power_mw: by plant, or by "plant/unit": the mean power from each time on, negative when pumping.
         flow_m3s: likewise. Each plant needs one of the two. With both, power gives the money and flow
             the water.
         volume_m3: by reservoir, readings at instants. A plain date is that day's first instant.
+        sold_mw: what was sold in the day-ahead auction, negative when buying. The plant pays imbalance on
+            its meters less this.
+        reserves_mw: by product, the capacity that was awarded beyond any obligation.
     """
 
     power_mw: Mapping[str, pd.Series] = field(default_factory=dict)
@@ -55,11 +65,16 @@ class Metered:
     schedules: dict[dt.date, CheckedSchedule]
     """These have the simulator's power, where the operation has the meters'."""
     storage: pd.DataFrame
-    """Each day's last reading of a reservoir, and what the simulator made of the reading before it."""
+    """Each day's last reading of a reservoir, and what the simulator made of the reading before it.
+
+    The difference is water that no strategy earned, so the operation's change of storage leaves it out.
+    """
+    reported: dict[dt.date, Sales]
+    """What is known of each metered day's real trades."""
 
 
-def play_meters(meters: Meters, days: Mapping[dt.date, tuple[Operator, State]]) -> Metered:
-    """Play the days, each under its own terms, and given where another strategy started it.
+def play_meters(meters: Meters, days: Mapping[dt.date, tuple[Operator, State, Sales]]) -> Metered:
+    """Play the days, each under its own terms, given where another strategy started it and what was sold.
 
     Storage follows that strategy through days that a meter lacks.
     """
@@ -67,7 +82,8 @@ def play_meters(meters: Meters, days: Mapping[dt.date, tuple[Operator, State]]) 
     schedules, storage = dict[dt.date, CheckedSchedule](), []
     spans: list[tuple[Operator, list[CheckedSchedule]]] = []
     ahead_m3, anchored = np.zeros(1), set[int]()
-    for day, (operator, other) in days.items():
+    rows = defaultdict[str, list[dict[str, Any]]](list)
+    for day, (operator, other, sold_mw) in days.items():
         plant, network, steps = plant_of(operator), operator.network, operator.days[day]
         if before := schedules.get(day - dt.timedelta(1)):
             start = before.simulation.end
@@ -81,14 +97,42 @@ def play_meters(meters: Meters, days: Mapping[dt.date, tuple[Operator, State]]) 
         prices = operator.day_ahead.realised(operator.line.clock.window(steps))
         worth = max(float(np.abs(np.nan_to_num(prices)).mean()), 1.0)
         simulation, readings = plant.day(steps, start, worth, anchored)
-        schedules[day] = CheckedSchedule.given(simulation, [])
+        metered, traded = _with_trades(operator, plant.as_metered(steps, simulation), sold_mw)
+        schedules[day] = replace(metered, simulation=simulation, breaches=[])
+        for name, own in traded.items():
+            rows[name].append(own)
         storage += [(day, *reading) for reading in readings]
         if before is None or spans[-1][0] is not operator:
             spans.append((operator, []))
-        spans[-1][1].append(plant.as_metered(steps, simulation))
+        spans[-1][1].append(metered)
     parts = [tabulate(operator.window(span[0].day, span[-1].day), span) for operator, span in spans]
     table = pd.DataFrame(storage, columns=STORAGE_COLUMNS)
-    return Metered(Operation.join(parts) if parts else None, schedules, table)
+    reported = {day: days[day][2] for day in schedules}
+    if not parts:
+        return Metered(None, schedules, table, reported)
+    operation = replace(Operation.join(parts), **{name: table_of(own) for name, own in rows.items()})
+    found = operation.days["day"].map(table.groupby("day")["found_mwh"].sum()).astype(float)
+    operation.days["storage_change_mwh"] -= found.fillna(0.0)
+    return Metered(operation, schedules, table, reported)
+
+
+def _with_trades(
+    operator: Operator, metered: CheckedSchedule, reported: Sales
+) -> tuple[CheckedSchedule, Rows]:
+    """The schedule with the capacity that was awarded, and its rows in the tables of the markets.
+
+    Where a market's trades are not known, it took just what the meters show.
+    """
+    clock, rows = metered.clock, Rows()
+    sold = {m.name: np.nan_to_num(reported.get(m.name, m.supplied(metered))) for m in operator.markets}
+    position = operator.position(sold, clock)
+    metered = replace(metered, held_mw=position.shared_mw())
+    income, received = cash(operator, sold, metered)
+    for market in (market for market in operator.markets if market.name in reported):
+        rows |= market.rows(Quantity(sold[market.name]), metered, income[market.name])
+    if operator.day_ahead.name in reported:
+        rows["trades"] = {"time": clock.edges[:-1], "sold_mw": position.power_mw, "imbalance_eur": received}
+    return metered, rows
 
 
 class _Plant:
@@ -114,11 +158,12 @@ class _Plant:
     def covers(self, steps: slice) -> bool:
         """A meter of a unit that the plant did not have under these terms covers none of their days."""
         readings = [*self.power_mw.items(), *self.flow_m3s.items()]
-        return all(name in self.loadings and np.isfinite(values[steps]).all() for name, values in readings)
+        whole = (name in self.loadings and np.isfinite(values[steps]).all() for name, values in readings)
+        return bool(readings) and all(whole)
 
     def day(
         self, steps: slice, start: State, worth_eur_mwh: float, anchored: set[int]
-    ) -> tuple[Simulation, list[tuple[str, float, float]]]:
+    ) -> tuple[Simulation, list[tuple[str, float, float, float]]]:
         """A reservoir's first reading moves the day's start, and is added to `anchored`.
 
         At each later one, the water that the simulator lacks or has too much of counts as inflow.
@@ -148,7 +193,8 @@ class _Plant:
                 time, measured, simulated = last
                 share = np.diff(np.interp(edges, [edges[0], time], [0, 1]))
                 inflow[r] += (measured - simulated) * share / np.diff(edges)
-                readings.append((self.network.names[r], measured, simulated))
+                found_mwh = (measured - simulated) * energy_equivalent_mwh_m3(self.network)[r]
+                readings.append((self.network.names[r], measured, simulated, found_mwh))
         if readings:
             simulation = simulate(replace(line, inflow_m3s=inflow), simulation.start, simulation.dispatch)
         return simulation, readings

@@ -1,5 +1,6 @@
 """A plant and its markets under one set of terms, ready for the steps of a day."""
 
+import datetime as dt
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +10,7 @@ from hydro_opt.arrays import Floats
 from hydro_opt.day.record import DayRecord, Decisions, Terms
 from hydro_opt.markets.day_ahead.market import DayAheadMarket
 from hydro_opt.markets.imbalance import prices_on_steps
-from hydro_opt.markets.interface import Marketplace, Position
+from hydro_opt.markets.interface import Marketplace, Position, Sales, Trades
 from hydro_opt.markets.reserves.market import ReserveMarket
 from hydro_opt.optimiser import Models
 from hydro_opt.planning.checking import CheckedSchedule
@@ -50,9 +51,15 @@ class Operator(Planner):
             self._played[decisions] = decisions.played(self.window(record.day, record.day))
         return self._played[decisions]
 
-    def position(self, record: DayRecord, clock: Clock) -> Position:
+    def position(self, sold_mw: Sales, clock: Clock) -> Position:
         """The net position that the day's sales add up to. `clock` holds the day, and may hold its tail."""
-        position = Position(np.zeros(record.plan.inflow_m3s.shape[1]))
+        position = Position(np.zeros(len(sold_mw[self.day_ahead.name])))
         for market in self.markets:
-            position = market.commit(position, record.sold_mw[market.name], clock)
+            position = market.commit(position, sold_mw[market.name], clock)
         return position
+
+    def reported(self, trades: Trades, day: dt.date) -> Sales:
+        """What was really sold, in each market that the trades cover. A product that they lack is NaN."""
+        clock = self.line.clock.window(self.days[day])
+        found = {market.name: market.reported(trades, clock) for market in self.markets}
+        return {name: sold for name, sold in found.items() if not np.isnan(sold).all()}

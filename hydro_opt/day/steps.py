@@ -13,6 +13,7 @@ from hydro_opt.day.operator import Operator
 from hydro_opt.day.record import DayRecord, Decisions
 from hydro_opt.day.strategies import Strategy
 from hydro_opt.markets.imbalance import delivered, delivery_problem, imbalance_eur
+from hydro_opt.markets.interface import Sales
 from hydro_opt.physics.limits import Breach, breaches, released_m3
 from hydro_opt.physics.simulator import simulate
 from hydro_opt.physics.state import State
@@ -23,12 +24,20 @@ NOTABLE_H = 0.01
 """A day is listed if it misses more than so many hours of the system's power."""
 
 
-def offer(operator: Operator, strategy: Strategy, day: dt.date, believed: State) -> DayRecord:
-    """Plan the day from the state that it is believed to start in, and make each market's offer."""
+def offer(
+    operator: Operator, strategy: Strategy, day: dt.date, believed: State, sold_mw: Sales | None = None
+) -> DayRecord:
+    """Plan the day from the state that it is believed to start in, and make each market's offer.
+
+    `sold_mw` is what markets that have closed took. The plan and the later offers are bound by it.
+    """
     problem, inflow_m3s = operator.problem(day, believed, strategy.prices, strategy.inflow)
     for market in operator.markets:
-        problem = market.opened(problem, strategy.prices.basis)
+        problem = market.opened(problem, strategy.prices.basis, (sold_mw or {}).get(market.name))
     plan, offers = operator.solve(problem), {}
+    for market in operator.markets:
+        if rounded := market.in_lots(plan):
+            plan = operator.solve(rounded, plan.deadline)
     schedule = plan.first_day
     for market in operator.markets:
         offers[market.name], found = market.offer(plan, strategy.prices)
@@ -59,12 +68,17 @@ def deliver(operator: Operator, record: DayRecord, real: State) -> DayRecord:
 
 def settle(operator: Operator, record: DayRecord) -> DayRecord:
     """Count each market's cash at the realised prices, and that of the imbalance."""
-    schedule = operator.played(record, record.latest)
-    income = {m.name: m.income_eur(record.sold_mw[m.name], schedule) for m in operator.markets}
-    excess_mw = schedule.simulation.power_mw.sum(axis=0) - operator.position(record, schedule.clock).power_mw
-    prices = operator.day_ahead.realised(schedule.clock), operator.imbalance_prices[operator.days[record.day]]
-    received = imbalance_eur(record.terms.imbalance, excess_mw * schedule.clock.hours, *prices)
+    income, received = cash(operator, record.sold_mw, operator.played(record, record.latest))
     return replace(record, income_eur=income, imbalance_eur=received)
+
+
+def cash(operator: Operator, sold_mw: Sales, schedule: CheckedSchedule) -> tuple[dict[str, Floats], Floats]:
+    """Each market's income, and what is received for the imbalance in each step."""
+    clock = schedule.clock
+    income = {m.name: m.income_eur(sold_mw[m.name], schedule) for m in operator.markets}
+    excess_mw = schedule.simulation.power_mw.sum(axis=0) - operator.position(sold_mw, clock).power_mw
+    prices = operator.day_ahead.realised(clock), operator.imbalance_prices[operator.days[schedule.day]]
+    return income, imbalance_eur(operator.terms.imbalance, excess_mw * clock.hours, *prices)
 
 
 def believed_end(operator: Operator, record: DayRecord, real_start: State | None) -> State:
@@ -90,7 +104,7 @@ def _delivering(operator: Operator, record: DayRecord, start: State, inflow_m3s:
     later_m3s = record.expected_inflow_m3s[:, inflow_m3s.shape[1] :]
     line = operator.timeline(record.day, record.day, KeptInflow(np.hstack([inflow_m3s, later_m3s])))
     line = operator.coarsened(line)
-    plan, position = operator.played(record, record.plan), operator.position(record, line.clock)
+    plan, position = operator.played(record, record.plan), operator.position(record.sold_mw, line.clock)
     today = line.window(slice(0, len(position.power_mw)))
     again = simulate(today, start, record.plan.dispatch)
     schedule = replace(plan, simulation=again, breaches=breaches(again))
@@ -102,7 +116,7 @@ def _delivering(operator: Operator, record: DayRecord, start: State, inflow_m3s:
         and position.is_backed(again, plan.held_mw)
     ):
         prices = operator.day_ahead.clearing_prices(today.clock)
-        problem = delivery_problem(line, start, position, prices, plan.simulation, record.terms.imbalance)
+        problem = delivery_problem(line, start, position, prices, plan.simulation.end, record.terms.imbalance)
         schedule = checked(problem, delivered(operator.optimiser, problem), len(today))
         schedule = replace(schedule, water_value_eur_m3=plan.water_value_eur_m3, search=plan.search)
     found = schedule.breaches + [b for b in plan.breaches if b.rule in (*POLICY_RULES, OFFER_RULE)]

@@ -25,7 +25,7 @@ def tables_of(operator: Operator, records: Sequence[DayRecord]) -> Operation:
             parts[name].append(rows)
     valued = operator.book.valued | ~operator.book.valued.any()
     of_plant = tabulate(operator.window(records[0].day, records[-1].day), schedules, valued)
-    return replace(of_plant, **{name: _table(days) for name, days in parts.items()})
+    return replace(of_plant, **{name: table_of(days) for name, days in parts.items()})
 
 
 def _rows(operator: Operator, record: DayRecord, schedule: CheckedSchedule) -> Rows:
@@ -39,12 +39,12 @@ def _rows(operator: Operator, record: DayRecord, schedule: CheckedSchedule) -> R
         and record.foresaw(record.latest.start, record.latest.inflow_m3s)
     )
     if record.cleared is not None and not certain:
-        sold_mw = operator.position(record, schedule.clock).power_mw
+        sold_mw = operator.position(record.sold_mw, schedule.clock).power_mw
         received = sold_mw * np.nan if record.imbalance_eur is None else record.imbalance_eur
         rows["trades"] = {"time": schedule.clock.edges[:-1], "sold_mw": sold_mw, "imbalance_eur": received}
     return rows
 
 
-def _table(days: list[dict[str, Any]]) -> pd.DataFrame:
+def table_of(days: list[dict[str, Any]]) -> pd.DataFrame:
     columns = {name: np.concatenate([rows[name] for rows in days]) for name in days[0]}
     return pd.DataFrame(columns | {"time": instants(columns["time"])})

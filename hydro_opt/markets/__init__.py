@@ -2,6 +2,7 @@
 
 from hydro_opt.markets.day_ahead.market import DayAheadMarket, scenarios_needed
 from hydro_opt.markets.imbalance import prices_on_steps
+from hydro_opt.markets.interface import Sales, Trades
 from hydro_opt.markets.offers import Curves, Group, Offer, Quantity
 from hydro_opt.markets.reserves.checks import reserve_problems
 from hydro_opt.markets.reserves.market import ReserveMarket
@@ -14,6 +15,8 @@ __all__ = [
     "Offer",
     "Quantity",
     "ReserveMarket",
+    "Sales",
+    "Trades",
     "latest_prices",
     "prices_on_steps",
     "reserve_problems",

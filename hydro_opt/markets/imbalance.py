@@ -11,11 +11,10 @@ from hydro_opt.markets.interface import Position
 from hydro_opt.optimiser.problem import Delivery, Problem, Solution
 from hydro_opt.optimiser.search.optimiser import Optimiser
 from hydro_opt.physics.energy import energy_equivalent_mwh_m3
-from hydro_opt.physics.simulator import Simulation
 from hydro_opt.physics.state import EndValue, Rules, State, Target
 from hydro_opt.planning import tail
-from hydro_opt.system.quantities import parse
-from hydro_opt.system.sampling import Clock, sample
+from hydro_opt.system.reserves import unfilled
+from hydro_opt.system.sampling import Clock
 from hydro_opt.system.timeline import Timeline
 
 OFF_PLAN = 0.2
@@ -58,23 +57,22 @@ def imbalance_eur(rule: Imbalance, excess_mwh: Floats, day_ahead: Floats, own_pr
 def prices_on_steps(prices: pd.Series, clock: Clock) -> Floats:
     """The mean imbalance price over each step, and NaN where the series does not cover one."""
     try:
-        values, filled = sample(parse(prices), clock)
+        return unfilled(prices, clock)
     except ValueError as error:
         raise PlantError(f"the imbalance prices: {error}") from error
-    return np.where(filled, np.nan, values)
 
 
 def delivery_problem(
-    line: Timeline, state: State, position: Position, prices: Floats, plan: Simulation, imbalance: Imbalance
+    line: Timeline, state: State, position: Position, prices: Floats, planned_end: State, imbalance: Imbalance
 ) -> Problem:
-    """The problem of delivering the day of `plan`, with any tail in `line`.
+    """The problem of delivering a position in the first steps of `line`, whose rest is a tail.
 
     `prices` are the day's realised ones. No guide or budget stands in the way: later days make those up.
     Where there is a choice of plants or units, it saves water and keeps each reservoir near its plan.
     """
     network, steps, count = line.network, len(position.power_mw), len(line.network.names)
     usual, charge = max(float(np.abs(prices).mean()), 1.0), imbalance.charge_eur_mwh(prices)
-    worth, planned = energy_equivalent_mwh_m3(network) * usual, plan.end.volumes(network)
+    worth, planned = energy_equivalent_mwh_m3(network) * usual, planned_end.volumes(network)
     around = np.array([-1.0, 0.0, 1.0]) * network.largest_flow_m3s * 3600
     values = tuple(
         EndValue(np.eye(count)[r], planned[r] + around, worth[r] * around * [1 + OFF_PLAN, 0, 1 - OFF_PLAN])

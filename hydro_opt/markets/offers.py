@@ -18,6 +18,10 @@ class Quantity:
     def clear(self, price_eur_mwh: Floats, hours: Floats) -> Floats:
         return self.power_mw
 
+    def reach_mw(self) -> Floats:
+        """The least and the most that any prices can sell in each step."""
+        return np.array([self.power_mw, self.power_mw])
+
     def rows(self, day: Clock) -> dict[str, dict[str, Any]]:
         return {}
 
@@ -33,6 +37,9 @@ class Curves:
         """Each curve is read at its step's price. It is linear between its points, and flat beyond them."""
         steps = zip(price_eur_mwh, self.price_eur_mwh, self.power_mw, strict=True)
         return np.array([np.interp(price, prices, powers) for price, prices, powers in steps])
+
+    def reach_mw(self) -> Floats:
+        return np.array([powers[[0, -1]] for powers in self.power_mw]).T
 
     def rows(self, day: Clock) -> dict[str, dict[str, Any]]:
         points = {
@@ -54,6 +61,9 @@ class Group:
         """The auction takes the profile with the greatest surplus, or none if every surplus is negative."""
         surplus = self.power_mw @ (price_eur_mwh * hours) - self.limit_eur
         return self.power_mw[surplus.argmax()] if surplus.max() >= 0 else np.zeros(len(hours))
+
+    def reach_mw(self) -> Floats:
+        return np.array([self.power_mw.min(axis=0), self.power_mw.max(axis=0)])
 
     def rows(self, day: Clock) -> dict[str, dict[str, Any]]:
         count, steps = self.power_mw.shape

@@ -2,6 +2,7 @@
 
 from hydro_opt.physics.energy import energy_equivalent_mwh_m3, nominal_heads_m, powers_mw, ratings_mw
 from hydro_opt.physics.limits import Breach
+from hydro_opt.physics.reserves import range_mw
 from hydro_opt.physics.state import Dispatch, EndValue, State
 
 __all__ = [
@@ -12,5 +13,6 @@ __all__ = [
     "energy_equivalent_mwh_m3",
     "nominal_heads_m",
     "powers_mw",
+    "range_mw",
     "ratings_mw",
 ]

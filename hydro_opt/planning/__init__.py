@@ -21,7 +21,7 @@ from hydro_opt.planning.policy import (
     WaterValues,
     has_own_values,
 )
-from hydro_opt.planning.tables import dispatch_in, joined, wide
+from hydro_opt.planning.tables import dispatch_in, joined, tabulate, wide
 from hydro_opt.planning.water_values.computed import ComputedValues
 from hydro_opt.planning.water_values.given import COLUMNS, GivenValues
 from hydro_opt.planning.whole_period import STAGED, ceiling
@@ -52,6 +52,7 @@ __all__ = [
     "has_own_values",
     "joined",
     "on_steps",
+    "tabulate",
     "wide",
     "with_stand_ins",
 ]

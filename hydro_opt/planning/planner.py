@@ -135,9 +135,12 @@ class Planner:
         kept = line.clock.days[day].stop
         return Problem(line, state, prices, rules, flat, even=flat, kept_steps=kept), seen.inflow_m3s
 
-    def solve(self, problem: Problem) -> HorizonPlan:
-        """The time limit begins here. Where an offer is to be made from the plan, it leaves half for that."""
-        limit_s = self.policy.time_limit_s
-        deadline = time.monotonic() + limit_s
+    def solve(self, problem: Problem, deadline: float | None = None) -> HorizonPlan:
+        """Where an offer is to be made from the plan, half of the time is left for that.
+
+        The time limit begins here, unless an earlier plan of the day has set the `deadline`.
+        """
+        deadline = deadline or time.monotonic() + self.policy.time_limit_s
+        limit_s = max(deadline - time.monotonic(), self.policy.time_limit_s / 4)
         solution = self.optimiser.solve(problem, limit_s if self.policy.bid == "quantity" else limit_s / 2)
         return HorizonPlan(problem, solution, checked(problem, solution, problem.first_day), deadline)

@@ -1,7 +1,7 @@
 """The description of a hydro system, and its checks."""
 
 from hydro_opt.system.components import LEVEL_KEYS, Machine, Reservoir
-from hydro_opt.system.curves import EfficiencyTable, ValueCurve, volume_at
+from hydro_opt.system.curves import EfficiencyTable, ValueCurve
 from hydro_opt.system.network import Link, Network, System
 from hydro_opt.system.quantities import Monthly, Periods, Table, extent, parse
 from hydro_opt.system.reserves import Direction, capacity_prices
@@ -32,5 +32,4 @@ __all__ = [
     "parse",
     "sample",
     "seconds",
-    "volume_at",
 ]

@@ -1,7 +1,9 @@
 """Reserve products: what each asks of a plant, its blocks, and its prices on a run's steps."""
 
+import datetime as dt
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -33,6 +35,8 @@ class Reserve:
         standstill: whether stopped turbines count upward.
         plants: the only plants that may hold it; by default all.
         obligation_mw: capacity that is already sold. Every strategy holds it, and it earns nothing here.
+        gate: the local time at which its auction closes on the day before; by default the day-ahead gate.
+        lot_mw: what is offered in a block is a multiple of this; by default it is not rounded.
     """
 
     direction: Direction
@@ -44,8 +48,13 @@ class Reserve:
     standstill: bool = False
     plants: Sequence[str] | None = None
     obligation_mw: Varying = 0.0
+    gate: dt.time | None = None
+    lot_mw: float | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.gate, str):
+            with suppress(ValueError):
+                object.__setattr__(self, "gate", dt.time.fromisoformat(self.gate))
         if problems := list(self._problems()):
             raise PlantError(*problems)
 
@@ -63,6 +72,10 @@ class Reserve:
             yield "max_mw: must be a number above 0"
         if not 0 <= self.hold_h < math.inf:
             yield "hold_h: must be a number of 0 or more"
+        if self.gate is not None and not (isinstance(self.gate, dt.time) and self.gate.tzinfo is None):
+            yield f'gate: must be a local time, such as "08:00", not {self.gate!r}'
+        if self.lot_mw is not None and not 0 < self.lot_mw <= self.max_mw:
+            yield "lot_mw: must be above 0, and no more than max_mw"
         if least < 0:
             yield "obligation_mw: must not be negative"
         if most > self.max_mw > 0:
@@ -111,12 +124,16 @@ class Product:
         return np.repeat(reduce.reduceat(values, first, axis=-1), lengths, axis=-1)
 
 
-def capacity_prices(prices: pd.Series | None, clock: Clock) -> Floats:
-    """The mean over each step, and NaN where there is none: a capacity price is never interpolated."""
-    if prices is None or not prices.notna().any():
+def unfilled(series: pd.Series | None, clock: Clock) -> Floats:
+    """The mean over each step, and NaN where there is none: prices and trades are never interpolated."""
+    if series is None or not series.notna().any():
         return np.full(len(clock.edges) - 1, np.nan)
+    values, filled = sample(parse(series), clock)
+    return np.where(filled, np.nan, values)
+
+
+def capacity_prices(prices: pd.Series | None, clock: Clock) -> Floats:
     try:
-        values, filled = sample(parse(prices), clock)
+        return unfilled(prices, clock)
     except ValueError as error:
         raise PlantError(f"the capacity prices: {error}") from error
-    return np.where(filled, np.nan, values)

@@ -145,14 +145,15 @@ def metered_lake(power, **more):
     )
 
 
-def test_measured_storage_gives_the_water_and_the_report_says_how_far_the_simulator_is_off():
+def test_water_that_a_gauge_loses_stands_apart_and_the_report_says_how_far_the_simulator_is_off():
     readings = pd.Series(
         [500_000, 464_000, 428_000.0], pd.to_datetime(["2018-01-20", "2018-01-21", "2018-01-23"])
     )
     run = run_of(metered_lake([5] * 72, volume_m3={"lake": readings}))
     own = run.daily[run.daily["strategy"] == "actual"]
-    assert own["storage_change_mwh"].tolist() == pytest.approx([-10, 0, -10], abs=1e-4)
-    assert run.results["total"]["actual"] == pytest.approx((360 - 20) * 50)
+    assert own["storage_change_mwh"].tolist() == pytest.approx([0, 0, 0], abs=1e-4)
+    assert run.results["total"]["actual"] == pytest.approx(360 * 50)
+    assert "the gauges lost water for 20 MWh, worth 1,000 EUR" in " ".join(document(run, None).lead)
     assert run.measured_storage["simulated_m3"].tolist() == pytest.approx([500_000, 464_000])
     [table] = [table for table in document(run, None).tables() if table.title == "Measured storage"]
     assert table.rows()[0][:3] == ["lake", "-72,000", "-0.278"]

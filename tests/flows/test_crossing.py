@@ -27,6 +27,8 @@ FEATURES = {
     "gauge": [False, True],
     "minutes": [60, 15],
     "first": [dt.date(2024, 3, 30), dt.date(2024, 10, 26)],  # the clocks change on the second day
+    "lots": [False, True],
+    "desk": [False, True],  # the day of the clock change is bid twice, dispatched, and traded as it was bid
     "currency": ["EUR", "NOK"],
 }
 ZONE, DAYS = "Europe/Berlin", 3
@@ -101,6 +103,7 @@ def study_file(case):
     # A gauge corrects a wrong forecast of inflow, which a backtest cannot. So there the forecast is right.
     forecast = '{ lake = "runoff.csv" }' if case.gauge else '"persistence"'
     product = 'direction = "up"\nblock_h = 4\nmax_mw = 10\nhold_h = 1\nplants = ["upper"]'
+    product += '\nlot_mw = 3\ngate = "12:00"' if case.lots else ""
     return f"""
 simulated = true
 system = "system.toml"
@@ -198,6 +201,7 @@ def audit(case, run, market, inflow, *, gauged):
             assert (held <= np.minimum(10, 36 * MW_PER_M3S["upper"] - power["upper"]) + 1e-3).all()
             blocks = held.groupby([day, price.index.tz_convert(ZONE).hour // 4])
             assert (blocks.max() - blocks.min()).max() < 1e-6
+            assert not case.lots or np.allclose(held, (held / 3).round() * 3, atol=1e-4)
             assert held.any() == (strategy != "flat")
             cash += held * hours * market["up"][price.index]
         assert daily["revenue"].tolist() == pytest.approx(cash.groupby(day).sum().tolist(), abs=0.005)
@@ -238,11 +242,42 @@ def mornings(case, folder, market, inflow, tested):
         gauge[gauge.index <= midnight - pd.Timedelta(hours=18)].rename_axis("time").to_csv(
             folder / "gauge.csv"
         )
-        hydro("day-ahead", folder / "study.toml", "--direct", "--out", folder / "live", "--day", day)
+        arguments = folder / "study.toml", "--direct", "--out", folder / "live", "--day", day
+        hydro("day-ahead", *arguments)
+        if case.desk and day == case.first + dt.timedelta(1):
+            hydro("day-ahead", *arguments, "--again")
+            market[market.index < pd.Timestamp(day + dt.timedelta(1), tz=ZONE)].to_csv(folder / "market.csv")
+            hydro("dispatch", *arguments)
     market.to_csv(folder / "market.csv")
     inflow.to_csv(folder / "inflow.csv")
     hydro("day-ahead", folder / "study.toml", "--direct", "--out", folder / "live", "--day", day)
     return internal(open_run(folder / "live"))
+
+
+def as_traded(case, folder, live):
+    """A desk that sells what the model sold, and delivers what it delivered, earns what it earned."""
+    power = by(live.schedules, "naive", "plant", "power_mw")
+    power["sold"] = cleared(
+        live, "naive", live.prices.set_index("time")["price"], case.minutes / 60, power.sum(axis=1)
+    )
+    keys = {"sold_mw": "sold", "power_mw.upper": "upper", "power_mw.lower": "lower"}
+    if case.reserves:
+        power["up"], keys["reserves_mw.up"] = by(live.reserves, "naive", "plant", "held_mw")["upper"], "up"
+    power.to_csv(folder / "desk.csv")
+    with (folder / "study.toml").open("a") as file:
+        file.write("\n[actual]\n")
+        file.writelines(f'{key} = {{ file = "desk.csv", column = "{name}" }}\n' for key, name in keys.items())
+    last = case.first + dt.timedelta(DAYS - 1)
+    hydro("day-ahead", folder / "study.toml", "--direct", "--out", folder / "live", "--day", last)
+    schedule = pd.read_csv(folder / "live" / "cleared" / f"{last}.csv").groupby("step")
+    sold = power["sold"][-len(schedule) :].to_numpy()
+    assert np.allclose(schedule["power_mw"].sum() + schedule["undelivered_mw"].first(), sold, atol=1e-4)
+    # Which units ran behind a plant's meter is inferred, and so is the cost of their starts.
+    earned = [
+        run.daily.set_index("strategy").eval("revenue + start_cost")
+        for run in (open_run(folder / "live"), live)
+    ]
+    assert earned[0]["actual"].tolist() == pytest.approx(earned[1]["naive"].tolist(), abs=0.01)
 
 
 def comparable(case, run, name):
@@ -282,3 +317,5 @@ def test_water_limits_clearing_and_money_hold_and_a_live_folder_equals_the_backt
         assert set(getattr(tested, name)) <= set(declared)
         own, expected = (comparable(case, run, name) for run in (live, tested))
         pd.testing.assert_frame_equal(own, expected, check_dtype=False, rtol=1e-6, atol=1e-3, obj=name)
+    if case.desk:
+        as_traded(case, tmp_path, live)

@@ -205,9 +205,12 @@ def test_the_bid_is_written_before_any_other_strategy_is_planned(desk, monkeypat
     monkeypatch.setattr(bidding.steps, "offer", watched)
     lines = morning(desk, "2023-03-22").splitlines()
     assert written == [False, True, True, True]  # ar, and then perfect, flat and naive
-    assert lines[:6] == [
+    assert [line for line in lines if not line.startswith("  ")][:8] == [
         "Settling 2023-03-21",
         "Bidding 2023-03-22 on ar",
+        "Bid for 2023-03-22 on ar (simulated data)",
+        "Before you send it: The bid was made after its gate, 2023-03-21 12:00, and so too late for the "
+        "auction.",
         f"Bid written to {desk.folder / 'live' / 'bids' / '2023-03-22.csv'}",
         "Scoring the other strategies",
         "Scoring 2023-03-21",

@@ -12,7 +12,7 @@ from hydro_opt.errors import SolverError
 from hydro_opt.markets.day_ahead import curves, groups
 from hydro_opt.markets.day_ahead.alternatives import Bidding
 from hydro_opt.markets.imbalance import Imbalance
-from hydro_opt.markets.interface import Position, Rows
+from hydro_opt.markets.interface import Position, Rows, Trades
 from hydro_opt.markets.offers import Offer, Quantity
 from hydro_opt.optimiser.problem import Problem
 from hydro_opt.physics.limits import Breach
@@ -20,6 +20,7 @@ from hydro_opt.planning.checking import OFFER_RULE, CheckedSchedule
 from hydro_opt.planning.expected_prices import Basis, ExpectedPrices, Foresight, on_steps
 from hydro_opt.planning.planner import HorizonPlan, Planner
 from hydro_opt.planning.policy import Policy
+from hydro_opt.system.reserves import unfilled
 from hydro_opt.system.sampling import Clock, seconds
 
 OFFERS: dict[str, Callable[[Bidding, Policy], Offer]] = {"curve": curves.curves, "group": groups.group}
@@ -54,9 +55,12 @@ class DayAheadMarket:
         """The realised prices with stand-ins for any gap, so that the plant runs through an unscored day."""
         return self._with_stand_ins.prices(day.first_day, day.edges)
 
-    def opened(self, problem: Problem, basis: Basis) -> Problem:
-        """Every plan is made on this market's prices already."""
+    def opened(self, problem: Problem, basis: Basis, sold: Floats | None = None) -> Problem:
+        """Every plan is made on this market's prices already, and as if its auction were still to come."""
         return problem
+
+    def in_lots(self, plan: HorizonPlan) -> Problem | None:
+        return None
 
     def offer(self, plan: HorizonPlan, expected: ExpectedPrices) -> tuple[Offer, list[Breach]]:
         """A day without scenarios is offered as a quantity."""
@@ -73,6 +77,10 @@ class DayAheadMarket:
 
     def clear(self, offer: Offer, day: Clock) -> Floats:
         return offer.clear(self.clearing_prices(day), day.hours)
+
+    def reported(self, trades: Trades, day: Clock) -> Floats:
+        sold = unfilled(trades.sold_mw, day)
+        return sold * np.nan if np.isnan(sold).any() else sold
 
     def commit(self, position: Position, sold: Floats, clock: Clock) -> Position:
         return replace(position, power_mw=position.power_mw + sold)

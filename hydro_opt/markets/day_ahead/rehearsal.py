@@ -61,5 +61,5 @@ def _delivery(estimate: EarningsEstimate, sold_mw: Floats, scenario: int) -> Sim
         return None
     position = Position(sold_mw, bidding.capacity and bidding.capacity.head(bidding.steps))
     prices = bidding.scenarios[scenario, : bidding.steps]
-    problem = delivery_problem(day.timeline, day.start, position, prices, day, bidding.imbalance)
+    problem = delivery_problem(day.timeline, day.start, position, prices, day.end, bidding.imbalance)
     return simulate(day.timeline, day.start, delivered(bidding.optimiser, problem, left_s).dispatch)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from hydro_opt.arrays import Floats
-from hydro_opt.markets.interface import Position, Rows
+from hydro_opt.markets.interface import Position, Rows, Trades
 from hydro_opt.markets.offers import Offer, Quantity
 from hydro_opt.markets.reserves.prices import expected_prices
 from hydro_opt.optimiser.problem import Capacity, Problem
@@ -17,7 +17,7 @@ from hydro_opt.planning.expected_prices import Basis, ExpectedPrices
 from hydro_opt.planning.planner import HorizonPlan
 from hydro_opt.system import Network
 from hydro_opt.system.quantities import parse
-from hydro_opt.system.reserves import Product, Reserve, capacity_prices
+from hydro_opt.system.reserves import Product, Reserve, capacity_prices, unfilled
 from hydro_opt.system.sampling import Clock, sample
 
 
@@ -36,7 +36,7 @@ class ReserveMarket:
         pairs = zip(self.products, owed, strict=True)
         return np.array([product.through_blocks(np.maximum, mw, clock) for product, mw in pairs])
 
-    def opened(self, problem: Problem, basis: Basis) -> Problem:
+    def opened(self, problem: Problem, basis: Basis, sold: Floats | None = None) -> Problem:
         """Nothing is offered in a block whose expected price is unknown, or not above 0."""
         clock, steps = problem.timeline.clock, problem.rules.targets[0].steps
         owed = self.obligation_mw(clock)
@@ -46,14 +46,44 @@ class ReserveMarket:
                 expected = expected_prices(reserve, clock, steps, basis)
                 paying = product.through_blocks(np.add, expected, clock) > 0
                 price[q], most[q] = np.where(paying, expected, 0), np.where(paying, reserve.max_mw, owed[q])
+        if sold is not None:
+            taken = ~np.isnan(sold)
+            for limit in (most, owed):
+                limit[:, : sold.shape[1]][taken] = sold[taken]
         return replace(problem, capacity=self._capacity(price, most, owed))
 
+    def in_lots(self, plan: HorizonPlan) -> Problem | None:
+        """The first day's offer is rounded down to whole lots, and energy may use the room that is freed."""
+        capacity, held = plan.problem.capacity, self.supplied(plan.first_day)
+        if capacity is None or not any(reserve.lot_mw for reserve in self.reserves):
+            return None
+        most, owed, steps = capacity.most_mw.copy(), capacity.owed_mw.copy(), held.shape[1]
+        for q, reserve in enumerate(self.reserves):
+            if lot := reserve.lot_mw:
+                offered = (held[q] - owed[q, :steps]).clip(min=0)
+                most[q, :steps] = owed[q, :steps] = owed[q, :steps] + (offered + NOTABLE_MW) // lot * lot
+        return replace(plan.problem, capacity=self._capacity(capacity.price_eur_mw_h, most, owed))
+
     def offer(self, plan: HorizonPlan, expected: ExpectedPrices) -> tuple[Offer, list[Breach]]:
-        promised = np.maximum(self.supplied(plan.first_day), self.obligation_mw(plan.first_day.clock))
+        promised, steps = self.supplied(plan.first_day), len(plan.first_day.clock.hours)
+        if (capacity := plan.problem.capacity) is not None:
+            promised = promised.clip(capacity.owed_mw[:, :steps], capacity.most_mw[:, :steps])
         return Quantity(promised), self.shortfalls(promised, plan.first_day)
 
     def clear(self, offer: Offer, day: Clock) -> Floats:
         return np.asarray(offer.power_mw)
+
+    def reported(self, trades: Trades, day: Clock) -> Floats:
+        """An award comes on top of the obligation, and holds through its block."""
+        awarded = np.array(
+            [
+                x.through_blocks(np.fmax, unfilled(trades.reserves_mw.get(x.name), day), day)
+                for x in self.products
+            ]
+        )
+        return np.where(
+            np.isnan(awarded).any(axis=1, keepdims=True), np.nan, awarded + self.obligation_mw(day)
+        )
 
     def commit(self, position: Position, sold: Floats, clock: Clock) -> Position:
         owed = self.obligation_mw(clock)

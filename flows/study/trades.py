@@ -1,0 +1,103 @@
+"""What a desk really traded, under `[actual]`: read, checked, and compared with the metered days."""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from flows.study.keys import ActualKeys
+from flows.study.sources import Sources
+from flows.study.study import Study, plant
+from hydro_forecast.readers import SeriesSource
+from hydro_opt.markets import DayAheadMarket, ReserveMarket, Sales, Trades
+from hydro_opt.physics import nominal_heads_m, powers_mw
+from hydro_opt.system import Network, Timeline
+
+SOLD, AWARDED = "actual.sold_mw", "actual.reserves_mw.{}"
+
+
+def read_trades(file: Path, keys: ActualKeys, sources: Sources) -> Trades:
+    def read(place: str, source: SeriesSource) -> pd.Series | None:
+        before = len(sources.problems)
+        series = sources.series(file, place, source, "power")
+        if any("no file matches" in problem for problem in sources.problems[before:]):
+            del sources.problems[before:]  # before the first auction there is none
+            sources.note(place, f"no file matches {source.file} yet, so no real trades are known.")
+        return series
+
+    awards = {name: read(AWARDED.format(name), source) for name, source in keys.reserves_mw.items()}
+    return Trades(
+        sold_mw=read(SOLD, keys.sold_mw) if keys.sold_mw else None,
+        reserves_mw={name: series for name, series in awards.items() if series is not None},
+    )
+
+
+def _series(trades: Trades) -> dict[str, pd.Series]:
+    found = {AWARDED.format(name): series for name, series in trades.reserves_mw.items()}
+    return found if trades.sold_mw is None else {SOLD: trades.sold_mw, **found}
+
+
+def trade_problems(study: Study, *, complete: bool) -> Iterator[str]:
+    if (trades := study.actual) is None:
+        return
+    for place, series in _series(trades).items():
+        if not isinstance(series, pd.Series) or not isinstance(series.index, pd.DatetimeIndex):
+            yield f"{place}: must be a Series on times with a time zone"
+        elif place == SOLD and series.index.tz is None:
+            yield f"{place}: has one value a day, which cannot be priced: give each hour or quarter-hour"
+        elif place != SOLD and (series < 0).any():
+            yield (
+                f"{place}: is negative at {series.idxmin()}: give the MW as a positive number, also downward"
+            )
+    for name in sorted(set(trades.reserves_mw) - set(study.reserves)) if complete else ():
+        choice = f"choose from {', '.join(study.reserves)}" if study.reserves else f"add [reserves.{name}]"
+        yield f"{AWARDED.format(name)}: there is no such product: {choice}"
+
+
+def trade_warnings(study: Study) -> Iterator[str]:
+    if (trades := study.actual) is None:
+        return
+    if not (trades.power_mw or trades.flow_m3s):
+        yield "actual: has trades but no meters, so it is not scored. Name those under [actual.power_mw]."
+    line = Timeline.nominal(Network(plant(study)))
+    most_mw = powers_mw(line, nominal_heads_m(line), np.ones(1)).sum()
+    for place, series in _series(trades).items():
+        if (peak := series.abs().max()) > 2 * most_mw:
+            yield f"{place}: reaches {peak:,.6g} MW, but the plant only about {most_mw:,.3g}. Check its unit."
+    sold, pumps = trades.sold_mw, any(link.pumping for link in line.network.links)
+    if sold is not None and not pumps and sold.sum() < 0:
+        yield (
+            f"{SOLD}: is mostly negative, though the plant has no pump. Selling is positive: set scale = -1."
+        )
+    lacking = [
+        name for name, x in study.reserves.items() if x.prices is not None and name not in trades.reserves_mw
+    ]
+    if lacking and study.policy.reserves and (trades.power_mw or trades.flow_m3s):
+        yield (
+            f"actual: meters do not show reserves, so it has no reserve income from {', '.join(lacking)}, "
+            "while the other strategies have. Name the awards under [actual.reserves_mw], or set "
+            "`reserves = false` under [operation] to compare energy alone."
+        )
+
+
+def untraded_days(study: Study, reported: Mapping[dt.date, Sales]) -> Iterator[str]:
+    """A notice for each series of trades that lacks some of the metered days, or a part of them."""
+    assert study.actual is not None
+    products = list(study.reserves) if study.policy.reserves else []
+
+    def covers(sales: Sales, place: str) -> bool:
+        if place == SOLD:
+            return DayAheadMarket.name in sales
+        awards = dict(zip(map(AWARDED.format, products), sales.get(ReserveMarket.name, []), strict=False))
+        return place in awards and not np.isnan(awards[place]).any()
+
+    for place in _series(study.actual):
+        if lacking := [day for day, sales in reported.items() if not covers(sales, place)]:
+            when = f"{lacking[0]} to {lacking[-1]}" if len(lacking) > 1 else str(lacking[0])
+            fate = "all that was metered counts as sold" if place == SOLD else "actual earns nothing from it"
+            yield (
+                f"{place}: lacks some or all steps of {len(lacking)} of the {len(reported)} metered days "
+                f"({when}). There {fate}. Write 0 where nothing was traded."
+            )
