@@ -148,7 +148,7 @@ def run_line(line, monkeypatch):
     assert words[0] == "hydro", f"no test runs this line: {line}"
     options = {option for parameter in getattr(COMMANDS[words[1]], "params", []) for option in parameter.opts}
     quick = [option for option in ("--direct", "--workers=1") if option.partition("=")[0] in options]
-    if words[1] == "day-ahead" and "--day" not in words:
+    if words[1] in ("day-ahead", "dispatch") and "--day" not in words:
         quick.append(f"--day={FIRST_DAY}")  # the simulated prices do not reach tomorrow
     return hydro(*words[1:], *quick)
 

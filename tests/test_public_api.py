@@ -28,7 +28,7 @@ from hydro_opt.system import components, curves, quantities, river_curves, unit_
 
 PINNED = Path(__file__).with_name("public_api.txt")
 PACKAGES = ("flows", "hydro_forecast", "hydro_opt")
-FLOWS = ("backtest.backtest_flow", "daily.day_ahead_flow", "daily.monthly_flow")
+FLOWS = ("backtest.backtest_flow", "daily.day_ahead_flow", "daily.dispatch_flow", "daily.monthly_flow")
 FILE_TABLES = (
     *(StudyKeys, MarketKeys, RegressorKeys, Download, OperationKeys, PolicyKeys, LiveKeys, NordPoolKeys),
     *(CompareKeys, ActualKeys, ReserveKeys),

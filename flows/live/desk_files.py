@@ -103,7 +103,8 @@ def _bid_files(book: Book, day: dt.date) -> dict[str, bytes]:
     (terms, records, _), tables = ledger.day(day), ledger.issued[day, bid.bid_model]
     plan, offer, order, capacity = (name.format(day) for name in OF_BID)
     files = {plan: _csv(study, plan_table(study, ledger, day))}
-    if terms.policy.bid != "quantity" or origin(study).keys.live.nord_pool:
+    is_named = origin(study).keys.live.nord_pool is not None
+    if terms.policy.bid != "quantity" or is_named:
         rows = tables.offers
         if len(tables.profiles):
             rows = tables.profiles[["time", "profile", "limit_eur", "power_mw"]]
@@ -115,7 +116,10 @@ def _bid_files(book: Book, day: dt.date) -> dict[str, bytes]:
             content, notices = order_of(study, day, rows)
             files[order] = json_bytes(content)
         except NoOrder as reason:
-            notices = [f"No order for Nord Pool was written: {reason}"]
+            # A desk that has not named the exchange is told once.
+            follows = ledger.before(day)
+            is_news = follows is None or Folder(ledger.folder).file(OF_BID[2].format(follows)).exists()
+            notices = [f"No order for Nord Pool was written: {reason}"] if is_named or is_news else []
         bid.notices += [text for text in notices if text not in bid.notices]
     if len(tables.reserves):
         table = capacity_offer(records[bid.bid_model], tables).assign(model=bid.bid_model, **_note(study))

@@ -284,7 +284,7 @@ def comparable(case, run, name):
     """A table, less what the manual says that only one kind of run has."""
     table = getattr(run, name).drop(columns="reserve_cost", errors="ignore")
     if name == "notices" and len(table):
-        table = table[~table["message"].str.contains("after its gate|as no schedule covers")]
+        table = table[~table["message"].str.contains("after its gate|as no schedule covers|No order for")]
     if case.gauge and "strategy" in table:  # in a live folder the references start from the gauge too
         against = ["ratio", "captured", "shortfall", "water_moved", "inflow_loss"]
         table = table[table["strategy"] == "naive"].drop(columns=against, errors="ignore")

@@ -101,9 +101,8 @@ def test_a_new_reading_shows_that_the_water_will_not_last(trading):
 
 def test_the_water_on_its_way_follows_the_real_trades(trading):
     trading.study('[actual]\nsold_mw = "sold.csv"')
-    trading.plant(
-        'max_flow_m3s = 10\nto = "pond"\ndelay_h = 2\n[reservoirs.pond]\nmax_volume_m3 = 9e6\ninitial_volume_m3 = 0'
-    )
+    pond = "[reservoirs.pond]\nmax_volume_m3 = 9e6\ninitial_volume_m3 = 0"
+    trading.plant(f'max_flow_m3s = 10\nto = "pond"\ndelay_h = 2\n{pond}')
     trading.prices(22)
     trading.write("sold.csv", running(23, 20, 23))
     trading.bid("22 10:15")

@@ -102,6 +102,7 @@ def test_served_deployments_run_on_schedule_and_a_dask_cluster_gives_the_local_f
         zones = {name: [s["schedule"]["timezone"] for s in d["schedules"]] for name, d in deployments.items()}
         assert zones == {
             "day_ahead_flow": ["Europe/Rome"],
+            "dispatch_flow": ["Europe/Rome"],
             "monthly_flow": ["Europe/Rome"],
             "backtest_flow": [],
         }
@@ -145,7 +146,7 @@ def test_prefect_yaml_bids_on_a_process_work_pool_and_an_out_that_would_be_lost_
         deployments = {
             d["name"]: d["id"] for d in api.post("/deployments/filter").json() if d["work_pool_name"]
         }
-        assert set(deployments) == {"daily", "monthly", "on-demand"}
+        assert set(deployments) == {"daily", "dispatch", "monthly", "on-demand"}
 
         def start(name, **parameters):
             url = f"/deployments/{deployments[name]}/create_flow_run"
@@ -158,6 +159,9 @@ def test_prefect_yaml_bids_on_a_process_work_pool_and_an_out_that_would_be_lost_
         api.patch(f"/deployments/{deployments['on-demand']}", json={"pull_steps": []}).raise_for_status()
         runs = start("daily", day="2023-03-21"), start("on-demand", studies=[str(desk.study)])
         kept, lost = (until(partial(ended, run), working) for run in runs)
+        dispatched = until(partial(ended, start("dispatch", day="2023-03-21")), working)
+    assert dispatched["type"] == "COMPLETED", (tmp_path / "worker.log").read_text()
+    assert (desk.folder / "runs" / "live" / "cleared" / "2023-03-21.csv").exists()
     assert kept["type"] == "COMPLETED", (tmp_path / "worker.log").read_text()
     assert len(pd.read_csv(desk.folder / "runs" / "live" / "bids" / "2023-03-21.csv")) == 24
     assert "deleted when the run ends" in lost["message"]
