@@ -143,7 +143,9 @@ def _bid(
     if stands:
         book.say(f"{day} had been bid before, and its bid stands: {folder.path / OF_BID[0].format(day)}")
     for name in () if stands else ledger.bids[day].files:
-        book.say(f"Bid written to {folder.path / name}")
+        book.say(
+            f"{'Capacity offer' if name.startswith('reserves/') else 'Bid'} written to {folder.path / name}"
+        )
     if kept:
         book.say(f"The earlier bid is kept in {(folder.path / next(iter(kept))).parent}")
     return new, warnings
