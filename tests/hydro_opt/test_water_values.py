@@ -92,3 +92,12 @@ def test_a_users_table_decides_when_the_plant_runs():
     assert list(flows) == pytest.approx([0] * 22 + [10, 10], abs=1e-6)
     with pytest.raises(PlantError, match=r"data row 2 .* must not rise with volume"):
         GivenValues(lake(), table.assign(water_value_eur_m3=[1, 2]))
+
+
+@pytest.mark.parametrize("year", [2020, 2021])  # the last week has nine days, and then eight
+def test_a_weeks_value_in_a_users_table_holds_through_that_week(year):
+    table = pd.DataFrame({"week": [1, 51, 52], "volume_m3": 0, "water_value_eur_m3": [35.0, 60.0, 85.0]})
+    values, first = GivenValues(lake(), table), dt.date(year, 1, 1) + dt.timedelta(50 * 7)
+    days = [first + dt.timedelta(n) for n in range((dt.date(year + 1, 1, 8) - first).days)]
+    found = [values.end_values(day, day + dt.timedelta(1))[0].of(np.ones(1)) for day in days]
+    assert found == pytest.approx([60] * 7 + [85] * (9 if year == 2020 else 8) + [35] * 7)

@@ -8,14 +8,14 @@ import pandas as pd
 from hydro_opt.arrays import Bools, Floats
 from hydro_opt.errors import PlantError
 from hydro_opt.physics.state import EndValue
-from hydro_opt.planning.water_values.weeks import WEEKS, on_day
+from hydro_opt.planning.water_values.weeks import WEEKS, week_and_share
 from hydro_opt.system import Network, System
 
 COLUMNS = ["week", "volume_m3", "water_value_eur_m3"]
 
 
 class GivenValues:
-    """Each row is the marginal value from its volume up to the next row's, at the start of its week.
+    """Each row is the marginal value from its volume up to the next row's, and holds through its week.
 
     Weeks that are left out lie on straight lines between the others, round the year. `reservoir`
     may be left out where the system has only one.
@@ -42,10 +42,9 @@ class GivenValues:
         return np.isin(np.arange(len(self.network.names)), list(self.curves))
 
     def end_values(self, day: dt.date, until: dt.date) -> tuple[EndValue, ...]:
-        unit = np.eye(len(self.network.names))
-        return tuple(
-            EndValue(unit[r], grid, on_day(value, until)) for r, (grid, value) in self.curves.items()
-        )
+        """A plan ends on the values of the week that its last day lies in."""
+        unit, week = np.eye(len(self.network.names)), week_and_share(until - dt.timedelta(1))[0]
+        return tuple(EndValue(unit[r], grid, value[week]) for r, (grid, value) in self.curves.items())
 
     def table(self, day: dt.date) -> pd.DataFrame:
         return self.rows
