@@ -49,6 +49,18 @@ class Clock:
             )
         return cls(np.append(starts, starts[-1] + (lengths[-1] if len(lengths) else HOUR_S)), timezone)
 
+    @classmethod
+    def of_days(cls, first: dt.date, count: int, timezone: str) -> "Clock":
+        """So many local days from `first`, each as one step."""
+        dates, earlier = pd.date_range(first, periods=count + 1), np.ones(count + 1, dtype=bool)
+        return cls(
+            seconds(dates.tz_localize(timezone, ambiguous=earlier, nonexistent="shift_forward")), timezone
+        )
+
+    def by_hour(self) -> "Clock":
+        """The same span in steps of an hour."""
+        return Clock(np.arange(self.edges[0], self.edges[-1] + 1, HOUR_S), self.timezone)
+
     @cached_property
     def local(self) -> pd.DatetimeIndex:
         """The wall-clock time of each edge."""
