@@ -1,5 +1,6 @@
 """One reader for every series: exchange exports and ordinary tables, recognised by their content."""
 
+from hydro_forecast.readers.contracts import column_names, load_contracts
 from hydro_forecast.readers.loading import load_series, read_series
 from hydro_forecast.readers.opening.files import blaming, decode, find_files, read_bytes
 from hydro_forecast.readers.printing import to_csv_text
@@ -11,10 +12,12 @@ __all__ = [
     "Reading",
     "SeriesSource",
     "blaming",
+    "column_names",
     "decode",
     "evident_mark",
     "find_files",
     "is_number",
+    "load_contracts",
     "load_series",
     "parse_numbers",
     "read_bytes",
