@@ -54,3 +54,10 @@ deployments:
       studies: [study.toml]
       out: runs/backtest
     work_pool: *pool
+
+  - name: outlook
+    entrypoint: flows.orchestration.outlook.outlook_flow
+    parameters:
+      study: study.toml
+      out: runs/outlook
+    work_pool: *pool

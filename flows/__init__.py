@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from flows.backtest.running import backtest
     from flows.errors import InputError
+    from flows.outlook.running import Outlook, outlook
     from flows.run import Run, open_run
     from flows.study.examples import demo_study
     from flows.study.loading import load_study
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "InputError",
+    "Outlook",
     "Run",
     "Study",
     "backtest",
@@ -25,11 +27,13 @@ __all__ = [
     "load_study",
     "load_system",
     "open_run",
+    "outlook",
     "vary",
 ]
 
 _HOMES = {
     "InputError": "errors",
+    "Outlook": "outlook.running",
     "Run": "run",
     "Study": "study.study",
     "backtest": "backtest.running",
@@ -37,13 +41,15 @@ _HOMES = {
     "load_study": "study.loading",
     "load_system": "study.system_file",
     "open_run": "run",
+    "outlook": "outlook.running",
     "vary": "study.variants",
 }
 
-# `flows.backtest` is the function, and the folder has the same name. Python binds a folder's name here
-# once, when it is first imported, so that is done now and undone.
-import_module("flows.backtest")
-del globals()["backtest"]
+# `flows.backtest` and `flows.outlook` are functions, and their folders have the same names. Python binds a
+# folder's name here once, when it is first imported, so that is done now and undone.
+for _folder in ("backtest", "outlook"):
+    import_module(f"flows.{_folder}")
+    del globals()[_folder]
 
 
 def __getattr__(name: str) -> object:

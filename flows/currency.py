@@ -14,7 +14,7 @@ _KEY = r"\b((?:water_|start_|stop_)?(?:value|cost)|(?:imbalance_)?least|storage_
 """The keys of study files, system files and summary.json that name the money."""
 _BY_NAME = (
     "reservoirs plants unit penstock_loss_s2_m5 model models regressors reserves compare compare_systems "
-    "inflow_forecast volume_m3 level_m power_mw flow_m3s strategies"
+    "inflow_forecast inflows volume_m3 level_m power_mw flow_m3s strategies"
 )
 _NAME_LEVELS = dict.fromkeys(_BY_NAME.split(), 1) | {"policies": 2}
 """The tables whose entries bear a user's names, with the number of levels that do. Names are not keys."""

@@ -22,6 +22,7 @@ QUICK = {  # the arguments, and something that is printed last
     "forecast_speed": ("{shared}/data --peers SARIMAX.fit --every-days 365 --every-hours 24", "times arimax"),
     "forecast_uncertainty": ("{shared}/data --cases vernago-2018 --models naive", "pinball"),
     "one_day": (A_STUDY, "at a gap of"),
+    "outlook": ("{shared} speed --months 1 --years 1 --workers 1", "with an outage"),
     "reading": ("1", "ENTSO-E CSV"),
     "reserves": ("{shared}", "Days on which a rule gave way"),
     "results": ("{shared}", "The cascade, 2018"),

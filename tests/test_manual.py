@@ -85,6 +85,12 @@ def folder(tmp_path, monkeypatch):
     pd.Series(5.0, prices.index, name="power_mw").to_csv("meter.csv")
     pd.Series(12.0, prices.index, name="afrr_up_eur_mw_h").to_csv("capacity.csv")
     Path("lake.csv").write_text("date,volume_m3\n2023-03-01,4000000\n2023-03-08,4000000\n")
+    Path("forwards.csv").write_text(
+        "date,delivery_start,delivery_end,price\n2023-03-17,2023-04-01,2023-06-30,105\n"
+        "2023-03-17,2023-07-01,2024-06-30,120\n"
+    )
+    spring = pd.date_range("2023-03-20", periods=20, freq="7D", name="date")
+    pd.DataFrame({"dry": 2.5, "wet": 5.0}, spring).to_csv("ensemble.csv")
     Path("level.csv").write_text("date,level_m\n2023-03-20,210\n")
 
 

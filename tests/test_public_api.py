@@ -17,6 +17,7 @@ from flows.study.keys import (
     MarketKeys,
     NordPoolKeys,
     OperationKeys,
+    OutlookKeys,
     PolicyKeys,
     RegressorKeys,
     ReserveKeys,
@@ -29,9 +30,10 @@ from hydro_opt.system import components, curves, quantities, river_curves, unit_
 PINNED = Path(__file__).with_name("public_api.txt")
 PACKAGES = ("flows", "hydro_forecast", "hydro_opt")
 FLOWS = ("backtest.backtest_flow", "daily.day_ahead_flow", "daily.dispatch_flow", "daily.monthly_flow")
+FLOWS += ("outlook.outlook_flow",)
 FILE_TABLES = (
     *(StudyKeys, MarketKeys, RegressorKeys, Download, OperationKeys, PolicyKeys, LiveKeys, NordPoolKeys),
-    *(CompareKeys, ActualKeys, ReserveKeys),
+    *(CompareKeys, ActualKeys, OutlookKeys, ReserveKeys),
     *(components.Reservoir, components.Plant, components.Pump, quantities.Periods, quantities.Period),
     *(curves.LevelTable, curves.PolynomialCurve, curves.PowerLaw, curves.EfficiencyTable, curves.ValueCurve),
     *(components.Unit, river_curves.TailwaterCurve, river_curves.SpreadDelay),

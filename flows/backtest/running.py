@@ -16,10 +16,10 @@ from flows.scoring.uncertainty import error_days
 from flows.store.folder import Folder
 from flows.store.stored_run import published
 from flows.store.summary import plain
-from flows.study import checks
+from flows.study import checks, forwards
 from flows.study.loading import load_study
 from flows.study.models import check_own_forecast
-from flows.study.study import Study, forecast_days, market_of, needs_errors, policies, water_values
+from flows.study.study import Study, forecast_days, market_of, needs_errors, origin, policies, water_values
 from flows.work.cache import Cache
 from flows.work.jobs import ForecastJob
 from flows.work.pool import in_this_process, processes, worker_count
@@ -52,6 +52,7 @@ def backtest(
     if not isinstance(study, Study):
         study = load_study(study)
     problems = checks.problems(study, "any")
+    problems += [f"{origin(study).file}: {problem}" for problem in forwards.backtest_problems(study)]
     if problems := problems + ([] if out is None else Folder(out).problems(kind_of(study))):
         raise InputError(*problems)
     store, count = Cache() if cache else None, worker_count(workers)
@@ -70,7 +71,8 @@ def kind_of(study: Study) -> str:
 
 def run_studies(studies: Sequence[Study], runner: Runner) -> Iterator[Run]:
     """All studies advance together, so that a fleet fills a cluster."""
-    backtests = [_Backtest(study, runner) for study in studies]
+    # Scenarios of inflow do not say when they were made, so no past day may rest on them.
+    backtests = [_Backtest(replace(study, inflow_scenarios={}), runner) for study in studies]
     for each in backtests:
         each.schedule()
     for each in backtests:

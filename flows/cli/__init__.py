@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import typer
 
-from flows.cli import data, plants, reading, runs, service
+from flows.cli import data, outlook, plants, reading, runs, service
 from flows.cli.failures import explain
 
 PREFECT_EXIT_WAIT_S = 20
@@ -28,6 +28,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     runs.forecast,
     runs.schedule,
     runs.water_values,
+    outlook.outlook,
     runs.report,
     runs.compare,
     service.day_ahead,

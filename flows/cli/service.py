@@ -89,13 +89,13 @@ def serve(
     study: StudyFile,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="The folder for live/ and backtest/; by default under runs/."),
+        typer.Option(metavar="DIR", help="The folder for their results; by default under runs/."),
     ] = None,
     port: Annotated[
         int, typer.Option(min=0, max=65535, help="For the server started without PREFECT_API_URL; 0 is any.")
     ] = 4200,
 ) -> None:
-    """Serve the daily, the monthly and the backtest deployment."""
+    """Serve the deployments: daily operation, and the backtest and outlook on demand."""
     from flows.cli.terminal import say
     from flows.orchestration.deployments import checked_deployments, serve_forever
     from flows.orchestration.server import server

@@ -27,6 +27,7 @@ from flows.run import Run, run_files
 from flows.scoring.scores import Notice, Operations, data_notices, gap_notices, scored
 from flows.store.folder import Folder
 from flows.store.stored_run import currency_of
+from flows.study import forwards
 from flows.study.meters import meter_warnings
 from flows.study.replay import PRICES
 from flows.study.study import Study, days, needs_errors, water_values
@@ -178,7 +179,8 @@ def _as_run(study: Study, ledger: Ledger, waiting: dict[dt.date, str], actual: M
     first, last = min(bids), max(bids)
     study = replace(study, start=first, end=last, compare={})
     # Meters can cover only the days that are over.
-    notices = data_notices(replace(study, actual=None))
+    notices = data_notices(replace(study, actual=None, forwards=None))
+    notices += [Notice(None, text) for text in forwards.warnings(replace(study, start=last))]
     notices += [Notice(None, text) for text in trade_warnings(study)]
     if settlements:
         notices += [Notice(None, text) for text in meter_warnings(replace(study, end=max(settlements)))]

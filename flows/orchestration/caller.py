@@ -9,6 +9,8 @@ from pathlib import Path
 from flows.backtest.fleet import Fleet
 from flows.live.daily import Morning
 from flows.live.inputs import Say
+from flows.outlook.running import Outlook
+from flows.outlook.runs import Runs
 from flows.run import Run
 from flows.work.cache import Cache
 from flows.work.runner import Watcher
@@ -24,6 +26,8 @@ class Caller:
     runs: dict[Path, Run] = field(default_factory=dict)
     progress: Say | None = None
     morning: Morning | None = None
+    outlook_runs: Runs | None = None
+    outlook: Outlook | None = None
     failure: BaseException | None = None
 
     def attach(self) -> None:

@@ -14,6 +14,7 @@ from flows.live.inputs import day_after, live_keys
 from flows.orchestration.artifacts import slug
 from flows.orchestration.backtest import backtest_flow
 from flows.orchestration.daily import day_ahead_flow, dispatch_flow, monthly_flow
+from flows.orchestration.outlook import outlook_flow
 from flows.store.folder import Folder
 from flows.study.keys import StudyKeys
 from flows.study.loading import read_study
@@ -25,12 +26,13 @@ RESULTS_AFTER, CAPACITY_BEFORE, LAST_CALL = (dt.timedelta(minutes=count) for cou
 
 
 def checked_deployments(file: Path, out: Path) -> list[RunnerDeployment]:
-    """Those of daily operation share `out`/live, and the on-demand backtest writes `out`/backtest.
+    """Those of daily operation share `out`/live, and those on demand have a folder each in `out`.
 
     The study is checked as for tomorrow's bid, so that a mistake shows now and not tomorrow morning.
     """
     keys, study, live = live_keys(file), str(file.resolve()), str(out.resolve() / "live")
     problems = Folder(live).problems("live") + Folder(out / "backtest").problems("backtest")
+    problems += Folder(out / "outlook").problems("outlook")
     tomorrow, name = day_after(dt.datetime.now(dt.UTC), keys), file.stem
     try:
         name = read_study(file, "live", start=tomorrow, end=tomorrow).name
@@ -55,6 +57,7 @@ def checked_deployments(file: Path, out: Path) -> list[RunnerDeployment]:
         (dispatch_flow, {"study": study, "out": live}, "Dispatches tomorrow", "dispatch_cron"),
         (monthly_flow, {"folder": live}, "Reports the last full month", "monthly_cron"),
         (backtest_flow, {"studies": [study], "out": str(out.resolve() / "backtest")}, "Backtests", ""),
+        (outlook_flow, {"study": study, "out": str(out.resolve() / "outlook")}, "Looks a year ahead", ""),
     ]
     return [
         flow.to_deployment(

@@ -95,4 +95,7 @@ def values_section(view: View) -> Section | None:
     if view.summary["settings"]["water_values"] is not None and view.summary["kind"] != "water_values":
         return Section("Water values", ["These values come from the study's own table.", *charts])
     text = f"As known when {day} was bid. They are computed each quarter, and follow the price level daily."
+    given = {"forwards": "the forward prices", "inflow_scenarios": "the scenarios of inflow"}
+    if named := [words for key, words in given.items() if key in view.summary["settings"]]:
+        text = f"As known when {day} was bid. They follow {' and '.join(named)}, as far as those reach."
     return Section("Water values", [text, *charts])

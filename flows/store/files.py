@@ -59,6 +59,10 @@ def read_run(folder: Folder) -> StoredRun:
         raise InputError(f"{path}: has no {SUMMARY} of a finished run. Name a folder that `--out` wrote.")
     if folder.kind() == "fleet":
         raise InputError(f"{path}: holds a fleet. Name the folder of one of its studies.")
+    if folder.kind() == "outlook":
+        raise InputError(
+            f"{path}: holds an outlook, whose page is {path / REPORT}. Name a backtest's folder."
+        )
     name = SUMMARY
     try:
         summary = json.loads((path / SUMMARY).read_text(encoding="utf-8"))

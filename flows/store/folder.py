@@ -25,7 +25,12 @@ MARKER = ".hydro-backtest"
 LOCK_WAIT_S = 1800
 _FOR_PEOPLE = (".csv", ".xlsx", ".html")
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
-_NAMES = {"live": "daily operation", "water_values": "water values", "forecast": "forecasts"}
+_NAMES = {
+    "live": "daily operation",
+    "water_values": "water values",
+    "forecast": "forecasts",
+    "outlook": "an outlook",
+}
 
 
 class Folder:

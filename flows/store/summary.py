@@ -49,6 +49,10 @@ def study_summary(kind: str, study: Study, **figures: Any) -> dict[str, Any]:
             settings |= {"compare": compared, "compare_systems": study.compare_systems}
         if study.reserves:
             settings["reserves"] = study.reserves
+        if study.forwards is not None:
+            settings["forwards"] = "closes by trade date" if "date" in study.forwards else "today's curve"
+        if study.inflow_scenarios:
+            settings["inflow_scenarios"] = list(study.inflow_scenarios)
         if study.actual is not None:
             settings["actual"] = study.actual
         if inflow is not None or any(policy.bid != "quantity" for policy in policies(study).values()):

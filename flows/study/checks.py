@@ -8,7 +8,7 @@ from typing import Literal
 import pandas as pd
 
 from flows.currency import currency_problems
-from flows.study import reserves
+from flows.study import forwards, reserves, scenarios
 from flows.study.meters import meter_problems
 from flows.study.study import (
     Study,
@@ -32,15 +32,14 @@ from hydro_opt.day import REFERENCES
 from hydro_opt.planning import ComputedValues
 from hydro_opt.system import Timeline
 
-Purpose = Literal["backtest", "forecast", "live", "values", "any"]
+Purpose = Literal["backtest", "forecast", "live", "values", "outlook", "any"]
 """"any" is a backtest if the study has a system, and a forecast if not."""
 
 
 def problems(study: Study, purpose: Purpose, *, complete: bool = True) -> list[str]:
     """Each problem with its file. `complete` is false if some parts could not be read and are left out."""
-    if purpose == "values":
-        return []
-    if wrong := [*_types(study), *currency_problems(study.currency)]:
+    wrong = [*_types(study), *currency_problems(study.currency)] or list(_year_ahead(study, purpose))
+    if wrong or purpose in ("values", "outlook"):
         return [f"{origin(study).file}: {problem}" for problem in wrong]
     bad_period = list(_period(study, purpose))
     own = [*bad_period, *_names(study, complete), *_history(study), *_regressor_names(study)]
@@ -62,6 +61,25 @@ def problems(study: Study, purpose: Purpose, *, complete: bool = True) -> list[s
                 own += [f"compare.{name}: {problem.removeprefix('operation.')}" for problem in found]
     files = origin(study)
     return [f"{files.file}: {p}" for p in own] + [f"{files.system_file}: {p}" for p in of_system]
+
+
+def _year_ahead(study: Study, purpose: Purpose) -> Iterator[str]:
+    """The forwards and the scenarios, and for an outlook all else that does not depend on its days."""
+    if study.forwards is not None:
+        yield from (f"{forwards.PLACE}: {problem}" for problem in forwards.table_problems(study.forwards))
+    yield from scenarios.problems(study.inflow_scenarios)
+    if study.system is None:
+        return
+    known = ", ".join(names := plant(study).reservoirs)
+    for name in (name for name in study.inflow_scenarios if name not in names):
+        yield f"{scenarios.PLACE}.{name}: there is no such reservoir: choose from {known}"
+    if purpose == "backtest":
+        yield from forwards.backtest_problems(study)
+    if purpose == "outlook":
+        yield from (*_reservoir_names(study), *_policies(on_own_plant(study), values=False))
+        for name in study.compare_systems:
+            found = _policies(variant(study, name), values=False)
+            yield from (f"compare.{name}: {problem.removeprefix('operation.')}" for problem in found)
 
 
 def _series(study: Study) -> tuple[list[str], list[str]]:
@@ -87,6 +105,8 @@ def _types(study: Study) -> Iterator[str]:
         ("compare_systems", Mapping, "a dict of systems by name"),
         ("reserves", Mapping, "a dict of Reserve by name"),
         ("water_values", pd.DataFrame | None, "a DataFrame"),
+        ("forwards", pd.DataFrame | None, "a DataFrame of contracts"),
+        ("inflow_scenarios", Mapping, "a dict of DataFrames by reservoir"),
     ]
     for key, kind, words in expected:
         if not isinstance(value := getattr(study, key), kind):
@@ -95,6 +115,7 @@ def _types(study: Study) -> Iterator[str]:
         ("compare", Policy, 'Policy("guide", 7)'),
         ("reserves", Reserve, "Reserve(direction=...)"),
         ("compare_systems", System, "load_system(...)"),
+        ("inflow_scenarios", pd.DataFrame, "pd.DataFrame(columns, index=dates)"),
     ):
         named = getattr(study, key)
         if isinstance(named, Mapping) and not all(isinstance(value, kind) for value in named.values()):

@@ -68,6 +68,7 @@ class MarketKeys(Keys):
     imbalance_spread: float = Field(default=Imbalance.spread, ge=0)
     imbalance_least_eur_mwh: float = Field(default=Imbalance.least_eur_mwh, ge=0)
     imbalance_prices: Source | None = None
+    forwards: Source | None = None
 
 
 def _series_or_value(value: object) -> object:
@@ -154,6 +155,10 @@ class ActualKeys(Keys):
     reserves_mw: dict[str, Source] = {}
 
 
+class OutlookKeys(Keys):
+    inflows: dict[str, Source] = {}
+
+
 class StudyKeys(Keys):
     format_version: Literal[1] = 1
     name: str | None = None
@@ -172,6 +177,7 @@ class StudyKeys(Keys):
     compare: dict[str, CompareKeys] = {}
     actual: ActualKeys | None = None
     live: LiveKeys = LiveKeys()
+    outlook: OutlookKeys = OutlookKeys()
 
     @property
     def listed_models(self) -> list[str]:

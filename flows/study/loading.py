@@ -10,11 +10,13 @@ import pandas as pd
 
 from flows.errors import InputError
 from flows.study import checks
+from flows.study.forwards import UNDATED, read_forwards
 from flows.study.keys import StudyKeys
 from flows.study.meters import read_meters
 from flows.study.models import read_models
 from flows.study.replay import replaying
 from flows.study.reserves import read_reserves
+from flows.study.scenarios import read_scenarios
 from flows.study.sources import Sources, beside
 from flows.study.study import Origin, Study
 from flows.study.system_file import read_system
@@ -73,14 +75,16 @@ def read_study(
     """For a live run, `start` and `end` are the day being bid. `sources` keeps what was read, always."""
     sources = sources or Sources()
     keys, tables = read_keys(file, sources)
-    sources.blame(file, _missing(tables, purpose, has_start=start is not None))
+    sources.blame(file, _missing(tables, purpose, has_start=start is not None or purpose == "outlook"))
     market = _read_market(file, keys, sources)
     system_file = beside(file, keys.system or "system")
     start = start or keys.start
+    if start is None and market is not None and purpose == "outlook":
+        start = market.last_day + dt.timedelta(1)
     system = read_system(system_file, sources) if keys.system and purpose != "forecast" else None
     named, regressors = read_models(file, keys, models, sources)
     inflow, values = _read_operation(file, keys, sources) if purpose != "forecast" else (None, None)
-    if purpose in ("live", "any"):
+    if purpose in ("live", "outlook", "any"):
         for name, source in keys.live.volume_m3.items():
             sources.series(file, f"live.volume_m3.{name}", source, "volume")
         for name, source in keys.live.level_m.items():
@@ -91,8 +95,9 @@ def read_study(
         imbalance_prices = sources.series(file, "market.imbalance_prices", given, "price")
     meters = read_meters(file, keys, sources, system) if system and purpose != "values" else None
     reserves = read_reserves(file, keys, sources) if purpose not in ("forecast", "values") else {}
-    compared = purpose in ("backtest", "any")
+    compared = purpose in ("backtest", "outlook", "any")
     others = read_variants(file, keys, sources, system) if system and compared else {}
+    forwards, scenarios = _read_year_ahead(file, keys, sources, purpose) if system else (None, {})
 
     if market is not None and start is not None:
         policy = keys.operation.applied_to(Policy())
@@ -119,9 +124,11 @@ def read_study(
             actual=meters,
             compare_systems=others,
             reserves=reserves,
+            forwards=forwards,
+            inflow_scenarios=scenarios,
             _origin=Origin(file, system_file, keys, sources),
         )
-        if keys.replay and purpose not in ("live", "values") and not sources.problems:
+        if keys.replay and purpose not in ("live", "values", "outlook") and not sources.problems:
             study = replaying(study, beside(file, keys.replay), to_last_bid=not (end or keys.end))
         sources.problems += checks.problems(study, purpose, complete=not sources.problems)
     sources.raise_problems()
@@ -142,7 +149,7 @@ def _default_name(file: Path) -> str:
 
 
 def _missing(tables: dict[str, Any], purpose: checks.Purpose, *, has_start: bool) -> Iterator[str]:
-    if "system" not in tables and purpose in ("backtest", "live", "values"):
+    if "system" not in tables and purpose in ("backtest", "live", "values", "outlook"):
         yield 'system: is missing: name the plant\'s file, as in system = "system.toml"'
     if "start" not in tables and not has_start:
         yield "start: is missing: give the first day, as in start = 2024-01-01"
@@ -191,3 +198,15 @@ def _read_operation(
             values = read_value_table(path, sources.currency)
             sources.record("operation.water_values", [path])
     return inflow, values
+
+
+def _read_year_ahead(
+    file: Path, keys: StudyKeys, sources: Sources, purpose: checks.Purpose
+) -> tuple[pd.DataFrame | None, dict[str, pd.DataFrame]]:
+    """The forwards and the inflow scenarios. Their faults do not stop a bid that has no use for them."""
+    if purpose == "live" and keys.operation.policy != "water_value":
+        return None, {}
+    forwards = read_forwards(file, keys.market.forwards, sources) if keys.market.forwards else None
+    if forwards is not None and "date" not in forwards and purpose == "any":
+        sources.notes.append(UNDATED)
+    return forwards, {} if purpose == "backtest" else read_scenarios(file, keys.outlook.inflows, sources)

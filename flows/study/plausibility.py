@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from flows.currency import EUR
-from flows.study import reserves
+from flows.study import forwards, reserves, scenarios
 from flows.study.guide import guide_at
 from flows.study.leaks import cautions
 from flows.study.meters import meter_warnings
@@ -31,7 +31,12 @@ def warnings(study: Study) -> list[str]:
     found = [*_series(study), *_models(study), *cautions(study)]
     if study.system is not None:
         found += [*_of_plant(on_own_plant(study)), *meter_warnings(study), *trade_warnings(study)]
-        found += [*reserves.warnings(study), *_groups(study)]
+        found += [
+            *reserves.warnings(study),
+            *_groups(study),
+            *forwards.warnings(study),
+            *scenarios.warnings(study),
+        ]
         for name in study.compare_systems:
             found += [f"compare.{name}: {w}" for w in _of_plant(variant(study, name)) if w not in found]
     return [*origin(study).sources.notes, *found]

@@ -17,7 +17,7 @@ from hydro_forecast import FileForecast, Market, Model
 from hydro_forecast.market import LONGEST_HORIZON_DAYS, gate_of, local_day, split_issues, with_regressors
 from hydro_forecast.models import MODELS, has_issue_times, known_forecast
 from hydro_opt import Imbalance, Meters, Policy, Reserve, System
-from hydro_opt.planning import ComputedValues, GivenValues, InflowForecast, has_own_values
+from hydro_opt.planning import ComputedValues, Forwards, GivenValues, InflowForecast, has_own_values
 from hydro_opt.system import Clock, Network, Timeline
 
 
@@ -64,6 +64,10 @@ class Study:
             policy of that name in `compare` or else the study's own.
         reserves: Products of capacity by name, sold beside the energy. A product's `forecast` may have issue
             times, as a `Regressor` may.
+        forwards: Contracts of base load, with `delivery_start`, `delivery_end` (the last day), `price` and,
+            for a backtest, the trade `date`. Computed water values and an outlook follow them.
+        inflow_scenarios: By reservoir, inflows in m3/s with a row for each date and a column for each
+            scenario. An outlook runs through them. Outside a backtest, computed water values rest on them.
     """
 
     market: Market
@@ -87,6 +91,8 @@ class Study:
     actual: Meters | None = None
     compare_systems: Mapping[str, System] = field(default_factory=dict)
     reserves: Mapping[str, Reserve] = field(default_factory=dict)
+    forwards: pd.DataFrame | None = None
+    inflow_scenarios: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     _origin: Origin = field(default_factory=Origin)
 
     def __post_init__(self) -> None:
@@ -220,7 +226,17 @@ def water_values(study: Study, policy: Policy) -> ComputedValues | GivenValues |
         return GivenValues(plant(study), study.water_values)
     if has_own_values(plant(study)):
         return None
-    return ComputedValues(plant(study), study.market.prices, study.market.timezone)
+    return computed_values(study)
+
+
+def computed_values(study: Study) -> ComputedValues:
+    market, system = study.market, plant(study)
+    scenarios = {name: table for name, table in study.inflow_scenarios.items() if name in system.reservoirs}
+    return ComputedValues(system, market.prices, market.timezone, forward_curves(study), scenarios)
+
+
+def forward_curves(study: Study) -> Forwards | None:
+    return None if study.forwards is None else Forwards(study.forwards, study.market.timezone)
 
 
 def clock_of(study: Study) -> Clock:

@@ -117,8 +117,10 @@ def system_of(tables: Tables, file: Path, sources: Sources) -> System | None:
     return starting(system, {name: system.reservoirs[name].initial_volume_m3 for name in guided})
 
 
-def read_plant_series(file: Path, place: str, source: SeriesSource, sources: Sources) -> pd.Series | None:
-    quantity = next((kind for ending, kind in _QUANTITIES.items() if place.endswith(ending)), None)
+def read_plant_series(
+    file: Path, place: str, source: SeriesSource, sources: Sources, quantity: Quantity | None = None
+) -> pd.Series | None:
+    quantity = quantity or next((kind for end, kind in _QUANTITIES.items() if place.endswith(end)), None)
     series = sources.series(file, place, source, quantity, by_date=True)
     if series is not None and quantity is None:
         sources.blame(file, _unit_problems(place, source, sources))

@@ -17,7 +17,7 @@ from tests.flows.desk import hydro
 
 FEATURES = {
     "bid": ["quantity", "curve", "group"],
-    "policy": ["guide", "budget", "water_value"],
+    "policy": ["guide", "budget", "water_value", "forwards"],  # the last computes its water values
     "lookahead": [1, 2],
     "reserves": [False, True],
     "units": [False, True],
@@ -68,6 +68,7 @@ def system_file(case):
         "guide": "guide_volume_m3 = 3e6",
         "budget": "daily_release_m3 = 1e6",
         "water_value": f"water_value_{money}_m3 = 0.04",
+        "forwards": "",
     }[case.policy]
     river = f"min_outflow_m3s = {LEAST_OUTFLOW}\nmax_outflow_ramp_m3s_per_h = {RAMP_PER_H}"
     return f"""
@@ -115,6 +116,7 @@ models = ["naive"]
 timezone = "{ZONE}"
 currency = "{case.currency}"
 prices = {{ file = "market.csv", column = "price" }}
+{'forwards = "forwards.csv"' if case.policy == "forwards" else ""}
 imbalance_spread = {SPREAD}
 imbalance_least_{case.currency.lower()}_mwh = {LEAST_CHARGE}
 
@@ -122,7 +124,7 @@ imbalance_least_{case.currency.lower()}_mwh = {LEAST_CHARGE}
 ceiling = false
 bid = "{case.bid}"
 max_profiles = 4
-policy = "{case.policy}"
+policy = "{case.policy.replace("forwards", "water_value")}"
 lookahead_days = {case.lookahead}
 {f"inflow_forecast = {forecast}" if case.inflow_forecast else ""}
 
@@ -137,16 +139,24 @@ retries = 0
 
 
 def data_of(case, rng):
-    first, last = (pd.Timestamp(case.first + dt.timedelta(n), tz=ZONE) for n in (-42, DAYS + 2))
+    # Computed water values need a month of prices and a year of inflow before their quarter.
+    history, earlier_inflow = (120, 365) if case.policy == "forwards" else (42, 0)
+    first, last = (pd.Timestamp(case.first + dt.timedelta(n), tz=ZONE) for n in (-history, DAYS + 2))
     times = pd.date_range(first, last, freq=f"{case.minutes}min", inclusive="left", name="time")
     day, hour = pd.factorize(times.date)[0], times.hour + times.minute / 60
-    price = (
-        70 + 25 * np.sin((hour - 4) * np.pi / 6) + rng.normal(0, 12, 60)[day] + rng.normal(0, 4, len(times))
-    )
-    up = rng.uniform(2, 25, (60, 6))[day, times.hour // 4]
-    dates = pd.DatetimeIndex(np.unique(times.date), name="date")
+    price = 70 + 25 * np.sin((hour - 4) * np.pi / 6) + rng.normal(0, 12, history + 18)[day]
+    price += rng.normal(0, 4, len(times))
+    up = rng.uniform(2, 25, (history + 18, 6))[day, times.hour // 4]
+    dates = pd.date_range(times.date[0] - dt.timedelta(earlier_inflow), times.date[-1], name="date")
     inflow = pd.Series(rng.uniform(8, 15, len(dates)), dates, name="inflow_m3s").round(2)
     return pd.DataFrame({"price": price, "up": up}, times.tz_convert("UTC")).round(2), inflow
+
+
+def closes(case):
+    """Each day's close of one long contract, which moves so much that a close seen too soon would show."""
+    dates = pd.date_range(case.first - dt.timedelta(2), periods=DAYS + 2, name="date")
+    table = pd.DataFrame({"delivery_start": "2024-01-01", "delivery_end": "2025-12-31"}, dates)
+    return table.assign(price=70 + 20 * (-1) ** np.arange(len(dates)))
 
 
 def by(table, strategy, key, column):
@@ -238,6 +248,7 @@ def mornings(case, folder, market, inflow, tested):
     for day in (case.first + dt.timedelta(n) for n in range(DAYS)):
         midnight = pd.Timestamp(day, tz=ZONE)
         market[market.index < midnight].to_csv(folder / "market.csv")
+        closes(case)[: str(day - dt.timedelta(2))].to_csv(folder / "forwards.csv")
         inflow[: str(day - dt.timedelta(2)) if case.inflow_forecast else None].to_csv(folder / "inflow.csv")
         gauge[gauge.index <= midnight - pd.Timedelta(hours=18)].rename_axis("time").to_csv(
             folder / "gauge.csv"
@@ -285,6 +296,8 @@ def comparable(case, run, name):
     table = getattr(run, name).drop(columns="reserve_cost", errors="ignore")
     if name == "notices" and len(table):
         table = table[~table["message"].str.contains("after its gate|as no schedule covers|No order for")]
+    if name == "water_values":  # a live folder has those of its last bid, and a backtest of its first
+        table = table.filter(["week", "reservoir", "volume_m3"])
     if case.gauge and "strategy" in table:  # in a live folder the references start from the gauge too
         against = ["ratio", "captured", "shortfall", "water_moved", "inflow_loss"]
         table = table[table["strategy"] == "naive"].drop(columns=against, errors="ignore")
@@ -302,6 +315,7 @@ def test_water_limits_clearing_and_money_hold_and_a_live_folder_equals_the_backt
     (tmp_path / "study.toml").write_text(study_file(case))
     (tmp_path / "system.toml").write_text(system_file(case))
     market.to_csv(tmp_path / "market.csv")
+    closes(case).to_csv(tmp_path / "forwards.csv")
     for name in ("inflow", "runoff"):
         inflow.to_csv(tmp_path / f"{name}.csv")
     (tmp_path / "gauge.csv").write_text("date,volume_m3\n2024-01-01,3000000\n")

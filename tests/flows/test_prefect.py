@@ -105,7 +105,11 @@ def test_served_deployments_run_on_schedule_and_a_dask_cluster_gives_the_local_f
             "dispatch_flow": ["Europe/Rome"],
             "monthly_flow": ["Europe/Rome"],
             "backtest_flow": [],
+            "outlook_flow": [],
         }
+
+        asked = {"parameters": {"months": 1, "workers": 1}}
+        api.post(f"/deployments/{deployments['outlook_flow']['id']}/create_flow_run", json=asked)
 
         environment = os.environ | {
             "PREFECT_API_URL": f"{address}/api",
@@ -123,9 +127,11 @@ def test_served_deployments_run_on_schedule_and_a_dask_cluster_gives_the_local_f
         api.post(f"/deployments/{deployments['monthly_flow']['id']}/create_flow_run", json=parameters)
         completed("report dask")
         assert (tmp_path / "dask" / "report-2023-03.html").exists()
+        completed("outlook study")
+        assert (out / "outlook" / "outlook.csv").exists()
         revenue = f"{open_run(tmp_path / 'local').results['revenue']['ar']:,.0f}"
         artifacts = {artifact["key"].partition("-")[0]: artifact["data"] for artifact in listed("artifacts")}
-        assert {"bid", "backtest", "month"} <= set(artifacts)
+        assert {"bid", "backtest", "month", "outlook"} <= set(artifacts)
         assert revenue in artifacts["backtest"]
 
 
@@ -146,7 +152,7 @@ def test_prefect_yaml_bids_on_a_process_work_pool_and_an_out_that_would_be_lost_
         deployments = {
             d["name"]: d["id"] for d in api.post("/deployments/filter").json() if d["work_pool_name"]
         }
-        assert set(deployments) == {"daily", "dispatch", "monthly", "on-demand"}
+        assert set(deployments) == {"daily", "dispatch", "monthly", "on-demand", "outlook"}
 
         def start(name, **parameters):
             url = f"/deployments/{deployments[name]}/create_flow_run"
@@ -394,7 +400,7 @@ def dask_cluster(stack, folder):
 
 def test_prefect_yaml_names_flows_and_parameters_that_exist():
     config = yaml.safe_load((Path(__file__).parents[2] / "prefect.yaml").read_text(encoding="utf-8"))
-    assert len(config["deployments"]) == 3
+    assert len(config["deployments"]) == 5
     for deployment in config["deployments"]:
         module, _, name = deployment["entrypoint"].rpartition(".")
         schema = getattr(import_module(module), name).parameters
