@@ -10,13 +10,16 @@ from typing import Any
 import pandas as pd
 
 EUR = "EUR"
-_KEY = r"\b((?:water_|start_|stop_)?(?:value|cost)|(?:imbalance_)?least|storage_price)_({})(_mwh|_m3)?\b"
+_KEY = (
+    r"\b((?:water_|start_|stop_)?(?:value|cost)|(?:imbalance_)?least|storage_price|impact|fee)"
+    r"_({})(_mwh(?:_per_100mw)?|_m3)?\b"
+)
 """The keys of study files, system files and summary.json that name the money."""
 _BY_NAME = (
     "reservoirs plants unit penstock_loss_s2_m5 model models regressors reserves compare compare_systems "
-    "inflow_forecast inflows volume_m3 level_m power_mw flow_m3s strategies"
+    "inflow_forecast inflows volume_m3 level_m power_mw flow_m3s strategies intraday"
 )
-_NAME_LEVELS = dict.fromkeys(_BY_NAME.split(), 1) | {"policies": 2}
+_NAME_LEVELS = dict.fromkeys(_BY_NAME.split(), 1) | {"policies": 2, "compare_intraday": 2}
 """The tables whose entries bear a user's names, with the number of levels that do. Names are not keys."""
 
 

@@ -5,6 +5,7 @@ from hydro_opt.day.metered import Meters
 from hydro_opt.day.scores import settle
 from hydro_opt.errors import PlantError, SolverError
 from hydro_opt.markets.imbalance import Imbalance
+from hydro_opt.markets.intraday.auction import Intraday
 from hydro_opt.planning.policy import Policy
 from hydro_opt.planning.tables import Operation
 from hydro_opt.planning.whole_period import Schedule, schedule, simulate
@@ -13,6 +14,7 @@ from hydro_opt.system.reserves import Reserve
 
 __all__ = [
     "Imbalance",
+    "Intraday",
     "Meters",
     "Operation",
     "PlantError",

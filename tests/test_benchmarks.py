@@ -1,5 +1,6 @@
 """Each script that the manual names for its figures still runs, here on a day or two of a quick model."""
 
+import os
 import re
 import runpy
 import sys
@@ -21,6 +22,7 @@ QUICK = {  # the arguments, and something that is printed last
     "forecast_accuracy": ("{shared}/data --cases de nord-15min --models ar --horizon-days 2", "day 2: MAE"),
     "forecast_speed": ("{shared}/data --peers SARIMAX.fit --every-days 365 --every-hours 24", "times arimax"),
     "forecast_uncertainty": ("{shared}/data --cases vernago-2018 --models naive", "pinball"),
+    "intraday": ("{shared} --variants", "Hourly means"),
     "one_day": (A_STUDY, "at a gap of"),
     "outlook": ("{shared} speed --months 1 --years 1 --workers 1", "with an outage"),
     "reading": ("1", "ENTSO-E CSV"),
@@ -63,6 +65,7 @@ def shortened(monkeypatch):
 def test_a_script_runs(script, shared, shortened, monkeypatch, capsys):
     arguments, printed = QUICK[script]
     monkeypatch.setattr(sys, "argv", [script, *(word.format(shared=shared) for word in arguments.split())])
+    monkeypatch.setenv("HYDRO_CACHE_DIR", os.environ["HYDRO_CACHE_DIR"])  # a script may name its own
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     runpy.run_path(ROOT / "benchmarks" / f"{script}.py", run_name="__main__")
     assert printed in capsys.readouterr().out

@@ -84,6 +84,7 @@ def folder(tmp_path, monkeypatch):
     Path("water_values.yaml").write_text(yaml.safe_dump({"model": {"reservoir": CASE["model"]["reservoir"]}}))
     pd.Series(5.0, prices.index, name="power_mw").to_csv("meter.csv")
     pd.Series(12.0, prices.index, name="afrr_up_eur_mw_h").to_csv("capacity.csv")
+    (prices.resample("15min").ffill() + 3).to_csv("intraday.csv")
     Path("lake.csv").write_text("date,volume_m3\n2023-03-01,4000000\n2023-03-08,4000000\n")
     Path("forwards.csv").write_text(
         "date,delivery_start,delivery_end,price\n2023-03-17,2023-04-01,2023-06-30,105\n"
@@ -228,6 +229,7 @@ actual.power_mw.station = { file = "meter.csv" }
 market.imbalance_prices = { file = "vendor.csv" }
 operation = { bid = "curve", lookahead_days = 2, inflow_forecast = "persistence", ceiling = true }
 reserves.fcr = { direction = "up", prices = "capacity.csv", block_h = 4, max_mw = 3, hold_h = 1 }
+intraday.ida = { prices = "vendor.csv", gate = "15:00", impact_eur_mwh_per_100mw = 5 }
 compare.groups = { bid = "group", max_profiles = 2, lookahead_days = 1 }
 compare.bigger = { bid = "quantity", plants.station.unit.one.max_flow_m3s = 14 }
 """
@@ -245,7 +247,7 @@ def test_the_run_folder_page_names_every_file_and_column(folder):
     names = {*TABLES.values(), *(column for columns in COLUMNS.values() for column in columns)}
     declared = {file: COLUMNS[name] for name, file in TABLES.items()}
     for file in [*Path("run").iterdir(), *Path("live").glob("[!l]*/*"), *Path("live").iterdir()]:
-        name = "/".join(file.parts[1:]).replace(str(FIRST_DAY), "DAY")
+        name = "/".join(file.parts[1:]).replace(str(FIRST_DAY), "DAY").replace("-ida", "-NAME")
         if file.suffix in (".csv", ".parquet"):
             columns = set((pd.read_csv if file.suffix == ".csv" else pd.read_parquet)(file))
             assert columns <= set(declared.get(name, columns))

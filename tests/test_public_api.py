@@ -13,6 +13,7 @@ from flows.cli import app
 from flows.study.keys import (
     ActualKeys,
     CompareKeys,
+    IntradayKeys,
     LiveKeys,
     MarketKeys,
     NordPoolKeys,
@@ -33,7 +34,7 @@ FLOWS = ("backtest.backtest_flow", "daily.day_ahead_flow", "daily.dispatch_flow"
 FLOWS += ("outlook.outlook_flow",)
 FILE_TABLES = (
     *(StudyKeys, MarketKeys, RegressorKeys, Download, OperationKeys, PolicyKeys, LiveKeys, NordPoolKeys),
-    *(CompareKeys, ActualKeys, OutlookKeys, ReserveKeys),
+    *(CompareKeys, ActualKeys, OutlookKeys, ReserveKeys, IntradayKeys),
     *(components.Reservoir, components.Plant, components.Pump, quantities.Periods, quantities.Period),
     *(curves.LevelTable, curves.PolynomialCurve, curves.PowerLaw, curves.EfficiencyTable, curves.ValueCurve),
     *(components.Unit, river_curves.TailwaterCurve, river_curves.SpreadDelay),

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from flows.store.prices import local_days, scored_prices
+from flows.study.intraday import trades_intraday
 from flows.study.reserves import sells_reserves
 from flows.study.study import Study, plant
 from flows.work.jobs import CeilingJob
@@ -31,6 +32,7 @@ class Ceiling:
         reasons = {
             "the study turns it off": study.ceiling is False,
             "it does not include reserves, and so would be no bound": sells_reserves(study),
+            "it does not include intraday auctions, and so would be no bound": trades_intraday(study),
             "the period is too large to optimise at once by default: set `ceiling = true`": (
                 study.ceiling is None and len(prices) * len(modes_of(self.network)) > LARGEST
             ),
@@ -64,7 +66,12 @@ class Ceiling:
         if not self.wanted:
             return {"total": None, "reason": self.why_not}
         perfect = next(iter(variants.values()))[PERFECT]
-        runs = [run for each in variants.values() for run in each.values() if run.reserves.empty]
+        runs = [
+            run
+            for each in variants.values()
+            for run in each.values()
+            if run.reserves.empty and run.intraday.empty
+        ]
         self.start(perfect, runs)
         assert self._started is not None
         if isinstance(found := self._started[1].result(), str):

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from flows.backtest.ceiling import Ceiling
-from flows.backtest.variants import ENERGY_ONLY, variant_runs, with_variants
+from flows.backtest.variants import DAY_AHEAD_ONLY, ENERGY_ONLY, variant_runs, with_variants
 from flows.errors import InputError
 from flows.run import Run
 from flows.scoring.scores import Notice, data_notices, gap_notices, price_table, scored
@@ -154,7 +154,11 @@ class _Backtest:
         runs = {each.name: each.operations() for each in self.variants}
         operations = None
         if self.variants:
-            operations = replace(self.variants[0].with_losses(), energy_only=runs.pop(ENERGY_ONLY, None))
+            operations = replace(
+                self.variants[0].with_losses(),
+                energy_only=runs.pop(ENERGY_ONLY, None),
+                day_ahead_only=runs.pop(DAY_AHEAD_ONLY, None),
+            )
         run = scored(kind_of(study), study, prices, forecasts, with_earlier, operations, notices)
         if not runs:
             return run

@@ -15,6 +15,7 @@ from flows.scoring.uncertainty import expected_prices, too_few_errors
 from flows.store.stored_run import OF_OPERATION, TABLES
 from flows.store.summary import plain
 from flows.store.tables import stacked
+from flows.study.intraday import later_inflow, trades_intraday
 from flows.study.reserves import sells_reserves
 from flows.study.study import Study, alone, expected_inflow, policies, policy_label, variant
 from flows.study.terms import terms_of
@@ -39,6 +40,8 @@ from hydro_opt.planning import FLAT_PRICE_DAYS, OFFER_RULE, FlatPrice, Foresight
 
 ENERGY_ONLY = "\0energy only"
 """The variant that shows what reserves cost. It is not reported, and no file can give its name to another."""
+DAY_AHEAD_ONLY = "\0day-ahead only"
+"""Likewise, the variant that shows what intraday auctions add."""
 
 
 def variant_runs(study: Study, runner: Runner) -> "list[VariantRun]":
@@ -47,6 +50,8 @@ def variant_runs(study: Study, runner: Runner) -> "list[VariantRun]":
     studies = {own: alone(study)} | {name: variant(study, name) for name in others}
     if sells_reserves(study):
         studies[ENERGY_ONLY] = replace(variant(study, own), policy=replace(study.policy, reserves=False))
+    if trades_intraday(study):
+        studies[DAY_AHEAD_ONLY] = replace(variant(study, own), policy=replace(study.policy, intraday=False))
     return [VariantRun(name, each, runner, is_own=name == own) for name, each in studies.items()]
 
 
@@ -60,6 +65,7 @@ class VariantRun:
         self.terms = replace(terms_of(study, study.start, study.end, planned_to), last_day=study.end)
         self.prices = market.realised(study.start - dt.timedelta(FLAT_PRICE_DAYS), planned_to).prices
         self.inflow = expected_inflow(study, study.start, study.end)
+        self.later_inflow = later_inflow(study, self.terms.intraday, study.start, study.end)
         self.notices: dict[str, list[str]] = {}
         self.scheduled: dict[str, tuple[ScheduleJob, Future[list[DayRecord]]]] = {}
         self.repriced: dict[str, Future[Repriced]] = {}
@@ -73,10 +79,11 @@ class VariantRun:
             self._schedule(reference, strategy, replace(self.terms, policy=firm))
 
     def _label(self, strategy: str) -> str:
-        under = policy_label(self.study.policy) if self.name == ENERGY_ONLY else self.name
+        under = policy_label(self.study.policy) if self.name in (ENERGY_ONLY, DAY_AHEAD_ONLY) else self.name
         return f"{self.study.name} {strategy} under {under}"
 
     def _schedule(self, name: str, strategy: Strategy, terms: Terms) -> None:
+        strategy = replace(strategy, later_inflow=self.later_inflow)
         job = ScheduleJob(terms, self.prices, strategy, self.study.start, self.study.end)
         self.scheduled[name] = job, self.runner.submit(job, self._label(name), "Schedules")
 

@@ -57,7 +57,7 @@ def day_ahead(
         show_table(closing_table(morning.run))
     warn(morning.later)
     for path in morning.written[-4:]:
-        say(f"Cleared schedule: {path}")
+        say(f"{'Cleared schedule' if path.parent.name == 'cleared' else 'Intraday order'}: {path}")
     say(f"Bid: {morning.bid_file}\nReport: {out / 'report.html'}")
 
 

@@ -68,7 +68,7 @@ def bid(book: Book, day: dt.date, notices: list[str]) -> None:
     for name in study.models:
         ledger.issued.pop((day, name), None)
         ledger.forecasts.pop((day, name), None)
-        book.cleared.discard((day, name))
+        book.cleared.pop((day, name), None)
     _offer(book, day, book.bid_model, inflow, sold_mw)
     book.unwritten.add(day)
     if clock.now() >= gate:

@@ -11,14 +11,26 @@ import pandas as pd
 
 from flows.live import clock
 from flows.live.ledger import Key, Ledger
-from flows.live.realised import IMBALANCE
+from flows.live.realised import IMBALANCE, with_auctions
 from flows.store.summary import plain
+from flows.study.intraday import later_inflow
 from flows.study.study import Study, origin
-from hydro_opt.day import ACTUAL, DayRecord, Dispatched, Instruction, Operator, Terms, steps
+from flows.study.trades import named_trades
+from hydro_opt.day import (
+    ACTUAL,
+    DayRecord,
+    Dispatched,
+    Instruction,
+    Operator,
+    Strategy,
+    Terms,
+    refined,
+    steps,
+)
 from hydro_opt.optimiser import Models
 from hydro_opt.physics import State
-from hydro_opt.planning import FLAT_PRICE_DAYS
-from hydro_opt.system import extent
+from hydro_opt.planning import FLAT_PRICE_DAYS, Forecasted, KeptInflow
+from hydro_opt.system import extent, instants
 
 
 class Book:
@@ -26,13 +38,11 @@ class Book:
         self.study, self.ledger, self.say = study, ledger, say
         self.bid_model = origin(study).keys.live.model or list(study.models)[-1]
         self.priced_to = clock.last_priced_day(study.market)
-        self.cleared: set[Key] = set()
-        """The records that have been cleared on this morning's prices."""
-        self.unwritten, self.instructed = set[dt.date](), set[dt.date]()
-        """The days that have been bid, or given instructions, and whose files are still to be written."""
-        self.has_trades = bool(
-            study.actual and (study.actual.sold_mw is not None or study.actual.reserves_mw)
-        )
+        self.cleared: dict[Key, State | None] = {}
+        """The records that have been cleared on this morning's prices, with the real start that was known."""
+        self.unwritten, self.instructed, self.ordered = set[dt.date](), set[dt.date](), set[dt.date]()
+        """The days that have been bid, instructed or ordered for, and whose files are still to be written."""
+        self.has_trades = bool(study.actual and named_trades(study.actual))
         self._models = defaultdict[str, Models](dict)
 
     def prices(self, day: dt.date, terms: Terms) -> pd.Series:
@@ -56,27 +66,48 @@ class Book:
             }
         return Operator(terms, self.prices(day, terms), imbalance_prices, self._models[repr(system)])
 
-    def record(self, day: dt.date, model: str, *, again: bool = False) -> DayRecord:
-        """A model's record, cleared if the auction is known. That of a settled day is left unless asked."""
+    def record(self, day: dt.date, model: str, series: Mapping[str, Any] | None = None) -> DayRecord:
+        """A model's record, cleared and traded once that is known.
+
+        That of a settled day is left as it is, unless the `series` are given that it is settled on anew.
+        """
         record = self.ledger.day(day).records[model]
-        stands = day in self.ledger.settlements and not again and record.cleared
-        if not stands and (day, model) not in self.cleared and day <= self.priced_to:
-            record = steps.clear(self.operator(day, record.terms), record)
+        stands = day in self.ledger.settlements and series is None and record.cleared
+        real = (
+            self.real_start(day, model) if any(x.same_day for x in record.terms.intraday.values()) else None
+        )
+        is_current = (day, model) in self.cleared and real in (None, self.cleared[day, model])
+        if not stands and not is_current and day <= self.priced_to:
+            operator = self.operator(day, with_auctions(self.study, record.terms, day, series))
+            record = steps.clear(operator, record)
+            if record.terms.intraday:
+                record = steps.trade(operator, self.strategy(day, model), record, real)
             self.ledger.keep_record(model, record)
-            self.cleared.add((day, model))
+            self.cleared[day, model] = real
         return record
+
+    def strategy(self, day: dt.date, model: str) -> Strategy:
+        """What a model expects at the day's intraday auctions."""
+        record = self.ledger.day(day).records[model]
+        return Strategy(
+            Forecasted(self.ledger.forecasts[day, model].prices),
+            None if record.knows_inflow else KeptInflow(record.expected_inflow_m3s),
+            later_inflow(self.study, record.terms.intraday, day, day),
+        )
+
+    def plant_steps(self, day: dt.date) -> pd.DatetimeIndex:
+        """The steps that the plant runs on, which an intraday auction may make shorter than the bid's."""
+        plant = self.operator(day, self.ledger.day(day).terms).plant
+        return instants(plant.window(day, day).clock.edges[:-1])
 
     def real_start(self, day: dt.date, strategy: str) -> State | None:
         """Where a strategy really starts a day, which is not known while the day before is unsettled."""
         ledger, follows = self.ledger, self.ledger.before(day)
         if follows is None:
             return ledger.day(day).records[ledger.bids[day].bid_model].plan.start
-        if follows not in ledger.settlements:
-            return None
-        end = ledger.settlements[follows].end
-        return next_start(
-            end.get(ACTUAL) or end[strategy], (day - follows).days, ledger.bids[day].measured_m3
-        )
+        ends = ledger.settlements[follows].end if follows in ledger.settlements else {}
+        end = ends.get(ACTUAL) or ends.get(strategy)
+        return end and next_start(end, (day - follows).days, ledger.bids[day].measured_m3)
 
     def believed_start(
         self, day: dt.date, model: str, operator: Operator, measured_m3: Mapping[str, float]
@@ -106,9 +137,12 @@ class Book:
             record = self.record(day, self.ledger.bids[day].bid_model)
             operator = self.operator(day, record.terms)
             planned = {x.name: x.supplied(operator.played(record, record.plan)) for x in operator.markets}
-            own = Instruction(record.terms, 0, record.sold_mw or planned, record.cleared or record.plan)
-            return Dispatched(day, [own], lambda terms: operator)
-        return Dispatched(day, instructions, lambda terms: self.operator(day, terms))
+            record = replace(record, sold_mw=record.sold_mw or planned)
+            if record.terms.intraday:
+                record = record.traded or refined(operator, record)
+            own = Instruction(record.terms, 0, record.sold_mw, record.cleared or record.plan)
+            return Dispatched(day, [own], lambda terms: operator.plant)
+        return Dispatched(day, instructions, lambda terms: self.operator(day, terms).plant)
 
 
 def next_start(end: State, days_later: int, measured_m3: Mapping[str, float]) -> State:

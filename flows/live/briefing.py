@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from flows.live import clock as time_of_day
 from flows.live.book import Book
 from flows.live.ledger import Reading
 from flows.report.document import marked
+from flows.study.study import origin
 from hydro_opt import System
 from hydro_opt.arrays import Bools, Floats
 from hydro_opt.day import Dispatched
@@ -100,6 +102,30 @@ def dispatch_lines(
     return lines + [
         _row("Spill", f"{x}, {m3:,.0f} m3") for x, m3 in zip(names, spilled, strict=True) if m3 > 1
     ]
+
+
+def order_lines(book: Book, day: dt.date) -> tuple[list[str], list[str]]:
+    """A line for each intraday order that can still be sent, and warnings of what the schedule lacks."""
+    bid, terms, lines, warnings = book.ledger.bids[day], book.ledger.day(day).terms, [], []
+    plant = book.operator(day, terms).plant
+    for market in (market for market in plant.auctions if market.name not in bid.trades):
+        gate, order = market.auction.closes(day, terms.timezone), np.array(bid.orders.get(market.name, []))
+        if not len(order):
+            warnings.append(f"There is no order for {market.label}, since that needs the day-ahead prices.")
+        elif gate > time_of_day.now():
+            sold, bought = (side.clip(min=0) @ plant.window(day, day).hours for side in (order, -order))
+            file = book.ledger.folder / "intraday" / f"{day}-{market.label}.csv"
+            lines.append(
+                f"Order for {market.label}, to sell {sold:,.1f} MWh and buy {bought:,.1f}, written to {file}"
+            )
+            warnings.append(
+                f"{market.label} closes at {gate:%Y-%m-%d %H:%M}. Dispatch again after that, to deliver it."
+            )
+        elif (keys := origin(book.study).keys.actual) and market.label in keys.intraday_mw:
+            warnings.append(
+                f"actual.intraday_mw.{market.label} does not cover {day}, so our own order counts."
+            )
+    return lines, warnings
 
 
 def _levels(system: System, start: State, readings: Mapping[str, Reading], timezone: str) -> Iterator[str]:

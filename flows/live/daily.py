@@ -12,7 +12,6 @@ from flows.live.bidding import bid
 from flows.live.book import Book
 from flows.live.briefing import Figures, bid_lines
 from flows.live.desk_files import OF_BID, OF_OPERATOR, desk_files, earlier_copies, plan_table
-from flows.live.dispatching import RECENT_DAYS, follow_trades
 from flows.live.inputs import Say
 from flows.live.ledger import DAY_FILE, Ledger
 from flows.live.metering import meter_days
@@ -20,6 +19,7 @@ from flows.live.news import NOT_SETTLED, known_notices, news
 from flows.live.opening import open_ledger
 from flows.live.settling import settle_days, settled_before
 from flows.live.standing import changes, edited_files, standing_warnings
+from flows.live.trading import RECENT_DAYS, follow_trades
 from flows.report.contents import day_document, document
 from flows.report.document import Column, Table, counted
 from flows.report.writing import report_files
@@ -51,7 +51,7 @@ class Morning:
     """The warnings that were said with the bid, before it was scored."""
     later: list[str]
     written: list[Path]
-    """The operator's schedules that are new."""
+    """The operator's schedules and the intraday orders that are new."""
 
     def table(self) -> Table:
         """The bid, a row for each step."""
@@ -103,7 +103,7 @@ def run_day(
     if missed := _missed(ledger, day):
         shown = ", ".join(map(str, missed[:MISSED_SHOWN])) + (", ..." if len(missed) > MISSED_SHOWN else "")
         later.append(f"Missed {counted(len(missed), 'day')}: {shown}. Add --catch-up to fill them in.")
-    written = [out / name for name in new | more if name.startswith("cleared/")]
+    written = [out / name for name in new | more if name.startswith(("cleared/", "intraday/"))]
     return Morning(run, day, plan_table(study, ledger, day), bid_file, told, later, written)
 
 

@@ -11,6 +11,7 @@ from flows.exchanges.nord_pool import NoOrder, order_of
 from flows.live.book import Book
 from flows.live.capacity_offer import capacity_offer
 from flows.live.ledger import Ledger
+from flows.live.realised import with_auctions
 from flows.store.files import json_bytes
 from flows.store.folder import Folder
 from flows.store.tables import encode
@@ -18,7 +19,7 @@ from flows.study.study import Study, origin
 from hydro_forecast.market import step_ends
 from hydro_opt.day import Dispatched
 from hydro_opt.planning import joined, tabulate
-from hydro_opt.system import instants
+from hydro_opt.system import instants, unfilled
 
 OF_BID = ("bids/{}.csv", "offers/{}.csv", "offers/{}.json", "reserves/{}.csv")
 OF_OPERATOR = ("cleared/{}.csv", "cleared/{}-units.csv")
@@ -47,8 +48,14 @@ def desk_files(book: Book) -> dict[str, bytes]:
         else:
             stands = written and day in ledger.settlements and not (key in book.cleared and bid.terms_known)
             due = bool(
-                (len(tables.offers) or len(tables.profiles)) and not stands and book.record(*key).cleared
+                not stands
+                and (len(tables.offers) or len(tables.profiles) or book.study.intraday)
+                and book.record(*key).cleared
             )
+        if due or day in book.ordered:
+            files |= {
+                name: new for name, new in _order_files(book, day).items() if not folder.holds(name, new)
+            }
         if due:
             own = _operator_files(book.study, ledger, book.dispatched(day))
             changed = not all(folder.holds(name, content) for name, content in own.items())
@@ -57,6 +64,7 @@ def desk_files(book: Book) -> dict[str, bytes]:
             if changed or is_new or day in book.instructed:
                 files |= own
     book.instructed.clear()
+    book.ordered.clear()
     return files
 
 
@@ -74,7 +82,7 @@ def earlier_copies(folder: Folder, day: dt.date, names: Iterable[str]) -> dict[s
 
 def _on_steps(study: Study, ledger: Ledger, day: dt.date, rows: pd.DataFrame) -> pd.DataFrame:
     """The rows with their `time` written out. Its offset tells apart the hour that autumn repeats."""
-    index, columns = ledger.steps(day), rows.drop(columns="time").reset_index(drop=True)
+    index, columns = pd.DatetimeIndex(rows["time"].unique()), rows.drop(columns="time").reset_index(drop=True)
 
     def labels(times: pd.DatetimeIndex) -> list[str]:
         return [time.isoformat(" ", "minutes") for time in times.tz_convert(study.market.timezone)]
@@ -124,6 +132,25 @@ def _bid_files(book: Book, day: dt.date) -> dict[str, bytes]:
     if len(tables.reserves):
         table = capacity_offer(records[bid.bid_model], tables).assign(model=bid.bid_model, **_note(study))
         files[capacity] = _csv(study, table)
+    return files
+
+
+def _order_files(book: Book, day: dt.date) -> dict[str, bytes]:
+    """The desk's own orders or, on a day that it has left to the model, the model's."""
+    bid, terms, files = book.ledger.bids[day], book.ledger.day(day).terms, {}
+    if not terms.intraday:
+        return {}
+    own = None if bid.dispatches or bid.orders else book.record(day, bid.bid_model).traded
+    plant = book.operator(day, with_auctions(book.study, terms, day)).plant
+    clock = plant.window(day, day).clock
+    for market in plant.auctions:
+        if (order := own.sold_mw[market.name] if own else bid.orders.get(market.name)) is not None:
+            forecast = unfilled(market.auction.forecast, clock).round(2)
+            rows = pd.DataFrame(
+                {"time": instants(clock.edges[:-1]), "traded_mw": order, "forecast_eur_mwh": forecast}
+            )
+            table = _on_steps(book.study, book.ledger, day, rows.iloc[market.products(clock)])
+            files[f"intraday/{day}-{market.label}.csv"] = _csv(book.study, table)
     return files
 
 

@@ -10,12 +10,13 @@ import pandas as pd
 from flows.errors import InputError
 from flows.live import clock
 from flows.live.book import Book
-from flows.live.briefing import dispatch_lines, undelivered_lines
+from flows.live.briefing import dispatch_lines, order_lines, undelivered_lines
 from flows.live.desk_files import desk_files
-from flows.live.dispatching import RECENT_DAYS, follow_trades, keep, note_trades, planned_today, sales
+from flows.live.dispatching import keep, planned_today, sales
 from flows.live.inputs import Say, live_keys, refresh
 from flows.live.opening import open_ledger
 from flows.live.standing import edited_files
+from flows.live.trading import RECENT_DAYS, follow_trades, note_trades, place_orders
 from flows.store.folder import Folder
 from flows.study.loading import read_study
 from flows.study.study import Study, origin
@@ -66,13 +67,15 @@ def _dispatch(study: Study, folder: Folder, at: str | None, say: Say) -> Briefin
                 f"{folder.path}: has no bid for {day}; its last is for {max(ledger.bids)}. Name that with "
                 f"--day, or bid first with `hydro day-ahead --day {day}`."
             )
-        book, steps = Book(study, ledger, lambda text: None), ledger.steps(day)
+        book, told = Book(study, ledger, lambda text: None), len(ledger.bids[day].notices)
         moment = _instant(at, day, study.market.timezone) if at else clock.moment_within(study.market, day)
-        step = 0 if moment is None else int(steps.searchsorted(moment, "right")) - 1
+        step = 0 if moment is None else int(book.plant_steps(day).searchsorted(moment, "right")) - 1
         follow_trades(book, [each for each in sorted(ledger.bids) if each < day][-RECENT_DAYS:])
         if step and not ledger.day(day).instructions:
             follow_trades(book, [day])
         note_trades(book, day)
+        place_orders(book, day)
+        late = ledger.bids[day].notices[told:]
         if (sold := sales(book, day)) is None:
             raise NotCleared(
                 f"{origin(study).file}: what was sold for {day} is not known yet. After the auction, add its "
@@ -87,9 +90,9 @@ def _dispatch(study: Study, folder: Folder, at: str | None, say: Say) -> Briefin
         ]
         files = desk_files(book)
         folder.commit(ledger.files() | files, wait=True)
-        folder.require(name for name in files if name.startswith(f"cleared/{day}"))
+        folder.require(name for name in files if name.startswith((f"cleared/{day}", f"intraday/{day}")))
     real = DayAheadMarket.name in bid.trades
-    warnings = [*storage.notices, *missing, *(x.message for x in dispatched.parts[-1].breaches)]
+    warnings = [*storage.notices, *late, *missing, *(x.message for x in dispatched.parts[-1].breaches)]
     if not real and (keys := origin(study).keys.actual) and keys.sold_mw:
         warnings.append(
             f"actual.sold_mw does not cover all of {day}, so this delivers what our own bid sold."
@@ -100,7 +103,8 @@ def _dispatch(study: Study, folder: Folder, at: str | None, say: Say) -> Briefin
     lines += [
         f"Schedule written to {folder.path / name}" for name in files if name.startswith(f"cleared/{day}")
     ]
-    return Briefing(lines, [*warnings, *edited_files(book, [day]), *folder.waiting()])
+    orders, pending = order_lines(book, day)
+    return Briefing(lines + orders, [*pending, *warnings, *edited_files(book, [day]), *folder.waiting()])
 
 
 def _instant(text: str, day: dt.date, timezone: str) -> pd.Timestamp:

@@ -1,68 +1,53 @@
 """The operator's schedule: it delivers what was really sold, and is made anew after a trip or a reading."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from flows.live import clock
 from flows.live.book import Book, next_start
 from flows.live.settling import settled_before
 from flows.live.storage import Measured, measured
 from flows.live.terms import inflow_on
+from flows.study.intraday import later_inflow
 from flows.study.study import plant
 from hydro_opt.day import Dispatched, Instruction, Operator, Terms, instruct
 from hydro_opt.markets import Quantity, Sales
-from hydro_opt.planning import ExpectedInflow, KeptInflow
+from hydro_opt.planning import ExpectedInflow
 
-RECENT_DAYS = 3
-"""The trades of so many days are followed before a bid or a dispatch. Earlier ones wait for the score."""
 SAME_MW = 1e-3
 OTHER_SHARE = 0.005
 """Where a plant's power is off the model's by this share of the day's peak, the desk has gone its own way."""
 
 
-def note_trades(book: Book, day: dt.date) -> None:
-    """Keep what the study's files say of a day's real trades. What they no longer say stands."""
-    bid = book.ledger.bids[day]
-    if book.has_trades:
-        assert book.study.actual is not None
-        reported = book.operator(day, book.ledger.day(day).terms).reported(book.study.actual, day)
-        bid.trades = {name: sold.tolist() for name, sold in _overlaid(bid.traded, reported).items()}
-
-
-def _overlaid(below: Sales, above: Sales) -> Sales:
+def overlaid(below: Sales, above: Sales) -> Sales:
     return {**below} | {n: np.where(np.isnan(x), below.get(n, np.nan), x) for n, x in above.items()}
 
 
-def sales(book: Book, day: dt.date) -> Sales | None:
-    """The real trades or else what the bid sold, and None while the auction's result is not known."""
+def sales(book: Book, day: dt.date, orders: Collection[str] | None = None) -> Sales | None:
+    """The real trades or else what our offers sold, on the plant's steps; None until the auction is known.
+
+    Of the desk's intraday orders, those in `orders` count: by default those whose auction has closed.
+    """
     bid = book.ledger.bids[day]
     record = book.record(day, bid.bid_model)
+    operator = book.operator(day, record.terms)
     firm = {name: offer.power_mw for name, offer in record.offers.items() if isinstance(offer, Quantity)}
-    found = _overlaid(record.sold_mw or firm, bid.traded)
-    return found if set(found) == set(record.offers) else None
+    found = {name: operator.on_plant_steps(day, sold) for name, sold in (record.sold_mw or firm).items()}
+    for market in operator.plant.auctions:
+        closed = market.auction.closes(day, record.terms.timezone) <= clock.now()
+        counts = market.name in bid.orders and (closed if orders is None else market.name in orders)
+        found[market.name] = (
+            np.array(bid.orders[market.name]) if counts else np.zeros(len(operator.plant.window(day, day)))
+        )
+    sold = overlaid(found, bid.traded)
+    return sold if set(sold) >= set(record.offers) else None
 
 
-def follow_trades(book: Book, days: Iterable[dt.date]) -> None:
-    """Where real trades are new or have changed, make the day's instructions again, each on its own terms."""
-    for day in days:
-        note_trades(book, day)
-        if not book.ledger.bids[day].trades or (sold := sales(book, day)) is None:
-            continue
-        terms, records, given = book.ledger.day(day)
-        if given and _same(given[-1].sold_mw, sold):
-            continue
-        expected = records[book.ledger.bids[day].bid_model].expected_inflow_m3s
-        for each in book.dispatched(day).instructions:
-            operator = book.operator(day, each.terms)
-            rows = expected[[terms.system.row(name) for name in operator.network.names]]
-            inflow = KeptInflow(np.pad(rows, ((0, 0), (0, len(operator.line))), mode="edge"))
-            keep(book, day, planned(book, day, operator, sold, each.first_step, inflow)[0])
-
-
-def _same(one: Sales, other: Sales) -> bool:
+def same_sales(one: Sales, other: Sales) -> bool:
     return set(one) == set(other) and all(np.allclose(one[x], other[x], rtol=0, atol=SAME_MW) for x in one)
 
 
@@ -73,6 +58,8 @@ def planned_today(
     terms: Terms = replace(book.ledger.day(day).terms, system=plant(book.study))
     operator = book.operator(day, terms)
     inflow, notices = inflow_on(replace(book.study, start=day, end=day), operator, day)
+    closed = {name: x for name, x in terms.intraday.items() if x.closes(day, terms.timezone) <= clock.now()}
+    inflow = [inflow, *later_inflow(book.study, closed, day, day).values()][-1]
     dispatched, storage = planned(book, day, operator, sold, step, inflow, until)
     return dispatched, storage._replace(notices=[*notices, *storage.notices])
 
@@ -92,7 +79,7 @@ def planned(
     with settled_before(book, day):
         start = book.real_start(day, book.bid_model) or book.believed_start(day, book.bid_model, operator, {})
     start = next_start(standing.state_at(step, next_start(start, 0, at_midnight)), 0, storage.volume_m3)
-    new: Instruction = instruct(operator, day, standing.before(step + 1)[-1], sold, step, start, inflow)
+    new: Instruction = instruct(operator.plant, day, standing.before(step + 1)[-1], sold, step, start, inflow)
     return book.dispatched(day, [*standing.before(step), new]), storage
 
 
@@ -102,7 +89,7 @@ def keep(book: Book, day: dt.date, dispatched: Dispatched) -> None:
     power, planned_mw = dispatched.plant_power_mw, own.plant_power_mw
     peak = max(planned_mw.abs().max().max(), SAME_MW)
     bid.departed = not (
-        _same(dispatched.instructions[-1].sold_mw, own.instructions[0].sold_mw)
+        same_sales(dispatched.instructions[-1].sold_mw, own.instructions[0].sold_mw)
         and (power - planned_mw).abs().max().max() <= OTHER_SHARE * peak
     )
     bid.dispatches += 1

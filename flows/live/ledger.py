@@ -63,6 +63,8 @@ class Bid(BaseModel):
     """A hash of each file that was written for the desk, by which an edit is noticed."""
     trades: dict[str, list[Any]] = {}
     """What was really sold, by market. It is NaN for a product whose award is not known."""
+    orders: dict[str, list[float]] = {}
+    """By intraday market, the desk's order, which starts from its real position."""
     dispatches: int = 0
     """How often the operator's schedule has been made."""
     departed: bool = False

@@ -16,7 +16,11 @@ def meter_days(book: Book) -> Metered | None:
         return None
     ledger = book.ledger
     days = {
-        day: (book.operator(day, ledger.day(day).terms, settled.realised), start, ledger.bids[day].traded)
+        day: (
+            book.operator(day, ledger.day(day).terms.as_really_traded(), settled.realised).plant,
+            start,
+            ledger.bids[day].traded,
+        )
         for day, settled in sorted(ledger.settlements.items())
         if (start := book.real_start(day, PERFECT)) is not None
     }

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from flows.live.ledger import Ledger
+from flows.study.intraday import known_auctions
 from flows.study.replay import PRICES
 from flows.study.sources import Sources
 from flows.study.study import Study, days, origin, plant
@@ -26,7 +27,7 @@ from hydro_opt.planning import on_steps
 from hydro_opt.system import Clock, parse, sample, seconds
 
 IMBALANCE = "market.imbalance_prices"
-INFLOW, CAPACITY = "reservoirs.{}.inflow_m3s", "reserves.{}.prices"
+INFLOW, CAPACITY, AUCTION = "reservoirs.{}.inflow_m3s", "reserves.{}.prices", "intraday.{}.prices"
 
 
 def _in_study(study: Study) -> dict[str, Any]:
@@ -34,13 +35,14 @@ def _in_study(study: Study) -> dict[str, Any]:
         INFLOW.format(name): each.inflow_m3s for name, each in plant(study).reservoirs.items()
     }
     found |= {CAPACITY.format(name): each.prices for name, each in study.reserves.items()}
+    found |= {AUCTION.format(name): each.prices for name, each in study.intraday.items()}
     return found | {IMBALANCE: study.imbalance_prices}
 
 
 def sources_of(study: Study) -> dict[str, str]:
     """The series that a day which is bid now will be settled on."""
     named = origin(study).sources.named
-    places = [x for x in _in_study(study) if study.policy.reserves or not x.startswith("reserves.")]
+    places = [x for x in _in_study(study) if getattr(study.policy, x.partition(".")[0], True)]
     return {place: named[place].model_dump_json(exclude_defaults=True) for place in places if place in named}
 
 
@@ -56,6 +58,16 @@ def with_series(terms: Terms, series: Mapping[str, Any]) -> Terms:
     return replace(
         terms, system=terms.system.model_copy(update={"reservoirs": reservoirs}), reserves=reserves
     )
+
+
+def with_auctions(study: Study, terms: Terms, day: dt.date, series: Mapping[str, Any] | None = None) -> Terms:
+    """The terms with each auction's prices so far, and the forecast that is made at its gate."""
+    auctions = {}
+    for name, auction in terms.intraday.items():
+        today = study.intraday.get(name, replace(auction, forecast=None))
+        prices = (series or {}).get(AUCTION.format(name), today.prices)
+        auctions[name] = replace(auction, prices=prices, forecast=today.forecast)
+    return replace(terms, intraday=known_auctions(study, auctions, day, day)) if auctions else terms
 
 
 class Arrivals:
@@ -106,7 +118,7 @@ class Arrivals:
                 series = read_plant_series(files.system_file, place, keys, sources)
             else:
                 series = sources.series(
-                    files.file, place, keys, "price" if place == IMBALANCE else "capacity"
+                    files.file, place, keys, "capacity" if place.startswith("reserves.") else "price"
                 )
         if series is None or (isinstance(series, pd.Series) and not series.notna().any()):
             return None, np.full(len(self.clock.hours), np.nan)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter
 
-from hydro_opt import Imbalance, Policy, Reserve, System
+from hydro_opt import Imbalance, Intraday, Policy, Reserve, System
 from hydro_opt.day import DayRecord, Decisions, Instruction, Terms
 from hydro_opt.markets import Curves, Group, Offer, Quantity
 from hydro_opt.optimiser import Search
@@ -39,7 +39,7 @@ def encode_day(day: BidDay) -> bytes:
 
     def plain(value: Any) -> Any:
         if isinstance(value, pd.Series):  # a forecast with issue times has served its purpose
-            return _trimmed(value, steps) if value.index.nlevels == 1 else None
+            return _trimmed(value, steps) if value.index.nlevels == 1 and value.count() else None
         if isinstance(value, Table):
             return value.given()
         if isinstance(value, dt.date | dt.time):
@@ -110,12 +110,14 @@ def _terms(stored: dict[str, Any]) -> Terms:
         gate=dt.time.fromisoformat(stored["gate"]),
         reserves={name: Reserve(**keys) for name, keys in stored["reserves"].items()},
         values=values,
+        intraday={name: Intraday(**keys) for name, keys in stored.get("intraday", {}).items()},
     )
 
 
 def _record(stored: dict[str, Any], terms: Terms) -> DayRecord:
     schedules: dict[str, Any] = {
-        name: stored[name] and _decisions(stored[name]) for name in ("plan", "cleared", "delivered")
+        name: stored.get(name) and _decisions(stored[name])
+        for name in ("plan", "cleared", "foreseen", "delivered")
     }
     return DayRecord(
         day=dt.date.fromisoformat(stored["day"]),
@@ -125,6 +127,7 @@ def _record(stored: dict[str, Any], terms: Terms) -> DayRecord:
         sold_mw=_arrays(stored["sold_mw"]),
         income_eur=_arrays(stored["income_eur"]),
         **_arrays(stored, "expected_inflow_m3s", "imbalance_eur"),
+        traded=_record(stored["traded"], terms) if stored.get("traded") else None,
         **schedules,
     )
 

@@ -11,8 +11,9 @@ from flows.live.bidding import offer_beside
 from flows.live.book import Book, next_start
 from flows.live.clock import last_auctioned_day
 from flows.live.ledger import Settlement
-from flows.live.realised import CAPACITY, IMBALANCE, Arrivals, with_series
+from flows.live.realised import CAPACITY, IMBALANCE, Arrivals, with_auctions, with_series
 from flows.live.terms import fingerprint
+from flows.study.intraday import later_inflow, not_yet_held
 from flows.study.replay import PRICES
 from flows.study.reserves import not_yet_priced
 from flows.study.terms import terms_of
@@ -73,10 +74,10 @@ def settle_days(book: Book, redone: set[dt.date], for_bid_of: dt.date | None = N
             waiting[day] = why
             continue
         book.say(f"Scoring {day}" if whole else f"Settling {day}")
-        terms = with_series(ledger.day(day).terms, series)
+        terms = with_auctions(book.study, with_series(ledger.day(day).terms, series), day, series)
         operator = book.operator(day, terms, values)
         notices = [*_notices(book, day, values), *map(MOVED.format, arrivals.moved[day])]
-        records = {model: book.record(day, model, again=True) for model in models}
+        records = {model: book.record(day, model, series) for model in models}
         if whole:
             records |= _references(book, operator, day)
         for name, record in records.items():
@@ -114,7 +115,7 @@ def _waits_for(book: Book, day: dt.date, values: Mapping[str, Floats]) -> str:
         return "its auction has not been held yet"
     if PRICES in lacking and day >= study.market.last_day:
         return "its prices are not there yet"
-    if late := [place for place in not_yet_priced(study, day) if place in lacking]:
+    if late := [place for place in not_yet_priced(study, day) + not_yet_held(study, day) if place in lacking]:
         return f"{late[0]} do not cover it yet"
     if follows is not None and follows not in book.ledger.settlements:
         return f"it follows {follows}, which is not settled"
@@ -133,7 +134,8 @@ def _notices(book: Book, day: dt.date, values: Mapping[str, Floats]) -> list[str
         if place == IMBALANCE and np.isnan(earlier.realised[place]).any():  # these always come late
             continue
         what = {PRICES: "prices were", IMBALANCE: "imbalance prices were"}.get(place)
-        what = what or ("capacity prices were" if place in places else "inflow was")
+        kinds = {"reserves": "capacity prices were", "intraday": "intraday prices were"}
+        what = what or kinds.get(place.partition(".")[0], "inflow was")
         notices.append(f"Its {what} corrected, and it was settled again.")
     return [*earlier.notices, *notices]
 
@@ -154,7 +156,9 @@ def _references(book: Book, operator: Operator, day: dt.date) -> dict[str, DayRe
         believed = _start(book, day, name)
         if name == PERFECT_PRICE and follows and (end := ledger.settlements[follows].believed_end):
             believed = next_start(end, (day - follows).days, ledger.bids[day].measured_m3)
-        records[name] = steps.clear(operator, steps.offer(operator, strategy, day, believed))
+        strategy = replace(strategy, later_inflow=later_inflow(study, operator.terms.intraday, day, day))
+        record = steps.clear(operator, steps.offer(operator, strategy, day, believed))
+        records[name] = steps.trade(operator, strategy, record, _start(book, day, name))
     return records
 
 
@@ -178,7 +182,7 @@ def _settlement(
             book.dispatched(day),
             records.get(bid.bid_model, records[book.bid_model]).latest.start,
         )
-        inflow = dict(zip(operator.network.names, operator.window(day, day).inflow_m3s, strict=True))
+        inflow = dict(zip(operator.network.names, operator.plant.window(day, day).inflow_m3s, strict=True))
         end[ACTUAL], believed = dispatched.end_from(start, inflow), dispatched.end_from(start)
     return Settlement(
         follows=follows,
@@ -193,7 +197,7 @@ def _settlement(
         final=known and (follows is None or book.ledger.settlements[follows].final),
         notices=[],
         timing_loss={
-            name: hindsight.timing_loss_eur(operator.played(record, record.latest), records[PERFECT])
+            name: hindsight.of_record(record, records[PERFECT])
             for name, record in records.items()
             if name != PERFECT and PERFECT in records
         },

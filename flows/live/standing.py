@@ -51,8 +51,11 @@ def changes(book: Book, day: dt.date) -> list[str]:
         if study.inflow_forecast is None and abs(inflow[r].mean() - planned) > 1e-6:
             found.append(f"the inflow of {name}")
     for market, sold in bid.traded.items():
-        if market != DayAheadMarket.name and (np.abs(sold - record.offers[market].power_mw) > 1e-3).any():
-            found.append(f"the {market} that were awarded")
+        if market in record.offers and market != DayAheadMarket.name:
+            offered = book.operator(day, terms).on_plant_steps(
+                day, np.asarray(record.offers[market].power_mw)
+            )
+            found += [f"the {market} that were awarded"] if (np.abs(sold - offered) > 1e-3).any() else []
     return found
 
 
@@ -75,14 +78,15 @@ def _undeliverable(book: Book, day: dt.date) -> Iterator[str]:
     """Until the auction is known, the plan must be delivered, and so must the most that is offered."""
     standing, sold = book.dispatched(day), sales(book, day)
     latest, now = standing.instructions[-1], clock.moment_within(book.study.market, day)
-    step = max(latest.first_step, 0 if now is None else book.ledger.steps(day).searchsorted(now, "right") - 1)
+    step = max(latest.first_step, 0 if now is None else book.plant_steps(day).searchsorted(now, "right") - 1)
     today = planned_today(book, day, sold or latest.sold_mw, int(step), now)[0]
     found = [line.partition(": ")[2].rpartition(". ")[0] + "." for line in undelivered_lines(today)]
     yield from found
     yield from (f"{breach.message}." for breach in today.parts[-1].breaches if breach.rule == "reserve")
     if sold is None and not found and not step:
         offer = book.ledger.day(day).records[book.ledger.bids[day].bid_model].offers[DayAheadMarket.name]
-        offered, now_mw = offer.reach_mw() * [[-1], [1]], _most_mw(today)
+        reach = book.operator(day, latest.terms).on_plant_steps(day, offer.reach_mw())
+        offered, now_mw = reach * [[-1], [1]], _most_mw(today)
         if (
             beyond := (np.minimum(offered, _most_mw(standing)) > now_mw + notable_mw(today)).any(axis=0)
         ).any():
@@ -107,7 +111,7 @@ def edited_files(book: Book, days: Iterable[dt.date]) -> list[str]:
         bid = book.ledger.bids[day]
         for name, written in bid.files.items():
             reserves = name.startswith("reserves/")
-            known = any((market == DayAheadMarket.name) != reserves for market in bid.trades)
+            known = ("reserves" if reserves else DayAheadMarket.name) in bid.trades
             if not known and (path := folder.file(name)).is_file() and digest(path.read_bytes()) != written:
                 key = "[actual.reserves_mw]" if reserves else "[actual] sold_mw"
                 found.append(

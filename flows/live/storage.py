@@ -66,7 +66,7 @@ def measured(book: Book, day: dt.date, step: int = 0, until: pd.Timestamp | None
     A reading is moved on by the schedules since: the operator's, or the plan while the auction is not known.
     """
     study, ledger, timezone, found = book.study, book.ledger, book.study.market.timezone, Measured({}, {}, [])
-    start = (ledger.steps(day) if step else study.market.steps(day))[step]
+    start = (book.plant_steps(day) if step else study.market.steps(day))[step]
     follows = ledger.before(day)
     used = {n: x for each in sorted(ledger.bids) if each < day for n, x in ledger.bids[each].readings.items()}
     for gauge in gauges(study, until or start, used):

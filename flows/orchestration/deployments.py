@@ -20,6 +20,7 @@ from flows.study.keys import StudyKeys
 from flows.study.loading import read_study
 
 POLL_S = 5
+AROUND_INTRADAY = dt.timedelta(minutes=30)
 RESULTS_AFTER, CAPACITY_BEFORE, LAST_CALL = (dt.timedelta(minutes=count) for count in (75, 45, 15))
 """By default a day is dispatched so long after its gate. Capacity is offered so long before its own, unless
 `cron` leaves at least the last of these."""
@@ -48,6 +49,7 @@ def checked_deployments(file: Path, out: Path) -> list[RunnerDeployment]:
             problems.append(f'{file}: live.{key}: is not a cron line: write one such as "0 9 * * *"')
     if problems:
         raise InputError(*problems)
+    schedules["dispatch_cron"] += _around_intraday_gates(keys)
     if early := _before_capacity_gate(keys):
         again = Cron(keys.live.cron, timezone=zone, parameters={"again": True})
         schedules["cron"] = [Cron(early, timezone=zone), again]
@@ -62,7 +64,7 @@ def checked_deployments(file: Path, out: Path) -> list[RunnerDeployment]:
     return [
         flow.to_deployment(
             slug(name),
-            description=f"{does} at {' and again at '.join(f'`{x.cron}`' for x in schedules[key])} in {zone}"
+            description=f"{does} at {', and at '.join(f'`{x.cron}`' for x in schedules[key])} in {zone}"
             if key
             else f"{does} on demand",
             parameters=parameters,
@@ -87,6 +89,19 @@ def _before_capacity_gate(keys: StudyKeys) -> str | None:
         return None
     early = max(gate - CAPACITY_BEFORE, _on_a_day(dt.time()))
     return f"{early.minute} {early.hour} {' '.join(days).strip() or '* * *'}"
+
+
+def _around_intraday_gates(keys: StudyKeys) -> list[Schedule]:
+    """A run before each gate makes its order on the latest data, and one after it delivers that."""
+    found = []
+    for auction in keys.intraday.values() if keys.operation.intraday else ():
+        gate = _on_a_day(auction.gate) + dt.timedelta(auction.same_day)
+        for moment in (gate - AROUND_INTRADAY, gate + AROUND_INTRADAY):
+            today = {"at": f"{moment:%H:%M}"} if moment.date() > _on_a_day(auction.gate).date() else {}
+            found.append(
+                Cron(f"{moment.minute} {moment.hour} * * *", timezone=keys.market.timezone, parameters=today)
+            )
+    return found
 
 
 def serve_forever(deployments: list[RunnerDeployment]) -> None:

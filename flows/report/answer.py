@@ -118,6 +118,7 @@ def cards(view: View) -> list[Card]:
             trend = f"{shown(change, 'points')} points on {month_name(months[1])}"
     side = "Short of" if short > -0.005 else "Ahead of"
     sources = "timing and reserves" if "reserve_income" in own else "timing"
+    sources = sources.replace(" and", ",") + " and intraday" if "intraday_income" in own else sources
     return [
         Card(f"Earned {whose}", view.money(earned), beside),
         Card(f"{side} perfect", view.money(abs(short)), f"perfect: {view.money(earned + short)}"),

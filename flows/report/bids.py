@@ -47,11 +47,11 @@ def _alike_but_for_the_bid(view: View) -> list[pd.DataFrame]:
     """A table of totals by strategy and kind of bid, for each set of variants that differ only in that."""
     settings, families = view.summary["settings"], dict[str, dict[str, pd.Series]]()
     for name, totals in view.variant_results.items():
-        if name in view.other_plants:
+        if name in view.other_plants or name in settings.get("compare_intraday", {}):
             continue
         operation = settings["compare"].get(name, settings["policy"])
-        reserves = "" if operation.get("reserves", True) else ", without reserves"
-        family = families.setdefault(operation_name(operation) + reserves, {})
+        without = [f"without {key}" for key in ("reserves", "intraday") if not operation.get(key, True)]
+        family = families.setdefault(", ".join([operation_name(operation), *without]), {})
         family.setdefault(operation.get("bid", "quantity"), totals["total"])
     return [
         pd.DataFrame(kinds)

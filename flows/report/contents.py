@@ -10,6 +10,7 @@ from flows.report.costs import costs_section
 from flows.report.diagram import plant_section
 from flows.report.document import Card, Document, Section
 from flows.report.inputs import inputs_section
+from flows.report.intraday import intraday_section
 from flows.report.metered import metered_section
 from flows.report.reserves import reserves_section
 from flows.report.uncertainty import uncertainty_section
@@ -84,6 +85,7 @@ def _contents(view: View) -> tuple[Sequence[str], Sequence[Card], list[Section |
         answer.results_section(view),
         costs_section(view),
         reserves_section(view),
+        intraday_section(view),
         money.months_section(view),
         shortfall.shortfall_section(view),
         calendar.calendar_section(view),

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from flows.report.shortfall import against_perfect, causes, part_columns
 from flows.report.view import View
 from flows.report.water import volume_unit
 from flows.store.prices import local_days
+from flows.store.stored_run import COLUMNS
 from hydro_opt.day import ACTUAL, FLAT, PERFECT
 
 MOST_NUMBERS = 900_000
@@ -34,7 +36,7 @@ class Days:
 
     def __init__(self, view: View) -> None:
         self.view, run = view, view.run
-        self.times = pd.DatetimeIndex(view.within(run.prices)["time"])
+        self.times = pd.DatetimeIndex(view.within(view.steps.to_frame(name="time"))["time"])
         self.steps = pd.Series(0, self.times).groupby(local_days(self.times, view.timezone)).indices
         minutes = view.local(self.times).hour * 60 + view.local(self.times).minute
         self.clock = [f"{minute // 60:02}:{minute % 60:02}" for minute in minutes]
@@ -86,13 +88,14 @@ class Days:
                 }
             )
 
-        trace(run.prices.set_index("time")["price"], PERFECT, 6)
+        trace(view.on_steps(run.prices.set_index("time")["price"]), PERFECT, 6)
         for (model,), values in self._wide(run.forecasts, ["model"], "price").items():  # type: ignore[misc]
-            trace(values, model, 5)  # type: ignore[has-type]
+            trace(view.on_steps(values), model, 5)  # type: ignore[has-type]
         for plant in power.columns.unique(0):
             self.titles.append(f"Power of {plant}, MW")
             for strategy in power[plant]:
                 trace(power[plant][strategy], str(strategy), 4)
+        self._add_auctions(trace)
         if len(run.trades):
             sold = self._wide(run.trades, ["strategy"], "sold_mw").reindex(self.times)
             missed = self._wide(run.trades, ["strategy"], "delivered_mw").reindex(self.times) - sold
@@ -104,10 +107,23 @@ class Days:
             per, unit = volume_unit(volume[lake].max().max())
             self.titles.append(f"Storage in {lake}, {unit}")
             for strategy in volume[lake]:
-                count, values = len(self.traces), volume[lake][strategy].reindex(run.prices["time"]) / per
+                count, values = len(self.traces), volume[lake][strategy].reindex(view.steps) / per
                 trace(values, str(strategy), 5, shape="linear")
                 if len(self.traces) > count:  # A volume is that at a step's end, so a day needs one more.
                     self.before[count] = _rounded(values.shift().reindex(self.times), 5)
+
+    def _add_auctions(self, trace: Callable[[pd.Series, str, int], None]) -> None:
+        view, run = self.view, self.view.run
+        for auction, rows in run.intraday.groupby("auction", sort=False) if len(run.intraday) else ():
+            prices = run.intraday_prices.reindex(columns=COLUMNS["intraday_prices"])
+            prices = prices[prices["auction"] == auction].set_index("time")
+            self.titles.append(f"Price and forecast in {auction}, {view.price_unit}")
+            for column, strategy in (("price", PERFECT), ("forecast", view.best)) if len(prices) > 1 else ():
+                step = prices.index.to_series().diff().min() - pd.Timedelta(seconds=1)
+                trace(prices[column].reindex(self.times, method="ffill", tolerance=step), strategy, 5)
+            self.titles.append(f"Sold in {auction}, MW")
+            for name, own in rows[rows["strategy"] != FLAT].groupby("strategy", sort=False):
+                trace(own.set_index("time")["traded_mw"], str(name), 4)
 
     def chart(self, day: dt.date) -> Chart:
         first, stop = self.steps[day][0], self.steps[day][-1] + 1
@@ -172,8 +188,8 @@ def _money_columns(view: View) -> list[Column]:
 def steps_table(view: View, first: dt.date, last: dt.date) -> Table:
     """A row for each step of these days, for the workbook."""
     run = view.run
-    days = local_days(run.prices["time"], view.timezone)
-    prices = run.prices[(days >= first) & (days <= last)].set_index("time")["price"]
+    days = local_days(view.steps, view.timezone)
+    prices = view.on_steps(run.prices.set_index("time")["price"])[(days >= first) & (days <= last)]
     starts = pd.DatetimeIndex(prices.index).tz_convert(view.timezone)
     frame = {"start": starts.strftime("%Y-%m-%d %H:%M"), "offset": starts.strftime("%z"), "price": prices}
     columns = [Column("start", f"Start ({view.timezone})"), Column("offset", "UTC offset")]
@@ -182,11 +198,14 @@ def steps_table(view: View, first: dt.date, last: dt.date) -> Table:
         (run.forecasts, ["model"], "price", "Forecast of {0}, " + view.price_unit, "two"),
         (run.schedules, ["strategy", "plant"], "power_mw", "{0}: {1}, MW", "two"),
         (run.trades, ["strategy"], "sold_mw", "{0}: sold, MW", "two"),
+        (run.intraday, ["strategy", "auction"], "traded_mw", "{0}: sold in {1}, MW", "two"),
         (run.reservoirs, ["strategy", "reservoir"], "volume_m3", "{0}: {1} at the end, m³", "whole"),
     ):
         for names, rows in (
             table[table["time"].isin(prices.index)].groupby(keys, sort=False) if len(table) else ()
         ):
-            frame[key := str(len(frame))] = rows.set_index("time")[column].reindex(prices.index)
+            values = rows.set_index("time")[column]
+            values = view.on_steps(values) if table is run.forecasts else values
+            frame[key := str(len(frame))] = values.reindex(prices.index)
             columns.append(Column(key, title.format(*names), style))  # type: ignore[arg-type]
     return Table("Steps", pd.DataFrame(frame), columns, on_page=False)

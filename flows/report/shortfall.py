@@ -16,6 +16,7 @@ PARTS = {
     "inflow_loss": ("Inflow error", "inflow error"),
     "imbalance_cost": ("Imbalance", "imbalance"),
     "reserve_loss": ("Reserves", "reserves"),
+    "intraday_loss": ("Intraday", "intraday trades"),
     "unsplit": ("Not split", "days that were not split"),
 }
 ABOVE = 1.00005
@@ -109,6 +110,8 @@ def shortfall_section(view: View) -> Section:
             note += ". It includes water that is sold in another month. A negative part is a gain."
         if "reserve_income" in view.daily:
             note += " Timing includes the choice between energy and reserves."
+        if "intraday_loss" in view.daily:
+            note += " Timing is that of the day-ahead bid. Intraday is what perfect earned more there."
         head = [Column("strategy", "Strategy"), view.money_column("shortfall", "Shortfall")]
         plain = len(part_columns(parts.drop(FLAT))) == 1
         if plain:

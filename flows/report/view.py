@@ -101,6 +101,20 @@ class View:
         days = table["day"] if "day" in table else local_days(table["time"], self.timezone)
         return table[[pd.isna(day) or self.first <= day <= self.last for day in days]]
 
+    @cached_property
+    def steps(self) -> pd.DatetimeIndex:
+        """All steps of the run. They are the plant's, where it runs on shorter ones than the prices."""
+        times = pd.DatetimeIndex(self.run.prices["time"])
+        return (
+            times.union(pd.DatetimeIndex(self.run.intraday["time"].unique()))
+            if len(self.run.intraday)
+            else times
+        )
+
+    def on_steps(self, values: pd.Series) -> pd.Series:
+        """Values for the steps of the prices, repeated in each of the run's."""
+        return values.reindex(self.run.prices["time"]).reindex(self.steps, method="ffill")
+
     def local(self, times: pd.Series | pd.Index) -> pd.DatetimeIndex:
         return pd.DatetimeIndex(times).tz_convert(self.timezone).tz_localize(None)
 
@@ -139,7 +153,9 @@ class View:
         table = daily.assign(shortfall=short, kept_mwh=kept, net_shortfall=short - kept * self.storage_price)
         if "timing_loss" not in daily:
             return table
-        parts = daily.filter(["timing_loss", "water_moved", "inflow_loss", "imbalance_cost", "reserve_loss"])
+        parts = daily.filter(
+            ["timing_loss", "water_moved", "inflow_loss", "imbalance_cost", "reserve_loss", "intraday_loss"]
+        )
         return table.assign(unsplit=short - parts.sum(axis=1))
 
     @cached_property

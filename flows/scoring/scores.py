@@ -9,13 +9,22 @@ import numpy as np
 import pandas as pd
 
 from flows.run import Run
+from flows.scoring.intraday import intraday_prices
 from flows.scoring.uncertainty import quantile_table, too_few_errors
 from flows.store.choice import no_choice
-from flows.store.prices import accuracies, local_days, mae_by_lead, quantile_accuracies, scored_prices
+from flows.store.prices import (
+    accuracies,
+    intraday_accuracy,
+    local_days,
+    mae_by_lead,
+    quantile_accuracies,
+    scored_prices,
+)
 from flows.store.stored_run import OF_OPERATION
 from flows.store.summary import study_summary
 from flows.store.tables import stacked
 from flows.study import coverage, leaks, plausibility
+from flows.study.intraday import trades_intraday
 from flows.study.study import Study, benchmark, needs_errors
 from flows.study.trades import untraded_days
 from hydro_forecast import Forecast
@@ -91,6 +100,8 @@ class Operations:
     actual: Metered | None = None
     energy_only: Mapping[str, Operation] | None = None
     """The same strategies without reserves, if they were run."""
+    day_ahead_only: Mapping[str, Operation] | None = None
+    """Likewise without intraday auctions."""
 
 
 def scored(
@@ -131,7 +142,13 @@ def scored(
             messages += _imbalance_gaps(study, prices)
         if operations.actual:
             messages += untraded_days(study, operations.actual.reported)
+        if trades_intraday(study):
+            tables["intraday_prices"] = intraday_prices(study, prices)
         figures = {"scored_days": money["daily"]["day"].nunique(), "storage_price_eur_mwh": price}
+        if "intraday_prices" in tables:
+            figures["intraday_accuracy"] = intraday_accuracy(tables["intraday_prices"]).to_dict(
+                orient="index"
+            )
         if price is not None:
             results = totals(money["daily"], price).join(results)
             results.loc[PERFECT, ["mae", "rmse", "rmae", "shape_mae"]] = 0.0
@@ -174,7 +191,12 @@ def _money(
     if len(daily):
         price = storage_price(scored_prices(prices, timezone), study.policy.name, every[PERFECT].days)
         if runs.energy_only:
-            daily = _with_reserve_cost(daily, by_day(runs.energy_only, realised, timezone), price)
+            gain = _gain(daily, by_day(runs.energy_only, realised, timezone), price)
+            daily = daily.assign(reserve_cost=daily["reserve_income"] - gain)
+        if runs.day_ahead_only:
+            daily = daily.assign(
+                intraday_gain=_gain(daily, by_day(runs.day_ahead_only, realised, timezone), price)
+            )
     return tables | strategy_tables(every, realised) | {"daily": daily, "monthly": by_month(daily)}, price
 
 
@@ -195,14 +217,11 @@ def strategy_tables(operations: Mapping[str, Operation], prices: pd.Series) -> d
     }
 
 
-def _with_reserve_cost(
-    daily: pd.DataFrame, energy_only: pd.DataFrame, storage_eur_mwh: float
-) -> pd.DataFrame:
-    """`reserve_cost` is what energy and the change of storage would have been worth more without reserves."""
-    without = daily[["day", "strategy"]].merge(energy_only, how="left").set_axis(daily.index)
-    more = without[["revenue", "storage_change_mwh"]] - daily[["revenue", "storage_change_mwh"]]
-    cost = more["revenue"] + daily["reserve_income"] + more["storage_change_mwh"] * storage_eur_mwh
-    return daily.assign(reserve_cost=cost)
+def _gain(daily: pd.DataFrame, without: pd.DataFrame, storage_eur_mwh: float) -> pd.Series:
+    """What each row earns beyond the same day without some market, with the change of storage valued."""
+    other = daily[["day", "strategy"]].merge(without, how="left").set_axis(daily.index)
+    more = daily[["revenue", "storage_change_mwh"]] - other[["revenue", "storage_change_mwh"]]
+    return more["revenue"] + more["storage_change_mwh"] * storage_eur_mwh
 
 
 def _imbalance_gaps(study: Study, prices: pd.DataFrame) -> list[str]:

@@ -59,3 +59,10 @@ def quantile_accuracies(quantiles: pd.DataFrame, prices: pd.DataFrame, timezone:
         name: asdict(quantile_accuracy(own, realised)) for name, own in quantiles.groupby("model", sort=False)
     }
     return pd.DataFrame.from_dict(rows, orient="index", columns=[f.name for f in fields(QuantileAccuracy)])
+
+
+def intraday_accuracy(table: pd.DataFrame) -> pd.DataFrame:
+    """A row for each auction, with the MAE of its forecast and that of the day-ahead price in its place."""
+    known = table.dropna()
+    errors = known[["forecast", "day_ahead"]].sub(known["price"], axis=0).abs()
+    return errors.set_axis(["mae", "day_ahead_mae"], axis=1).groupby(known["auction"], sort=False).mean()

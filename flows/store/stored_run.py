@@ -10,7 +10,7 @@ from flows.currency import EUR, with_columns, with_keys
 _MONEY = (
     "strategy revenue ratio captured generated_mwh pumped_mwh start_cost spill_m3 storage_change_mwh "
     "stop_cost energy_cost imbalance_mwh imbalance_cost reserve_income reserve_cost shortfall timing_loss "
-    "water_moved inflow_loss"
+    "water_moved inflow_loss intraday_income intraday_gain intraday_loss"
 )
 
 
@@ -69,12 +69,15 @@ class StoredRun:
     reserves: pd.DataFrame = _table(
         "parquet", "time strategy product plant held_mw income_eur", of="reserves"
     )
+    intraday: pd.DataFrame = _table("parquet", "time strategy auction traded_mw income_eur", of="intraday")
+    intraday_prices: pd.DataFrame = _table("parquet", "time auction price forecast day_ahead")
     units: pd.DataFrame = _table("parquet", "time strategy plant unit flow_m3s power_mw", of="units")
     measured_storage: pd.DataFrame = _table("csv", "day reservoir measured_m3 simulated_m3 found_mwh")
     policy_daily: pd.DataFrame = _of_variants(daily)
     policy_schedules: pd.DataFrame = _of_variants(schedules)
     policy_reservoirs: pd.DataFrame = _of_variants(reservoirs)
     policy_reserves: pd.DataFrame = _of_variants(reserves)
+    policy_intraday: pd.DataFrame = _of_variants(intraday)
     policy_offers: pd.DataFrame = _of_variants(offers)
     policy_profiles: pd.DataFrame = _of_variants(profiles)
     policy_trades: pd.DataFrame = _of_variants(trades)

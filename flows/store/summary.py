@@ -53,9 +53,14 @@ def study_summary(kind: str, study: Study, **figures: Any) -> dict[str, Any]:
             settings["forwards"] = "closes by trade date" if "date" in study.forwards else "today's curve"
         if study.inflow_scenarios:
             settings["inflow_scenarios"] = list(study.inflow_scenarios)
+        settings |= {key: value for key in ("intraday", "compare_intraday") if (value := getattr(study, key))}
         if study.actual is not None:
             settings["actual"] = study.actual
-        if inflow is not None or any(policy.bid != "quantity" for policy in policies(study).values()):
+        if (
+            inflow is not None
+            or study.intraday
+            or any(policy.bid != "quantity" for policy in policies(study).values())
+        ):
             settings |= {"imbalance": study.imbalance, "imbalance_prices": study.imbalance_prices}
     entries: dict[str, Any] = {
         "plant": system.name if system else None,

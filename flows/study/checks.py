@@ -8,7 +8,7 @@ from typing import Literal
 import pandas as pd
 
 from flows.currency import currency_problems
-from flows.study import forwards, reserves, scenarios
+from flows.study import forwards, intraday, reserves, scenarios
 from flows.study.meters import meter_problems
 from flows.study.study import (
     Study,
@@ -27,7 +27,7 @@ from hydro_forecast import DataError, FileForecast, Market, Model
 from hydro_forecast.market import did_you_mean, latest
 from hydro_forecast.models import has_issue_times, known_forecast
 from hydro_forecast.walk import history_problems
-from hydro_opt import Imbalance, Meters, PlantError, Policy, Reserve, System
+from hydro_opt import Imbalance, Intraday, Meters, PlantError, Policy, Reserve, System
 from hydro_opt.day import REFERENCES
 from hydro_opt.planning import ComputedValues
 from hydro_opt.system import Timeline
@@ -51,6 +51,7 @@ def problems(study: Study, purpose: Purpose, *, complete: bool = True) -> list[s
         own += [*unknown, *_policies(on_own_plant(study), values=not bad_period), *_unused_values(study)]
         own += [*meter_problems(study, complete=complete), *trade_problems(study, complete=complete)]
         own += [] if bad_period else reserves.problems(study, live=purpose == "live")
+        own += [] if bad_period else intraday.problems(study, live=purpose == "live")
         if not bad_period and purpose != "live":
             of_system, of_inflow = _series(study)
             own += [] if unknown else of_inflow
@@ -104,6 +105,7 @@ def _types(study: Study) -> Iterator[str]:
         ("actual", Meters | None, 'a Meters, such as Meters(power_mw={"station": series})'),
         ("compare_systems", Mapping, "a dict of systems by name"),
         ("reserves", Mapping, "a dict of Reserve by name"),
+        ("intraday", Mapping, "a dict of Intraday by name"),
         ("water_values", pd.DataFrame | None, "a DataFrame"),
         ("forwards", pd.DataFrame | None, "a DataFrame of contracts"),
         ("inflow_scenarios", Mapping, "a dict of DataFrames by reservoir"),
@@ -114,6 +116,7 @@ def _types(study: Study) -> Iterator[str]:
     for key, kind, example in (
         ("compare", Policy, 'Policy("guide", 7)'),
         ("reserves", Reserve, "Reserve(direction=...)"),
+        ("intraday", Intraday, "Intraday(prices=...)"),
         ("compare_systems", System, "load_system(...)"),
         ("inflow_scenarios", pd.DataFrame, "pd.DataFrame(columns, index=dates)"),
     ):

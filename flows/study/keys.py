@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date, datetime, time
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter
 
 from flows.currency import EUR, currency_problems
 from hydro_forecast.downloads import Download
@@ -89,6 +89,19 @@ class ReserveKeys(Keys):
     lot_mw: float | None = Field(default=None, strict=True)
 
 
+class AuctionCosts(Keys):
+    impact_eur_mwh_per_100mw: float | None = Field(default=None, ge=0, strict=True)
+    fee_eur_mwh: float = Field(default=0.0, ge=0, strict=True)
+    max_mw: float | None = Field(default=None, gt=0, strict=True)
+
+
+class IntradayKeys(AuctionCosts):
+    prices: Source
+    gate: Gate
+    same_day: bool = False
+    forecast: Source | None = None
+
+
 class PolicyKeys(Keys):
     policy: PolicyName = "guide"
     lookahead_days: int = Field(default=1, ge=1, le=LONGEST_LOOKAHEAD_DAYS, strict=True)
@@ -96,11 +109,18 @@ class PolicyKeys(Keys):
     max_points: int = Field(default=Policy.max_points, ge=2, le=200, strict=True)
     max_profiles: int = Field(default=Policy.max_profiles, ge=1, le=100, strict=True)
     reserves: bool = True
+    intraday: bool = True
 
     def applied_to(self, policy: Policy) -> Policy:
         """The policy with the keys that are set here."""
-        given = self.model_dump(include={"policy", *vars(policy)}, exclude_unset=True)
+        given = {key: getattr(self, key) for key in self.model_fields_set & {"policy", *vars(policy)}}
+        if "intraday" in given:
+            given["intraday"] = given["intraday"] is not False
         return replace(policy, name=given.pop("policy", policy.name), **given)
+
+
+def _switch_or_auctions(value: object) -> object:
+    return TypeAdapter(dict[str, AuctionCosts] if isinstance(value, dict) else bool).validate_python(value)
 
 
 class CompareKeys(PolicyKeys):
@@ -108,6 +128,14 @@ class CompareKeys(PolicyKeys):
     reservoirs: dict[str, dict[str, Any]] = {}
     plants: dict[str, dict[str, Any]] = {}
     head_at: str | None = None
+    intraday: Annotated[Any, BeforeValidator(_switch_or_auctions)] = True
+
+    @property
+    def auction_changes(self) -> dict[str, dict[str, float]]:
+        changes = self.intraday if isinstance(self.intraday, dict) else {}
+        return {
+            name: keys.model_dump(exclude_unset=True, exclude_none=True) for name, keys in changes.items()
+        }
 
     @property
     def changes_the_plant(self) -> bool:
@@ -153,6 +181,7 @@ class ActualKeys(Keys):
     level_m: dict[str, Source] = {}
     sold_mw: Source | None = None
     reserves_mw: dict[str, Source] = {}
+    intraday_mw: dict[str, Source] = {}
 
 
 class OutlookKeys(Keys):
@@ -174,6 +203,7 @@ class StudyKeys(Keys):
     market: MarketKeys = MarketKeys()
     operation: OperationKeys = OperationKeys()
     reserves: dict[str, ReserveKeys] = {}
+    intraday: dict[str, IntradayKeys] = {}
     compare: dict[str, CompareKeys] = {}
     actual: ActualKeys | None = None
     live: LiveKeys = LiveKeys()

@@ -11,6 +11,7 @@ import pandas as pd
 from flows.errors import InputError
 from flows.study import checks
 from flows.study.forwards import UNDATED, read_forwards
+from flows.study.intraday import changed_auctions, read_auctions
 from flows.study.keys import StudyKeys
 from flows.study.meters import read_meters
 from flows.study.models import read_models
@@ -25,7 +26,7 @@ from flows.study.value_table import read_value_table
 from flows.study.variants import read_variants
 from hydro_forecast import Market, Regressor
 from hydro_forecast.market import holiday_problems, timezone_problems
-from hydro_opt import Imbalance, Policy
+from hydro_opt import Imbalance, Intraday, Policy
 
 
 def load_study(
@@ -96,6 +97,7 @@ def read_study(
     meters = read_meters(file, keys, sources, system) if system and purpose != "values" else None
     reserves = read_reserves(file, keys, sources) if purpose not in ("forecast", "values") else {}
     compared = purpose in ("backtest", "outlook", "any")
+    auctions = read_auctions(file, keys, sources) if purpose not in ("forecast", "values") else {}
     others = read_variants(file, keys, sources, system) if system and compared else {}
     forwards, scenarios = _read_year_ahead(file, keys, sources, purpose) if system else (None, {})
 
@@ -126,6 +128,8 @@ def read_study(
             reserves=reserves,
             forwards=forwards,
             inflow_scenarios=scenarios,
+            intraday=auctions,
+            compare_intraday=_compared_auctions(file, keys, auctions, sources) if compared else {},
             _origin=Origin(file, system_file, keys, sources),
         )
         if keys.replay and purpose not in ("live", "values", "outlook") and not sources.problems:
@@ -133,6 +137,17 @@ def read_study(
         sources.problems += checks.problems(study, purpose, complete=not sources.problems)
     sources.raise_problems()
     return study
+
+
+def _compared_auctions(
+    file: Path, keys: StudyKeys, auctions: dict[str, Intraday], sources: Sources
+) -> dict[str, dict[str, Intraday]]:
+    found = {}
+    for name, variant in keys.compare.items():
+        if variant.auction_changes and set(auctions) == set(keys.intraday):
+            found[name], problems = changed_auctions(auctions, variant.auction_changes)
+            sources.blame(file, (f"compare.{name}.{problem}" for problem in problems))
+    return found
 
 
 def _end(given: dt.date | None, start: dt.date, market: Market, purpose: str, sources: Sources) -> dt.date:

@@ -121,7 +121,9 @@ def meter_problems(study: Study, *, complete: bool) -> Iterator[str]:
     by_unit = {link.name for link in network.links if link.key in names}
     unmetered = [x.key if x.name in by_unit else x.name for x in network.links if not {x.name, x.key} & names]
     given = origin(study).keys.actual
-    only_trades = not names and given is not None and (given.sold_mw or given.reserves_mw)
+    only_trades = (
+        not names and given is not None and (given.sold_mw or given.reserves_mw or given.intraday_mw)
+    )
     if complete and unmetered and not only_trades:
         yield (
             f"actual: has no meter of {', '.join(dict.fromkeys(unmetered))}. Every plant needs one under "

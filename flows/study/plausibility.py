@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from flows.currency import EUR
-from flows.study import forwards, reserves, scenarios
+from flows.study import forwards, intraday, reserves, scenarios
 from flows.study.guide import guide_at
 from flows.study.leaks import cautions
 from flows.study.meters import meter_warnings
@@ -33,6 +33,7 @@ def warnings(study: Study) -> list[str]:
         found += [*_of_plant(on_own_plant(study)), *meter_warnings(study), *trade_warnings(study)]
         found += [
             *reserves.warnings(study),
+            *intraday.warnings(study),
             *_groups(study),
             *forwards.warnings(study),
             *scenarios.warnings(study),

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 from flows.study.keys import ReserveKeys, StudyKeys
 from flows.study.sources import Sources
 from flows.study.study import Study, as_known, clock_of, days, plant, policies, variant
-from hydro_forecast.market import local_day
+from hydro_forecast.market import gate_of, local_day
 from hydro_forecast.readers import SeriesSource
 from hydro_opt import PlantError, Reserve
 from hydro_opt.markets import latest_prices, reserve_problems, vendor_prices
@@ -52,7 +53,9 @@ def known_reserves(study: Study, first: dt.date, last: dt.date) -> Mapping[str, 
     found, market = dict(study.reserves), study.market
     for name, reserve in study.reserves.items():
         if reserve.forecast is not None:
-            gate = min(reserve.gate or market.gate, market.gate)
+            gate = partial(
+                gate_of, gate=min(reserve.gate or market.gate, market.gate), timezone=market.timezone
+            )
             found[name] = replace(
                 reserve, forecast=as_known(market, name, reserve.forecast, first, last, gate)
             )

@@ -1,7 +1,7 @@
 """All that a backtest needs, in memory."""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from statistics import median_low
@@ -14,11 +14,14 @@ from flows.study.guide import on_guide
 from flows.study.keys import StudyKeys
 from flows.study.sources import Sources
 from hydro_forecast import FileForecast, Market, Model
-from hydro_forecast.market import LONGEST_HORIZON_DAYS, gate_of, local_day, split_issues, with_regressors
+from hydro_forecast.market import LONGEST_HORIZON_DAYS, local_day, split_issues, with_regressors
 from hydro_forecast.models import MODELS, has_issue_times, known_forecast
-from hydro_opt import Imbalance, Meters, Policy, Reserve, System
+from hydro_opt import Imbalance, Intraday, Meters, Policy, Reserve, System
 from hydro_opt.planning import ComputedValues, Forwards, GivenValues, InflowForecast, has_own_values
 from hydro_opt.system import Clock, Network, Timeline
+
+Gate = Callable[[dt.date], pd.Timestamp]
+"""When an auction closes, for each day of delivery."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,8 @@ class Study:
             for a backtest, the trade `date`. Computed water values and an outlook follow them.
         inflow_scenarios: By reservoir, inflows in m3/s with a row for each date and a column for each
             scenario. An outlook runs through them. Outside a backtest, computed water values rest on them.
+        intraday: Auctions after the day-ahead one, by name. A `forecast` there may have issue times too.
+        compare_intraday: For a variant of `compare`, the auctions that it has in place of those.
     """
 
     market: Market
@@ -93,6 +98,8 @@ class Study:
     reserves: Mapping[str, Reserve] = field(default_factory=dict)
     forwards: pd.DataFrame | None = None
     inflow_scenarios: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    intraday: Mapping[str, Intraday] = field(default_factory=dict)
+    compare_intraday: Mapping[str, Mapping[str, Intraday]] = field(default_factory=dict)
     _origin: Origin = field(default_factory=Origin)
 
     def __post_init__(self) -> None:
@@ -128,7 +135,9 @@ def policy_label(policy: Policy) -> str:
         parts.append(f"{policy.lookahead_days} days ahead")
     if policy.bid != "quantity":
         parts.append(f"on {policy.bid}s")
-    return ", ".join(parts if policy.reserves else [*parts, "without reserves"])
+    return ", ".join(
+        parts + [f"without {key}" for key in ("reserves", "intraday") if not getattr(policy, key)]
+    )
 
 
 def policies(study: Study) -> dict[str, Policy]:
@@ -140,13 +149,14 @@ def policies(study: Study) -> dict[str, Policy]:
 
 def alone(study: Study) -> Study:
     """The study without its variants."""
-    return replace(study, compare={}, compare_systems={})
+    return replace(study, compare={}, compare_systems={}, compare_intraday={})
 
 
 def variant(study: Study, name: str) -> Study:
     """The plant and the policy of one of `policies`, as a study of their own."""
     system = study.compare_systems.get(name, study.system)
-    return replace(alone(study), system=system, policy=policies(study)[name], actual=None)
+    auctions = study.compare_intraday.get(name, study.intraday)
+    return replace(alone(study), system=system, policy=policies(study)[name], intraday=auctions, actual=None)
 
 
 def on_own_plant(study: Study) -> Study:
@@ -193,20 +203,24 @@ def market_of(study: Study, model: str) -> Market:
     return study.market if names is None else with_regressors(study.market, names)
 
 
-def expected_inflow(study: Study, first: dt.date, last: dt.date) -> InflowForecast | None:
+def expected_inflow(
+    study: Study, first: dt.date, last: dt.date, gate: Gate | None = None
+) -> InflowForecast | None:
     """The inflow that the bids from `first` to `last` are planned on, or None if they know the real one."""
     if study.inflow_forecast is None:
         return None
-    given = {name: as_known(study.market, name, x, first, last) for name, x in study.inflow_forecast.items()}
+    given = {
+        name: as_known(study.market, name, x, first, last, gate) for name, x in study.inflow_forecast.items()
+    }
     return InflowForecast(Network(plant(study)), study.market.timezone, given)
 
 
 def as_known(
-    market: Market, name: str, given: pd.Series, first: dt.date, last: dt.date, gate: dt.time | None = None
+    market: Market, name: str, given: pd.Series, first: dt.date, last: dt.date, gate: Gate | None = None
 ) -> pd.Series:
     """A series with issue times, indexed instead by the day that is bid and the step. Any other stays.
 
-    It is cut at `gate` on each eve, which by default is the market's.
+    It is cut at each day's `gate`, which by default is the market's.
     """
     if (issues := split_issues(name, given)[1]) is None:
         return given
@@ -214,7 +228,7 @@ def as_known(
     known = {}
     for day in days(first, last):
         near = issues.within(day - dt.timedelta(held), held + 31, market.timezone)
-        known[pd.Timestamp(day)] = near.before(gate_of(day, gate or market.gate, market.timezone)).latest()
+        known[pd.Timestamp(day)] = near.before((gate or market.gate_of)(day)).latest()
     return pd.Series(pd.concat(known))
 
 

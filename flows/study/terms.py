@@ -2,6 +2,7 @@
 
 import datetime as dt
 
+from flows.study.intraday import known_auctions, trades_intraday
 from flows.study.reserves import known_reserves
 from flows.study.study import Study, plant, steps, water_values
 from hydro_opt.day import Terms
@@ -20,4 +21,5 @@ def terms_of(study: Study, first: dt.date, last: dt.date, planned_to: dt.date) -
         gate=market.gate,
         reserves=known_reserves(study, first, last) if study.policy.reserves else {},
         values=water_values(study, study.policy),
+        intraday=known_auctions(study, study.intraday, first, last) if trades_intraday(study) else {},
     )

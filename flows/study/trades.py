@@ -15,7 +15,7 @@ from hydro_opt.markets import DayAheadMarket, ReserveMarket, Sales, Trades
 from hydro_opt.physics import nominal_heads_m, powers_mw
 from hydro_opt.system import Network, Timeline
 
-SOLD, AWARDED = "actual.sold_mw", "actual.reserves_mw.{}"
+SOLD, AWARDED, INTRADAY = "actual.sold_mw", "actual.reserves_mw.{}", "actual.intraday_mw.{}"
 
 
 def read_trades(file: Path, keys: ActualKeys, sources: Sources) -> Trades:
@@ -28,32 +28,41 @@ def read_trades(file: Path, keys: ActualKeys, sources: Sources) -> Trades:
         return series
 
     awards = {name: read(AWARDED.format(name), source) for name, source in keys.reserves_mw.items()}
+    later = {name: read(INTRADAY.format(name), source) for name, source in keys.intraday_mw.items()}
     return Trades(
         sold_mw=read(SOLD, keys.sold_mw) if keys.sold_mw else None,
         reserves_mw={name: series for name, series in awards.items() if series is not None},
+        intraday_mw={name: series for name, series in later.items() if series is not None},
     )
 
 
-def _series(trades: Trades) -> dict[str, pd.Series]:
+def named_trades(trades: Trades) -> dict[str, pd.Series]:
+    """Each series by its key."""
     found = {AWARDED.format(name): series for name, series in trades.reserves_mw.items()}
+    found |= {INTRADAY.format(name): series for name, series in trades.intraday_mw.items()}
     return found if trades.sold_mw is None else {SOLD: trades.sold_mw, **found}
 
 
 def trade_problems(study: Study, *, complete: bool) -> Iterator[str]:
     if (trades := study.actual) is None:
         return
-    for place, series in _series(trades).items():
+    awards = list(map(AWARDED.format, trades.reserves_mw))
+    for place, series in named_trades(trades).items():
         if not isinstance(series, pd.Series) or not isinstance(series.index, pd.DatetimeIndex):
             yield f"{place}: must be a Series on times with a time zone"
-        elif place == SOLD and series.index.tz is None:
+        elif place not in awards and series.index.tz is None:
             yield f"{place}: has one value a day, which cannot be priced: give each hour or quarter-hour"
-        elif place != SOLD and (series < 0).any():
+        elif place in awards and (series < 0).any():
             yield (
                 f"{place}: is negative at {series.idxmin()}: give the MW as a positive number, also downward"
             )
-    for name in sorted(set(trades.reserves_mw) - set(study.reserves)) if complete else ():
-        choice = f"choose from {', '.join(study.reserves)}" if study.reserves else f"add [reserves.{name}]"
-        yield f"{AWARDED.format(name)}: there is no such product: {choice}"
+    for key, kind, known in (
+        ("reserves", "product", study.reserves),
+        ("intraday", "auction", study.intraday),
+    ):
+        for name in sorted(set(getattr(trades, f"{key}_mw")) - set(known)) if complete else ():
+            choice = f"choose from {', '.join(known)}" if known else f"add [{key}.{name}]"
+            yield f"actual.{key}_mw.{name}: there is no such {kind}: {choice}"
 
 
 def trade_warnings(study: Study) -> Iterator[str]:
@@ -63,7 +72,7 @@ def trade_warnings(study: Study) -> Iterator[str]:
         yield "actual: has trades but no meters, so it is not scored. Name those under [actual.power_mw]."
     line = Timeline.nominal(Network(plant(study)))
     most_mw = powers_mw(line, nominal_heads_m(line), np.ones(1)).sum()
-    for place, series in _series(trades).items():
+    for place, series in named_trades(trades).items():
         if (peak := series.abs().max()) > 2 * most_mw:
             yield f"{place}: reaches {peak:,.6g} MW, but the plant only about {most_mw:,.3g}. Check its unit."
     sold, pumps = trades.sold_mw, any(link.pumping for link in line.network.links)
@@ -80,6 +89,12 @@ def trade_warnings(study: Study) -> Iterator[str]:
             "while the other strategies have. Name the awards under [actual.reserves_mw], or set "
             "`reserves = false` under [operation] to compare energy alone."
         )
+    lacking = [name for name in study.intraday if name not in trades.intraday_mw]
+    if lacking and study.policy.intraday and (trades.power_mw or trades.flow_m3s):
+        yield (
+            f"actual: has no trades of the auction {', '.join(lacking)}, so it earns nothing there, while "
+            "the models do. Name them under [actual.intraday_mw]."
+        )
 
 
 def untraded_days(study: Study, reported: Mapping[dt.date, Sales]) -> Iterator[str]:
@@ -90,10 +105,12 @@ def untraded_days(study: Study, reported: Mapping[dt.date, Sales]) -> Iterator[s
     def covers(sales: Sales, place: str) -> bool:
         if place == SOLD:
             return DayAheadMarket.name in sales
+        if place.startswith(INTRADAY.format("")):
+            return f"intraday.{place.removeprefix(INTRADAY.format(''))}" in sales
         awards = dict(zip(map(AWARDED.format, products), sales.get(ReserveMarket.name, []), strict=False))
         return place in awards and not np.isnan(awards[place]).any()
 
-    for place in _series(study.actual):
+    for place in named_trades(study.actual):
         if lacking := [day for day, sales in reported.items() if not covers(sales, place)]:
             when = f"{lacking[0]} to {lacking[-1]}" if len(lacking) > 1 else str(lacking[0])
             fate = "all that was metered counts as sold" if place == SOLD else "actual earns nothing from it"

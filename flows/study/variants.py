@@ -13,6 +13,7 @@ import pandas as pd
 from flows.currency import EUR, foreign_keys, with_keys
 from flows.errors import InputError
 from flows.study.guide import GUIDE, OnGuide, Tables, lacking_a_day
+from flows.study.intraday import changed_auctions
 from flows.study.keys import PLANT_KEYS, CompareKeys, StudyKeys
 from flows.study.sources import Sources, beside
 from flows.study.study import Origin, Study, origin
@@ -55,7 +56,11 @@ def vary(base: Varied, changes: Mapping[str, Any]) -> Varied:
         system = _varied_system(system, keys, files, sources, has_day=isinstance(base, Study))
     if isinstance(base, Study):
         policy = keys.applied_to(base.policy)
-        return replace(base, system=system, policy=policy, _origin=replace(files, sources=sources))
+        auctions, sources.problems = changed_auctions(base.intraday, keys.auction_changes)
+        sources.raise_problems()
+        return replace(
+            base, system=system, policy=policy, intraday=auctions, _origin=replace(files, sources=sources)
+        )
     assert system is not None
     return system
 

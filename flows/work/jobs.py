@@ -105,7 +105,7 @@ class RepriceJob:
         operator = Operator(self.made_by.terms, self.made_by.prices, self.imbalance_prices)
         hindsight, records = Hindsight(operator), [steps.settle(operator, each) for each in self.records]
         losses = {
-            own.day: hindsight.timing_loss_eur(operator.played(own, own.latest), best)
+            own.day: hindsight.of_record(own, best)
             for own, best in zip(records, self.perfect or (), strict=False)
         }
         return Repriced(tables_of(operator, records), losses)
@@ -127,7 +127,9 @@ class MeterJob:
         return self.made_by, self.meters, self.imbalance_prices
 
     def run(self) -> tuple[Metered, dict[dt.date, float]]:
-        operator = Operator(self.made_by.terms, self.made_by.prices, self.imbalance_prices)
+        operator = Operator(
+            self.made_by.terms.as_really_traded(), self.made_by.prices, self.imbalance_prices
+        ).plant
         days = {
             x.day: (operator, x.latest.start, operator.reported(self.meters, x.day)) for x in self.perfect
         }

@@ -31,12 +31,13 @@ def run_days(
     last: dt.date,
     after_day: Callable[[], None] = lambda: None,
 ) -> list[DayRecord]:
-    """Offer, clear and deliver each day, from the system's initial state."""
+    """Offer, clear, trade and deliver each day, from the system's initial state."""
     real = believed = operator.initial_state(first)
     records = []
     for day in (day for day in operator.days if first <= day <= last):
         record = steps.offer(operator, strategy, day, believed)
-        record = steps.deliver(operator, steps.clear(operator, record), real)
+        record = steps.trade(operator, strategy, steps.clear(operator, record), real)
+        record = steps.deliver(operator, record, real)
         believed, real = steps.believed_end(operator, record, real), record.latest.end
         records.append(record)
         after_day()

@@ -14,8 +14,8 @@ from hydro_opt.arrays import Floats
 from hydro_opt.day.loading import Loading, links_of
 from hydro_opt.day.operator import Operator
 from hydro_opt.day.steps import cash
-from hydro_opt.day.tables import table_of
-from hydro_opt.markets.interface import Rows, Sales, Trades
+from hydro_opt.day.tables import DayRows, table_of
+from hydro_opt.markets.interface import Sales, Trades
 from hydro_opt.markets.offers import Quantity
 from hydro_opt.physics.energy import energy_equivalent_mwh_m3
 from hydro_opt.physics.limits import Breach, breaches
@@ -50,6 +50,7 @@ class Meters(Trades):
         sold_mw: what was sold in the day-ahead auction, negative when buying. The plant pays imbalance on
             its meters less this.
         reserves_mw: by product, the capacity that was awarded beyond any obligation.
+        intraday_mw: by auction, what was traded there, positive when selling.
     """
 
     power_mw: Mapping[str, pd.Series] = field(default_factory=dict)
@@ -99,7 +100,7 @@ def play_meters(meters: Meters, days: Mapping[dt.date, tuple[Operator, State, Sa
         simulation, readings = plant.day(steps, start, worth, anchored)
         metered, traded = _with_trades(operator, plant.as_metered(steps, simulation), sold_mw)
         schedules[day] = replace(metered, simulation=simulation, breaches=[])
-        for name, own in traded.items():
+        for name, own in traded:
             rows[name].append(own)
         storage += [(day, *reading) for reading in readings]
         if before is None or spans[-1][0] is not operator:
@@ -118,20 +119,22 @@ def play_meters(meters: Meters, days: Mapping[dt.date, tuple[Operator, State, Sa
 
 def _with_trades(
     operator: Operator, metered: CheckedSchedule, reported: Sales
-) -> tuple[CheckedSchedule, Rows]:
+) -> tuple[CheckedSchedule, DayRows]:
     """The schedule with the capacity that was awarded, and its rows in the tables of the markets.
 
     Where a market's trades are not known, it took just what the meters show.
     """
-    clock, rows = metered.clock, Rows()
+    clock, rows = metered.clock, DayRows()
     sold = {m.name: np.nan_to_num(reported.get(m.name, m.supplied(metered))) for m in operator.markets}
     position = operator.position(sold, clock)
     metered = replace(metered, held_mw=position.shared_mw())
     income, received = cash(operator, sold, metered)
     for market in (market for market in operator.markets if market.name in reported):
-        rows |= market.rows(Quantity(sold[market.name]), metered, income[market.name])
+        rows += market.rows(Quantity(sold[market.name]), metered, income[market.name]).items()
     if operator.day_ahead.name in reported:
-        rows["trades"] = {"time": clock.edges[:-1], "sold_mw": position.power_mw, "imbalance_eur": received}
+        rows.append(
+            ("trades", {"time": clock.edges[:-1], "sold_mw": position.power_mw, "imbalance_eur": received})
+        )
     return metered, rows
 
 

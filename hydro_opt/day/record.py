@@ -10,6 +10,7 @@ import pandas as pd
 
 from hydro_opt.arrays import Floats
 from hydro_opt.markets.imbalance import Imbalance
+from hydro_opt.markets.intraday.auction import Intraday
 from hydro_opt.markets.offers import Offer, Quantity
 from hydro_opt.optimiser.problem import Search
 from hydro_opt.physics.limits import Breach
@@ -38,6 +39,13 @@ class Terms:
     values: WaterValues | None = None
     last_day: dt.date | None = None
     """The day at whose end final volumes hold. Daily operation has none."""
+    intraday: Mapping[str, Intraday] = field(default_factory=dict)
+    """Each auction's `forecast` is the one that was made at its gate."""
+
+    def as_really_traded(self) -> "Terms":
+        """The prices that came hold the impact of the real trades already."""
+        auctions = {name: replace(x, impact_eur_mwh_per_100mw=0.0) for name, x in self.intraday.items()}
+        return replace(self, intraday=auctions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +93,11 @@ class DayRecord:
     cleared: Decisions | None = None
     """The schedule that delivers what was sold, from the believed state and on the expected inflow."""
 
+    traded: "DayRecord | None" = None
+    """With intraday auctions the day goes on in this record, which is on the plant's own steps."""
+    foreseen: Decisions | None = None
+    """The schedule after the last of those that closes before the next day is bid."""
+
     delivered: Decisions | None = None
     """What the plant did, from the real state and on the real inflow."""
 
@@ -93,7 +106,7 @@ class DayRecord:
 
     @property
     def latest(self) -> Decisions:
-        return self.delivered or self.cleared or self.plan
+        return self.traded.latest if self.traded else self.delivered or self.cleared or self.plan
 
     @property
     def is_firm(self) -> bool:

@@ -18,17 +18,33 @@ from hydro_opt.system.sampling import HOUR_S, Clock, seconds
 SUMS = ["revenue", "generated_mwh", "pumped_mwh", "start_cost", "spill_m3", "storage_change_mwh"]
 IMBALANCE_SUMS = ["imbalance_mwh", "imbalance_cost"]
 """Only runs that can deliver other than what they sold have these."""
-INCOME = {"reserves": "reserve_income"}
+INCOME = {"reserves": "reserve_income", "intraday": "intraday_income"}
 """The table of each market beside the day-ahead auction, with the column in which its income is summed."""
-SPLIT_SUMS = ["shortfall", "timing_loss", "water_moved", "inflow_loss"]
+SPLIT_SUMS = ["shortfall", "timing_loss", "water_moved", "inflow_loss", "intraday_loss"]
 STORAGE_PRICE_DAYS = 30
 NOISE = 1e-5
 """A gap between `perfect` and `flat` below this share of revenue is the solver's tolerance, not timing."""
 
 
 def _sums(table: pd.DataFrame) -> list[str]:
-    optional = ["stop_cost", "energy_cost", *IMBALANCE_SUMS, *INCOME.values(), "reserve_cost"]
+    optional = [
+        "stop_cost",
+        "energy_cost",
+        *IMBALANCE_SUMS,
+        *INCOME.values(),
+        "reserve_cost",
+        "intraday_gain",
+    ]
     return [name for name in (*SUMS, *optional, *SPLIT_SUMS) if name in table]
+
+
+def on_steps_of(run: Operation, prices: pd.Series) -> pd.Series:
+    """The prices, each repeated where the plant runs on shorter steps."""
+    own, given = pd.DatetimeIndex(run.schedules["time"].unique()), step_hours(prices).index
+    steps = given.union(
+        own[(own > given[0]) & (own < given[-1] + step_hours(prices).iloc[-1] * pd.Timedelta(hours=1))]
+    )
+    return prices if len(steps) == len(given) else prices.set_axis(given).reindex(steps, method="ffill")
 
 
 def trades(run: Operation, prices: pd.Series) -> pd.DataFrame:
@@ -36,7 +52,7 @@ def trades(run: Operation, prices: pd.Series) -> pd.DataFrame:
 
     On a day that the run's `trades` lack, just what was delivered was sold.
     """
-    steps = step_hours(prices).index
+    steps = step_hours(prices := on_steps_of(run, prices)).index
     delivered = run.schedules.groupby("time")["power_mw"].sum().reindex(steps)
     table = pd.DataFrame({"sold_mw": delivered, "delivered_mw": delivered, "imbalance_eur": 0 * delivered})
     if len(run.trades):
@@ -89,10 +105,10 @@ def settle(
 
 def by_day(runs: Mapping[str, Operation], prices: pd.Series, timezone: str) -> pd.DataFrame:
     """The table that `settle` describes, from runs whose imbalance is settled already."""
-    hours = step_hours(prices)
-    day = pd.Index(pd.DatetimeIndex(hours.index).tz_convert(timezone).date, name="day")
-    tables = []
+    tables, day_ahead = [], prices
     for strategy, run in runs.items():
+        hours = step_hours(prices := on_steps_of(run, day_ahead))
+        day = pd.Index(pd.DatetimeIndex(hours.index).tz_convert(timezone).date, name="day")
         steps = cash_flows(run.schedules, prices)
         if any(len(each.trades) for each in runs.values()):
             traded = trades(run, prices)
@@ -104,6 +120,9 @@ def by_day(runs: Mapping[str, Operation], prices: pd.Series, timezone: str) -> p
             if any(len(getattr(each, name)) for each in runs.values()):
                 steps[column] = _income(getattr(run, name), hours.index)
                 steps["revenue"] += steps[column]
+        if len(run.intraday):  # that power was not sold at the day-ahead price
+            traded_mw = run.intraday.groupby("time")["traded_mw"].sum().reindex(hours.index, fill_value=0.0)
+            steps["revenue"] -= traded_mw * hours * prices.to_numpy()
         steps["spill_m3"] = run.reservoirs.groupby("time")["spill_m3s"].sum() * hours * HOUR_S
         days = steps.groupby(day).sum()
         # One search over several days has its change of storage on the first.
@@ -140,8 +159,9 @@ def of_strategy(daily: pd.DataFrame, strategy: str, column: str) -> pd.Series:
 def with_split(daily: pd.DataFrame, timing_loss: Mapping[str, Mapping[dt.date, float]]) -> pd.DataFrame:
     """`shortfall` is perfect's revenue less the row's, and the sum of the parts that follow it.
 
-    Those are `timing_loss`, given by strategy and day, any `imbalance_cost`, and the rest, which is water
-    that was sold on other days. For a strategy that does not know the inflow, as much of the rest as
+    Those are `timing_loss`, given by strategy and day, any `imbalance_cost`, the `intraday_loss` against
+    perfect's income there, and the rest, which is water that was sold on other days.
+    For a strategy that does not know the inflow, as much of the rest as
     `perfect_price` has is `inflow_loss`. What remains is `water_moved`.
     """
     rows = zip(daily["strategy"], daily["day"], strict=True)
@@ -149,6 +169,9 @@ def with_split(daily: pd.DataFrame, timing_loss: Mapping[str, Mapping[dt.date, f
     table = daily.assign(shortfall=of_strategy(daily, PERFECT, "revenue") - daily["revenue"])
     table["timing_loss"] = np.array(timing, dtype=float)
     table["water_moved"] = table["shortfall"] - table["timing_loss"] - daily.get("imbalance_cost", 0.0)
+    if "intraday_income" in daily:
+        table["intraday_loss"] = of_strategy(daily, PERFECT, "intraday_income") - daily["intraday_income"]
+        table["water_moved"] -= table["intraday_loss"]
     if (daily["strategy"] == PERFECT_PRICE).any():
         knows = daily["strategy"].isin([PERFECT, FLAT, ACTUAL])
         table["inflow_loss"] = of_strategy(table, PERFECT_PRICE, "water_moved").mask(knows, 0.0)

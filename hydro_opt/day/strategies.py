@@ -1,6 +1,7 @@
 """The ways to run a plant through its days, which differ only in what they expect."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from hydro_opt.planning.expected_prices import ExpectedPrices, FlatPrice, Foresight
 from hydro_opt.planning.inflow import ExpectedInflow
@@ -19,6 +20,8 @@ class Strategy:
     prices: ExpectedPrices
     inflow: ExpectedInflow | None = None
     """None plans on the real inflow."""
+    later_inflow: Mapping[str, ExpectedInflow] = field(default_factory=dict)
+    """By intraday auction, a forecast that is newer at its gate."""
 
 
 def references(realised: Foresight, flat: FlatPrice, inflow: ExpectedInflow | None) -> dict[str, Strategy]:

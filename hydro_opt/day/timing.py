@@ -29,6 +29,11 @@ class Hindsight:
             self.network.links_with(key) for key in ("start_cost_eur", "stop_cost_eur")
         )
 
+    def of_record(self, record: DayRecord, perfect: DayRecord) -> float:
+        """Where the day was traded again, it is the loss of what the day-ahead auction left."""
+        own, best = (replace(each, traded=None) for each in (record, perfect))
+        return self.timing_loss_eur(self.operator.played(own, own.latest), best)
+
     def timing_loss_eur(self, own: CheckedSchedule, perfect: DayRecord | None = None) -> float:
         """The loss is never negative, since the day's own schedule is among the choices.
 

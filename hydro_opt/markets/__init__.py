@@ -3,6 +3,7 @@
 from hydro_opt.markets.day_ahead.market import DayAheadMarket, scenarios_needed
 from hydro_opt.markets.imbalance import prices_on_steps
 from hydro_opt.markets.interface import Sales, Trades
+from hydro_opt.markets.intraday.market import IntradayMarket
 from hydro_opt.markets.offers import Curves, Group, Offer, Quantity
 from hydro_opt.markets.reserves.checks import reserve_problems
 from hydro_opt.markets.reserves.market import ReserveMarket
@@ -12,6 +13,7 @@ __all__ = [
     "Curves",
     "DayAheadMarket",
     "Group",
+    "IntradayMarket",
     "Offer",
     "Quantity",
     "ReserveMarket",

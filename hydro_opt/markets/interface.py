@@ -27,10 +27,11 @@ Sales = Mapping[str, Floats]
 
 @dataclass(frozen=True, kw_only=True)
 class Trades:
-    """What a desk really traded: the MW sold day-ahead, and the capacity that was awarded, by product."""
+    """What a desk really traded: the MW sold day-ahead, in each intraday auction, and of each reserve."""
 
     sold_mw: pd.Series | None = None
     reserves_mw: Mapping[str, pd.Series] = field(default_factory=dict)
+    intraday_mw: Mapping[str, pd.Series] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Marketplace(Protocol):
 
     name: str
     gate: dt.time
-    """The local time at which it closes on the day before. A day goes through its markets in that order."""
+    """The local time at which it closes."""
 
     def opened(self, problem: Problem, basis: Basis, sold: Floats | None = None) -> Problem:
         """The problem of a plan that may also sell here, on prices of the given kind.

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hydro_opt.arrays import Floats
+from hydro_opt.arrays import Bools, Floats, Ints
 from hydro_opt.physics.state import Dispatch, Rules, State
 from hydro_opt.system.reserves import Product
 from hydro_opt.system.timeline import Timeline
@@ -37,6 +37,43 @@ class Effort:
 
 
 @dataclass(frozen=True)
+class Trading:
+    """Power that may differ from what was sold, in tranches whose cost rises.
+
+    The arrays are by side (more power, then less), tranche and product. A product is one or more steps.
+    """
+
+    first: Ints
+    """The first step of each product."""
+    width_mw: Floats
+    cost_eur_mwh: Floats
+    is_trade: Bools
+    """Whether a tranche is traded, and not left as imbalance."""
+
+    @classmethod
+    def of(cls, first: Ints, width_mw: Floats, cost_eur_mwh: Floats, is_trade: Bools) -> "Trading":
+        """The tranches may come in any order, and `is_trade` has one value for each."""
+        order = np.argsort(cost_eur_mwh, axis=1, kind="stable")
+        width, cost = (np.take_along_axis(each, order, axis=1) for each in (width_mw, cost_eur_mwh))
+        return cls(first, width, cost, is_trade[order])
+
+    def lengths(self, steps: int) -> Ints:
+        return np.diff(self.first, append=steps)
+
+    def filled_mw(self, more_mw: Floats) -> Floats:
+        """How much of each tranche it takes to give this much more in each step, as far as they reach."""
+        mean = np.add.reduceat(more_mw, self.first) / self.lengths(len(more_mw))
+        before = self.width_mw.cumsum(axis=1) - self.width_mw
+        return np.asarray((np.array([mean, -mean])[:, None] - before).clip(0, self.width_mw))
+
+    def net_mw(self, filled_mw: Floats, steps: int) -> Floats:
+        return np.asarray((filled_mw[0] - filled_mw[1]).sum(axis=0).repeat(self.lengths(steps)))
+
+    def traded_mw(self, more_mw: Floats) -> Floats:
+        return self.net_mw(self.filled_mw(more_mw) * self.is_trade, len(more_mw))
+
+
+@dataclass(frozen=True)
 class Delivery:
     """The system's power in the first steps, which is missed only as far as the water or a limit forces."""
 
@@ -44,6 +81,7 @@ class Delivery:
     short_eur_mwh: Floats
     """What a MWh too little costs, and `over_eur_mwh` one too much. They choose the steps that miss."""
     over_eur_mwh: Floats
+    trading: Trading | None = None
 
 
 @dataclass(frozen=True)

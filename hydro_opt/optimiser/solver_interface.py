@@ -53,6 +53,9 @@ class Shape:
     products: tuple[Product, ...] = ()
     blocks: tuple[tuple[int, ...], ...] = ()
     """The first step of each block of each product."""
+    traded: tuple[int, ...] = ()
+    """Where power may be traded, the number of steps in each product of that auction."""
+    trade_tranches: int = 0
 
 
 @dataclass(frozen=True)

@@ -56,6 +56,7 @@ class Policy:
         max_points: The most points in a curve.
         max_profiles: The most profiles in a group.
         reserves: False leaves out a study's reserve products, with their obligations.
+        intraday: False leaves out a study's intraday auctions.
     """
 
     name: PolicyName = "guide"
@@ -66,6 +67,7 @@ class Policy:
     max_points: int = 64
     max_profiles: int = 24
     reserves: bool = True
+    intraday: bool = True
 
     def __post_init__(self) -> None:
         if self.name not in ("guide", "budget", "water_value"):

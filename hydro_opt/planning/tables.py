@@ -36,6 +36,7 @@ class Operation:
         offers: `time`, `price_eur_mwh` and `power_mw`, the points of the curves that were offered.
         profiles: `day`, `profile`, `limit_eur`, `time` and `power_mw` of the groups that were offered.
         reserves: `time`, `product`, `plant`, `held_mw`, and `income_eur` at the realised capacity price.
+        intraday: `time`, `auction`, `traded_mw`, which is positive when selling, and `income_eur`.
     """
 
     schedules: pd.DataFrame
@@ -47,6 +48,7 @@ class Operation:
     profiles: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     units: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     reserves: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    intraday: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
 
     @classmethod
     def join(cls, parts: Sequence["Operation"]) -> "Operation":

@@ -4,7 +4,7 @@ from hydro_opt.system.components import LEVEL_KEYS, Machine, Reservoir
 from hydro_opt.system.curves import EfficiencyTable, ValueCurve
 from hydro_opt.system.network import Link, Network, System
 from hydro_opt.system.quantities import Monthly, Periods, Table, extent, parse
-from hydro_opt.system.reserves import Direction, capacity_prices
+from hydro_opt.system.reserves import Direction, capacity_prices, unfilled
 from hydro_opt.system.sampling import LONGEST_HOLD_DAYS, Clock, instants, sample, seconds
 from hydro_opt.system.timeline import ABSENT, EVERY_ARRAY, Timeline
 
@@ -32,4 +32,5 @@ __all__ = [
     "parse",
     "sample",
     "seconds",
+    "unfilled",
 ]

@@ -95,4 +95,4 @@ class DayAheadMarket:
         return sold * self.realised(schedule.clock) * schedule.clock.hours
 
     def rows(self, offer: Offer, schedule: CheckedSchedule, income_eur: Floats | None) -> Rows:
-        return offer.rows(schedule.clock)
+        return offer.rows(self.planner.window(schedule.day, schedule.day).clock)

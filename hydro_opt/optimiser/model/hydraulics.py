@@ -177,16 +177,30 @@ class _Hydraulics(Builder):
             limit.add(-rise - jump[k, t] * (1 - self.running(k, t)) - self.breach("ramp", t) <= ramp[k, t])
 
     def delivery(self) -> None:
-        """The system's power is what was sold."""
+        """The system's power is what was sold, with what is now traded."""
         T = range(self.shape.delivered)
         sold, meet = self.parameter("sold_power", T), self.constraints("deliver")
         ways = range(4)  # short and over, and each of them slightly
         missed = self.variable("missed", ways, T, high=self.parameter("most_missed", ways, T))
         price = self.parameter("missed_price", ways, T)
+        traded = self.traded()
         for t in T:
-            power = sum(self.power(p, t) for p in range(len(self.network.plant_names)))
+            power = sum(self.power(p, t) for p in range(len(self.network.plant_names))) - traded[t]
             meet.add(power + sum((-1) ** way * missed[way, t] for way in ways) - sold[t] == 0)
         self.gains += [-1 * price[side, t] * missed[side, t] for side, t in missed]
+
+    def traded(self) -> list[Any]:
+        """The power that is sold anew in each step, in tranches whose cost rises. Buying is negative."""
+        if not self.shape.traded:
+            return [0] * self.shape.delivered
+        sides, S, products = range(2), range(self.shape.trade_tranches), range(len(self.shape.traded))
+        cost = self.parameter("trade_cost", sides, S, products)
+        trade = self.variable(
+            "trade", sides, S, products, high=self.parameter("trade_width", sides, S, products)
+        )
+        self.gains += [-1 * cost[index] * trade[index] for index in trade]
+        net = [sum(trade[0, s, i] - trade[1, s, i] for s in S) for i in products]
+        return [net[i] for i, steps in enumerate(self.shape.traded) for _ in range(steps)]
 
     def even_course(self) -> None:
         """Above the technical minimum, flows pay for their distance from one level for each day."""

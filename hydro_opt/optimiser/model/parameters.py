@@ -133,6 +133,12 @@ def _trade(problem: Problem, scales: Scales, penalty: float) -> dict[str, Floats
         found["missed_price"] = np.vstack(prices) * hours
         has_head = any(link.plant.needs_levels for link in problem.timeline.network.links)
         found["most_missed"] = np.repeat([np.inf, SLIGHT * has_head], own.size).reshape(4, -1)
+        if (trading := sold.trading) is not None:
+            per_mw = np.add.reduceat(hours, trading.first) * scales.power_mw / scales.money_eur
+            found["trade_width"], found["trade_cost"] = (
+                trading.width_mw / scales.power_mw,
+                trading.cost_eur_mwh * per_mw,
+            )
     return found
 
 

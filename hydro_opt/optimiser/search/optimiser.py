@@ -49,7 +49,7 @@ class Optimiser:
     def __init__(self, network: Network, effort: Effort, models: Models | None = None) -> None:
         self.network, self.effort = network, effort
         self.modes, self.rough_modes = modes_of(network), modes_of(network, ROUGH_BAND_ERROR)
-        self._models = {} if models is None else models
+        self.models = {} if models is None else models
 
     def with_effort(self, **changes: Any) -> "Optimiser":
         """An optimiser that shares the models, and stops its searches otherwise."""
@@ -58,15 +58,15 @@ class Optimiser:
         return other
 
     def model_for(self, shape: Shape, modes: list[Mode]) -> "HighsModel":
-        if (key := (shape, tuple(modes))) not in self._models:
+        if (key := (shape, tuple(modes))) not in self.models:
             from pyomo.common.gc_manager import PauseGC
 
             from hydro_opt.optimiser.model.hydraulics import build
             from hydro_opt.optimiser.search.highs import HighsModel
 
             with PauseGC():
-                self._models[key] = HighsModel(build(self.network, modes, shape))
-        return self._models[key]
+                self.models[key] = HighsModel(build(self.network, modes, shape))
+        return self.models[key]
 
     def solve(self, problem: Problem, time_limit_s: float | None = None) -> Solution:
         deadline = time.monotonic() + (time_limit_s or self.effort.time_limit_s)

@@ -121,6 +121,9 @@ class Trials:
             products=() if problem.capacity is None else problem.capacity.products,
             blocks=() if self.reserves is None else tuple(tuple(at.tolist()) for at in self.reserves.first),
         )
+        if problem.delivery is not None and (trading := problem.delivery.trading) is not None:
+            lengths = tuple(trading.lengths(self.shape.delivered).tolist())
+            self.shape = replace(self.shape, traded=lengths, trade_tranches=trading.width_mw.shape[1])
 
     def _strict(self, price_eur_mwh: Floats) -> Bools:
         """The modes and steps that need a binary."""
@@ -248,7 +251,12 @@ class Trials:
         misdelivered = lacking = 0.0
         if (sold := self.problem.delivery) is not None:
             short, over = values["missed"].reshape(2, 2, -1).sum(axis=0)
-            off = np.abs((point.power_mw[: len(short)] - sold.power_mw) / scales.power_mw + short - over)
+            more_mw = point.power_mw[: len(short)] - sold.power_mw + (short - over) * scales.power_mw
+            if sold.trading is not None:  # it is the true power that is traded, at its own cost
+                filled, cost = sold.trading.filled_mw(more_mw), self.fixed["trade_cost"]
+                overdrawn += float(np.vdot(cost, filled) / scales.power_mw - np.vdot(cost, values["trade"]))
+                more_mw = more_mw - sold.trading.net_mw(filled, len(short))
+            off = np.abs(more_mw) / scales.power_mw
             overdrawn += self.fixed["penalty"][0] * float(off @ self.line.hours[: len(short)])
             misdelivered = float(off.max())
         held_mw = None

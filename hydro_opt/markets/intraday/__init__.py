@@ -1,0 +1,1 @@
+"""Auctions after the day-ahead one, in which the plant leaves its position at a cost."""
