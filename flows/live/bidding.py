@@ -19,7 +19,7 @@ from flows.study.models import check_own_forecast
 from flows.study.replay import keeping
 from flows.study.study import market_of, needs_errors, policy_label
 from hydro_forecast import Forecast, forecast
-from hydro_opt.day import Strategy, steps, tables_of
+from hydro_opt.day import Strategy, Terms, steps, tables_of
 from hydro_opt.markets import Sales
 from hydro_opt.planning import ExpectedInflow, KeptInflow
 
@@ -53,6 +53,9 @@ def bid(book: Book, day: dt.date, notices: list[str]) -> None:
         for r in np.flatnonzero(volumes > operator.network.highest_m3 + 1):
             notices.append(f"Reservoir {operator.network.names[r]} starts above its maximum, and may spill.")
     ledger.inputs = keeping(ledger.inputs, study, day)
+    trades = (
+        replaced.trades if replaced and _markets(ledger.day(day).terms) == _markets(operator.terms) else {}
+    )
     ledger.keep(day, BidDay(operator.terms, {}))
     entry = Bid(
         bid_model=book.bid_model,
@@ -62,6 +65,7 @@ def bid(book: Book, day: dt.date, notices: list[str]) -> None:
         notices=notices + capacity_notices,
         version=replaced.version + 1 if replaced else 1,
         readings=readings,
+        trades=trades,
         sources=sources_of(study),
     )
     ledger.bids[day] = entry
@@ -80,6 +84,11 @@ def bid(book: Book, day: dt.date, notices: list[str]) -> None:
     elif replaced:
         when = f"{clock.now().tz_convert(study.market.timezone):%Y-%m-%d %H:%M}"
         entry.notices.append(f"The day was bid again at {when}. Its earlier bid is kept in earlier/.")
+
+
+def _markets(terms: Terms) -> object:
+    """All that the shape of a day's trades depends on."""
+    return len(terms.steps), list(terms.reserves), {name: x.step_s for name, x in terms.intraday.items()}
 
 
 def offer_beside(book: Book, day: dt.date, model: str) -> None:

@@ -125,6 +125,8 @@ def _bid(
     for each, own in (due if stands else due | {day: notices}).items():
         with settled_before(book, each):
             bid(book, each, own)
+        if each != day:
+            follow_trades(book, [each])
     new = desk_files(book)
     if new:
         outdated = [name.format(day) for name in (*OF_BID, *OF_OPERATOR)] if kept else []
@@ -180,6 +182,8 @@ def _as_run(study: Study, ledger: Ledger, waiting: dict[dt.date, str], actual: M
     study = replace(study, start=first, end=last, compare={})
     # Meters can cover only the days that are over.
     notices = data_notices(replace(study, actual=None, forwards=None))
+    unused = tuple(f"reservoirs.{name}.initial_volume_m3" for name in bids[first].measured_m3)
+    notices = [notice for notice in notices if not notice.message.startswith(unused)]
     notices += [Notice(None, text) for text in forwards.warnings(replace(study, start=last))]
     notices += [Notice(None, text) for text in trade_warnings(study)]
     if settlements:

@@ -68,9 +68,7 @@ def standing_warnings(book: Book, day: dt.date) -> list[str]:
     if found:
         found[-1] += f" {again}" if is_open else f" {again} `hydro dispatch` gives what can be delivered."
     if changed := changes(book, day):
-        found.append(
-            f"New or late data has arrived since the bid, which changed {', '.join(changed)}. {again}"
-        )
+        found.append(f"These have arrived or changed since the bid: {', '.join(changed)}. {again}")
     return found
 
 

@@ -151,7 +151,7 @@ def runs_of(study: Study, request: Request) -> Runs:
 
 
 def _variants(study: Study, cautions: list[str]) -> dict[str, Study]:
-    """The study and its variants, without their kinds of bid and their reserves, which no run has."""
+    """The study and its variants, without their kinds of bid and their further markets, which no run has."""
     found: dict[str, Study] = {}
     for name in [BASE, *list(policies(study))[1:]]:
         each = alone(study) if name == BASE else variant(study, name)
@@ -163,6 +163,8 @@ def _variants(study: Study, cautions: list[str]) -> dict[str, Study]:
             found[name] = each
     if study.reserves:
         cautions.append("reserves are left out, with their income and their obligations.")
+    if study.intraday:
+        cautions.append("intraday auctions are left out, with their income.")
     return found
 
 

@@ -98,6 +98,8 @@ def series_lines(place: str, reading: Reading, timezone: str) -> list[str]:
     if reading.issues is not None:
         issued = reading.issues["issued"]
         lines.append(f"{issued.nunique():,} issue times, from {when(issued.min())} to {when(issued.max())}")
+    if place.startswith(("intraday.", "actual.sold_mw", "actual.reserves_mw", "actual.intraday_mw")):
+        return lines + listed(list(cover.gaps), "never filled")
     of_market = place.startswith(("market.", "model."))
     filled = [g for g in cover.gaps if _is_filled(g, LONGEST_HOLD_DAYS if of_market else PLANT_HOLD_DAYS)]
     lines += listed(filled, "filled by interpolation" if cover.first.tz else "filled with the value before")

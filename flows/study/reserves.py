@@ -1,6 +1,7 @@
 """A study's reserve products: read from its file, checked, and as each day's bid knew them."""
 
 import datetime as dt
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -11,7 +12,7 @@ import pandas as pd
 
 from flows.study.keys import ReserveKeys, StudyKeys
 from flows.study.sources import Sources
-from flows.study.study import Study, as_known, clock_of, days, plant, policies, variant
+from flows.study.study import Study, as_known, clock_of, days, origin, plant, policies, variant
 from hydro_forecast.market import gate_of, local_day
 from hydro_forecast.readers import SeriesSource
 from hydro_opt import PlantError, Reserve
@@ -113,6 +114,13 @@ def warnings(study: Study) -> Iterator[str]:
                     f"{study.currency}/MWh for energy. It is read per MW and hour: if it is per kW, block or "
                     "day, state its `unit`."
                 )
+        reading = origin(study).sources.readings.get(f"reserves.{name}.prices")
+        named = set(re.findall(r"(?<![a-z])(?:up|down)(?![a-z])", reading.column.lower() if reading else ""))
+        if reading and reserve.direction != "both" and named and reserve.direction not in named:
+            yield (
+                f"reserves.{name}.prices: the column {reading.column!r} seems to be for the other direction "
+                f"than {reserve.direction}. Check `column` and `direction`."
+            )
         if reserve.prices is not None:
             yield from (f"reserves.{name}.{text}" for text in _forecast_warnings(study, reserve))
 

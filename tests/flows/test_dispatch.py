@@ -25,7 +25,7 @@ def test_a_standing_bid_is_checked_against_the_plant_its_inputs_and_its_files(tr
     trading.bid("22 10:15")
     assert "since the bid" not in trading.bid("22 10:20")
     trading.prices(22)
-    assert "late data has arrived since the bid, which changed market.prices" in trading.bid("22 10:30")
+    assert "arrived or changed since the bid: market.prices" in trading.bid("22 10:30")
     with (trading.live / "bids/2024-10-23.csv").open("a") as file:
         file.write("a trader's change\n")
     trading.plant("max_flow_m3s = 5")
@@ -228,3 +228,21 @@ def test_a_file_that_is_open_in_excel_waits_and_is_named(trading, monkeypatch):
     assert trading.table("bids", 25)["power_mw"].max() == 45
     assert (trading.live / "report.xlsx").read_bytes() != workbook
     assert not (trading.live / ".waiting").exists()
+
+
+def test_a_pond_with_minutes_of_water_above_its_guide_gets_no_warning(trading):
+    """Its river is more than its turbine takes, so it never comes down to the guide."""
+    pond = "max_volume_m3 = 250e3\ninitial_volume_m3 = 140e3\nguide_volume_m3 = 120e3\ninflow_m3s = 16"
+    lower = 'from = "pond"\nmax_flow_m3s = 15\nenergy_kwh_m3 = 0.4'
+    trading.plant(f"max_flow_m3s = 10\n[reservoirs.pond]\n{pond}\n[plants.lower]\n{lower}")
+    trading.prices(22)
+    assert "the guide" not in hydro("check", trading.folder / "study.toml")
+
+
+def test_days_that_are_caught_up_follow_each_others_real_trades(trading):
+    trading.study('[actual]\nsold_mw = "sold.csv"')
+    trading.prices(24)
+    trading.write("sold.csv", pd.concat([running(23, 12), running(24, 15)]))
+    trading.bid("22 10:15")
+    trading.bid("24 10:15", "--catch-up")
+    assert trading.start_m3(25) == pytest.approx(GUIDE_M3 + 3 * HOUR_M3)

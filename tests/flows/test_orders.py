@@ -196,3 +196,11 @@ def test_on_windows_our_server_gets_a_process_group_that_ctrl_c_does_not_reach(m
     monkeypatch.setattr(server, "sys", SimpleNamespace(platform="win32", executable="python"))
     with pytest.raises(InterruptedError, match="512"), server._own_server(1, scheduling=False):
         pass
+
+
+def test_capacity_prices_of_the_other_direction_get_a_warning(trading):
+    trading.study(RESERVE.replace('direction = "up"', 'direction = "down"'))
+    trading.prices(22)
+    assert "'up' seems to be for the other direction than down" in hydro(
+        "check", trading.folder / "study.toml"
+    )
