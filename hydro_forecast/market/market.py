@@ -24,6 +24,7 @@ from hydro_forecast.market.regressors import (
     by_hour,
 )
 from hydro_forecast.market.steps import (
+    HOUR_S,
     Grid,
     epoch_s,
     first_rows,
@@ -179,6 +180,8 @@ class Market:
             digest.update(b"" if issues is None else issues.before(known.gate).digest())
         arrays = [epoch_s(known._step_prices.index), known._step_prices.to_numpy(), known._holidays]
         arrays += [np.nan_to_num(table.values, nan=np.inf) for table in known._regressors.values()]
+        if self.step_s(day) < HOUR_S:
+            arrays += [t.steps.to_numpy() for t in known._regressors.values() if t.steps is not None]
         for array in arrays:
             digest.update(array.tobytes())
         return digest.hexdigest()
@@ -194,7 +197,8 @@ class Market:
         daily = pd.DatetimeIndex(series.index).tz is None
         first = self.first_day - timedelta(lag_days)
         days = max((local_day(series.index[-1], self.timezone) - first).days, 0) + 1 + LONGEST_HOLD_DAYS
-        return RegressorTable(by_hour(series, first, days, self.timezone), lag_days, daily)
+        steps = series if not daily and (self._grid.step_s < HOUR_S).any() else None
+        return RegressorTable(by_hour(series, first, days, self.timezone), lag_days, daily, steps=steps)
 
 
 def with_regressors(market: Market, names: Collection[str]) -> Market:

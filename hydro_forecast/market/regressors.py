@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hydro_forecast.market.issues import Issues
-from hydro_forecast.market.steps import Floats, Grid, first_rows
+from hydro_forecast.market.steps import Floats, Grid, first_rows, midnights_s, whole_days
 
 LONGEST_HOLD_DAYS = 7
 LONGEST_HORIZON_DAYS = 7
@@ -34,7 +34,8 @@ class Regressor:
 class RegressorTable:
     """A regressor by clock hour. Row i is the latest day that was known when day i was bid.
 
-    `ahead` has the six rows after the last, which only issue times can make known.
+    `ahead` has the six rows after the last, which only issue times can make known. `steps` is the series
+    itself, where it may tell how prices move within the hour.
     """
 
     values: Floats
@@ -42,14 +43,26 @@ class RegressorTable:
     daily: bool
     issues: Issues | None = None
     ahead: Floats | None = None
+    steps: pd.Series | None = None
+
+    @property
+    def coming(self) -> Floats:
+        """The last row and those ahead of it, as far as they have no gap."""
+        rows = self.values[-1:] if self.ahead is None else np.vstack([self.values[-1:], self.ahead])
+        return rows[np.logical_and.accumulate(whole_days(rows))]
 
     def known(self, first_day: date, rows: int, gate: pd.Timestamp, timezone: str) -> "RegressorTable":
         """A copy of the first `rows` rows as they stood at `gate`. Row 0 serves the bid for `first_day`."""
+        first, steps = first_day - timedelta(self.lag_days), self.steps
         if self.issues is None:
-            return replace(self, values=first_rows(self.values, rows))
-        issues, first = self.issues.before(gate), first_day - timedelta(self.lag_days)
-        table = by_hour(issues.latest(), first, rows + LONGEST_HORIZON_DAYS - 1, timezone)
-        return replace(self, values=table[:rows], issues=issues, ahead=table[rows:])
+            if steps is not None:
+                end = pd.Timestamp(midnights_s(first, rows, timezone)[-1], unit="s", tz="UTC")
+                steps = steps.iloc[: steps.index.searchsorted(end)].copy()
+            return replace(self, values=first_rows(self.values, rows), steps=steps)
+        issues = self.issues.before(gate)
+        steps = issues.latest()
+        table = by_hour(steps, first, rows + LONGEST_HORIZON_DAYS - 1, timezone)
+        return replace(self, values=table[:rows], issues=issues, ahead=table[rows:], steps=steps)
 
 
 def by_hour(series: pd.Series, first: date, days: int, timezone: str) -> Floats:

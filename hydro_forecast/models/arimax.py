@@ -1,6 +1,7 @@
 """The model of Avesani et al.: for each clock hour, a regression with ARIMA errors."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
@@ -36,19 +37,21 @@ class ARIMAX(BuiltIn):
     def chunk_period(self) -> Period:
         return "week" if self.reselect == "day" else self.reselect
 
-    def predict(self, history: History) -> Prediction:
+    def predict(self, history: History, first_days: Sequence[Floats] = ()) -> Prediction:
+        """The prices of the horizon. Any `first_days` stand in for the model's own forecasts of them."""
         selected_on = self.training_day(history, self.reselect)
         design = Design(recent_window(history, self.window_days))
-        start = history.fitted_on(selected_on, self, self._select)
+        start = history.fitted_on(selected_on, (self, tuple(history._regressors)), self._select)
         # A day starts from the selection's estimate, not yesterday's, so it is the same in any backtest.
         fit = estimate(design.data, start, DAILY_STEPS)
         slopes, errors = fit.beta.copy(), fit.future_errors(history.horizon_days)
         if self.estimator == "exact":
             for hour in imperfect(design.data, fit.shocks).tolist():
                 slopes[hour], errors[hour] = _by_sarimax(design, fit, hour, history.horizon_days)
-        prices = design.window.prices
+        prices = np.vstack([design.window.prices, *first_days])
         later = later_regressors(design.window, history.horizon_days - 1)
-        for error, regressors in zip(errors.T, [design.window.regressors[:, -1], *later], strict=True):
+        days = list(zip(errors.T, [design.window.regressors[:, -1], *later], strict=True))
+        for error, regressors in days[len(first_days) :]:
             prices = np.vstack([prices, (slopes * design.following(prices, regressors)).sum(axis=1) + error])
         orders = tuple(ChosenOrder(selected_on, h, *order) for h, order in enumerate(start.orders.tolist()))
         return Prediction(prices[design.window.days :], design.window.notes, orders)

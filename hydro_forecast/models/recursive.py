@@ -1,7 +1,7 @@
 """Models that learn to forecast one day ahead, and reach later days by feeding on their own forecasts."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, TypeVar
 
@@ -33,15 +33,17 @@ class Recursive(BuiltIn):
     def fitted(self, history: History, window: Window) -> NextDay:
         """The model as it stands on the day being bid, for the regressors of `window`."""
 
-    def predict(self, history: History) -> Prediction:
+    def predict(self, history: History, first_days: Sequence[Floats] = ()) -> Prediction:
+        """The prices of the horizon. Any `first_days` stand in for the model's own forecasts of them."""
         window = recent_window(history, self.window_days)
         next_day = self.fitted(history, window)
         recent = window.tail(RECENT_DAYS)
-        prices = [next_day(recent)]
-        for following in later_regressors(window, history.horizon_days - 1):
+        prices = list(first_days) or [next_day(recent)]
+        for lead, following in enumerate(later_regressors(window, history.horizon_days - 1)):
             regressors = np.concatenate([recent.regressors, following[:, None]], axis=1)
-            recent = replace(recent, prices=np.vstack([recent.prices, prices[-1]]), regressors=regressors)
-            prices.append(next_day(recent))
+            recent = replace(recent, prices=np.vstack([recent.prices, prices[lead]]), regressors=regressors)
+            if len(prices) == lead + 1:
+                prices.append(next_day(recent))
         return Prediction(np.array(prices), window.notes)
 
 

@@ -4,7 +4,7 @@ An answer stands if the last four weeks had no extreme spike and it is near thei
 for again on a history without spikes and jumps, and gives way to that second answer where the two differ.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import timedelta
 
@@ -30,11 +30,18 @@ Leads = list[Floats]
 
 
 def steadied(
-    answer: Leads, history: History, ask: Callable[[History], Leads], *, trusted: bool, last_resort: bool
+    answer: Leads,
+    history: History,
+    ask: Callable[[History], Leads],
+    *,
+    trusted: bool,
+    last_resort: bool,
+    outside: Sequence[str] = (),
 ) -> tuple[Leads, list[Note]]:
     """The answer, with the second one from the first day on which a spike or a jump misled it.
 
-    A `trusted` model may repeat a spike, and is asked again only without extreme ones.
+    A `trusted` model may repeat a spike, and is asked again only without extreme ones. To follow the
+    regressors that are `outside` forecasts of the price is not to run away.
 
     Raises:
         CannotForecast: if it runs away even so, unless the model is trusted or the `last_resort`.
@@ -59,7 +66,8 @@ def steadied(
             answer = answer[:lead] + second[lead:]
     if trusted or last_resort:
         return answer, notes
-    low, high, width = _range(calm._prices[-YEAR_DAYS:])
+    foreseen = [calm._regressors[name].coming for name in outside]
+    low, high, width = _range(np.vstack([calm._prices[-YEAR_DAYS:], *foreseen]))
     if any(_leaves(day, low - RUNAWAY * width, high + RUNAWAY * width) for day in answer):
         raise CannotForecast(f"it ran away to {_span(answer)}, where prices were {low:,.0f} to {high:,.0f}")
     return answer, notes
@@ -130,7 +138,7 @@ def _without_jump(table: RegressorTable) -> RegressorTable:
         return table
     coming = np.where(jumps, np.clip(coming, low, high), coming)
     values = np.vstack([table.values[:-1], coming[:1]])
-    return replace(table, values=values, ahead=None if table.ahead is None else coming[1:])
+    return replace(table, values=values, ahead=None if table.ahead is None else coming[1:], steps=None)
 
 
 def _calmed(history: History, spreads: float) -> tuple[History, str]:

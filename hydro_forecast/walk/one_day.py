@@ -13,6 +13,7 @@ from hydro_forecast.market.history import History
 from hydro_forecast.market.steps import Floats, Grid, Ints, clock_s, local_day, midnights_s
 from hydro_forecast.models.ar import AR
 from hydro_forecast.models.base import BuiltIn, CannotForecast, ChosenOrder, Model, Note, Prediction
+from hydro_forecast.models.blend import Blend, TakesRegressors, outside_forecasts
 from hydro_forecast.models.file import FileForecast
 from hydro_forecast.models.naive import Naive
 from hydro_forecast.models.window import recent_window
@@ -53,28 +54,40 @@ def forecast_day(model: Model, history: History, step_s: int) -> DayForecast:
 
 def _guarded(model: Model, history: History, steps_s: list[Ints], *, stands_in: bool) -> _Answer:
     """The model's answer, steadied and within limits. As the yardstick, `naive` may repeat a spike."""
-    prices, notes, orders = _answer(model, history, steps_s)
+    blend = None
+    if isinstance(model, TakesRegressors) and (outside := outside_forecasts(history)):
+        blend = Blend.fit(model, history, outside)
+    prices, notes, orders = _answer(model, blend, history, steps_s)
     if stands_in or not isinstance(model, Naive | FileForecast):
 
         def again(calm: History) -> Leads:
-            return _answer(model, calm, steps_s)[0]
+            return _answer(model, blend, calm, steps_s)[0]
 
         trusted, last_resort = not isinstance(model, BuiltIn), isinstance(model, Naive)
-        prices, guarded = steadied(prices, history, again, trusted=trusted, last_resort=last_resort)
+        prices, guarded = steadied(
+            prices,
+            history,
+            again,
+            trusted=trusted,
+            last_resort=last_resort,
+            outside=blend.names if blend else (),
+        )
         notes += guarded
     prices, clipped = within_limits(prices, history.price_limits)
     return prices, notes + clipped, orders
 
 
-def _answer(model: Model, history: History, steps_s: list[Ints]) -> _Answer:
-    prediction = _ask(model, history)
+def _answer(model: Model, blend: Blend | None, history: History, steps_s: list[Ints]) -> _Answer:
+    prediction = blend.predict(history) if blend else _ask(model, history)
     hourly, given = _as_hours(prediction.prices, history)
     notes = list(prediction.notes)
     if not np.isfinite(hourly).all():
         hourly = hourly[:1]
         notes.append(Note("extended", "its prices for later days are not all finite"))
     step_s = int(steps_s[0][1] - steps_s[0][0])
-    by_clock = WithinHour.fit(history, step_s).spread(_extended(hourly, history))
+    by_clock = WithinHour.fit(history, step_s, blend.names if blend else ()).spread(
+        _extended(hourly, history)
+    )
     prices = [
         day if len(day) == len(steps) else day[clock_s(steps, history.timezone) // step_s]
         for day, steps in zip(by_clock, steps_s, strict=True)
