@@ -19,13 +19,12 @@ from hydro_forecast.models.base import CannotForecast, Prediction
 from hydro_forecast.models.recursive import Recursive
 from hydro_forecast.models.window import usable_regressors
 
-RECORD_DAYS = 91
+RECORD_DAYS = 182
 JUDGED_DAYS = 28
 FEWEST_JUDGED_DAYS = 7
 GOOD = 0.9  # An outside forecast has less than this share of the error of repeating the day before.
 GUESS_HOURS = 24  # The first guess, half the model and half the others, counts as much as so many hours.
 FADING = 0.7 ** np.arange(24)  # How much the last price of the day before still tells of each hour.
-NEAR_ZERO = 1.0  # A price is near zero within about so many usual errors.
 
 TakesRegressors = Recursive | ARIMAX
 
@@ -63,7 +62,7 @@ class Blend:
         """Find the weights that would have given the least absolute error on the earlier days."""
         if not names:
             return cls(model, (), np.empty(0), 0.0, None)
-        weights, usual_error = np.r_[np.full(len(names), 0.5 / len(names)), np.zeros(len(names) + 2)], 1.0
+        weights, usual_error = np.r_[np.full(len(names), 0.5 / len(names)), np.zeros(len(names) + 4)], 1.0
         if record := _record(model, history, names):
             own, others, last, prices = (np.array(column) for column in zip(*record, strict=True))
             usual_error = float(np.abs(prices - others.mean(axis=1)).mean()) + 1e-9
@@ -132,14 +131,15 @@ def _corrections(own: Floats, others: Floats, last: Floats, usual_error: float) 
     """The ways in which the model's prices may be moved, as (..., 24, corrections).
 
     For each outside forecast these are its distance from the model, and the part of that distance which the
-    neighbouring hours do not share. Two more join the day to the `last` price, and draw small prices to zero.
+    neighbouring hours do not share. Their mean gives four more. Two take out a bias in its level and in its
+    size, one joins the day to the `last` price, and one draws small prices to zero, where many clear.
     """
     hours, mean = np.arange(24), others.mean(axis=-2, keepdims=True)
     apart = others - own[..., None, :]
     jagged = apart - (apart[..., np.maximum(hours - 1, 0)] + apart[..., np.minimum(hours + 1, 23)]) / 2
     step = np.nan_to_num(last[..., None, None] - mean[..., :1]) * FADING
-    small = mean * np.exp(-np.abs(mean) / (NEAR_ZERO * usual_error))
-    return np.concatenate([apart, jagged, step, small], axis=-2).mT
+    small = mean * np.exp(-np.abs(mean) / usual_error)
+    return np.concatenate([apart, jagged, np.full_like(mean, usual_error), mean, step, small], axis=-2).mT
 
 
 def _least_absolute(x: Floats, y: Floats) -> Floats:
