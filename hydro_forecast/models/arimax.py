@@ -38,23 +38,25 @@ class ARIMAX(BuiltIn):
         return "week" if self.reselect == "day" else self.reselect
 
     def predict(self, history: History, first_days: Sequence[Floats] = ()) -> Prediction:
-        """The prices of the horizon. Any `first_days` stand in for the model's own forecasts of them."""
+        """The prices of the horizon. Any `first_days` are forecast already, and are taken as the prices."""
         selected_on = self.training_day(history, self.reselect)
-        design = Design(recent_window(history, self.window_days))
+        window = recent_window(history, self.window_days)
+        later = list(later_regressors(window, history.horizon_days - 1))
+        for given in first_days:
+            window = window.followed_by(given, later.pop(0))
+        design, days = Design(window), history.horizon_days - len(first_days)
         start = history.fitted_on(selected_on, (self, tuple(history._regressors)), self._select)
         # A day starts from the selection's estimate, not yesterday's, so it is the same in any backtest.
         fit = estimate(design.data, start, DAILY_STEPS)
-        slopes, errors = fit.beta.copy(), fit.future_errors(history.horizon_days)
+        slopes, errors = fit.beta.copy(), fit.future_errors(days)
         if self.estimator == "exact":
             for hour in imperfect(design.data, fit.shocks).tolist():
-                slopes[hour], errors[hour] = _by_sarimax(design, fit, hour, history.horizon_days)
-        prices = np.vstack([design.window.prices, *first_days])
-        later = later_regressors(design.window, history.horizon_days - 1)
-        days = list(zip(errors.T, [design.window.regressors[:, -1], *later], strict=True))
-        for error, regressors in days[len(first_days) :]:
+                slopes[hour], errors[hour] = _by_sarimax(design, fit, hour, days)
+        prices = window.prices
+        for error, regressors in zip(errors.T, [window.regressors[:, -1], *later], strict=True):
             prices = np.vstack([prices, (slopes * design.following(prices, regressors)).sum(axis=1) + error])
         orders = tuple(ChosenOrder(selected_on, h, *order) for h, order in enumerate(start.orders.tolist()))
-        return Prediction(prices[design.window.days :], design.window.notes, orders)
+        return Prediction(prices[-history.horizon_days :], window.notes, orders)
 
     def _select(self, history: History) -> Arima:
         return select_orders(Design(recent_window(history, self.window_days)).data)

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar, TypeVar
 
 import numpy as np
@@ -34,15 +34,14 @@ class Recursive(BuiltIn):
         """The model as it stands on the day being bid, for the regressors of `window`."""
 
     def predict(self, history: History, first_days: Sequence[Floats] = ()) -> Prediction:
-        """The prices of the horizon. Any `first_days` stand in for the model's own forecasts of them."""
+        """The prices of the horizon. Any `first_days` are forecast already, and are taken as the prices."""
         window = recent_window(history, self.window_days)
         next_day = self.fitted(history, window)
         recent = window.tail(RECENT_DAYS)
         prices = list(first_days) or [next_day(recent)]
-        for lead, following in enumerate(later_regressors(window, history.horizon_days - 1)):
-            regressors = np.concatenate([recent.regressors, following[:, None]], axis=1)
-            recent = replace(recent, prices=np.vstack([recent.prices, prices[lead]]), regressors=regressors)
-            if len(prices) == lead + 1:
+        for lead, following in enumerate(later_regressors(window, history.horizon_days - 1), start=1):
+            recent = recent.followed_by(prices[lead - 1], following)
+            if lead == len(prices):
                 prices.append(next_day(recent))
         return Prediction(np.array(prices), window.notes)
 

@@ -50,6 +50,15 @@ class Window:
         issued = self.ahead[: len(later)]
         return np.where(np.isnan(issued), later, issued)
 
+    def followed_by(self, prices: Floats, regressors: Floats) -> "Window":
+        """The window a day later, given the prices of the day being bid and the next day's regressors."""
+        return replace(
+            self,
+            prices=np.vstack([self.prices, prices]),
+            complete=np.append(self.complete, True),
+            regressors=np.concatenate([self.regressors, regressors[:, None]], axis=1),
+        )
+
     def tail(self, days: int) -> "Window":
         start = max(self.days - days, 0)
         return replace(
