@@ -27,6 +27,11 @@ def load_market(data: Path, name: str) -> Market:
         return Market(
             pd.concat([read_table(data / f)["price_eur_mwh"] for f in files]), "Europe/Rome", {}, "IT"
         )
+    if name == "de_exaa":
+        market = load_market(data, "de_lu_2022_2024")
+        regressors = {known: market.regressors[known] for known in ("load", "gas")}
+        exaa = Regressor(read_table(data / "de_exaa_2023_2024.csv")["exaa_eur_mwh"])
+        return Market(market.prices, market.timezone, regressors | {"exaa": exaa}, market.holidays)
     table, fuels = read_table(data / f"{name}.csv"), read_table(data / "fuels_daily.csv")
     prices = table.pop("price_eur_mwh")
     regressors = {column.split("_")[0]: Regressor(values) for column, values in table.items()}

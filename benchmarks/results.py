@@ -1,7 +1,7 @@
 """The tables of docs/results.md, from real prices that the project may not ship.
 
-python -m benchmarks.results FOLDER [paper] [models] [published] [recommended] [inputs] [values] [hydraulics]
-    [units]
+python -m benchmarks.results FOLDER [paper] [models] [published] [recommended] [inputs] [earlier] [values]
+    [hydraulics] [units]
 
 FOLDER holds data/, studies/ and cases/, as the docs describe.
 """
@@ -77,6 +77,15 @@ def inputs():
     show("pumped-de-2024", replace(chosen, models=models, model_regressors={"at the gate": ["load", "gas"]}))
 
 
+def earlier():
+    """The pumped plant with the prices of EXAA's auction, which closes before the gate."""
+    market = load_market(FOLDER / "data", "de_exaa")
+    models = {name: make_model(name) for name in ("arimax", "ensemble")}
+    models |= {"without": make_model("ensemble"), "exaa": FileForecast(market.regressors["exaa"].values)}
+    chosen = study("pumped-de-2024", market=market, ceiling=False)
+    show("With EXAA", replace(chosen, models=models, model_regressors={"without": ["load", "gas"]}))
+
+
 def values():
     compare = {"water_value": Policy("water_value")}
     for number in (2017, 2018, 2019):
@@ -137,6 +146,6 @@ def units():
 
 
 if __name__ == "__main__":
-    for part in (paper, recommended, inputs, values, models, published, hydraulics, units):
+    for part in (paper, recommended, inputs, earlier, values, models, published, hydraulics, units):
         if part.__name__ in sys.argv[2:] or not sys.argv[2:]:
             part()

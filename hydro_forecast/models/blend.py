@@ -20,9 +20,9 @@ from hydro_forecast.models.recursive import Recursive
 from hydro_forecast.models.window import usable_regressors
 
 RECORD_DAYS = 182
-JUDGED_DAYS = 28
-FEWEST_JUDGED_DAYS = 7
-GOOD = 0.9  # An outside forecast has less than this share of the error of repeating the day before.
+FEWEST_DAYS = 7
+GOOD = 0.9  # An outside forecast has less than this share of the median error of repeating the day before.
+STRAY = 10.0  # A day is not learnt from if the forecasts were this many times further apart than usual.
 GUESS_HOURS = 24  # The first guess, half the model and half the others, counts as much as so many hours.
 FADING = 0.7 ** np.arange(24)  # How much the last price of the day before still tells of each hour.
 
@@ -30,15 +30,21 @@ TakesRegressors = Recursive | ARIMAX
 
 
 def outside_forecasts(history: History) -> tuple[str, ...]:
-    """The names of the regressors that cover the day being bid, and have lately been close to the prices."""
+    """The names of the regressors that cover the day being bid, and have been close to the prices.
+
+    Each must also have beaten the day before on its last few days, so that a broken feed soon drops out.
+    """
     prices, names = history._prices[-RECORD_DAYS:], []
     moves = np.abs(np.diff(prices, axis=0)).sum(axis=1)
     for name, table in history._regressors.items():
         if table.daily or np.isnan(table.values[-1]).any():
             continue
         errors = np.abs(table.values[-len(prices) : -1] - prices[1:]).sum(axis=1)
-        days = np.flatnonzero(~np.isnan(errors + moves))[-JUDGED_DAYS:]
-        if len(days) >= FEWEST_JUDGED_DAYS and errors[days].sum() < GOOD * moves[days].sum():
+        days = np.flatnonzero(~np.isnan(errors + moves))
+        if len(days) >= FEWEST_DAYS and all(
+            np.median(errors[some]) < share * np.median(moves[some])
+            for some, share in ((days, GOOD), (days[-FEWEST_DAYS:], 1.0))
+        ):
             names.append(name)
     return tuple(names)
 
@@ -64,7 +70,9 @@ class Blend:
             return cls(model, (), np.empty(0), 0.0, None)
         weights, usual_error = np.r_[np.full(len(names), 0.5 / len(names)), np.zeros(len(names) + 4)], 1.0
         if record := _record(model, history, names):
-            own, others, last, prices = (np.array(column) for column in zip(*record, strict=True))
+            apart = np.array([np.abs(others - own).max() for own, others, *_ in record])
+            usual = apart <= STRAY * np.median(apart)
+            own, others, last, prices = (np.array(column)[usual] for column in zip(*record, strict=True))
             usual_error = float(np.abs(prices - others.mean(axis=1)).mean()) + 1e-9
             x = _corrections(own, others, last, usual_error).reshape(-1, len(weights))
             weights += _least_absolute(x, (prices - own).ravel() - x @ weights)
@@ -115,7 +123,8 @@ def _record(model: TakesRegressors, history: History, names: tuple[str, ...]) ->
 
     A day counts if all are known, and if the model then learnt from the same outside forecasts as today.
     """
-    prices, record = history._prices, []
+    prices = history._prices
+    record: list[tuple[Floats, ...]] = []
     used = set(usable_regressors(history, model.window_days)[0]).intersection(names)
     known = np.flatnonzero(whole_days(prices + sum(history._regressors[name].values[:-1] for name in names)))
     for row in known[known >= max(len(prices) - RECORD_DAYS, model.min_history_days)].tolist():

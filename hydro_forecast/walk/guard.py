@@ -40,8 +40,8 @@ def steadied(
 ) -> tuple[Leads, list[Note]]:
     """The answer, with the second one from the first day on which a spike or a jump misled it.
 
-    A `trusted` model may repeat a spike, and is asked again only without extreme ones. To follow the
-    regressors that are `outside` forecasts of the price is not to run away.
+    A `trusted` model may repeat a spike, and is asked again only without extreme ones. Each range takes in
+    the coming values of the regressors that are `outside` forecasts of the price, which may foresee a spike.
 
     Raises:
         CannotForecast: if it runs away even so, unless the model is trusted or the `last_resort`.
@@ -51,6 +51,8 @@ def steadied(
     low, high, width = _range(recent[~spiked])
     if trusted:
         low, high, _ = _range(recent)
+    foreseen = [_without_jump(history._regressors[name]).coming for name in outside]
+    low, high = min([low, *map(np.min, foreseen)]), max([high, *map(np.max, foreseen)])
     extreme = not trusted and bool(spiked.any() and _spiked_days(recent, EXTREME).any())
     doubtful = [extreme or _leaves(day, low - NEAR * width, high + NEAR * width) for day in answer]
     if not any(doubtful):
@@ -66,7 +68,6 @@ def steadied(
             answer = answer[:lead] + second[lead:]
     if trusted or last_resort:
         return answer, notes
-    foreseen = [calm._regressors[name].coming for name in outside]
     low, high, width = _range(np.vstack([calm._prices[-YEAR_DAYS:], *foreseen]))
     if any(_leaves(day, low - RUNAWAY * width, high + RUNAWAY * width) for day in answer):
         raise CannotForecast(f"it ran away to {_span(answer)}, where prices were {low:,.0f} to {high:,.0f}")
