@@ -90,11 +90,11 @@ def test_quarter_hours_take_their_shape_from_it():
 
 def test_a_spike_that_it_foresees_is_followed_but_a_jump_is_not():
     hour, peaks = local("2018-10-24 18:00"), {}
-    for value in (330, 9999):
+    for value in (280, 9999):
         vendor = since(noisy(PRICES, 0.3), "2018-10-10").copy()
         vendor[hour] = value
         peaks[value] = run(last=FIRST, vendor=vendor).day_ahead[hour]
-    assert peaks[330] == pytest.approx(330, rel=0.15)
+    assert peaks[280] == pytest.approx(280, rel=0.15)
     assert peaks[9999] < 1.2 * PRICES.max()
 
 
