@@ -90,11 +90,17 @@ def vendor_forecasts(study: Study) -> dict[str, pd.Series]:
 
 def too_good(study: Study, forecasts: Mapping[str, pd.Series]) -> list[str]:
     """Warnings of forecasts that are closer to the prices than anyone can be before the auction."""
-    return [
+    models = [
         f"model {name}: {sign} {_remedy(study, name)}"
         for name, forecast in forecasts.items()
         if not isinstance(study.models[name], BuiltIn)
         for sign in _signs(study, forecast)
+    ]
+    return models + [
+        f"regressor {name}: {sign} Check its `column`, and that it is known at the gate."
+        for name, regressor in study.market.regressors.items()
+        if not regressor.lag_days and getattr(regressor.values.index, "tz", None)
+        for sign in _signs(study, regressor.values)
     ]
 
 

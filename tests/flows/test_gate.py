@@ -69,6 +69,8 @@ def test_a_forecast_that_is_nearly_the_price_is_warned_of(desk, noise, warned):
     desk.write_study(top='[model.vendor]\nfile = "vendor.csv"')
     desk.edit(desk.study, '"ar"]', '"vendor"]')
     assert ("too good to be true" in hydro("check", desk.study)) == warned
+    desk.write_study(market='[market.regressors]\nvendor = { file = "vendor.csv" }')
+    assert ("regressor vendor: its forecasts are too good" in hydro("check", desk.study)) == warned
 
 
 @pytest.mark.parametrize(("gate", "errors"), [("12:00", [10, 20]), ("11:00", [20, 30])])
