@@ -95,6 +95,13 @@ def test_later_closes_change_no_value_and_none_at_all_leaves_past_prices():
     assert not marginal(values(known)).equals(marginal(values()))
 
 
+def test_a_days_values_do_not_depend_on_the_days_that_were_valued_before_it():
+    closes = pd.concat([contracts(QUOTES, "2019-12-30"), contracts({"2020Q2": 90.0}, "2020-01-02")])
+    going_on = values(closes)
+    for day in (DAY + dt.timedelta(n) for n in (0, 1, 3, 7)):
+        assert marginal(going_on, day).equals(marginal(values(closes), day))
+
+
 def test_scenarios_that_are_the_past_leave_the_values_and_drier_ones_raise_them():
     days = pd.date_range(DAY, periods=365)
     past = pd.DataFrame({year: INFLOW[str(year)].to_numpy()[:365] for year in range(2012, 2020)}, days)

@@ -82,6 +82,7 @@ class ComputedValues:
         self._price_days = seconds(self.hourly.index) // 86400
         self._solved: dict[dt.date, _Quarter] = {}
         self._ahead: tuple[dt.date, Floats | None] | None = None
+        self._ahead_from: object = None  # what that was solved from, which often holds for several days
 
     @property
     def valued(self) -> Bools:
@@ -133,16 +134,18 @@ class ComputedValues:
 
         It is None if neither forwards nor scenarios say anything of those weeks.
         """
-        usual, (first, share) = self._solve(day), week_and_share(day)
-        days = pd.date_range(
-            day - dt.timedelta(round(share * (7 if first < WEEKS - 1 else 9))), periods=FURTHEST_DAYS
-        )
+        usual, first = self._solve(day), week_and_share(day)[0]
+        days = pd.date_range(dt.date(day.year, 1, 1) + dt.timedelta(7 * first), periods=FURTHEST_DAYS)
         ahead = WEEKS * (days.year.to_numpy() - day.year) + week_of(days) - first
         season, level = usual.pattern.season, usual.pattern.level_eur_mwh(self._known(day))
         prices, told = level * season[week_of(days)], np.zeros(len(days), dtype=bool)
         if self.forwards is not None:
             curve = self.forwards.curve(day, days[0].date(), len(days), season)
             prices, told = curve.continued(season[week_of(days)], level), curve.contract >= 0
+        solved_from = days[0], self._solved_on(day), prices.tobytes(), told.tobytes()
+        if self._ahead is not None and solved_from == self._ahead_from:
+            return self._ahead[1]
+        self._ahead_from = solved_from
         given = {r: table.reindex(days).groupby(ahead).mean().dropna() for r, table in self.scenarios.items()}
         count = max([ahead[told].max(initial=-1), *(max(x.index, default=-1) for x in given.values())]) + 1
         if not count:
