@@ -41,6 +41,10 @@ def document(figures: Figures, notes: list[str]) -> Document:
         among = ", of the weeks that break a limit least often," if outages["limit_broken"].any() else ""
         lead.append(f"{what} is cheapest{among} from {best['start']}, when it costs {money(best['cost'])}.")
         sections.append(_outages(outages, study.currency))
+    if runs.request.outage and (untried := (study.end - study.start).days // 7 + 1 - len(outages)):
+        lead.append(
+            f"Caution: a series of limits ends too soon for the outage's last {counted(untried, 'start')}."
+        )
     if len(variants) > 1:
         sections.append(Section("Variants", [variant_table(variants, study)]))
     lead += [f"Caution: {text}" for text in (*runs.cautions, *_broken(figures))]

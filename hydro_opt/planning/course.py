@@ -138,11 +138,12 @@ class Course(Planner):
 
         A run is followed until its water is where it would have been anyway. Off a guide that takes months.
         So the weeks are taken from the last to the first, and a run ends once a later outage has shown what
-        about as much held-back water goes on to earn from that day.
+        about as much held-back water goes on to earn from that day. An outage that would outlast the
+        system's known limits is left out.
         """
         usual, found = self._without_outage(len(self.dates)), {}
         shown: list[dict[float, float]] = [{0.0: 0.0} for _ in usual]  # by its worth, what it earned beyond
-        for first in reversed(range(0, self.dates.index(last) + 1, 7)):
+        for first in reversed(range(0, min(self.dates.index(last), len(usual) - outage.days) + 1, 7)):
             lost, held, beyond, breaks, trail = 0.0, 0.0, 0.0, False, []
             for n, own in self._with_outage(outage, first):
                 lost += usual[n].revenue_eur - own.revenue_eur
@@ -164,7 +165,7 @@ class Course(Planner):
 
     def _with_outage(self, outage: Outage, first: int) -> Iterator[tuple[int, _Day]]:
         """The days by number, from the first whose plan sees an outage that begins on day `first`."""
-        last = self.dates[min(first + outage.days, len(self.dates)) - 1]
+        last = self.dates[first + outage.days - 1]
         other = copy(self)
         other.line = outage.within(self.line, slice(self.days[self.dates[first]].start, self.days[last].stop))
         noticed = max(first - (self.policy.lookahead_days - 1 + self.tail_days), 0)

@@ -82,6 +82,13 @@ def test_water_that_an_outage_holds_back_is_sold_later_and_one_that_breaks_a_lim
     assert ahead(tight, outage="plant", days=1).outages["limit_broken"][1] == pytest.approx(2 / 3)
 
 
+def test_an_outage_that_outlasts_the_known_limits_is_not_taken_for_a_cheap_one():
+    limit = pd.Series(10.0, pd.date_range(START, "2024-02-29"))
+    found = ahead(vary(run_of_river(), {"plants.plant.max_flow_m3s": limit}), outage="plant", days=8)
+    assert found.outages["cost"].tolist() == pytest.approx([16 / 3 * 8 * 24 * 50] * 4)
+    assert any("ends too soon for the outage's last 1 start" in text for text in found.summary["cautions"])
+
+
 def test_water_that_a_variant_keeps_counts_at_the_price_of_storage():
     study = vary(run_of_river(), {"reservoirs.lake": {"max_volume_m3": 9e6, "inflow_m3s": 4}})
     higher = {"higher": vary(study.system, {"reservoirs.lake.guide_volume_m3": 720_000 + 3600 * 100})}
