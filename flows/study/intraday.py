@@ -128,7 +128,7 @@ def later_inflow(
     study: Study, auctions: Mapping[str, Intraday], first: dt.date, last: dt.date
 ) -> dict[str, InflowForecast]:
     """The inflow that is expected at each auction's gate, where a forecast has issue times."""
-    if not any(series.index.nlevels > 1 for series in (study.inflow_forecast or {}).values()):
+    if not auctions or all(split_issues(*each)[1] is None for each in (study.inflow_forecast or {}).items()):
         return {}
     found = {
         name: expected_inflow(study, first, last, lambda day, x=auction: x.closes(day, study.market.timezone))  # type: ignore[misc]
