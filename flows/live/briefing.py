@@ -45,10 +45,10 @@ class Figures(NamedTuple):
         return _energy(self.power_mw, self.generated_mwh, self.pumped_mwh)
 
 
-def _energy(power_mw: Floats, generated_mwh: float, pumped_mwh: float) -> str:
+def _energy(power_mw: Floats, generated_mwh: float, pumped_mwh: float, taken: str = "pumped") -> str:
     text = f"{generated_mwh:,.1f} MWh, with a peak of {max(power_mw.max(), 0):,.1f} MW"
-    if pumped_mwh > 0:
-        text += f"; {pumped_mwh:,.1f} MWh pumped, at up to {max(-power_mw.min(), 0):,.1f} MW"
+    if pumped_mwh > 0.05:
+        text += f"; {pumped_mwh:,.1f} MWh {taken}, at up to {max(-power_mw.min(), 0):,.1f} MW"
     return text
 
 
@@ -91,8 +91,11 @@ def dispatch_lines(
     since = f", from {_time(clock, latest.first_step)} on" if latest.first_step else ""
     lines = [marked(f"Schedule for {dispatched.day}{since}", book.study.simulated)]
     lines += _levels(latest.terms.system, latest.schedule.start, readings, clock.timezone)
-    for label, power in (("Sold", dispatched.sold_mw), ("Output", dispatched.power_mw)):
-        text = _energy(power, power.clip(min=0) @ clock.hours, -power.clip(max=0) @ clock.hours)
+    for label, taken, power in (
+        ("Sold", "bought", dispatched.sold_mw),
+        ("Output", "pumped", dispatched.power_mw),
+    ):
+        text = _energy(power, power.clip(min=0) @ clock.hours, -power.clip(max=0) @ clock.hours, taken)
         whose = " (your trades)" if real else " (our bid)"
         lines.append(_row(label, text + whose if label == "Sold" else text))
     lines.append(_row("Power", _difference(dispatched.power_mw, before.power_mw, clock)))
@@ -172,10 +175,10 @@ def notable_mw(dispatched: Dispatched) -> float:
     return NOTABLE_SHARE * float(powers_mw(line, nominal_heads_m(line), np.ones(1)).max())
 
 
-def undelivered_lines(dispatched: Dispatched) -> list[str]:
-    """What the latest instruction misses of what was sold, and when."""
+def undelivered_lines(dispatched: Dispatched, since: int | None = None) -> list[str]:
+    """What is missed of what was sold, and when: `since` a step, or else in the latest instruction."""
     clock, short_mw, lines = dispatched.clock, dispatched.sold_mw - dispatched.power_mw, []
-    short_mw[: dispatched.instructions[-1].first_step] = 0
+    short_mw[: dispatched.instructions[-1].first_step if since is None else since] = 0
     for sign, side, remedy in ((1, "short", "Buy it back"), (-1, "too much", "Sell it")):
         if (steps := sign * short_mw > notable_mw(dispatched)).any():
             missed = (sign * short_mw)[steps]

@@ -11,7 +11,7 @@ from flows.errors import InputError
 from flows.live.bidding import bid
 from flows.live.book import Book
 from flows.live.briefing import Figures, bid_lines
-from flows.live.desk_files import OF_BID, OF_OPERATOR, desk_files, earlier_copies, plan_table
+from flows.live.desk_files import OF_BID, OF_OPERATOR, desk_files, earlier_copies, of_intraday, plan_table
 from flows.live.inputs import Say
 from flows.live.ledger import DAY_FILE, Ledger
 from flows.live.metering import meter_days
@@ -117,9 +117,10 @@ def _bid(
     ledger, day = book.ledger, book.study.start
     recent = [each for each in sorted(ledger.bids) if each <= day][-RECENT_DAYS:]
     follow_trades(book, recent)
-    kept, earlier, causes = dict[str, bytes](), None, ""
+    kept, earlier, causes, names = dict[str, bytes](), None, "", list[str]()
     if again and day in ledger.bids:
-        kept = earlier_copies(folder, day, [*OF_BID, *OF_OPERATOR, DAY_FILE])
+        names = [*OF_BID, *OF_OPERATOR, *of_intraday(book, day)]
+        kept = earlier_copies(folder, day, [*names, DAY_FILE])
         earlier, causes = Figures.of(book, day), ", ".join(changes(book, day))
     stands = day in ledger.bids and not again
     for each, own in (due if stands else due | {day: notices}).items():
@@ -129,8 +130,7 @@ def _bid(
             follow_trades(book, [each])
     new = desk_files(book)
     if new:
-        outdated = [name.format(day) for name in (*OF_BID, *OF_OPERATOR)] if kept else []
-        folder.commit(ledger.files() | new | kept, outdated, wait=True)
+        folder.commit(ledger.files() | new | kept, [name.format(day) for name in names], wait=True)
     folder.require(name.format(day) for name in OF_BID)
 
     made = ledger.issued[day, ledger.bids[day].bid_model]

@@ -25,6 +25,10 @@ OF_BID = ("bids/{}.csv", "offers/{}.csv", "offers/{}.json", "reserves/{}.csv")
 OF_OPERATOR = ("cleared/{}.csv", "cleared/{}-units.csv")
 
 
+def of_intraday(book: Book, day: dt.date) -> list[str]:
+    return [f"intraday/{{}}-{name}.csv" for name in book.ledger.day(day).terms.intraday]
+
+
 def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
@@ -52,17 +56,13 @@ def desk_files(book: Book) -> dict[str, bytes]:
                 and (len(tables.offers) or len(tables.profiles) or book.study.intraday)
                 and book.record(*key).cleared
             )
-        if due or day in book.ordered:
-            files |= {
-                name: new for name, new in _order_files(book, day).items() if not folder.holds(name, new)
-            }
-        if due:
-            own = _operator_files(book.study, ledger, book.dispatched(day))
-            changed = not all(folder.holds(name, content) for name, content in own.items())
-            if changed and written:
-                files |= earlier_copies(folder, day, OF_OPERATOR)
-            if changed or is_new or day in book.instructed:
-                files |= own
+        own = _order_files(book, day) if due or day in book.ordered else {}
+        own |= _operator_files(book.study, ledger, book.dispatched(day)) if due else {}
+        changed = [name for name, content in own.items() if not folder.holds(name, content)]
+        if not is_new and any(folder.file(name).exists() for name in changed):
+            files |= earlier_copies(folder, day, [*OF_OPERATOR, *of_intraday(book, day)])
+        if changed or is_new or day in book.instructed:
+            files |= own
     book.instructed.clear()
     book.ordered.clear()
     return files
@@ -127,7 +127,11 @@ def _bid_files(book: Book, day: dt.date) -> dict[str, bytes]:
             # A desk that has not named the exchange is told once.
             follows = ledger.before(day)
             is_news = follows is None or Folder(ledger.folder).file(OF_BID[2].format(follows)).exists()
-            notices = [f"No order for Nord Pool was written: {reason}"] if is_named or is_news else []
+            notices = (
+                [f"No order for Nord Pool was written: {reason} Then bid --again."]
+                if is_named or is_news
+                else []
+            )
         bid.notices += [text for text in notices if text not in bid.notices]
     if len(tables.reserves):
         table = capacity_offer(records[bid.bid_model], tables).assign(model=bid.bid_model, **_note(study))

@@ -20,7 +20,10 @@ from flows.live.trading import RECENT_DAYS, follow_trades, note_trades, place_or
 from flows.store.folder import Folder
 from flows.study.loading import read_study
 from flows.study.study import Study, origin
+from flows.study.trades import doubtful_trades
 from hydro_opt.markets import DayAheadMarket
+
+AT_DISPATCH = "At its last dispatch: "
 
 
 @dataclass(frozen=True)
@@ -85,14 +88,19 @@ def _dispatch(study: Study, folder: Folder, at: str | None, say: Say) -> Briefin
         dispatched, storage = planned_today(book, day, sold, step, moment)
         keep(book, day, dispatched)
         bid, missing = ledger.bids[day], undelivered_lines(dispatched)
-        bid.notices += [
-            f"At dispatch: {line}" for line in missing if f"At dispatch: {line}" not in bid.notices
-        ]
+        whole_day = [AT_DISPATCH + line for line in undelivered_lines(dispatched, since=0)]
+        bid.notices = [text for text in bid.notices if not text.startswith(AT_DISPATCH)] + whole_day
         files = desk_files(book)
         folder.commit(ledger.files() | files, wait=True)
         folder.require(name for name in files if name.startswith((f"cleared/{day}", f"intraday/{day}")))
     real = DayAheadMarket.name in bid.trades
-    warnings = [*storage.notices, *late, *missing, *(x.message for x in dispatched.parts[-1].breaches)]
+    warnings = [
+        *doubtful_trades(study),
+        *storage.notices,
+        *late,
+        *missing,
+        *(x.message for x in dispatched.parts[-1].breaches),
+    ]
     if not real and (keys := origin(study).keys.actual) and keys.sold_mw:
         warnings.append(
             f"actual.sold_mw does not cover all of {day}, so this delivers what our own bid sold."

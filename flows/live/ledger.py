@@ -38,6 +38,7 @@ class Reading(BaseModel):
     place: str
     time: dt.datetime
     value: float
+    borne_out: bool = False
 
 
 class Bid(BaseModel):

@@ -67,7 +67,9 @@ def with_auctions(study: Study, terms: Terms, day: dt.date, series: Mapping[str,
         today = study.intraday.get(name, replace(auction, forecast=None))
         prices = (series or {}).get(AUCTION.format(name), today.prices)
         auctions[name] = replace(auction, prices=prices, forecast=today.forecast)
-    return replace(terms, intraday=known_auctions(study, auctions, day, day)) if auctions else terms
+    return (
+        replace(terms, intraday=known_auctions(study, auctions, day, day, live=True)) if auctions else terms
+    )
 
 
 class Arrivals:

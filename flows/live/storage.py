@@ -18,7 +18,8 @@ OLDEST_READING = pd.Timedelta(hours=49)  # the start of the day before yesterday
 def gauges(study: Study, until: pd.Timestamp, used: Mapping[str, Reading] | None = None) -> list[Gauge]:
     """Each measured reservoir's readings up to an instant.
 
-    Those that an earlier bid `used` are trusted, and stand in where the file has only later ones.
+    Those that an earlier bid `used` stand in where the file has only later ones, and are trusted if another
+    had borne them out.
     """
     files, timezone, found = origin(study), study.market.timezone, []
     for unit in ("volume_m3", "level_m"):
@@ -30,7 +31,7 @@ def gauges(study: Study, until: pd.Timestamp, used: Mapping[str, Reading] | None
             if (earlier := (used or {}).get(name)) and earlier.place == place and len(series):
                 if earlier.time < series.index[0]:
                     series = pd.concat([pd.Series(earlier.value, on_instants([earlier.time], "UTC")), series])
-                if series.get(earlier.time) == earlier.value:
+                if earlier.borne_out and series.get(earlier.time) == earlier.value:
                     confirmed.append(earlier.time)
             found.append(gauge := gauge_of(place, series, plant(study), name, timezone, confirmed))
             if len(series) and gauge.accepted.empty:
@@ -82,15 +83,17 @@ def measured(book: Book, day: dt.date, step: int = 0, until: pd.Timestamp | None
             continue
         time, volume = accepted.index[-1].tz_convert(timezone), float(accepted.iloc[-1])
         between = days(time.date(), day if step or time > start else day - dt.timedelta(1))
-        if all(each in ledger.bids for each in between):
-            volume += sum(
-                book.dispatched(x).gained_m3(name, time.timestamp(), start.timestamp()) for x in between
-            )
-        else:
+        scheduled = [each for each in between if each in ledger.bids]
+        volume += sum(
+            book.dispatched(x).gained_m3(name, time.timestamp(), start.timestamp()) for x in scheduled
+        )
+        if len(scheduled) < len(between):
             found.notices.append(
-                f"Reservoir {name} starts from its reading of {time:%Y-%m-%d %H:%M}, as no schedule covers "
-                "the time since."
+                f"Reservoir {name} starts from its reading of {time:%Y-%m-%d %H:%M}, and is taken to stay "
+                "level where no schedule covers the time since."
             )
         found.volume_m3[name] = volume
-        found.readings[name] = Reading(place=gauge.place, time=time, value=gauge.given[time])
+        found.readings[name] = Reading(
+            place=gauge.place, time=time, value=gauge.given[time], borne_out=len(accepted) > 1
+        )
     return found

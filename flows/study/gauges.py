@@ -42,10 +42,11 @@ class Gauge:
         if np.isnan(volume := self.volume_m3[time]):
             return f"{what} is far outside the reservoir. Correct the reading, or its `unit`."
         nearest = self.accepted[:time][-1:] if self.accepted.index[0] < time else self.accepted[:1]
-        hours = abs(time - nearest.index[0]) / pd.Timedelta(hours=1)
+        then = nearest.index[0].tz_convert(timezone)
+        other = f"{self.given[then]:,.10g} {unit} at {then:%Y-%m-%d %H:%M}"
         return (
-            f"{what} would be a change of {abs(volume - nearest.iloc[0]):,.0f} m3 in {hours:,.3g} hours, "
-            "which the water cannot explain. Correct it or, if it is right, confirm it under [live] with "
+            f"{what} is {abs(volume - nearest.iloc[0]):,.0f} m3 from {other}, which the water cannot "
+            "explain. Correct the one that is wrong or, if this one is right, confirm it under [live] with "
             f'confirmed_readings = {{ "{self.reservoir}" = ["{when}"] }}.'
         )
 
@@ -81,7 +82,9 @@ def gauge_of(
         times = seconds(volumes.index[explained])
         trusted = np.isin(times, [seconds(on_instants([time], timezone))[0] for time in confirmed])
         reach = _reach_m3(Network(system), system.row(name), times, timezone)
-        explained[explained.copy()] = _chain(np.array(volumes.dropna(), float), *reach, trusted)
+        explained[explained.copy()] = _chain(
+            np.array(volumes.dropna(), float), *reach, trusted, reservoir.initial_volume_m3
+        )
     return Gauge(place, name, given, volumes, explained)
 
 
@@ -111,11 +114,13 @@ def _reach_m3(network: Network, r: int, times: Ints, timezone: str) -> tuple[Flo
     return np.interp(times, clock.edges, gained), SLACK * released * (times - times[0]), noise
 
 
-def _chain(volumes: Floats, gained: Floats, lost: Floats, noise: float, trusted: Bools) -> Bools:
+def _chain(
+    volumes: Floats, gained: Floats, lost: Floats, noise: float, trusted: Bools, initial_m3: float
+) -> Bools:
     """The readings that can each follow from the last accepted one.
 
     The chain begins at the first that is trusted or that the next bears out, so that a wrong first one does
-    not set all others aside.
+    not set all others aside. If there is none, it begins at the one nearest to the initial volume.
     """
 
     def follows(earlier: int, later: int) -> bool:
@@ -123,7 +128,8 @@ def _chain(volumes: Floats, gained: Floats, lost: Floats, noise: float, trusted:
         return bool(lost[earlier] - lost[later] - noise <= change <= gained[later] - gained[earlier] + noise)
 
     count, accepted = len(volumes), np.zeros(len(volumes), bool)
-    first = next((i for i in range(count) if trusted[i] or (i + 1 < count and follows(i, i + 1))), 0)
+    nearest = int(np.abs(volumes - initial_m3).argmin())
+    first = next((i for i in range(count) if trusted[i] or (i + 1 < count and follows(i, i + 1))), nearest)
     accepted[:first] = [follows(i, first) for i in range(first)]
     last = first
     for i in range(first, count):

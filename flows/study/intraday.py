@@ -89,11 +89,12 @@ def with_steps(auctions: Mapping[str, Intraday], first: dt.date, last: dt.date) 
 
 
 def known_auctions(
-    study: Study, auctions: Mapping[str, Intraday], first: dt.date, last: dt.date
+    study: Study, auctions: Mapping[str, Intraday], first: dt.date, last: dt.date, *, live: bool = False
 ) -> dict[str, Intraday]:
     """The auctions, each with the forecast of the days from `first` to `last` that was made at its gate.
 
     That is the vendor's where it has one. The built-in one starts from the latest auction's price of a step.
+    A step without a price has none, except in a `live` run whose auction has no price for these days yet.
     """
     market, found = study.market, dict[str, Intraday]()
     since = min(max(first - dt.timedelta(NEEDED_DAYS), market.first_day), first)
@@ -103,11 +104,11 @@ def known_auctions(
         earlier = _on(day_ahead, clock)
         for before in found.values():
             earlier = _on(before.prices, clock).fillna(earlier)
-        forecast = intraday_forecast(_on(auction.prices, clock), earlier, market.timezone)
-        forecast = forecast.iloc[clock.days[first].start :]
-        found[name] = replace(
-            auction, forecast=vendor_forecast(study, name, auction, first, last).fillna(forecast)
-        )
+        forecast = intraday_forecast(own := _on(auction.prices, clock), earlier, market.timezone)
+        forecast = vendor_forecast(study, name, auction, first, last).fillna(forecast)
+        if not (live and auction.prices.dropna().index.max() < forecast.index[0]):
+            forecast = forecast.where(own.notna())
+        found[name] = replace(auction, forecast=forecast)
     return found
 
 
@@ -186,7 +187,16 @@ def warnings(study: Study) -> Iterator[str]:
         usual = set(pd.DatetimeIndex(auction.prices.dropna().index).tz_convert(market.timezone).time)
         offered = later & pd.Index(clock.local[:-1].time).isin(usual)
         held = own.index <= auction.prices.dropna().index.max()
-        if (gaps := own.isna() & offered & (held | (study.end <= market.last_day))).any():
+        if (
+            not held[clock.days[min(study.end, max(market.last_day, study.start))].start]
+            and study.start <= market.last_day
+        ):
+            yield (
+                f"{place}.prices: end on "
+                f"{auction.prices.dropna().index.max().tz_convert(market.timezone):%Y-%m-%d}. A backtest "
+                "does not trade there on later days, and a live folder waits for them."
+            )
+        if (gaps := own.isna() & offered & held).any():
             first = clock.label(int(clock.edges[:-1][gaps][0]))
             yield (
                 f"{place}.prices: there is none in {gaps.sum():,} of its steps, first at {first}. Those are "

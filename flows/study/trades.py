@@ -13,7 +13,7 @@ from flows.study.study import Study, plant
 from hydro_forecast.readers import SeriesSource
 from hydro_opt.markets import DayAheadMarket, ReserveMarket, Sales, Trades
 from hydro_opt.physics import nominal_heads_m, powers_mw
-from hydro_opt.system import Network, Timeline
+from hydro_opt.system import Network, Timeline, seconds
 
 SOLD, AWARDED, INTRADAY = "actual.sold_mw", "actual.reserves_mw.{}", "actual.intraday_mw.{}"
 
@@ -65,21 +65,44 @@ def trade_problems(study: Study, *, complete: bool) -> Iterator[str]:
             yield f"actual.{key}_mw.{name}: there is no such {kind}: {choice}"
 
 
-def trade_warnings(study: Study) -> Iterator[str]:
+def doubtful_trades(study: Study) -> Iterator[str]:
+    """Trades that may not mean what they are taken to."""
     if (trades := study.actual) is None:
         return
-    if not (trades.power_mw or trades.flow_m3s):
-        yield "actual: has trades but no meters, so it is not scored. Name those under [actual.power_mw]."
     line = Timeline.nominal(Network(plant(study)))
     most_mw = powers_mw(line, nominal_heads_m(line), np.ones(1)).sum()
     for place, series in named_trades(trades).items():
         if (peak := series.abs().max()) > 2 * most_mw:
             yield f"{place}: reaches {peak:,.6g} MW, but the plant only about {most_mw:,.3g}. Check its unit."
+        if place == SOLD and (first := _first_averaged(study, series)) is not None:
+            yield (
+                f"{place}: changes within a step of the study, first at {first:%Y-%m-%d %H:%M}. The "
+                "schedule and the imbalance take its mean over each step. To follow it, give the prices in "
+                "its own steps."
+            )
     sold, pumps = trades.sold_mw, any(link.pumping for link in line.network.links)
     if sold is not None and not pumps and sold.sum() < 0:
         yield (
             f"{SOLD}: is mostly negative, though the plant has no pump. Selling is positive: set scale = -1."
         )
+
+
+def _first_averaged(study: Study, sold: pd.Series) -> pd.Timestamp | None:
+    market, found = study.market, []
+    auctions = [x.step_s for x in study.intraday.values()] if study.policy.intraday else []
+    local = sold.dropna().tz_convert(market.timezone)[str(study.start) : str(study.end)]
+    for _, own in local.groupby(pd.DatetimeIndex(local.index).date):
+        by_step = own.groupby(seconds(own.index) // min([market.step_s(own.index[0].date()), *auctions]))
+        found += list(own.index[by_step.transform("max") - by_step.transform("min") > 1e-6][:1])
+    return min(found, default=None)
+
+
+def trade_warnings(study: Study) -> Iterator[str]:
+    if (trades := study.actual) is None:
+        return
+    yield from doubtful_trades(study)
+    if not (trades.power_mw or trades.flow_m3s):
+        yield "actual: has trades but no meters, so it is not scored. Name those under [actual.power_mw]."
     lacking = [
         name for name, x in study.reserves.items() if x.prices is not None and name not in trades.reserves_mw
     ]

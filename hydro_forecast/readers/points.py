@@ -54,7 +54,7 @@ class Points(Rows):
 
     `steps` are in seconds, and 0 where the file states none. `units` holds what the rows say of the unit.
     `issued` is when each value was issued, if it is a forecast that says so. `sparse` points are readings
-    a day or more apart, which hold at their instants and have no steps.
+    hours or days apart, which hold at their instants and have no steps.
     """
 
     starts: Ints

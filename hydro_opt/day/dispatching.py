@@ -61,7 +61,12 @@ def instruct(
             schedule = replace(CheckedSchedule.given(again, found), held_mw=held_mw)
     if schedule is None:
         prices = operator.day_ahead.clearing_prices(today.clock)
-        problem = delivery_problem(line, start, position, prices, before.end, operator.terms.imbalance)
+        # To buy back is cheaper than to spill a lake past its own plant, unless the plan did so too.
+        spilled = (kept.spill_m3s > np.maximum(today.min_spill_m3s, today.min_outflow_m3s) + 1e-6).any(axis=1)
+        holding = line.network.spills_on & ~line.network.gated & ~spilled
+        problem = delivery_problem(
+            line, start, position, prices, before.end, operator.terms.imbalance, holding
+        )
         schedule = checked(problem, delivered(operator.optimiser, problem), len(today))
     short = [
         breach for market in operator.markets for breach in market.shortfalls(rest[market.name], schedule)

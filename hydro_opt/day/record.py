@@ -40,7 +40,7 @@ class Terms:
     last_day: dt.date | None = None
     """The day at whose end final volumes hold. Daily operation has none."""
     intraday: Mapping[str, Intraday] = field(default_factory=dict)
-    """Each auction's `forecast` is the one that was made at its gate."""
+    """Each auction's `forecast` is the one that was made at its gate, for the steps that it offers."""
 
     def as_really_traded(self) -> "Terms":
         """The prices that came hold the impact of the real trades already."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hydro_opt.arrays import Floats
+from hydro_opt.arrays import Bools, Floats
 from hydro_opt.errors import PlantError
 from hydro_opt.markets.interface import Position
 from hydro_opt.optimiser.problem import Delivery, Problem, Solution
@@ -63,12 +63,19 @@ def prices_on_steps(prices: pd.Series, clock: Clock) -> Floats:
 
 
 def delivery_problem(
-    line: Timeline, state: State, position: Position, prices: Floats, planned_end: State, imbalance: Imbalance
+    line: Timeline,
+    state: State,
+    position: Position,
+    prices: Floats,
+    planned_end: State,
+    imbalance: Imbalance,
+    holding: Bools | bool = False,
 ) -> Problem:
     """The problem of delivering a position in the first steps of `line`, whose rest is a tail.
 
     `prices` are the day's realised ones. No guide or budget stands in the way: later days make those up.
     Where there is a choice of plants or units, it saves water and keeps each reservoir near its plan.
+    The `holding` reservoirs spill only what they must, even if more would feed a plant below.
     """
     network, steps, count = line.network, len(position.power_mw), len(line.network.names)
     usual, charge = max(float(np.abs(prices).mean()), 1.0), imbalance.charge_eur_mwh(prices)
@@ -80,7 +87,7 @@ def delivery_problem(
     )
     free = np.full(count, -np.inf)
     targets = tuple(Target.of_volume(end, free) for end in sorted({steps, len(line)}))
-    rules = Rules(targets, Rules.standing_alone(line, free).spill_eur_m3, values)
+    rules = Rules(targets, np.where(holding, np.inf, Rules.standing_alone(line, free).spill_eur_m3), values)
     # What the day's power earns is settled. One price for all its steps keeps the turbines efficient.
     later = tail.repeated(prices, line.clock)[steps:]
     delivery = Delivery(position.power_mw, prices + charge, charge - prices)

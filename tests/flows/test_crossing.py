@@ -361,7 +361,7 @@ def comparable(case, run, name):
     """A table, less what the manual says that only one kind of run has."""
     table = getattr(run, name).drop(columns=["reserve_cost", "intraday_gain"], errors="ignore")
     if name == "notices" and len(table):
-        table = table[~table["message"].str.contains("after its gate|as no schedule covers|No order for")]
+        table = table[~table["message"].str.contains("after its gate|no schedule covers|No order for")]
     if name == "water_values":  # a live folder has those of its last bid, and a backtest of its first
         table = table.filter(["week", "reservoir", "volume_m3"])
     if case.gauge and "strategy" in table:  # in a live folder the references start from the gauge too

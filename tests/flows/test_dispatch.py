@@ -246,3 +246,52 @@ def test_days_that_are_caught_up_follow_each_others_real_trades(trading):
     trading.bid("22 10:15")
     trading.bid("24 10:15", "--catch-up")
     assert trading.start_m3(25) == pytest.approx(GUIDE_M3 + 3 * HOUR_M3)
+
+
+def test_a_reading_between_the_daily_ones_counts_as_it_is(trading):
+    trading.study(GAUGE)
+    trading.prices(23)
+    (trading.folder / "level.csv").write_text("time,level_m\n2024-10-21 06:00,1805\n2024-10-22 06:00,1805\n")
+    trading.bid("22 10:15")
+    assert "lake at 1805.13 m, 13,126,000 m3" in trading.dispatch(
+        "23 07:00", "--at", "07:00"
+    )  # 7 h of inflow
+    with (trading.folder / "level.csv").open("a") as file:
+        file.write("2024-10-23 14:10,1805.1\n")
+    assert "13,103,000 m3 (from its reading of 2024-10-23 14:10)" in trading.dispatch(
+        "23 14:20", "--at", "14:20"
+    )
+
+
+def test_a_typo_in_the_very_first_reading_does_not_set_the_right_ones_aside(trading):
+    trading.study(GAUGE)
+    trading.prices(22)
+    gauge(trading, {"22 06:00": 1850})
+    trading.bid("22 10:15")
+    gauge(trading, {"22 06:00": 1850, "23 06:00": 1805})
+    assert "from its reading of 2024-10-23 06:00" in trading.bid("23 10:15")
+
+
+def test_a_lake_is_not_spilled_past_its_broken_plant_to_deliver_from_the_next(trading):
+    def plant(machines):
+        pond = "[reservoirs.pond]\nmax_volume_m3 = 1e4\ninitial_volume_m3 = 0"
+        lower = '[plants.lower]\nfrom = "pond"\nmax_flow_m3s = 10\nenergy_kwh_m3 = 0.3'
+        trading.plant(f'{machines}\nto = "pond"\n{pond}\n{lower}')
+        system = trading.folder / "system.toml"
+        system.write_text(system.read_text().replace("inflow_m3s", 'spill_to = "pond"\ninflow_m3s'))
+
+    plant("max_flow_m3s = 10")
+    trading.prices(22)
+    trading.bid("22 10:15")
+    plant(outage(("23T00:00", "24T00:00")))
+    assert "1,209.6 MWh short" in trading.dispatch("22 13:15")
+    assert not trading.table("cleared", 23)["spill_m3s"].any()
+
+
+def test_trades_in_shorter_steps_than_the_studys_get_a_warning(trading):
+    trading.study('[actual]\nsold_mw = "sold.csv"')
+    trading.prices(22)
+    sold = pd.Series(0.0, pd.date_range(at(23), periods=96, freq="15min"))
+    trading.write("sold.csv", sold.mask(sold.index == at("23 08:00"), 80))
+    trading.bid("22 10:15")
+    assert "changes within a step of the study, first at 2024-10-23 08:00" in trading.dispatch("22 13:15")

@@ -24,11 +24,11 @@ def quarters(last_day=23, odd=True):
     return prices
 
 
-def study_of(desk, keys=LIMITED, prices=None, day=23, **more):
+def study_of(desk, keys=LIMITED, prices=None, day=23, first=None, **more):
     desk.study(keys, **more)
     desk.prices(day)
     desk.write("ida.csv", quarters(day) if prices is None else prices, "price")
-    return load_study(desk.folder / "study.toml", start=at(day).date())
+    return load_study(desk.folder / "study.toml", start=at(first or day).date())
 
 
 def run_of(study):
@@ -168,6 +168,12 @@ def test_a_mistake_gets_a_clear_message(trading, keys, prices, status, message):
     assert message in hydro("check", trading.folder / "study.toml", status=status)
 
 
+def test_a_backtest_scores_the_days_after_the_auctions_last_price_without_it(trading):
+    run = run_of(study_of(trading, prices=quarters(22), first=22))
+    assert run.daily.query("strategy == 'naive'")["revenue"].tolist() == pytest.approx([82_239.60, 81_399.60])
+    assert "intraday.ida.prices: end on 2024-10-22" in " ".join(run.notices["message"])
+
+
 def test_the_desk_gets_each_order_and_delivers_its_real_net_position(trading):
     actual = '[actual]\nsold_mw = "sold.csv"\nintraday_mw.ida = "ida-*.csv"\npower_mw.station = "meter.csv"'
     study_of(trading, day=22)
@@ -187,6 +193,7 @@ def test_the_desk_gets_each_order_and_delivers_its_real_net_position(trading):
     trading.plant(outage(("23T20:00", "23T20:15")))
     trading.dispatch("22 14:30")
     order = trading.table("intraday", 23, "-ida")["traded_mw"]
+    assert (trading.live / "earlier/2024-10-23.1/intraday-ida.csv").exists()
     assert order[[24, 48, 80]].tolist() == [40, -40, -40]
     assert "12.5 MWh short, up to 50.0 MW, from 20:00 to 20:15" in trading.dispatch("22 15:30")
     assert trading.table("intraday", 23, "-ida")["traded_mw"].equals(order)

@@ -86,12 +86,14 @@ def _is_daily(stamps: Stamps) -> bool:
 
 
 def _is_timed_reading(stamps: Stamps, zone: str | None, request: Request) -> bool:
-    """Whether these are a lake's readings, one a day at most, with a time of day that can be placed."""
+    """Whether these are a lake's readings, mostly hours apart, with a time of day that can be placed."""
     if request.quantity not in ("volume", "level") or request.by_date or stamps.issued is not None:
         return False
     zoned = not np.isnan(stamps.offset).any()
     timed = zoned or (stamps.clock.any() and (zone or request.source.timezone or request.market_timezone))
-    return bool(timed) and (_is_daily(stamps) or (len(stamps.day) == 1 and not stamps.step.any()))
+    spacing = np.diff(np.sort(stamps.wall))
+    apart = not stamps.step.any() and (not len(spacing) or (spacing > 3600).mean() >= 0.5)
+    return bool(timed and (_is_daily(stamps) or apart))
 
 
 def _readings(stamps: Stamps, values: Floats, zone: str | None, request: Request) -> Points:

@@ -39,15 +39,9 @@ class IntradayMarket:
         return np.flatnonzero((day.edges[:-1] - day.edges[0]) % self.auction.step_s == 0)
 
     def expected_prices(self, day: Clock, basis: Basis) -> Floats:
-        """The prices that the day is planned on again. They are NaN in the steps that cannot be traded.
-
-        Until the auction has any price for the day, the forecast says which steps it offers.
-        """
-        realised = unfilled(self.auction.prices, day)
-        prices = realised if basis == "realised" else unfilled(self.auction.forecast, day)
-        held = self.auction.prices.index[-1].timestamp() >= day.edges[0]
-        closed = np.isnan(realised) if held else np.zeros(len(prices), bool)
-        return np.where(closed | ~self._after_gate(day) | (basis == "none"), np.nan, prices)
+        """The prices that the day is planned on again. They are NaN in the steps that cannot be traded."""
+        prices = unfilled(self.auction.prices if basis == "realised" else self.auction.forecast, day)
+        return np.where(self._after_gate(day) & (basis != "none"), prices, np.nan)
 
     def _after_gate(self, day: Clock) -> Bools:
         starts = day.edges[:-1] - (day.edges[:-1] - day.edges[0]) % self.auction.step_s
