@@ -10,7 +10,7 @@ import pandas as pd
 from flows.study.sources import Sources
 from flows.study.study import Study, days, forward_curves
 from hydro_forecast import DataError
-from hydro_forecast.readers import SeriesSource, load_contracts, load_series
+from hydro_forecast.readers import SeriesSource, load_contracts, load_series, names_peak, peak_rows
 from hydro_opt.planning import FRESH_DAYS
 
 PLACE = "market.forwards"
@@ -50,6 +50,8 @@ def _months(
         )
     except DataError as error:
         raise DataError(f"{error.problems[0]} {advice}") from error
+    if names_peak(reading.column):
+        raise DataError(f"{reading.files[0]}: column {reading.column!r} is not for base load. {advice}")
     prices = reading.series.dropna()
     dates = pd.DatetimeIndex(prices.index)
     months = dates.tz_localize(None).to_period("M")
@@ -63,7 +65,7 @@ def table_problems(table: pd.DataFrame) -> Iterator[str]:
     """What is wrong in a table of contracts. A row is named by its index, which in a file is its line."""
     keys = [name for name in (*DELIVERY, "date") if name in table]
     if not {*DELIVERY, "price"} <= set(table) or table.empty:
-        yield f"needs one or more contracts, with {LAYOUT}"
+        yield f"needs one or more contracts for base load, with {LAYOUT}"
         return
     rows = table[keys].apply(pd.to_datetime, errors="coerce", format="ISO8601")
     rows["price"] = pd.to_numeric(table["price"], errors="coerce")
@@ -73,6 +75,7 @@ def table_problems(table: pd.DataFrame) -> Iterator[str]:
     first, last = (rows[key] for key in DELIVERY)
     faults = {
         "lacks a date or a price: fill it": rows.isna().any(axis=1) | np.isinf(rows["price"]),
+        "is for peak or off-peak load: keep only base load": peak_rows(table),
         "ends before it starts: correct it": last < first,
         "ends on the first of a later month: `delivery_end` is the last day, so write the day before": (
             (first.dt.day == 1) & (last.dt.day == 1) & (last > first)

@@ -1,6 +1,6 @@
 """One reader for every series: exchange exports and ordinary tables, recognised by their content."""
 
-from hydro_forecast.readers.contracts import column_names, load_contracts
+from hydro_forecast.readers.contracts import column_names, load_contracts, names_peak, peak_rows
 from hydro_forecast.readers.loading import load_series, read_series
 from hydro_forecast.readers.opening.files import blaming, decode, find_files, read_bytes
 from hydro_forecast.readers.printing import to_csv_text
@@ -19,6 +19,8 @@ __all__ = [
     "is_number",
     "load_contracts",
     "load_series",
+    "names_peak",
+    "peak_rows",
     "parse_numbers",
     "read_bytes",
     "read_series",

@@ -31,6 +31,25 @@ _DATES = {
     "delivery_end": ("deliveryend",),
     "date": ("date", "tradedate", "tradingdate", "tradeday", "tradingday"),
 }
+_PEAK = "peak offpeak peakload offpeakload spitzenlast picco pointe punta"
+
+
+def names_peak(text: object) -> bool:
+    """Whether a name or a cell speaks of peak or off-peak load."""
+    return mentions(re.sub(r"\d", " ", str(text)), _PEAK)
+
+
+def peak_rows(table: pd.DataFrame) -> NDArray[np.bool_]:
+    """The rows that a cell marks as peak or off-peak, by that word or by a yes in a column of that name."""
+    found = np.zeros(len(table), dtype=bool)
+    for name, cells in table.items():
+        marks = [cell for cell in cells.unique() if names_peak(cell)]
+        if names_peak(name):
+            marks += [
+                cell for cell in cells.unique() if squeezed(str(cell)) in ("1", "true", "yes", "y", "x")
+            ]
+        found |= cells.isin(marks).to_numpy()
+    return found
 
 
 def _documents(path: Path, request: Request) -> Iterator[Document]:
@@ -88,10 +107,15 @@ def _contracts(grid: Grid | None, path: Path, request: Request) -> pd.DataFrame 
         )
     columns = {**_dates(grid, names, rows, request), "price": _prices(grid, names, rows, request)}
     table = pd.DataFrame(columns, [f"{path.name}, {grid.place(row)}" for row in rows.tolist()])
-    if (empty := table["price"].isna()).any():
-        first = grid.place(header + 1 + int(empty.argmax()))
-        request.notes.append(f"left out {empty.sum()} row(s) without a price, the first at {first}")
-    return table[~empty]
+    peak = peak_rows(
+        pd.DataFrame({n: grid.cells(n, rows) for n in range(len(names))}).set_axis(names, axis=1)
+    )
+    empty = table["price"].isna().to_numpy() & ~peak
+    for what, unused in (("of peak or off-peak load", peak), ("without a price", empty)):
+        if unused.any():
+            first = grid.place(header + 1 + int(unused.argmax()))
+            request.notes.append(f"left out {unused.sum()} row(s) {what}, the first at {first}")
+    return table[~peak & ~empty]
 
 
 def _dates(grid: Grid, names: list[str], rows: Ints, request: Request) -> dict[str, NDArray[np.datetime64]]:
@@ -117,6 +141,8 @@ def _prices(grid: Grid, names: list[str], rows: Ints, request: Request) -> Float
     if len(found) != 1:
         raise DataError(f"needs one column of prices. Set `column` to one of {listing(names)}.")
     name, texts = names[found[0]], grid.cells(found[0], rows)
+    if names_peak(name):
+        raise DataError(f"column {name!r} is not for base load. Set `column` to the prices of base load.")
     numbers = parse_numbers(
         texts,
         lambda row: f"{grid.place(int(rows[row]))}, column {name!r}",

@@ -229,6 +229,8 @@ def test_a_curve_is_read_as_desks_keep_it(desk, text):
         (HEAD + "2023-04-01,2023-04-30,80,5\n", "line 2 has more values than the header"),
         (HEAD + YEARS.format(80) + YEARS.format(81), "line 4 gives a contract a second price"),
         (HEAD.replace("price", "price_nok_mwh") + YEARS.format(800), "money is counted in EUR"),
+        (HEAD.replace("price", "peak_price") + YEARS.format(80), "is not for base load"),
+        ("month,peak\n2023-04,80.5\n2023-05,70\n", "is not for base load"),
         (HEAD + YEARS.format(""), "needs one or more contracts"),
         ("date,price\n2023-04-01,80\n2023-07-01,70\n", "is not a series of consecutive months"),
         (HEAD + "2022-01-01,2022-12-31,80\n", "no contract that was known by then covers a day"),
@@ -327,3 +329,16 @@ def test_scenarios_that_are_numbered_like_hours_are_not_read_as_one_hourly_serie
     desk.write_study(operation='[outlook.inflows]\nlake = { file = "members.csv", timezone = "UTC" }')
     pd.DataFrame(3.0, DAYS.rename("date"), range(1, 25)).to_csv(desk.folder / "members.csv")
     assert "members.csv: its columns are numbered like hours" in hydro("check", desk.study, status=2)
+
+
+@pytest.mark.parametrize(
+    ("column", "base", "peak"),
+    [("load", "base", "Peak"), ("product", "Q2", "Off-Peak Apr"), ("is_peak", 0, 1)],
+)
+def test_peak_contracts_do_not_pass_for_base_load(desk, column, base, peak):
+    table = contracts({"2023Q2": 60.0, "2023-04": 90.0}).assign(**{column: [base, peak]})
+    study = with_forwards(desk, table.to_csv(index=False))
+    assert load_study(study).forwards["price"].tolist() == [60]
+    assert "left out 1 row(s) of peak or off-peak load, the first at line 3" in hydro("check", study)
+    with pytest.raises(InputError, match="row 1 is for peak or off-peak load"):
+        ahead(run_of_river(forwards=table))
