@@ -1,5 +1,6 @@
 """`[actual]`: what was metered at the plant. It is read, checked, and never refused for a gap or a breach."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from flows.study.keys import StudyKeys
 from flows.study.sources import Sources
 from flows.study.study import Study, clock_of, origin, plant
 from flows.study.trades import read_trades
+from hydro_forecast.market import Floats
 from hydro_forecast.readers import Quantity
 from hydro_opt import System
 from hydro_opt.day import ACTUAL, Meters, links_of
@@ -31,6 +33,8 @@ _MISTAKES = {
 }
 """The factor by which each mistake makes a meter too high."""
 HOUR = pd.Timedelta(hours=1)
+FAR, OWN_USE = 2, 0.1
+"""As multiples of a plant's size: no true reading is above the first, and no idle plant draws the second."""
 
 
 def read_meters(file: Path, keys: StudyKeys, sources: Sources, system: System) -> Meters | None:
@@ -47,7 +51,12 @@ def read_meters(file: Path, keys: StudyKeys, sources: Sources, system: System) -
                 read = sources.readings.get(place)
                 series = read.series if read else sources.series(file, place, source, quantity)
                 if series is not None and quantity in ("power", "flow"):
-                    series = _to_whole_days(place, series, sources)
+                    if (wild := _wild(Network(system), key, name, series)).any():
+                        advice = (
+                            "They are taken as gaps. If that is a code for no reading, set `missing` to it."
+                        )
+                        sources.note(place, f"{_of_wild(series[wild], sources.timezone)} {advice}")
+                    series = _to_whole_days(place, series.mask(wild), sources)
                 if series is not None and quantity in ("volume", "level"):
                     series = _volumes(file, place, series, system, name, keys, sources)
                 if series is not None:
@@ -56,6 +65,36 @@ def read_meters(file: Path, keys: StudyKeys, sources: Sources, system: System) -
     sources.blame(file, (f"actual.level_m.{name}: is in actual.volume_m3 too: keep one" for name in twice))
     volumes, trades = found["volume_m3"] | found["level_m"], read_trades(file, keys.actual, sources)
     return Meters(found["power_mw"], found["flow_m3s"], volumes, **vars(trades))
+
+
+def _size(network: Network, key: str, name: str) -> float:
+    """The full power or flow of all the machines behind a meter."""
+    nominal = Timeline.nominal(network)
+    full = np.array([link.design_flow_m3s for link in network.links])
+    if key == "power_mw":
+        full = powers_mw(nominal, nominal_heads_m(nominal), np.ones(1))[:, 0, 0]
+    return float(np.abs(full[links_of(network, name)]).sum())
+
+
+def _wild(network: Network, key: str, name: str, meter: pd.Series) -> pd.Series:
+    """Where the meter is far beyond its plant, if that is too seldom to come from a wrong unit or sign."""
+    if not (rows := links_of(network, name)):
+        return pd.Series(False, meter.index)
+    size = _size(network, key, name)
+    lowest = -FAR * size if any(network.links[k].pumping for k in rows) else -OWN_USE * size
+    beyond = (meter < lowest) | (meter > FAR * size)
+    running = ~beyond & (meter.abs() > OWN_USE * size)
+    are_codes = all(re.fullmatch(r"-?(9\.?){3,}", f"{value:.9g}") for value in meter[beyond].unique())
+    are_few = beyond.sum() <= max(running.sum() / 4, 1)
+    return beyond & (are_codes or are_few) & (meter.count() > beyond.sum())
+
+
+def _of_wild(wild: pd.Series, timezone: str | None) -> str:
+    first = wild.index[0].tz_convert(timezone) if wild.index[0].tz else wild.index[0]
+    return (
+        f"{len(wild):,} reading(s) lie far beyond what the plant can do, the first being "
+        f"{wild.iloc[0]:,.6g} at {first:%Y-%m-%d %H:%M}."
+    )
 
 
 def _to_whole_days(place: str, meter: pd.Series, sources: Sources) -> pd.Series:
@@ -112,6 +151,8 @@ def meter_problems(study: Study, *, complete: bool) -> Iterator[str]:
             yield f"{place}: must be a Series on times with a time zone"
         elif series.index.tz is None:
             yield f"{place}: has one value a day, which cannot be priced: give each hour or quarter-hour"
+        elif (wild := _wild(network, place.split(".")[1], name, series)).any():
+            yield f"{place}: {_of_wild(series[wild], study.market.timezone)} Correct them, or make them NaN."
     for name in set(meters.volume_m3) - set(network.names):
         yield f"actual.volume_m3.{name}: there is no such reservoir: choose from {', '.join(network.names)}"
     names = {name for _, name, _ in _meters(meters)}
@@ -141,11 +182,29 @@ def _unit_doubt(key: str, meter: pd.Series, peak: float, most: float, *, stated:
         energies = {"MWh": step_h, "kWh": 1e3 * step_h, "Wh": 1e6 * step_h}
         mistakes |= {f"{unit} in each step were read as MW": factor for unit, factor in energies.items()}
         low = 1.1 * step_h
-    if peak <= 2 * most and not 0 < (peak := meter.abs().max()) < low * most:
+    if peak > FAR * most:
+        peak = meter.abs()[meter.abs() > FAR * most].quantile(0.9, "lower")  # A few spikes do not count.
+    elif not 0 < (peak := meter.abs().max()) < low * most:
         return None
     fitting = [mistake for mistake, factor in mistakes.items() if 0.1 < peak / factor / most <= 1.2]
     likely = f", as if {min(fitting, key=mistakes.__getitem__)}" if fitting else ""
     return f"reaches {peak:,.6g}, but the plant about {most:,.4g}{likely}. Check its unit, and set `unit`."
+
+
+def _sign_doubt(values: Floats, prices: Floats, size: float, *, pumps: bool) -> str | None:
+    """What to say of a meter that may count output as negative. A station's own use is no such sign."""
+    known = np.isfinite(values + prices)
+    values, prices = values[known], prices[known]
+    if not values.any():
+        return None
+    draws, delivers = values < -OWN_USE * max(size, np.abs(values).max()), values > OWN_USE * size
+    if not pumps and draws.any():
+        return f"falls to {values.min():,.6g}, though the plant has no pump. Output must be positive."
+    if pumps and values.min() >= 0:
+        return "is never negative, though the plant has a pump. Pumping must be negative."
+    if draws.any() and delivers.any() and prices[draws].mean() > prices[delivers].mean():
+        return "pumps at higher prices than it generates at. Pumping must be negative."
+    return None
 
 
 def meter_warnings(study: Study) -> Iterator[str]:
@@ -153,11 +212,7 @@ def meter_warnings(study: Study) -> Iterator[str]:
         return
     network = Network(plant(study))
     clock = clock_of(study)
-    nominal = Timeline.nominal(network)
-    full = {
-        "power_mw": powers_mw(nominal, nominal_heads_m(nominal), np.ones(1))[:, 0, 0],
-        "flow_m3s": np.array([link.design_flow_m3s for link in network.links]),
-    }
+    prices = sample(study.market.prices, clock)[0]
     for place, name, series in _meters(study.actual):
         values, filled = sample(series, clock)
         if lacking := [day for day, own in clock.days.items() if np.isnan(values[own]).any()]:
@@ -171,9 +226,10 @@ def meter_warnings(study: Study) -> Iterator[str]:
             yield f"{place}: {filled.sum()} steps in short gaps were interpolated, the first at {first}."
         rows, peak = links_of(network, name), np.abs(np.nan_to_num(values)).max()
         key, read = place.split(".")[1], origin(study).sources.readings.get(place)
-        if doubt := _unit_doubt(key, series, peak, full[key][rows].sum(), stated=bool(read and read.unit)):
+        size, pumps = _size(network, key, name), any(network.links[k].pumping for k in rows)
+        if doubt := _unit_doubt(key, series, peak, size, stated=bool(read and read.unit)):
             yield f"{place}: {doubt}"
-        if any(network.links[k].pumping for k in rows) and peak and not (values < 0).any():
-            yield f"{place}: is never negative, though the plant has a pump. Pumping must be negative."
+        if doubt := _sign_doubt(values, prices, size, pumps=pumps):
+            yield f"{place}: {doubt} If its sign is the opposite, set `scale = -1`."
         if series.index.to_series().diff().median() > pd.Timedelta(seconds=np.median(np.diff(clock.edges))):
             yield f"{place}: has longer steps than the prices, so what was earned within them is not seen."

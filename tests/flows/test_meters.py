@@ -1,13 +1,14 @@
 """A meter's unit and times, ENTSO-E's balancing prices, and the units of a plant's series, in a study."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from flows import InputError, backtest, load_study, load_system
-from hydro_opt import System
+from hydro_opt import Meters, System
 from tests.flows.desk import hydro
 
 METERS = Path(__file__).with_name("meters")
@@ -117,3 +118,24 @@ def test_a_system_beyond_any_real_one_is_refused(count, keys, message):
     plants = {"p": {"from": "0", "max_flow_m3s": 40, "energy_kwh_m3": 0.5} | keys}
     with pytest.raises(ValueError, match=message):
         System(reservoirs={str(n): {"max_volume_m3": 0} for n in range(count)}, plants=plants)
+
+
+@pytest.mark.parametrize(("factor", "own_use_kw", "warned"), [(-1, 0, True), (1, 50, False), (0, 50, False)])
+def test_the_opposite_sign_is_told_from_a_stations_own_use(folder, factor, own_use_kw, warned):
+    kw = pd.read_csv(folder / "meter.csv", index_col=0)
+    (kw * factor - own_use_kw).to_csv(folder / "meter.csv")
+    assert ("`scale = -1`" in hydro("check", folder / "study.toml")) == warned
+
+
+@pytest.mark.parametrize("wild_kw", [9_999_000, -9_999_000, -9_999])
+def test_a_reading_far_beyond_the_plant_is_a_gap_and_no_money(folder, wild_kw):
+    kw = pd.read_csv(folder / "meter.csv", index_col=0)
+    kw.iloc[5] = wild_kw
+    kw.to_csv(folder / "meter.csv")
+    assert revenue(folder) == pytest.approx([5400, 5400])
+    said = hydro("check", folder / "study.toml")
+    assert "01:15" in said and "`missing`" in said and "`unit`" not in said
+    study = load_study(folder / "study.toml")
+    given = study.actual.power_mw["station"].fillna(wild_kw / 1000)
+    with pytest.raises(InputError, match="far beyond what the plant can do"):
+        backtest(replace(study, actual=Meters({"station": given})), workers=1)
