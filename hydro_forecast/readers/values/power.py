@@ -6,21 +6,26 @@ import numpy as np
 
 from hydro_forecast.errors import DataError
 from hydro_forecast.readers.names import mentions
-from hydro_forecast.readers.points import HOUR, Column, Points, Request
+from hydro_forecast.readers.points import HOUR, Column, Floats, Points, Request
 from hydro_forecast.readers.values.steps import with_steps
 from hydro_forecast.readers.values.units import Unit
 
 _ENERGY_WORDS = "energy energie energia energi arbeit wirkarbeit"
+_COUNTER_WORDS = "cumulative cumulated kumuliert zahlerstand zaehlerstand"
+_DRIFT = 0.05
+"""A station's own use takes no more than this share of the output off a counter."""
 
 
 def as_power(points: Points, column: Column, unit: Unit | None, request: Request) -> Points:
     """The points in MW, from values that are already in MW or in MWh."""
     if unit and not unit.per:
         return points
-    if (unit is None or unit.per == "unsaid") and _is_running_total(points):
+    is_named = mentions(column.name, _COUNTER_WORDS)
+    if (unit is None or unit.per == "unsaid") and (is_named or _is_running_total(points)):
+        how = "is named" if is_named else "hardly ever falls, but for any restarts,"
         label = f"{unit.label}/step" if unit else "MW"
         raise DataError(
-            f"column {column.name!r} only rises, but for any restarts, like a counter's running total. "
+            f"column {column.name!r} {how} like a counter's running total. "
             "Export the energy or the mean power of each step. If that is what these numbers are, say so "
             f'with `unit`, as in "{label}".'
         )
@@ -47,6 +52,13 @@ def _is_running_total(points: Points) -> bool:
     values = np.abs(points.values[np.argsort(points.starts, kind="stable")])
     values = values[~np.isnan(values)]
     changes = np.diff(values)
+    # A net counter creeps down while the plant is idle, so it is also judged without its slight changes.
+    slight = np.abs(changes) < _DRIFT * changes.max(initial=0)
+    creeps = np.abs(changes[slight]).sum() < _DRIFT * changes[changes > 0].sum()
+    return _only_rises(values, changes) or bool(creeps and _only_rises(values, np.where(slight, 0, changes)))
+
+
+def _only_rises(values: Floats, changes: Floats) -> bool:
     rises, after_falls = changes[changes > 0], values[1:][changes < 0]
     if not len(rises):
         return False

@@ -35,7 +35,7 @@ def stated_unit(column: Column, in_rows: Sequence[str], quantity: Quantity | Non
 
     `in_rows` are the texts that stand where only a unit can. An unknown unit comes back with no kind.
     """
-    named = map(parse_bare_unit if quantity == "power" else parse_unit, column.units)
+    named = [_in_name(text, quantity) for text in column.units]
     own = _agreed([*named, *map(parse_bare_unit, in_rows)])
     if own and not own.partial:
         return own
@@ -45,6 +45,14 @@ def stated_unit(column: Column, in_rows: Sequence[str], quantity: Quantity | Non
     if own and titled and not (titled.money and own.money and set(titled.money.codes) & set(own.money.codes)):
         return own
     return titled if titled and not (own and titled.partial) else own
+
+
+def _in_name(text: str, quantity: Quantity | None) -> Unit | None:
+    """The unit in a column's name. Where a power or a flow is read, a meter is the instrument."""
+    unit = parse_bare_unit(text) if quantity == "power" else parse_unit(text)
+    if unit and unit.kind == "level" and quantity in ("power", "flow") and mentions(text, "meter meters"):
+        return None
+    return unit
 
 
 def _agreed(found: Iterable[Unit | None]) -> Unit | None:

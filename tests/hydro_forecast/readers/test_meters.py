@@ -21,6 +21,8 @@ def meter(header, values=VALUES, index=QUARTERS):
     [
         ("value", {}, 1),
         ("Output (G1)", {}, 1),
+        ("meter", {}, 1),
+        ("Meter 2 (kW)", {}, 1e-3),
         ("Power (W)", {}, 1e-6),
         ("power_kw", {}, 1e-3),
         ("Leistung in Kilowatt", {}, 1e-3),
@@ -59,6 +61,7 @@ def test_a_meter_comes_in_mw(read, header, keys, factor):
         ("Output (hp)", {}, "a power in MW is needed"),
         ("Energy (1000 kWh)", {}, "is in 1000 kWh"),
         ("Flow (m3/s)", {}, "is in m3/s"),
+        ("Cumulative energy (MWh)", {}, "is named like a counter's running total"),
         ("Energy", {}, "the energy of each step or its mean power"),
         ("Energy (MWh)", {"scale": 4}, "may do that again"),
         ("Energy (kWh)", {"scale": 0.004}, "may or may not include"),
@@ -71,7 +74,13 @@ def test_a_meter_in_doubt_is_refused(read, header, keys, message):
 
 @pytest.mark.parametrize("header", ["Meter reading (MWh)", "value"])
 @pytest.mark.parametrize(
-    "values", [[0, 0, 5, 10, 15, 20, 20, 20], [51200] * 7 + [51210], [5, 10, 15, 20, 25, 30, 0, 5]]
+    "values",
+    [
+        [0, 0, 5, 10, 15, 20, 20, 20],
+        [51200] * 7 + [51210],
+        [5, 10, 15, 20, 25, 30, 0, 5],
+        [50, 49, 48, 300, 550, 800, 1050, 1049],
+    ],
 )
 def test_a_running_total_is_refused_until_the_unit_says_that_it_is_none(read, header, values):
     with pytest.raises(DataError, match="counter's running total"):
@@ -158,3 +167,10 @@ def test_readings_on_plain_dates_join_those_with_a_time(tmp_path):
     (tmp_path / "b.csv").write_text("time,level_m\n2024-06-03 06:00,7\n")
     series = read_series(tmp_path / "*.csv", quantity="level", timezone="UTC+1")
     assert list(series.index.strftime("%d %H")) == ["31 23", "01 23", "03 05"]
+
+
+def test_a_noisy_meter_and_a_rivers_slow_recessions_are_no_counters(read):
+    hours = pd.date_range("2024-03-04", periods=480, freq="h", tz="UTC")
+    noisy = 10.0 * (hours.hour // 6 == 2) + np.random.default_rng(0).normal(0, 0.01, 480)
+    for values in (noisy, 10 - np.arange(480) % 80 / 10):
+        assert read(meter("MWh", values, hours), quantity="power").series.tolist() == pytest.approx(values)
