@@ -24,10 +24,11 @@ from flows.store.summary import study_summary
 from flows.store.tables import encode, stacked
 from flows.study.loading import read_study
 from flows.study.plant_warnings import plant_warnings
-from flows.study.study import Study, origin, variant, water_values
+from flows.study.study import Study, origin, plant, variant, water_values
 from flows.work.cache import Cache
 from flows.work.pool import in_this_process, processes, worker_count
 from flows.work.runner import Runner
+from hydro_opt.system import extent
 
 KIND: Final = "outlook"
 FILES = {
@@ -129,6 +130,8 @@ def run_outlook(runs: Runs, runner: Runner, out: Path | None) -> Outlook:
     tables = {name: each.table(study.start) for name, each in values.items() if each is not None}
     doubts = (warning for each in studies.values() for warning in plant_warnings(each))
     notes = list(dict.fromkeys([*origin(study).sources.notes, *doubts]))
+    if out is not None and runs.request.months < 12:
+        notes.append(f"{GUIDE} is not written, as it needs twelve months. {FILES['guide']} has these days.")
     report, variants = document(figures, notes), figures.variants()
     summary = study_summary(
         KIND,
@@ -151,16 +154,16 @@ def run_outlook(runs: Runs, runner: Runner, out: Path | None) -> Outlook:
         _document=report,
     )
     if out is not None:
-        _save(found, Folder(out))
+        _save(found, runs, Folder(out))
     return found
 
 
-def _save(found: Outlook, folder: Folder) -> None:
+def _save(found: Outlook, runs: Runs, folder: Folder) -> None:
     tables = {file: getattr(found, name) for name, file in FILES.items()}
     tables[FILES["guide"]] = found.guide.add_prefix("volume_m3 ").reset_index()
     files = {file: encode(file, table) for file, table in tables.items() if len(table)}
-    if monthly := _monthly_guide(found):
-        files[GUIDE] = monthly.encode()
+    if runs.request.months >= 12 and not found.guide.empty:
+        files[GUIDE] = _monthly_guide(found, runs.study).encode()
     files |= named_files(found._document, "report")
     folder.claim(KIND)
     with folder.locked():
@@ -168,17 +171,26 @@ def _save(found: Outlook, folder: Folder) -> None:
         folder.commit(files, remove=[*FILES.values(), GUIDE])
 
 
-def _monthly_guide(found: Outlook) -> str:
-    """The guide as each month begins, in a system file's words, if the outlook has all twelve."""
-    following = pd.DatetimeIndex(found.guide.index) + pd.Timedelta(days=1)
-    firsts = found.guide[following.day == 1].groupby(following[following.day == 1].month).first()
-    if len(firsts) < 12:
-        return ""
-    text = "# The median storage of an outlook" + (
-        " on simulated data.\n" if found.summary["simulated"] else ".\n"
-    )
-    for name, volumes in firsts.items():
-        text += (
-            f"\n[reservoirs.{json.dumps(name, ensure_ascii=False)}]\nguide_volume_m3 = {volumes.tolist()}\n"
-        )
+def _monthly_guide(found: Outlook, study: Study) -> str:
+    """The guide as each month begins, in a system file's words. It passes through the outlook's start."""
+    volumes = found.guide.set_axis(pd.DatetimeIndex(found.guide.index) + pd.Timedelta(days=1))
+    start = pd.Timestamp(study.start)
+    firsts = pd.date_range(start + pd.offsets.MonthBegin(), periods=12, freq="MS")
+    share = (start.day - 1) / start.days_in_month
+    text = f"# The median storage of an outlook{' on simulated data' if study.simulated else ''}.\n"
+    for name in found.guide:
+        reservoir, own = plant(study).reservoirs[str(name)], volumes[str(name)]
+        by_month = {first.month: int(own[first]) for first in firsts}
+        # The line from the next month's value through the start is drawn back to the first of its month.
+        initial = float(reservoir.initial_volume_m3)
+        back = (initial - share * own[firsts[0]]) / (1 - share)
+        lowest, highest = extent(reservoir.min_volume_m3)[0], extent(reservoir.max_volume_m3)[1]
+        by_month[start.month] = round(min(max(back, lowest), highest))
+        text += f"\n[reservoirs.{json.dumps(name, ensure_ascii=False)}]\n"
+        if (later := own[start + pd.DateOffset(years=1)]) != round(initial):
+            text += (
+                f"# The value for {start:%B} fits the start, {initial:,.0f} m3 on {study.start}. "
+                f"A year later the median is {later:,} m3.\n"
+            )
+        text += f"guide_volume_m3 = {[by_month[month] for month in range(1, 13)]}\n"
     return text
