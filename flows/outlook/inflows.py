@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
-from flows.store.summary import plain
 from flows.study.scenarios import PLACE
 from flows.study.study import Study, origin, plant
 from hydro_forecast.market import Floats
@@ -24,7 +23,6 @@ class Inflows:
     m3s: dict[str, Floats]
     """For each variant, the inflow by run, reservoir and hour."""
     basis: str
-    cautions: list[str]
 
 
 class _Past:
@@ -80,7 +78,7 @@ def inflows_of(study: Study, systems: Mapping[str, System], clock: Clock, price_
             f"{origin(study).system_file}: reservoirs.{name}.inflow_m3s: has no earlier year without gaps "
             f"for the days from {study.start} to {study.end}: add earlier years, or scenarios under [{PLACE}]"
         )
-    years, cautions = [study.start.year - back for back in backs], list[str]()
+    years = [study.start.year - back for back in backs]
     basis = f"The inflow is that of {len(years)} earlier years, which begin in {years[-1]} to {years[0]}."
     if len(years) == 1:
         basis = f"The inflow is that of the one earlier year, which begins in {years[0]}."
@@ -95,7 +93,7 @@ def inflows_of(study: Study, systems: Mapping[str, System], clock: Clock, price_
         # A scenario that is named after a year goes on as that year did.
         named = {str(year): back for year, back in zip(years, backs, strict=True)}
         backs = [named.get(str(name), backs[n % len(backs)]) for n, name in enumerate(names)]
-        basis, cautions = _of_scenarios(study, systems)
+        basis = _of_scenarios(study, names)
         basis += " All other inflow is that of earlier years, one for each scenario." if needed else ""
 
     def inflow(variant: str, name: str, run: int) -> Floats:
@@ -113,17 +111,13 @@ def inflows_of(study: Study, systems: Mapping[str, System], clock: Clock, price_
     m3s = {
         v: np.array([[inflow(v, name, n) for name in x.reservoirs] for n in runs]) for v, x in systems.items()
     }
-    return Inflows([str(name) for name in names] or years, backs, m3s, basis, cautions)
+    return Inflows([str(name) for name in names] or years, backs, m3s, basis)
 
 
-def _of_scenarios(study: Study, systems: Mapping[str, System]) -> tuple[str, list[str]]:
-    """What the scenarios cover, and what is doubtful about them."""
-    said, cautions = [], []
+def _of_scenarios(study: Study, names: list[str]) -> str:
+    """What the scenarios are called, and what they cover."""
+    said = [f"Your scenarios are {', '.join(map(str, names))}."]
     for name, table in study.inflow_scenarios.items():
         first, last = max(table.index.min().date(), study.start), min(table.index.max().date(), study.end)
         said.append(f"The inflow of {name} is that of your scenarios from {first} to {last}.")
-        own = plant(study).reservoirs[name].inflow_m3s
-        for variant, system in systems.items():
-            if name in system.reservoirs and plain(system.reservoirs[name].inflow_m3s) != plain(own):
-                cautions.append(f"{variant} changes the inflow of {name}, but runs on the same scenarios.")
-    return " ".join(said), cautions
+    return " ".join(said)

@@ -138,6 +138,7 @@ def run_outlook(runs: Runs, runner: Runner, out: Path | None) -> Outlook:
         replace(study, models={}),
         **variants.iloc[0].filter(like="revenue"),
         runs=len(runs.years),
+        scenarios=runs.years if study.inflow_scenarios else [],
         outage=runs.request.outage and {"of": runs.request.outage, "days": runs.request.days},
         basis=runs.basis,
         cautions=[text.removeprefix("Caution: ") for text in report.lead if text.startswith("Caution: ")],

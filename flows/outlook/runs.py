@@ -10,6 +10,7 @@ import pandas as pd
 from flows.errors import InputError
 from flows.outlook.inflows import Inflows, inflows_of
 from flows.outlook.start import first_day, started
+from flows.store.summary import plain
 from flows.study import checks, forwards, scenarios
 from flows.study.study import Study, alone, forward_curves, origin, plant, policies, variant, water_values
 from hydro_forecast.market import Floats, did_you_mean
@@ -147,7 +148,7 @@ def runs_of(study: Study, request: Request) -> Runs:
         )
     cautions += scenarios.warnings(replace(study, end=start))
     basis = [*of_prices, inflows.basis, *basis]
-    return Runs(study, request, inflows.names, jobs, basis, [*doubts, *cautions, *inflows.cautions])
+    return Runs(study, request, inflows.names, jobs, basis, [*doubts, *cautions])
 
 
 def _variants(study: Study, cautions: list[str]) -> dict[str, Study]:
@@ -159,6 +160,11 @@ def _variants(study: Study, cautions: list[str]) -> dict[str, Study]:
         each = replace(each, policy=Policy(own.name, own.lookahead_days, own.time_limit_s, own.mip_gap))
         if name != BASE and name not in study.compare_systems and each.policy == found[BASE].policy:
             cautions.append(f"{name} is left out: it has the study's own plant, policy and look-ahead.")
+        elif changed := [x for x in study.inflow_scenarios if _inflow(each, x) != _inflow(study, x)]:
+            cautions.append(
+                f"{name} is left out: it changes the inflow of {changed[0]}, which your scenarios set. "
+                f"Compare it without [{scenarios.PLACE}]."
+            )
         else:
             found[name] = each
     if study.reserves:
@@ -166,6 +172,12 @@ def _variants(study: Study, cautions: list[str]) -> dict[str, Study]:
     if study.intraday:
         cautions.append("intraday auctions are left out, with their income.")
     return found
+
+
+def _inflow(study: Study, name: str) -> object:
+    """A reservoir's own inflow in a form that can be compared, or None if there is no such reservoir."""
+    reservoir = plant(study).reservoirs.get(name)
+    return None if reservoir is None else plain(reservoir.inflow_m3s)
 
 
 def _lacking(study: Study, name: str, clock: Clock) -> list[str]:

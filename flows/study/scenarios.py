@@ -13,7 +13,7 @@ from hydro_forecast.readers import SeriesSource, column_names
 from hydro_opt.system import Clock, extent, sample
 
 PLACE = "outlook.inflows"
-OTHER_UNIT = 2
+OTHER_UNIT, APART = 2, 4
 
 
 def read_scenarios(
@@ -28,6 +28,9 @@ def read_scenarios(
                 chosen = source.model_copy(update={"column": column})
                 if (series := read_plant_series(file, place, chosen, own, "flow")) is None:
                     break
+                if not source.column and _counts(series.dropna() / source.scale, sources.timezone or "UTC"):
+                    own.note(place, f"left out column {column!r}, which only counts the rows or the date")
+                    continue
                 columns[column], filled = _by_day(series, sources.timezone or "UTC")
                 if filled:
                     own.note(place, "short gaps are filled, as in a reservoir's own inflow")
@@ -37,6 +40,28 @@ def read_scenarios(
         if not own.problems:
             found[name] = pd.DataFrame(columns)
     return found
+
+
+def _counts(values: pd.Series, timezone: str) -> bool:
+    """Whether these are whole numbers that go up or down evenly by row or by time, or a part of the date."""
+    times, numbers = pd.DatetimeIndex(values.index), values.to_numpy()
+    if len(numbers) < 4 or not np.allclose(numbers, numbers.round()):
+        return False
+    local = times.tz_convert(timezone).tz_localize(None) if times.tz else times
+    steps, days = np.diff(numbers.round()), (local.normalize() - local[0].normalize()).days
+    if not steps.any():
+        return bool(np.allclose(numbers, local.year))
+    parts = [
+        local.year,
+        local.month,
+        local.isocalendar().week,
+        local.day,
+        local.dayofyear,
+        local.weekday,
+        days,
+    ]
+    counters = [np.arange(len(numbers)) * steps[0], days * 24, *parts]
+    return any((steps == np.diff(np.asarray(counter, dtype=float))).all() for counter in counters)
 
 
 def _by_day(series: pd.Series, timezone: str) -> tuple[pd.Series, bool]:
@@ -64,10 +89,18 @@ def problems(scenarios: Mapping[str, pd.DataFrame]) -> Iterator[str]:
 
 
 def warnings(study: Study) -> Iterator[str]:
-    """Scenarios that are over by the study's last day, or that seem to be in another unit."""
+    """Scenarios that are over by the study's last day, seem to be in another unit, or stand apart."""
     for name, table in study.inflow_scenarios.items():
         if (last := table.index.max().date()) < study.end:
             yield f"{PLACE}.{name}: ends on {last}, so earlier years stand in for it. Add new scenarios."
+        means = table.mean().sort_values()
+        for outer, inner in ((0, 1), (-1, -2)) if len(means) > 2 else ():
+            own, nearest = means.iloc[outer], means.iloc[inner]
+            if max(abs(own), abs(nearest)) > APART * min(abs(own), abs(nearest)):
+                yield (
+                    f"{PLACE}.{name}: scenario {means.index[outer]} has a mean of {own:,.4g}, far from the "
+                    f"nearest other's {nearest:,.4g}. If it is no inflow, remove its column."
+                )
         low, high = extent(plant(study).reservoirs[name].inflow_m3s)
         if high > 0 and not low / OTHER_UNIT <= (mean := table.to_numpy().mean()) <= high * OTHER_UNIT:
             yield (

@@ -354,3 +354,27 @@ def test_the_monthly_guide_fits_the_start_and_needs_twelve_months(tmp_path):
     assert "A year later the median is 720,000 m3" in said
     assert "guide.toml is not written" in ahead(study, out=tmp_path).summary["notes"][-1]
     assert not (tmp_path / "guide.toml").exists()
+
+
+def test_a_column_that_counts_is_no_scenario(desk):
+    desk.write_study(operation='[outlook.inflows]\nlake = { file = "members.csv", scale = 1.1 }')
+    days = pd.date_range("2023-03-20", periods=20, name="date")
+    counting = {"lead_day": range(20), "hours": range(24, 504, 24), "month": days.month, "year": days.year}
+    pd.DataFrame({**counting, "a": 3, "b": 4, "c": 90}, days).to_csv(desk.folder / "members.csv")
+    assert load_study(desk.study).inflow_scenarios["lake"].mean().to_dict() == pytest.approx(
+        {"a": 3.3, "b": 4.4, "c": 99}
+    )
+    printed = hydro("check", desk.study)
+    assert "left out column 'lead_day'" in printed and "scenario c has a mean of 99, far from" in printed
+
+
+def test_a_variant_of_the_inflow_that_scenarios_set_is_left_out():
+    study = run_of_river(inflow_scenarios={"lake": pd.DataFrame({"wet": 9.0}, DAYS)})
+    changes = {
+        "diverted": {"reservoirs.lake.inflow_m3s": 2 * RIVER},
+        "small": {"plants.plant.max_flow_m3s": 8},
+    }
+    found = ahead(replace(study, compare_systems={n: vary(study.system, x) for n, x in changes.items()}))
+    gains = found.variants.set_index("variant")["gain"].to_dict()
+    assert gains == pytest.approx({"base": 0, "small": -696 * 50}) and found.summary["scenarios"] == ["wet"]
+    assert any("diverted is left out" in text for text in found.summary["cautions"])
