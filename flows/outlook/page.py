@@ -171,7 +171,8 @@ def _months(figures: Figures) -> Section:
     )
     for trace in traces[2::3]:
         trace["mode"] = "lines+markers"
-    chart = figure(traces, *panels, height=440, type="date", hoverformat="%B %Y")
+    ticks: dict[str, Any] = {"dtick": f"M{1 + len(table.frame) // 7}", "tickformat": "%b %Y"}
+    chart = figure(traces, *panels, height=440, type="date", hoverformat="%B %Y", **ticks)
     return Section("Revenue and output", [Chart("months", "Each month", chart, table.note), table])
 
 
@@ -193,11 +194,14 @@ def variant_table(variants: pd.DataFrame, study: Study) -> Table:
     columns = [
         Column("variant", "Variant"),
         *(column._replace(style="signed") for column in _banded("gain", f"Gain, {currency}")),
-        Column("storage_value", "Of which water left", "signed"),
+        Column("storage_value", "Of which stored energy", "signed"),
         Column("revenue", f"Revenue, {currency}", "whole"),
         Column("limit_broken", "Runs that break a limit", "percent"),
     ]
-    note = "A gain is over the whole outlook, against the study's own run on the same inflow and prices."
+    note = (
+        "A gain is over the whole outlook, against the study's own run on the same inflow and prices. A "
+        "lake's rise or fall counts as stored energy at each variant's own yield per m³."
+    )
     return Table("Variants", variants, columns, marked(note, study.simulated))
 
 

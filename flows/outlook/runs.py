@@ -16,6 +16,7 @@ from flows.study.study import Study, alone, forward_curves, origin, plant, polic
 from hydro_forecast.market import Floats, did_you_mean
 from hydro_opt import Policy, System
 from hydro_opt.planning import (
+    CLOSE_LAG_DAYS,
     LONGEST_LOOKAHEAD_DAYS,
     ComputedValues,
     Course,
@@ -209,9 +210,15 @@ def _of_prices(study: Study, history: PriceHistory, inflows: Inflows) -> tuple[l
     if (curves := forward_curves(study)) is not None:
         curve = curves.curve(study.start, study.start, length)
         if not (covered := int(np.isfinite(curve.price).sum())):
+            newest, fix = study.start - dt.timedelta(CLOSE_LAG_DAYS), "bring the curve up to date"
+            if curves.dated and (curves.table["date"].dt.date > newest).any():
+                fix = (
+                    f"closes after {newest} come too late for the first day's bid, so add earlier ones, "
+                    "remove the column `date` to use one day's closes as today's curve"
+                )
             raise InputError(
                 f"{origin(study).file}: {forwards.PLACE}: no contract that was known by then covers a day "
-                f"from {study.start} to {study.end}: bring the curve up to date, or choose another --start"
+                f"from {study.start} to {study.end}: {fix}, or choose another --start"
             )
         which = (
             "today's forward curve" if curve.closed is None else f"the forward closes up to {curve.closed}"
@@ -221,6 +228,11 @@ def _of_prices(study: Study, history: PriceHistory, inflows: Inflows) -> tuple[l
     spread = f"The spread of prices is the past's: they stray from that as they did in {years} earlier years."
     if years == 1:
         spread = "The spread of prices is the past's, of which there is no more than one year to go by."
+        if history.years > 1:
+            spread = (
+                "Prices stray from that as they did in one earlier year. A spread needs more scenarios or "
+                "years of inflow, since each brings its own year of prices."
+            )
         cautions.append("all runs have the same prices, so the band leaves out the risk of price.")
     if not history.years:
         cautions.append(f"the prices span only {len(known)} days, so they show no seasons.")

@@ -128,6 +128,12 @@ def warnings(study: Study, ahead_days: int = 365) -> Iterator[str]:
     for kind, (*earlier, (day, text)) in found.items():
         more = f" It is so on {len(earlier)} earlier days too, from {earlier[0][0]}." if earlier else ""
         yield f"{PLACE}: the curve is {kind} for {day}: {text}{more}"
+    if len(free := forwards.table[forwards.table["price"] <= 0]):
+        first, last, price = free.iloc[0][[*DELIVERY, "price"]]
+        yield (
+            f"{PLACE}: {len(free)} price(s) are 0 or less, and are used. The first is {price:g} for "
+            f"{first:%Y-%m-%d} to {last:%Y-%m-%d}. If that stands for no quote, leave the cell empty."
+        )
     usual, spot = forwards.table["price"].abs().median(), study.market.prices.iloc[-8760:].abs().mean()
     if not spot / OTHER_UNIT <= usual <= spot * OTHER_UNIT:
         yield (

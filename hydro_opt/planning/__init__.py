@@ -25,13 +25,14 @@ from hydro_opt.planning.policy import (
 from hydro_opt.planning.price_paths import PriceHistory
 from hydro_opt.planning.tables import dispatch_in, joined, tabulate, wide
 from hydro_opt.planning.water_values.computed import ComputedValues
-from hydro_opt.planning.water_values.forwards import FRESH_DAYS, Forwards
+from hydro_opt.planning.water_values.forwards import CLOSE_LAG_DAYS, FRESH_DAYS, Forwards
 from hydro_opt.planning.water_values.given import COLUMNS, GivenValues
 from hydro_opt.planning.whole_period import STAGED, ceiling
 
 __all__ = [
     "COLUMNS",
     "FLAT_PRICE_DAYS",
+    "CLOSE_LAG_DAYS",
     "FRESH_DAYS",
     "LONGEST_LOOKAHEAD_DAYS",
     "OFFER_RULE",

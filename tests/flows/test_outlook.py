@@ -378,3 +378,13 @@ def test_a_variant_of_the_inflow_that_scenarios_set_is_left_out():
     gains = found.variants.set_index("variant")["gain"].to_dict()
     assert gains == pytest.approx({"base": 0, "small": -696 * 50}) and found.summary["scenarios"] == ["wet"]
     assert any("diverted is left out" in text for text in found.summary["cautions"])
+
+
+def test_a_price_of_zero_a_close_that_is_too_new_and_a_single_run_are_told_as_they_are():
+    prices = pd.Series(40.0, pd.date_range("2021-02-01", HOURS[-1].tz_localize(None), freq="h", tz=ZONE))
+    study = run_of_river(market=Market(prices, ZONE), forwards=contracts({"2024-02": 50.0, "2024-03": 0.0}))
+    summary = ahead(vary(study, {"reservoirs.lake.inflow_m3s": RIVER["2023":]})).summary
+    assert any("The first is 0 for 2024-03-01" in text for text in summary["cautions"])
+    assert "A spread needs more scenarios or years of inflow" in summary["basis"][1]
+    with pytest.raises(InputError, match="closes after 2024-01-30 come too late"):
+        ahead(run_of_river(forwards=contracts({"2024": 50.0}, "2024-01-31")))
