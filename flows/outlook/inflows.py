@@ -1,6 +1,6 @@
 """The inflow of each run: that of an earlier year, or a user's scenario as far as it reaches."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from flows.errors import InputError
 from flows.study.scenarios import PLACE
-from flows.study.study import Study, origin, plant
+from flows.study.study import Study, origin
 from hydro_forecast.market import Floats
 from hydro_opt import System
 from hydro_opt.system import Clock, sample
@@ -114,7 +114,7 @@ def inflows_of(study: Study, systems: Mapping[str, System], clock: Clock, price_
     return Inflows([str(name) for name in names] or years, backs, m3s, basis)
 
 
-def _of_scenarios(study: Study, names: list[str]) -> str:
+def _of_scenarios(study: Study, names: Iterable[object]) -> str:
     """What the scenarios are called, and what they cover."""
     said = [f"Your scenarios are {', '.join(map(str, names))}."]
     for name, table in study.inflow_scenarios.items():

@@ -51,16 +51,8 @@ def _counts(values: pd.Series, timezone: str) -> bool:
     steps, days = np.diff(numbers.round()), (local.normalize() - local[0].normalize()).days
     if not steps.any():
         return bool(np.allclose(numbers, local.year))
-    parts = [
-        local.year,
-        local.month,
-        local.isocalendar().week,
-        local.day,
-        local.dayofyear,
-        local.weekday,
-        days,
-    ]
-    counters = [np.arange(len(numbers)) * steps[0], days * 24, *parts]
+    parts = [local.month, local.day, local.day_of_year, local.day_of_week, local.isocalendar().week]
+    counters = [np.arange(len(numbers)) * steps[0], days, days * 24, local.year, *parts]
     return any((steps == np.diff(np.asarray(counter, dtype=float))).all() for counter in counters)
 
 

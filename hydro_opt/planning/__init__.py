@@ -30,9 +30,9 @@ from hydro_opt.planning.water_values.given import COLUMNS, GivenValues
 from hydro_opt.planning.whole_period import STAGED, ceiling
 
 __all__ = [
+    "CLOSE_LAG_DAYS",
     "COLUMNS",
     "FLAT_PRICE_DAYS",
-    "CLOSE_LAG_DAYS",
     "FRESH_DAYS",
     "LONGEST_LOOKAHEAD_DAYS",
     "OFFER_RULE",

@@ -190,6 +190,7 @@ def test_the_command_starts_from_the_gauge_and_writes_a_guide_that_a_system_can_
     )
     may, june = load_system(desk.system).reservoirs["lake"].guide_volume_m3.values[4:6]
     assert may + (june - may) * 10 / 31 == pytest.approx(2_400_000, abs=1)
+    assert f"year later the median is {volumes.iloc[-1]:,.0f} m3" in (out / "guide.toml").read_text()
     desk.edit(desk.system, written, 'guide_volume_m3 = { file = "ahead/guide.csv", column = "lake" }')
     assert load_system(desk.system).reservoirs["lake"].guide_volume_m3.tolist() == volumes.round().tolist()
     assert "holds an outlook" in hydro("report", out, status=2)
@@ -346,12 +347,8 @@ def test_peak_contracts_do_not_pass_for_base_load(desk, column, base, peak):
         ahead(run_of_river(forwards=table))
 
 
-def test_the_monthly_guide_fits_the_start_and_needs_twelve_months(tmp_path):
-    study = vary(run_of_river(), {"reservoirs.lake": {"initial_volume_m3": 500_000, "inflow_m3s": 4}})
-    ahead(study, 12, out=tmp_path)
-    *_, said, values = (tmp_path / "guide.toml").read_text().splitlines()
-    assert values == f"guide_volume_m3 = {[720_000, 500_000] + [720_000] * 10}"
-    assert "A year later the median is 720,000 m3" in said
+def test_an_outlook_that_is_too_short_for_a_monthly_guide_says_so(tmp_path):
+    study = vary(run_of_river(), {"reservoirs.lake.inflow_m3s": 4})
     assert "guide.toml is not written" in ahead(study, out=tmp_path).summary["notes"][-1]
     assert not (tmp_path / "guide.toml").exists()
 
