@@ -7,8 +7,8 @@ import argparse
 import datetime as dt
 import time
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -17,10 +17,10 @@ from flows import backtest, load_study, outlook, vary
 from flows.outlook.runs import Request, runs_of
 from hydro_forecast import Market, read_series
 from hydro_opt import Policy
-from hydro_opt.planning import PriceHistory
 
 START = dt.date(2018, 1, 1)
 ZONE = "Europe/Rome"
+PLANTS = ("vernago", "monguelfo", "cascade")
 
 
 def study_of(shared, plant, policy="guide", start=START, months=12):
@@ -43,14 +43,20 @@ def true_means(study):
     return table[(table["delivery_end"] - table["date"]).dt.days.between(0, 2 * 365)]
 
 
-def with_real_inflow(study, factor=1.0):
-    series = {name: each.inflow_m3s for name, each in study.system.reservoirs.items()}
-    real = {
-        n: factor * x[str(study.start) : str(study.end)]
-        for n, x in series.items()
-        if isinstance(x, pd.Series)
+def as_its_own_past(study):
+    """The study with its own year as its only past: prices are moved back by 52 weeks, inflow by a year."""
+
+    def twice(series, days):
+        own = series[pd.Timestamp(START, tz=series.index.tz and ZONE) :]
+        past = own.shift(-days, "D")
+        return pd.concat([past[past.index < own.index[0]], own])
+
+    rivers = {
+        f"reservoirs.{name}.inflow_m3s": twice(each.inflow_m3s, 365)
+        for name, each in study.system.reservoirs.items()
+        if isinstance(each.inflow_m3s, pd.Series)
     }
-    return replace(study, inflow_scenarios={name: x.to_frame("real") for name, x in real.items()})
+    return vary(replace(study, market=Market(twice(study.market.prices, 364), ZONE)), rivers)
 
 
 def with_years(study, years):
@@ -59,25 +65,21 @@ def with_years(study, years):
 
 
 def perfect(study):
-    return backtest(study).results.loc["perfect"]
+    return backtest(study, workers=1).results.loc["perfect"]
 
 
 def agree(shared, asked):
-    print("Revenue from 2018-01-01 on the real inflow, against the backtest's perfect")
-    for plant in ("vernago", "monguelfo", "cascade"):
-        for policy in ("guide", "water_value"):
-            study = study_of(shared, plant, policy, months=asked.months)
-
-            def real(_, clock, last, years_back, forwards, market=study.market):
-                return np.array([market.realised(START, max(clock.days)).prices] * len(years_back))
-
-            with patch.object(PriceHistory, "paths", real):
-                found = outlook(with_real_inflow(study), start=START, months=asked.months).summary["revenue"]
-            earned = perfect(study)["revenue"]
-            print(
-                f"{plant}, {policy}: {found:,.0f} against {earned:,.0f}, {found / earned - 1:+.2%}",
-                flush=True,
-            )
+    """One study serves both: its outlook reads only the past, and its backtest runs through the real year."""
+    print("Revenue from 2018-01-01 with that year as the only past, against the backtest's perfect")
+    for told, plant, policy in product((True, False), PLANTS, ("guide", "water_value")):
+        real = study_of(shared, plant, policy, months=asked.months)
+        study = replace(as_its_own_past(real), forwards=true_means(real) if told else None)
+        found = outlook(study, start=START, months=asked.months, workers=1).summary["revenue"]
+        earned, basis = perfect(study)["revenue"], "its monthly means as forwards" if told else "no forwards"
+        print(
+            f"{plant}, {policy}, {basis}: {found:,.0f} against {earned:,.0f}, {found / earned - 1:+.2%}",
+            flush=True,
+        )
 
 
 def band(shared, asked):
