@@ -44,6 +44,7 @@ class Book:
         """The days that have been bid, instructed or ordered for, and whose files are still to be written."""
         self.has_trades = bool(study.actual and named_trades(study.actual))
         self._models = defaultdict[str, Models](dict)
+        self._operators: dict[tuple[dt.date, Terms], Operator] = {}
 
     def prices(self, day: dt.date, terms: Terms) -> pd.Series:
         """The realised prices of a day's horizon, and of the week before it."""
@@ -51,13 +52,15 @@ class Book:
         return self.study.market.realised(day - dt.timedelta(FLAT_PRICE_DAYS), last).prices
 
     def operator(self, day: dt.date, terms: Terms, realised: Mapping[str, Any] | None = None) -> Operator:
-        """Days whose plants differ only in their water share the models, which are slow to build.
-
-        `realised` holds the values that the day is settled on, and so any prices of its imbalance.
-        """
-        imbalance_prices = None
+        """`realised` holds the values that the day is settled on, and so any prices of its imbalance."""
         if realised and not np.isnan(realised.get(IMBALANCE, np.nan)).all():
-            imbalance_prices = pd.Series(realised[IMBALANCE], self.ledger.steps(day))
+            return self._new_operator(day, terms, pd.Series(realised[IMBALANCE], self.ledger.steps(day)))
+        if (day, terms) not in self._operators:
+            self._operators[day, terms] = self._new_operator(day, terms, None)
+        return self._operators[day, terms]
+
+    def _new_operator(self, day: dt.date, terms: Terms, imbalance_prices: pd.Series | None) -> Operator:
+        """Days whose plants differ only in their water share the models, which are slow to build."""
         system = plain(terms.system)
         for name, reservoir in terms.system.reservoirs.items():
             system["reservoirs"][name] |= {

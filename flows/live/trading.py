@@ -10,8 +10,8 @@ from flows.live import clock
 from flows.live.book import Book
 from flows.live.dispatching import keep, overlaid, planned, planned_today, sales, same_sales
 from flows.live.realised import with_auctions
-from flows.live.terms import inflow_on
-from hydro_opt.day import Moved, delivering, refined, traded
+from flows.live.terms import fingerprint, inflow_on
+from hydro_opt.day import DayRecord, Instruction, Moved, delivering, refined, traded
 from hydro_opt.markets import IntradayMarket
 from hydro_opt.planning import KeptInflow
 
@@ -84,6 +84,8 @@ def _order(book: Book, day: dt.date, market: IntradayMarket, earlier: list[str])
     moved = Moved.between(*(as_bid.played(ahead, x).simulation for x in (ahead.plan, cleared)))
 
     standing = planned_today(book, day, sold, 0)[0].instructions[0]
+    if ahead.traded and _is_the_models_day(book, ahead, standing, market):
+        return list(ahead.traded.sold_mw[market.name].tolist())
     plant = book.operator(day, with_auctions(book.study, standing.terms, day)).plant
     inflow = inflow_on(replace(book.study, start=day, end=day), plant, day)[0]
     later = {market.label: inflow} if inflow else {}
@@ -92,4 +94,24 @@ def _order(book: Book, day: dt.date, market: IntradayMarket, earlier: list[str])
     [market] = (each for each in plant.auctions if each.name == market.name)
     return list(
         traded(plant, market, strategy, record, standing.schedule.start, moved).sold_mw[market.name].tolist()
+    )
+
+
+def _is_the_models_day(book: Book, ahead: DayRecord, standing: Instruction, market: IntradayMarket) -> bool:
+    """Whether the desk comes to an auction just as the model did.
+
+    Its order is then the one that is scored, where a second search might find another that is as good.
+    """
+    assert ahead.traded is not None
+    as_bid, today = (book.operator(ahead.day, each.terms) for each in (ahead, standing))
+    names = [each.name for each in as_bid.plant.auctions]
+    still_open = {name: 0 * standing.sold_mw[name] for name in names[names.index(market.name) :]}
+    start = (ahead.traded if market.auction.same_day else ahead).plan.start
+    return (
+        fingerprint(as_bid, ahead.day) == fingerprint(today, ahead.day)
+        and same_sales(standing.sold_mw, {**ahead.traded.sold_mw, **still_open})
+        and np.allclose(
+            standing.schedule.start.water_m3(as_bid.network), start.water_m3(as_bid.network), atol=1
+        )
+        and np.allclose(standing.schedule.inflow_m3s, ahead.traded.plan.inflow_m3s)
     )

@@ -45,15 +45,23 @@ def pairs_in(case):
     return set(combinations(case.items(), 2))
 
 
+def effort(case):
+    """Roughly how long a case takes."""
+    bid = 1 if case["bid"] == "quantity" else 1.5
+    return (
+        bid * (1 + 2 * case["intraday"]) * (1 + 0.5 * (case["minutes"] == 15)) * (1 + 0.3 * case["lookahead"])
+    )
+
+
 def covering():
-    """Few cases, in which each value of each feature meets each value of every other."""
+    """Few and quick cases, in which each value of each feature meets each value of every other."""
     rng = np.random.default_rng(0)
     drawn = [
         {key: values[rng.integers(len(values))] for key, values in FEATURES.items()} for _ in range(3000)
     ]
     left, cases = set().union(*map(pairs_in, drawn)), []
     while left:
-        cases.append(max(drawn, key=lambda case: len(pairs_in(case) & left)))
+        cases.append(max(drawn, key=lambda case: len(pairs_in(case) & left) / effort(case)))
         left -= pairs_in(cases[-1])
     return cases
 
