@@ -42,6 +42,8 @@ class Book:
         """The records that have been cleared on this morning's prices, with the real start that was known."""
         self.unwritten, self.instructed, self.ordered = set[dt.date](), set[dt.date](), set[dt.date]()
         """The days that have been bid, instructed or ordered for, and whose files are still to be written."""
+        self.in_part = False
+        """Whether the ledger holds settlements of one model alone, which must not be stored."""
         self.has_trades = bool(study.actual and named_trades(study.actual))
         self._models = defaultdict[str, Models](dict)
         self._operators: dict[tuple[dt.date, Terms], Operator] = {}

@@ -17,7 +17,7 @@ from flows.live.ledger import DAY_FILE, Ledger
 from flows.live.metering import meter_days
 from flows.live.news import NOT_SETTLED, known_notices, news
 from flows.live.opening import open_ledger
-from flows.live.settling import settle_days, settled_before
+from flows.live.settling import settle_days, settled_before, settling_in_part
 from flows.live.standing import changes, edited_files, standing_warnings
 from flows.live.trading import RECENT_DAYS, follow_trades
 from flows.report.contents import day_document, document
@@ -123,11 +123,12 @@ def _bid(
         kept = earlier_copies(folder, day, [*names, DAY_FILE])
         earlier, causes = Figures.of(book, day), ", ".join(changes(book, day))
     stands = day in ledger.bids and not again
-    for each, own in (due if stands else due | {day: notices}).items():
-        with settled_before(book, each):
-            bid(book, each, own)
-        if each != day:
-            follow_trades(book, [each])
+    with settling_in_part(book):
+        for each, own in (due if stands else due | {day: notices}).items():
+            with settled_before(book, each):
+                bid(book, each, own)
+            if each != day:
+                follow_trades(book, [each])
     new = desk_files(book)
     if new:
         folder.commit(ledger.files() | new | kept, [name.format(day) for name in names], wait=True)

@@ -93,14 +93,23 @@ def settle_days(book: Book, redone: set[dt.date], for_bid_of: dt.date | None = N
 
 
 @contextmanager
-def settled_before(book: Book, day: dt.date) -> Iterator[None]:
-    """The days before are settled for the model that is bid alone, so those settlements are not kept."""
-    settlements = book.ledger.settlements
-    kept = dict(settlements)
-    settle_days(book, set(), for_bid_of=day)
+def settling_in_part(book: Book) -> Iterator[None]:
+    """Settlements that are made for the bid's model alone last until the outermost of these blocks ends."""
+    settlements, is_outermost = book.ledger.settlements, not book.in_part
+    kept, book.in_part = dict(settlements), True
     yield
-    settlements.clear()
-    settlements.update(kept)
+    if is_outermost:
+        book.in_part = False
+        settlements.clear()
+        settlements.update(kept)
+
+
+@contextmanager
+def settled_before(book: Book, day: dt.date) -> Iterator[None]:
+    """Within the block, the days before this one are settled for the model that is bid."""
+    with settling_in_part(book):
+        settle_days(book, set(), for_bid_of=day)
+        yield
 
 
 def _differing(earlier: Settlement, values: Mapping[str, Floats]) -> list[str]:

@@ -10,6 +10,7 @@ from flows.live import clock
 from flows.live.book import Book
 from flows.live.dispatching import keep, overlaid, planned, planned_today, sales, same_sales
 from flows.live.realised import with_auctions
+from flows.live.settling import settling_in_part
 from flows.live.terms import fingerprint, inflow_on
 from hydro_opt.day import DayRecord, Instruction, Moved, delivering, refined, traded
 from hydro_opt.markets import IntradayMarket
@@ -30,25 +31,30 @@ def note_trades(book: Book, day: dt.date) -> None:
 
 def follow_trades(book: Book, days: Iterable[dt.date]) -> None:
     """Where the position is new or has changed, make the day's instructions again, each on its own terms."""
-    for day in days:
-        note_trades(book, day)
-        bid, (terms, records, given) = book.ledger.bids[day], book.ledger.day(day)
-        if (
-            bid.trades
-            or bid.orders
-            or any(x.closes(day, terms.timezone) > clock.now() for x in terms.intraday.values())
-        ):
-            place_orders(book, day)
-        if not (bid.trades or bid.orders) or (sold := sales(book, day)) is None:
-            continue
-        if given and same_sales(given[-1].sold_mw, sold):
-            continue
-        expected = book.operator(day, terms).on_plant_steps(day, records[bid.bid_model].expected_inflow_m3s)
-        for each in book.dispatched(day).instructions:
-            operator = book.operator(day, each.terms)
-            rows = expected[[terms.system.row(name) for name in operator.network.names]]
-            inflow = KeptInflow(np.pad(rows, ((0, 0), (0, len(operator.plant.line))), mode="edge"))
-            keep(book, day, planned(book, day, operator, sold, each.first_step, inflow)[0])
+    with settling_in_part(book):
+        for day in days:
+            _follow(book, day)
+
+
+def _follow(book: Book, day: dt.date) -> None:
+    note_trades(book, day)
+    bid, (terms, records, given) = book.ledger.bids[day], book.ledger.day(day)
+    if (
+        bid.trades
+        or bid.orders
+        or any(x.closes(day, terms.timezone) > clock.now() for x in terms.intraday.values())
+    ):
+        place_orders(book, day)
+    if not (bid.trades or bid.orders) or (sold := sales(book, day)) is None:
+        return
+    if given and same_sales(given[-1].sold_mw, sold):
+        return
+    expected = book.operator(day, terms).on_plant_steps(day, records[bid.bid_model].expected_inflow_m3s)
+    for each in book.dispatched(day).instructions:
+        operator = book.operator(day, each.terms)
+        rows = expected[[terms.system.row(name) for name in operator.network.names]]
+        inflow = KeptInflow(np.pad(rows, ((0, 0), (0, len(operator.plant.line))), mode="edge"))
+        keep(book, day, planned(book, day, operator, sold, each.first_step, inflow)[0])
 
 
 def place_orders(book: Book, day: dt.date) -> None:
