@@ -1,9 +1,11 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
@@ -13,6 +15,12 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 def pytest_collection_modifyitems(items):
     """The Prefect tests go first, so that the others fill the minutes in which they wait."""
     items.sort(key=lambda item: item.path.name != "test_prefect.py")
+
+
+def pytest_collection_finish():
+    """Searching the imported libraries for garbage would take a tenth of the tests' time."""
+    gc.freeze()
+    gc.set_threshold(100_000, 20, 20)
 
 
 def lacking(what):
